@@ -1,0 +1,27 @@
+"""Multiple-patterning layout decomposition for KLayout.
+
+Importing this package loads nothing heavy, because KLayout imports it at start-up.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import TrimaskError
+
+if TYPE_CHECKING:
+    from .api import Result, decompose, decompose_file
+    from .checking import CheckResult, check
+
+__version__ = "0.1.0"
+__all__ = ["CheckResult", "Result", "TrimaskError", "check", "decompose", "decompose_file"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'trimask' has no attribute {name!r}")
+    from .dependencies import require_engine
+
+    require_engine()
+    return getattr(importlib.import_module(".checking" if name in ("check", "CheckResult") else ".api", __name__), name)

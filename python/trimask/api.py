@@ -1,0 +1,86 @@
+"""The Python entry."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pya
+
+from . import job
+from .errors import TrimaskError
+from .geometry.transfer import insert_polygons
+from .io.files import drafts
+from .options import LAYOUT_ONLY, NAMES, Options
+from .progress import Listener
+from .source import Source
+
+
+@dataclass(frozen=True)
+class Result:
+    """A region per mask, a marker polygon per conflict and per stitch, and the report."""
+
+    masks: list[pya.Region]
+    conflicts: pya.Region
+    stitches: pya.Region
+    report: dict[str, Any]
+
+
+def require_regions(name: str, regions: Any) -> list[pya.Region]:
+    if not isinstance(regions, (list, tuple)) or not all(isinstance(region, pya.Region) for region in regions):
+        raise TrimaskError(
+            f"{name} takes polygon layers. Pass KLayout Regions, like Region(cell.begin_shapes_rec(layer))."
+        )
+    return list(regions)
+
+
+def require_dbu(dbu: Any) -> float:
+    if not isinstance(dbu, (int, float)) or not 0 < dbu < math.inf:
+        raise TrimaskError(f"dbu: {dbu!r} is not a database unit. Pass the layout's dbu, like 0.001.")
+    return float(dbu)
+
+
+def decompose(
+    region: pya.Region,
+    *,
+    dbu: float,
+    keep_out: pya.Region | None = None,
+    precolor: Sequence[pya.Region] | None = None,
+    progress: Listener | None = None,
+    **options: Any,
+) -> Result:
+    """Split a region into masks. `distance` is required; the options are those of the command line.
+
+    `progress(stage, share)` is called often, and may raise to stop the run.
+
+    >>> squares = pya.Region([pya.Polygon(pya.Box(x, 0, x + 50, 50)) for x in (0, 80, 160)])
+    >>> result = decompose(squares, dbu=0.001, distance="200nm")
+    >>> [mask.count() for mask in result.masks], result.report["conflicts"]
+    ([1, 1, 1], 0)
+    """
+    parsed = Options.parse(options, [name for name in NAMES if name not in LAYOUT_ONLY])
+    require_regions("decompose", [region])
+    require_regions("keep-out", [] if keep_out is None else [keep_out])
+    precolor = require_regions("precolor", [] if precolor is None else precolor)
+    parsed.require_one_per_mask("precolor", len(precolor))
+    with job.running(parsed, progress), drafts([parsed.report, parsed.markers, parsed.picture]) as files:
+        source = Source.of_regions(require_dbu(dbu), region, keep_out, precolor)
+        with job.decomposed(source, parsed) as outcome:
+            regions = [pya.Region() for _ in range(parsed.masks + 2)]
+            for number, polygons in outcome.layers():
+                shapes = pya.Shapes()
+                insert_polygons(shapes, polygons)
+                regions[number].insert(shapes)
+            for markers in regions[-2:]:
+                markers.merged_semantics = False  # Two markers may overlap, and remain two.
+            return Result(regions[:-2], regions[-2], regions[-1], job.write_extras(files, outcome, parsed, "TOP"))
+
+
+def decompose_file(
+    input: str | os.PathLike[str], output: str | os.PathLike[str], *, progress: Listener | None = None, **options: Any
+) -> dict[str, Any]:
+    """What `trimask decompose` does. Returns the report."""
+    return job.decompose_file(os.fspath(input), os.fspath(output), Options.parse(options), progress)

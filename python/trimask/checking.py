@@ -1,0 +1,273 @@
+"""Verify masks from any source with KLayout's own geometry operations, apart from the engine's model."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pya
+
+from . import job
+from .api import require_dbu, require_regions
+from .errors import TrimaskError
+from .geometry.polygons import Boxes
+from .geometry.strips import narrowest_width
+from .geometry.transfer import to_arrays
+from .graph.arrays import Array
+from .io.files import Drafts, drafts
+from .io.layouts import find_cell, find_layer, layers_per_mask, read_layout
+from .io.markers import Markers, worst_bins
+from .options import CHECK_NAMES, LAYOUT_ONLY, Options
+from .progress import Listener, checkpoint, stage
+from .report import FORMAT, counted, density_figures, density_lines
+from .settings import in_units
+from .source import Source, flat_count, merged_region, require_flat
+from .units import show_length
+
+MAX_CROWD = 2000
+"""Pieces within the distance of one piece, on average over a sample."""
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """A marker polygon for each finding, and the report."""
+
+    conflicts: pya.Region
+    stitches: pya.Region
+    lost: pya.Region
+    added: pya.Region
+    slivers: pya.Region
+    short_overlaps: pya.Region
+    report: dict[str, Any]
+
+
+def _markers(polygons: Sequence[pya.Polygon]) -> pya.Region:
+    region = pya.Region(list(polygons))
+    region.merged_semantics = False
+    return region
+
+
+def _refuse_crowds(mask: pya.Region, distance: int, dbu: float) -> None:
+    """KLayout's check takes time and memory with the square of the pieces within the distance."""
+    sample = [piece.bbox().center() for piece in itertools.islice(mask.each(), 0, None, mask.count() // 4 + 1)]
+    reach = min(distance, 2**27)
+    near = [mask.interacting(pya.Region(pya.Box(p, p).enlarged(reach, reach))).count() for p in sample]
+    if near and np.mean(near) > MAX_CROWD:
+        raise TrimaskError(
+            f"At a distance of {show_length(distance * dbu)}, pieces have thousands of neighbors. "
+            f"A bare number is in micrometers: did you mean {distance * dbu:g}nm?"
+        )
+
+
+def _conflicts(mask: pya.Region, distance: int) -> Iterator[tuple[pya.Polygon, float]]:
+    """The narrowest gap of each pair of pieces that are too close, and its width."""
+    violations = mask.isolated_check(distance, whole_edges=True, shielded=False)
+    piece_of = {}
+    for number, piece in enumerate(mask.interacting(violations.edges()).each()):
+        piece_of.update(dict.fromkeys(piece.each_edge(), number))
+    narrowest: dict[tuple[int, ...], tuple[float, pya.Box]] = {}
+    for violation in violations.each():
+        pair = tuple(sorted((piece_of[violation.first], piece_of[violation.second])))
+        gap = _gap(violation.first, violation.second)
+        if pair[0] != pair[1] and (pair not in narrowest or gap[0] < narrowest[pair][0]):
+            narrowest[pair] = gap
+    for _, (spacing, box) in sorted(narrowest.items()):
+        yield pya.Polygon(box.enlarged(box.width() == 0, box.height() == 0)), spacing
+
+
+def _gap(a: pya.Edge, b: pya.Edge) -> tuple[float, pya.Box]:
+    """The distance between two edges, and the box around their nearest points."""
+    spans = []
+    for point, edge in ((a.p1, b), (a.p2, b), (b.p1, a), (b.p2, a)):
+        along = ((point.x - edge.x1) * edge.dx() + (point.y - edge.y1) * edge.dy()) / (edge.dx() ** 2 + edge.dy() ** 2)
+        x, y = (start + min(max(along, 0), 1) * run for start, run in ((edge.x1, edge.dx()), (edge.y1, edge.dy())))
+        spans.append((float(np.hypot(x - point.x, y - point.y)), point.x, point.y, round(x), round(y)))
+    least = min(spans)[0]
+    box = pya.Box()
+    for span in spans:
+        box += pya.Box(*span[1:]) if span[0] <= least + 1e-9 else pya.Box()
+    return least, box
+
+
+def _narrow(region: pya.Region | pya.Edges, width: int) -> pya.Region:
+    return region.width_check(width, metrics=pya.Region.Projection).polygons()
+
+
+def _short_overlaps(a: pya.Region, b: pya.Region, stitches: pya.Region, overlap: int) -> pya.Region:
+    both = a & b
+    # The overlap's edges inside the feature are its two ends.
+    ends = both.edges() - (a | b).edges()
+    return stitches.not_overlapping(both) + stitches.interacting(_narrow(ends, overlap))
+
+
+def _areas(masks: Sequence[pya.Region], box: pya.Box, size: int) -> Iterator[tuple[int, int, list[float]]]:
+    """(left, bottom, area of each mask) for the bins in a box that hold anything, by halving the box."""
+    checkpoint()
+    columns, rows = -(-box.width() // size), -(-box.height() // size)
+    if all(mask.is_empty() for mask in masks):
+        return
+    if columns * rows == 1:
+        yield box.left, box.bottom, [mask.area() for mask in masks]
+    elif columns * rows <= 1 << 18 and hasattr(pya.Region, "rasterize"):
+        raster = np.array([mask.rasterize(box.p1, pya.Vector(size, size), columns, rows) for mask in masks])
+        for row, column in np.argwhere(raster.sum(axis=0) > 0).tolist():
+            yield box.left + column * size, box.bottom + row * size, raster[:, row, column].tolist()
+    else:
+        low, high = box.dup(), box.dup()
+        if columns > rows:
+            low.right = high.left = box.left + columns // 2 * size
+        else:
+            low.top = high.bottom = box.bottom + rows // 2 * size
+        for half in (low, high):
+            yield from _areas([mask & pya.Region(half) for mask in masks], half, size)
+
+
+def _density(masks: Sequence[pya.Region], extent: pya.Box, size: int) -> tuple[Boxes, Array]:
+    found = list(
+        _areas([mask & pya.Region(extent) if not mask.bbox().inside(extent) else mask for mask in masks], extent, size)
+    )
+    x, y = (np.array([row[k] for row in found], np.int64) for k in (0, 1))
+    return Boxes(x, y, x + size, y + size, np.arange(len(x))), np.array([row[2] for row in found], float).reshape(
+        -1, len(masks)
+    )
+
+
+def check_regions(
+    masks: Sequence[pya.Region], original: pya.Region | None, dbu: float, options: Options, cell: str
+) -> tuple[CheckResult, pya.ReportDatabase]:
+    """For flat, merged regions. Without the original, coverage is not checked, and the masks' union stands in for it."""
+    if not 2 <= len(masks) <= 4:
+        raise TrimaskError("A check needs two to four masks. Give them as mask-layers, like 11/101,11/102,11/103.")
+    distance, overlap = in_units(options, "distance", dbu), in_units(options, "overlap", dbu)
+    with stage("coverage", 0.1):
+        drawn = sum(masks, pya.Region()).merged()
+        drawing = drawn if original is None else original
+        if drawing.is_empty():
+            raise TrimaskError(
+                f"The layers have no polygons in the cell {cell!r}. Choose other layers, or another cell."
+            )
+        lost, added = (drawing - drawn).merged(), (drawn - drawing).merged()
+    with stage("conflicts", 0.3):
+        conflicts = []
+        for number, mask in enumerate(masks):
+            _refuse_crowds(mask, distance, dbu)
+            conflicts += [(marker, spacing, number) for marker, spacing in _conflicts(mask, distance)]
+            checkpoint()
+    with stage("stitches", 0.6):
+        stitches, short = [], []
+        for a, b in itertools.combinations(masks, 2):
+            a, b = a.interacting(b), b.interacting(a)
+            places = (b & a.sized(1)).merged()
+            stitches += [place.dup() for place in places.each()]
+            short += [place.dup() for place in _short_overlaps(a, b, places, overlap).each()] if overlap else []
+            checkpoint()
+    with stage("slivers", 0.75):
+        width = in_units(options, "min_piece", dbu) or narrowest_width(to_arrays(drawing)) or 1
+        drawn_narrow = _narrow(drawing, width)
+        slivers = [sliver.dup() for mask in masks for sliver in (_narrow(mask, width) - drawn_narrow).merged().each()]
+    with stage("density", 0.9):
+        bins, areas = _density(masks, drawing.bbox(), in_units(options, "bin_size", dbu, 10 * distance))
+
+    report = {
+        "format": FORMAT,
+        "features": drawing.count(),
+        "conflicts": len(conflicts),
+        "stitches": len(stitches),
+        "cost": round(len(conflicts) + options.stitch_weight * len(stitches), 6),
+        "lost_area": None if original is None else lost.area(),
+        "added_area": None if original is None else added.area(),
+        "slivers": len(slivers),
+        "short_overlaps": None if options.overlap is None else len(short),
+        "clean": not (conflicts or slivers or short) and lost.is_empty() and added.is_empty(),
+        "density": density_figures(areas),
+        "dbu": dbu,
+    }
+    markers = Markers("trimask check", cell)
+    items = (
+        [f"spacing {show_length(gap * dbu)} on mask {mask + 1}", marker.to_dtype(dbu)]
+        for marker, gap, mask in conflicts
+    )
+    markers.add("conflicts", f"Pieces of one mask closer than {show_length(distance * dbu)}", items)
+    for name, description, polygons in (
+        ("lost", "Drawn, but on no mask", lost.each()),
+        ("added", "On a mask, but not drawn", added.each()),
+        ("slivers", f"Narrower than {show_length(width * dbu)}, and not so drawn", slivers),
+        ("short_overlaps", f"Stitches that overlap by less than {show_length(overlap * dbu)}", short),
+        ("stitches", "Places where a feature changes mask", stitches),
+    ):
+        markers.add(name, description, ([polygon.to_dtype(dbu)] for polygon in polygons))
+    markers.add("worst_bins", "The bins with the least uniform density", worst_bins(bins, areas, dbu))
+    found = (
+        _markers([marker for marker, _, _ in conflicts]),
+        _markers(stitches),
+        lost,
+        added,
+        _markers(slivers),
+        _markers(short),
+    )
+    return CheckResult(*found, report), markers.database
+
+
+def _saved(files: Drafts, options: Options, result: CheckResult, database: pya.ReportDatabase) -> CheckResult:
+    job.write_report(files, options.report, result.report)
+    if options.markers:
+        with files.writing(options.markers) as draft:
+            database.save(draft)
+    return result
+
+
+def check_cell(cell: pya.Cell, options: Options, files: Drafts) -> tuple[CheckResult, pya.ReportDatabase]:
+    layout = cell.layout()
+    if len(set(options.mask_layers)) < len(options.mask_layers):
+        raise TrimaskError("mask-layers names a layer twice. Give each mask its own layer.")
+    masks, original = (
+        layers_per_mask(layout, options.mask_layers),
+        [find_layer(layout, layer) for layer in options.layer],
+    )
+    require_flat(
+        max(flat_count(cell, original), flat_count(cell, [i for mask in masks for i in mask])), "Check a smaller cell."
+    )
+    regions = [merged_region(cell, mask) for mask in masks]
+    result, database = check_regions(
+        regions, merged_region(cell, original) if original else None, layout.dbu, options, cell.name
+    )
+    return _saved(files, options, result, database), database
+
+
+def check_file(path: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:
+    with job.running(options, listener), drafts([options.report, options.markers], [path]) as files:
+        layout = read_layout(path)
+        return check_cell(find_cell(layout, options.cell), options, files)[0].report
+
+
+def check(masks: Sequence[pya.Region], *, dbu: float, layer: pya.Region | None = None, **options: Any) -> CheckResult:
+    """Verify masks; `layer` is the original. `distance` is required; the options are those of `trimask check`."""
+    parsed = Options.parse(options, [name for name in CHECK_NAMES if name not in LAYOUT_ONLY])
+    regions = require_regions("check", masks) + require_regions("layer", [] if layer is None else [layer])
+    with job.running(parsed, None), drafts([parsed.report, parsed.markers]) as files:
+        source = Source.of_regions(require_dbu(dbu), pya.Region(), None, regions)
+        require_flat(source.flat_count() // 2, "Check a smaller area.")
+        flat = [merged_region(source.cell, layers) for layers in source.precolor]
+        original = None if layer is None else flat.pop()
+        return _saved(files, parsed, *check_regions(flat, original, dbu, parsed, "TOP"))
+
+
+def check_summary(report: dict[str, Any]) -> str:
+    coverage = "Coverage: not checked (give the original layer)"
+    if report["lost_area"] is not None:
+        lost, added = (report[key] * report["dbu"] ** 2 for key in ("lost_area", "added_area"))
+        coverage = f"Coverage: {lost:.6g} um^2 lost, {added:.6g} um^2 added"
+    short = report["short_overlaps"]
+    overlaps = "overlap not checked (give an overlap)" if short is None else counted(short, "short overlap")
+    lines = [
+        f"{counted(report['features'], 'feature')}: {counted(report['conflicts'], 'conflict')}, "
+        f"{counted(report['stitches'], 'stitch')}, cost {report['cost']:.10g}",
+        coverage,
+        f"{counted(report['slivers'], 'sliver')}; {overlaps}",
+        *density_lines(report["density"]),
+        "The masks pass." if report["clean"] else "The masks have faults.",
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,184 @@
+"""The decomposition of one flat set of features, step by step."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .errors import TrimaskError
+from .geometry.bins import Bins
+from .geometry.candidates import Cuts
+from .geometry.neighbors import Crowded, gaps, outlines
+from .geometry.pieces import Pieces
+from .geometry.polygons import Boxes, Polygons
+from .geometry.segments import Scene, Segments, cut_features
+from .graph.arrays import Array, components, contains, marked, pack, pair_keys
+from .graph.model import FREE, Graph, Rules
+from .graph.peel import peel
+from .graph.prune import Core, reduce_graph
+from .outcome import Conflicts, Outcome
+from .precolors import Precolors
+from .progress import out_of_time, stage
+from .settings import Settings
+from .solvers import auto
+from .solvers.balance import balance
+from .units import show_length
+
+MAX_NEIGHBORS = 60
+"""Per feature, on average. Real layers have fewer than 20."""
+
+
+@dataclass(frozen=True)
+class Coloring:
+    colors: Array
+    bound: Array
+    """A lower bound on the cost of each component, booked to its segments."""
+    core: Core
+    notes: list[str] = field(default_factory=list)
+
+
+def survey(features: Polygons, settings: Settings) -> Scene:
+    try:
+        return Scene.of(features, settings.distance, MAX_NEIGHBORS * len(features) // 2)
+    except Crowded:
+        distance = settings.distance * settings.dbu
+        fix = (
+            f"A bare number is in micrometers: did you mean {distance:g}nm?" if distance >= 1 else "Use a smaller one."
+        )
+        raise TrimaskError(
+            f"At a distance of {show_length(distance)}, features have more than {MAX_NEIGHBORS} neighbors on average, "
+            f"which no set of masks can separate. {fix}"
+        ) from None
+
+
+def stitchable(scene: Scene, settings: Settings) -> Array:
+    """The features that get stitch candidates: those that peeling leaves."""
+    graph = scene.graph
+    if not settings.stitches:
+        return np.zeros(len(graph), bool)
+    if out_of_time():
+        return np.asarray(graph.fixed != FREE)
+    core = peel(graph, settings.masks).core
+    if settings.method == "sdp":
+        from .solvers import paper
+
+        return paper.stitchable(graph, core)
+    return core
+
+
+def troubled(graph: Graph, core: Array, rules: Rules) -> tuple[Array, Array | None]:
+    """Narrow the core to the features that may need a stitch, and the rails among them.
+
+    Between the rails of a placed design, most clusters of cells can be colored without stitches, and need no candidates.
+    A rail that changes mask does bear on them, so they stay where leaving them out would save little.
+    """
+    inner = graph.subgraph(core)
+    rail = np.bincount(np.append(inner.u, inner.v), minlength=len(inner)) > auto.RAIL_NEIGHBORS
+    if not rail.any():
+        return core, None
+    colors = auto.first_coloring(inner, rules)
+    away, same = ~rail[inner.u] & ~rail[inner.v], colors[inner.u] == colors[inner.v]
+    count, cluster = components(len(inner), inner.u[away], inner.v[away])
+    needy = marked(count, cluster[inner.u[same]], cluster[inner.v[same]], cluster[inner.fixed != FREE])[cluster]
+    if 2 * needy.sum() > len(inner):
+        return core, None
+    names = np.flatnonzero(core)
+    return marked(len(graph), names[needy | rail]), marked(len(graph), names[rail & (inner.fixed == FREE)])
+
+
+def segment(
+    scene: Scene, keep_out: Boxes, precolors: Precolors, settings: Settings
+) -> tuple[Segments, tuple[Array, Array]]:
+    """The decomposition graph, and the pairs (precolored shape, its segment)."""
+    scene = scene.with_fixed(precolors.applied(scene.graph.fixed, *precolors.in_polygons(scene.features)))
+    barred = Boxes.join([keep_out, precolors.boxes])
+    chosen, partly = stitchable(scene, settings), None
+    if settings.method == "auto":
+        chosen, partly = troubled(scene.graph, chosen, settings.rules)
+    segments = cut_features(scene, *scene.candidates(chosen, barred, settings.lengths, partly), settings.lengths)
+    held = precolors.in_segments(scene.features, segments)
+    return segments.with_fixed(precolors.applied(np.full(len(segments.graph), FREE, np.int8), *held)), held
+
+
+def color(scene: Scene, segments: Segments, settings: Settings, bins: Bins | None) -> Coloring:
+    with stage("reduce", 0.4):
+        core = reduce_graph(segments.graph, settings.masks, segments.merit, segments.clashes)
+    with stage("solve", 0.5):
+        if settings.method == "sdp":
+            from .solvers import paper
+
+            density = bins.measure(segments.boxes(scene))[0] if bins and settings.balance else None
+            colors, notes = paper.solve(segments.graph, core, settings.rules, density, settings.beta)
+            return Coloring(colors, np.zeros(len(colors), np.int64), core, notes)
+        solution = auto.solve(core.graph, settings.rules)
+        return Coloring(core.recover(solution.colors, settings.masks), core.booked(solution.bound), core)
+
+
+def piece_graph(features: Polygons, segments: Segments, colors: Array) -> tuple[Pieces, Array]:
+    """The pieces of a coloring, and the piece of each segment."""
+    graph = segments.graph
+    active = graph.stitches(colors)
+    pieces = Pieces.of(features, segments.cuts.take(active))
+    label = graph.joined(~active)
+    piece = np.empty(len(pieces), np.int64)
+    piece[pieces.labels(label[segments.of_feature], label[graph.cut_u[active]], label[graph.cut_v[active]])] = (
+        np.arange(len(pieces))
+    )
+    return pieces, piece[label]
+
+
+def find_conflicts(pieces: Pieces, colors: Array, suspects: Array, distance: int) -> Conflicts:
+    """Measure the gaps between the suspected pieces of each mask."""
+    found = []
+    for mask in range(int(colors.max(initial=0)) + 1):
+        chosen = suspects & (colors == mask)
+        name = np.flatnonzero(chosen)
+        gap = gaps(outlines(pieces.polygons(chosen), distance), distance)
+        found.append(Conflicts(gap.boxes, gap.spacing, colors[name[gap.u]], gap.u < 0, name[gap.u], name[gap.v]))
+    return Conflicts.join(found)
+
+
+def decompose_features(features: Polygons, keep_out: Boxes, precolors: Precolors, settings: Settings) -> Outcome:
+    with stage("neighbors", 0.15):
+        scene = survey(features, settings)
+        bins = Bins(int(features.x.min()), int(features.y.min()), settings.bin_size, settings.bin_step)
+    with stage("candidates", 0.25):
+        segments, held = segment(scene, keep_out, precolors, settings)
+        precolors.verify(segments.graph.fixed, *held, settings.dbu)
+    coloring = color(scene, segments, settings, bins)
+    precolors.verify(coloring.colors, *held, settings.dbu)
+
+    with stage("balance", 0.85):
+        pieces, piece = piece_graph(features, segments, coloring.colors)
+        graph = segments.graph.mapped(piece)[0]
+        colors = np.empty(len(pieces), np.int8)
+        colors[piece] = coloring.colors
+        density, keys = bins.measure(pieces.boxes(scene.boxes))
+        if settings.balance and settings.method == "auto":
+            colors = balance(graph, colors, density, settings.masks)
+    with stage("markers", 0.9):
+        same = colors[graph.u] == colors[graph.v]
+        conflicts = find_conflicts(pieces, colors, marked(len(pieces), graph.u[same], graph.v[same]), settings.distance)
+        whole = segments.graph
+        pinned = (whole.fixed[whole.u] != FREE) & (whole.fixed[whole.v] != FREE)
+        forced = np.sort(pair_keys(piece[whole.u[pinned]], piece[whole.v[pinned]]))
+        conflicts.precolored[:] = contains(forced, pack(conflicts.u, conflicts.v))
+
+    def masks() -> Iterator[tuple[int, Polygons]]:
+        for mask in range(settings.masks):
+            yield mask, pieces.polygons(colors == mask)
+
+    return Outcome(
+        settings=settings,
+        features=len(features),
+        masks=masks,
+        conflicts=conflicts,
+        stitches=segments.cuts.take(whole.stitches(coloring.colors)).placed(),
+        bound=int(coloring.bound.sum()),
+        bins=bins.boxes(keys),
+        areas=density.by_mask(colors, settings.masks),
+        notes=coloring.notes,
+        surroundings=lambda _: (features, keep_out, precolors),
+    )

@@ -1,0 +1,1 @@
+"""Command line, batch script, DRC verb, menu and installer. No algorithm here."""

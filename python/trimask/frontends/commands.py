@@ -1,0 +1,22 @@
+"""What the command line and the batch script do with files: each gives its summary and exit status."""
+
+from __future__ import annotations
+
+from ..job import decompose_file
+from ..options import Options
+from ..progress import Listener
+from ..report import summary
+
+
+def run_decompose(path: str, output: str, options: Options, listener: Listener | None) -> tuple[str, int]:
+    report = decompose_file(path, output, options, listener)
+    used = report["options"]
+    where = f"masks on {', '.join(used['mask_layers'])}; conflicts on {used['conflict_layer']}, stitches on {used['stitch_layer']}"
+    return f"{summary(report)}\nWrote {output!r}: {where}", int(options.strict and report["conflicts"] > 0)
+
+
+def run_check(path: str, options: Options, listener: Listener | None) -> tuple[str, int]:
+    from ..checking import check_file, check_summary
+
+    report = check_file(path, options, listener)
+    return check_summary(report), int(not report["clean"])

@@ -1,0 +1,1 @@
+"""Polygons as arrays: neighbors, stitch candidates, segments and bins."""

@@ -1,0 +1,1 @@
+"""The coloring problem and its reductions, as flat arrays. No KLayout here."""

@@ -1,0 +1,1 @@
+"""Layout files, layers, marker databases and pictures."""

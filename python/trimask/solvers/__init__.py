@@ -1,0 +1,1 @@
+"""Elimination, refinement, the SDP flow and density balance. No KLayout here."""

@@ -1,0 +1,135 @@
+"""The input of a run: layers of a cell, read through the hierarchy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pya
+
+from .errors import TrimaskError
+from .geometry.polygons import Boxes, Polygons
+from .geometry.strips import covers
+from .geometry.transfer import to_arrays
+from .io.layouts import find_layer, layers_per_mask
+from .options import Options
+from .precolors import Precolors
+from .progress import checkpoint
+
+MAX_SHAPES = 20_000_000
+"""Flattened shapes in one run or one tile, which would take about 15 GiB."""
+
+
+def flat_count(cell: pya.Cell, layers: Sequence[int]) -> int:
+    """The number of shapes after flattening, without flattening."""
+    layout = cell.layout()
+    below = {*cell.called_cells(), cell.cell_index()}
+    count: dict[int, int] = {}
+    for index in layout.each_cell_bottom_up():
+        if index in below:
+            each = layout.cell(index)
+            count[index] = sum(each.shapes(layer).size() for layer in layers)
+            count[index] += sum(count[instance.cell_index] * instance.size() for instance in each.each_inst())
+    return count[cell.cell_index()]
+
+
+def require_flat(
+    count: int, remedy: str = "Work in tiles with tile-size, like 100um, or choose a smaller cell."
+) -> None:
+    if count > MAX_SHAPES:
+        raise TrimaskError(f"Flattened, the input has {count:,} shapes, and the limit is {MAX_SHAPES:,}. {remedy}")
+
+
+def merged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None = None) -> pya.Region:
+    """The layers' shapes, or those that touch an area, merged whatever their properties."""
+    if not layers:
+        return pya.Region()
+    shapes = pya.RecursiveShapeIterator(cell.layout(), cell, list(layers))
+    if within is not None:
+        shapes.region = within
+    region = pya.Region(shapes).merged()
+    checkpoint()
+    return region
+
+
+@dataclass(frozen=True)
+class Source:
+    cell: pya.Cell
+    layers: list[int]
+    keep_out: list[int]
+    precolor: list[list[int]]
+    layout: pya.Layout
+    """Held so that it outlives the cell."""
+    path: str | None = None
+    """The file that the layout was read from."""
+
+    @classmethod
+    def of(cls, cell: pya.Cell, options: Options, path: str | None = None) -> Source:
+        if not options.layer:
+            raise TrimaskError("layer is missing. Give the layer to decompose, like 11/0.")
+        options.require_one_per_mask("precolor", len(options.precolor))
+        layout = cell.layout()
+        layers, keep_out = (
+            [find_layer(layout, layer) for layer in given] for given in (options.layer, options.keep_out)
+        )
+        return cls(cell, layers, keep_out, layers_per_mask(layout, options.precolor), layout, path)
+
+    @classmethod
+    def of_regions(
+        cls, dbu: float, region: pya.Region, keep_out: pya.Region | None, precolor: Sequence[pya.Region]
+    ) -> Source:
+        """A copy in a layout of its own. Deep regions keep their hierarchy."""
+        layout = pya.Layout(False)
+        layout.dbu = dbu
+        cell = layout.create_cell("TOP")
+
+        def copied(shapes: pya.Region | None) -> list[int]:
+            if shapes is None:
+                return []
+            if not shapes.is_deep():
+                require_flat(shapes.count(), "Pass a deep region or a file, and work in tiles with tile-size.")
+            index = layout.layer(len(layout.layer_indexes()), 0)
+            shapes.insert_into(layout, cell.cell_index(), index)
+            return [index]
+
+        return cls(cell, copied(region), copied(keep_out), [copied(shapes) for shapes in precolor], layout)
+
+    @property
+    def drawn(self) -> list[int]:
+        """The layers that make up the features."""
+        return [*self.layers, *(index for layers in self.precolor for index in layers)]
+
+    def flat_count(self) -> int:
+        return flat_count(self.cell, [*self.drawn, *self.keep_out])
+
+    def count_within(self, box: pya.Box) -> int:
+        """The flat count, estimated for the share of the area that the box covers."""
+        extent = self.extent()
+        return int(self.flat_count() * (extent & box).area() / max(extent.area(), 1))
+
+    def extent(self) -> pya.Box:
+        """The features' bounding box, but for texts, which may widen it."""
+        box = pya.Box()
+        for layer in self.drawn:
+            box += self.cell.bbox_per_layer(layer)
+        return box
+
+    def read(
+        self, within: pya.Box | pya.Region | None = None, clip: pya.Box | None = None
+    ) -> tuple[Polygons, Boxes, Precolors]:
+        """Features, keep-outs and precolors, from all shapes or from those that touch an area.
+
+        `clip` applies to keep-outs and precolors.
+        """
+
+        def marks(layers: list[int]) -> Polygons:
+            region = merged_region(self.cell, layers, within)
+            return to_arrays(region if clip is None else (region & pya.Region(clip)).merged())
+
+        features = to_arrays(merged_region(self.cell, self.drawn, within))
+        return features, covers(marks(self.keep_out)), Precolors.of([marks(layers) for layers in self.precolor])
+
+    def empty(self) -> TrimaskError:
+        return TrimaskError(
+            f"The layer has no polygons in the cell {self.cell.name!r}. Choose another layer, cell or area."
+        )
