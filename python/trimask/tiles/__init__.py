@@ -1,0 +1,1 @@
+"""Decomposition of layouts that do not fit in memory flat."""

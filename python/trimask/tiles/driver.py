@@ -1,0 +1,282 @@
+"""A tiled run, pass by pass: survey, long features, four phases of tiles, four of seams, tally."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import socket
+import tempfile
+from collections.abc import Iterator
+from concurrent import futures
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any, Callable
+
+import numpy as np
+import pya
+
+from .. import __version__
+from ..errors import TrimaskError
+from ..geometry.bins import Bins
+from ..geometry.polygons import Boxes, Polygons
+from ..geometry.transfer import to_region
+from ..io.files import reason
+from ..io.layouts import find_cell, read_layout
+from ..options import Options
+from ..outcome import Outcome, marker_boxes
+from ..progress import Watch, checkpoint, current, stage, unstaged, watching
+from ..settings import Settings, in_units, resolve, worker_count
+from ..source import Source, require_flat
+from ..units import Layer, to_units
+from .executors import InProcess, open_executor
+from .grid import Grid, Step, Tile
+from .rails import Rails, Votes, vote
+from .steps import solve_step
+from .store import Store
+from .survey import Digest, survey_tile, tile_name
+from .tally import Counts, Masks, chip_areas, chip_conflicts, tally_tile
+from .view import Patch
+
+MAX_TILES = 1_000_000
+MAX_SHAPES = 20_000_000_000
+_NO_EFFECT = (
+    "workers",
+    "scheduler",
+    "work_dir",
+    "time_limit",
+    "report",
+    "markers",
+    "picture",
+    "strict",
+    "replace",
+    "mask_layers",
+    "conflict_layer",
+    "stitch_layer",
+)
+
+_sources: dict[str, Source] = {}
+"""The input that this worker last read, by its digest."""
+
+
+@dataclass(frozen=True)
+class _Input:
+    """How a worker gets at the input."""
+
+    path: str
+    options: Options
+    digest: str
+
+    @classmethod
+    def of(cls, source: Source, options: Options, store: Store) -> _Input:
+        path = os.path.abspath(source.path or store.path("input"))
+        if source.path is None:
+            save = pya.SaveLayoutOptions()
+            save.format = "OASIS"
+            save.write_context_info = False
+            save.clear_cells()
+            save.add_cell(source.cell.cell_index())
+            save.deselect_all_layers()
+            for index in {*source.drawn, *source.keep_out}:
+                save.add_layer(index, pya.LayerInfo(index, 0))
+            source.layout.write(path, save)
+        digest = hashlib.sha256()
+        with open(path, "rb") as file:
+            while block := file.read(1 << 22):
+                digest.update(block)
+        return cls(path, options, digest.hexdigest())
+
+    def source(self, layers: list[list[int]] | None) -> Source:
+        """`layers` are given for our own copy of a layout, where they stand as layer numbers."""
+        key = f"{self.digest} {self.options} {layers}"
+        if (source := _sources.get(key)) is None:
+            layout = read_layout(self.path)
+            if layers is None:
+                source = Source.of(find_cell(layout, self.options.cell), self.options)
+            else:
+                drawn, keep_out, *precolor = ([layout.layer(number, 0) for number in group] for group in layers)
+                source = Source(layout.top_cell(), drawn, keep_out, precolor, layout)
+            _sources.clear()
+            _sources[key] = source
+        return source
+
+
+def _survey(given: _Input, layers: list[list[int]] | None, *arguments: Any) -> None:
+    survey_tile(given.source(layers), *arguments)
+
+
+def _in_worker(store: Store, deadline: float | None, task: Callable[[], None]) -> None:
+    if not store.is_visible():
+        raise TrimaskError(
+            f"The worker on {socket.gethostname()} cannot see {store.folder!r}. "
+            "Put the input and work-dir on a file system that all workers share."
+        )
+    np.empty(30 << 20, np.uint8)  # as in job.running
+    with watching(Watch(deadline=deadline)):
+        task()
+
+
+@dataclass(frozen=True)
+class _Runner:
+    store: Store
+    executor: futures.Executor
+
+    def run(self, name: str, span: tuple[float, float], tasks: dict[str, Callable[[], None]]) -> None:
+        """Run the tasks whose result, by which they are named, is not in the store."""
+        todo = [task for result, task in tasks.items() if not self.store.has(result)]
+        with stage(name, span[0]):
+            watch = current()
+            if isinstance(self.executor, InProcess):
+                for number, task in enumerate(todo):
+                    watch.done = span[0] + (span[1] - span[0]) * number / len(todo)
+                    with unstaged():
+                        self.executor.submit(task)
+                return
+            pending = {self.executor.submit(_in_worker, self.store, watch.deadline, task) for task in todo}
+            while pending:
+                done, pending = futures.wait(pending, 0.2, futures.FIRST_EXCEPTION)
+                for future in done:
+                    self._check(future)
+                watch.done = span[1] - (span[1] - span[0]) * len(pending) / len(todo)
+                checkpoint()
+
+    def _check(self, future: futures.Future[None]) -> None:
+        try:
+            future.result()
+        except (TrimaskError, OSError, MemoryError):
+            raise
+        except Exception as error:
+            raise TrimaskError(
+                f"A worker failed ({type(error).__name__}: {reason(error)}). Check that every worker has this version "
+                "of trimask and enough memory for a tile, and run again to resume."
+            ) from error
+
+
+def _grid(source: Source, options: Options) -> Grid:
+    extent, dbu = source.extent(), source.layout.dbu
+    if extent.empty():
+        raise source.empty()
+    size = min(to_units(options.tile_size or 0, dbu), 2**32)  # type: ignore[arg-type]
+    columns, rows = (max(1, -(-side // size)) for side in (extent.right - extent.left, extent.top - extent.bottom))
+    count = source.flat_count()
+    if count > MAX_SHAPES:
+        raise TrimaskError(
+            f"Flattened, the input has {count:,} shapes, and the limit in tiles is {MAX_SHAPES:,}. Choose a smaller cell."
+        )
+    if columns * rows > MAX_TILES:
+        raise TrimaskError(
+            f"That makes {columns * rows:,} tiles, and the limit is {MAX_TILES:,}. Use a larger tile-size."
+        )
+    require_flat(count // (columns * rows), "That is for one tile: use a smaller tile-size.")
+    return Grid(extent.left, extent.bottom, size, columns, rows, in_units(options, "distance", dbu))
+
+
+def _drawn_tiles(source: Source, grid: Grid) -> list[Tile]:
+    def is_drawn(tile: Tile) -> bool:
+        checkpoint()
+        box = pya.Box(*grid.box(tile).grown(grid.halo).corners())
+        return not pya.RecursiveShapeIterator(source.layout, source.cell, source.drawn, box, False).at_end()
+
+    return [tile for row in range(grid.rows) for column in range(grid.columns) if is_drawn(tile := (column, row))]
+
+
+def _color(
+    runner: _Runner, grid: Grid, settings: Settings, bins: Bins, digests: dict[Tile, Digest]
+) -> tuple[int, list[Step]]:
+    """Returns the number of long features, and the steps that were taken."""
+    store = runner.store
+    rails = Rails.of(digests)
+    voters = {tile_name("votes", tile): tile for tile, digest in digests.items() if len(digest.slanted)}
+    if not store.has("rails"):
+        rails.publish(store, rails.precolor)
+        runner.run(
+            "rails", (0.3, 0.35), {name: partial(vote, store, grid, settings, tile) for name, tile in voters.items()}
+        )
+        colors = rails.colors([store.load(name, Votes) for name in voters], settings.masks)
+        rails.publish(store, colors)
+        store.save("rails", colors)
+    corners = {(column + dx, row + dy) for column, row in digests for dx in (0, 1) for dy in (0, 1)}
+    steps = [Step(False, *tile) for tile in digests]
+    steps += [Step(True, x, y) for x, y in sorted(corners) if 0 < x < grid.columns or 0 < y < grid.rows]
+    marks = np.concatenate([np.linspace(0.35, 0.7, 5)[:-1], np.linspace(0.7, 0.8, 5)])
+    for phase in range(8):
+        tasks: dict[str, Callable[[], None]] = {
+            s.name: partial(solve_step, store, grid, settings, bins, s) for s in steps if s.phase == phase
+        }
+        runner.run("seams" if phase >= 4 else "tiles", (marks[phase], marks[phase + 1]), tasks)
+    return len(rails.name), steps
+
+
+def _run(source: Source, options: Options, grid: Grid, given: _Input, runner: _Runner) -> Outcome:
+    store = runner.store
+    tiles = _drawn_tiles(source, grid)
+    layers = None if source.path else [source.layers, source.keep_out, *source.precolor]
+    survey = partial(survey_tile, source) if isinstance(runner.executor, InProcess) else partial(_survey, given, layers)
+    measure = None in (options.overlap, options.min_piece)
+    runner.run("survey", (0.02, 0.3), {tile_name("digest", t): partial(survey, store, grid, t, measure) for t in tiles})
+    digests = {tile: digest for tile in tiles if len((digest := store.load(tile_name("digest", tile), Digest)).corner)}
+    if not digests:
+        raise source.empty()
+    settings = resolve(
+        options, source.layout.dbu, lambda: min((d.narrowest for d in digests.values() if d.narrowest), default=None)
+    )
+    x, y = np.concatenate([digest.corner for digest in digests.values()]).min(axis=0).tolist()
+    bins = Bins(x, y, settings.bin_size, settings.bin_step)
+    long_features, steps = _color(runner, grid, settings, bins, digests)
+    runner.run(
+        "tally",
+        (0.8, 0.92),
+        {tile_name("counts", t): partial(tally_tile, store, grid, settings, bins, t) for t in digests},
+    )
+
+    def masks() -> Iterator[tuple[int, Polygons]]:
+        for tile in digests:
+            found = store.load(tile_name("masks", tile), Masks)
+            for mask in range(settings.masks):
+                yield mask, found.polygons.take(np.flatnonzero(found.color == mask))
+
+    counts = [store.load(tile_name("counts", tile), Counts) for tile in digests]
+    keys, areas = chip_areas(counts)
+    bound, notes = 0, set()
+    for step in steps:
+        patch = store.load(step.name, Patch)
+        bound += patch.bound
+        notes.update(patch.notes.splitlines())
+    return Outcome(
+        settings=settings,
+        features=sum(digest.owned for digest in digests.values()) + long_features,
+        masks=masks,
+        conflicts=chip_conflicts(counts),
+        stitches=Boxes.join([tile.stitches for tile in counts]),
+        bound=bound,
+        bins=bins.boxes(keys),
+        areas=areas,
+        notes=sorted(notes),
+        surroundings=lambda places: source.read(to_region(marker_boxes(places).polygons())),
+    )
+
+
+@contextmanager
+def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
+    """The work folder goes when the context ends well. After a failure it stays, if it holds a finished tile."""
+    grid = _grid(source, options)
+    resolve(options, source.layout.dbu, lambda: None)  # Bad lengths are refused before the work starts.
+    with (
+        nullcontext(options.work_dir) if options.work_dir else tempfile.TemporaryDirectory(prefix="trimask-") as folder
+    ):
+        store = Store(os.path.abspath(folder))
+        store.create()
+        given = _Input.of(source, options, store)
+        identity = {f.name: str(getattr(options, f.name)) for f in fields(options) if f.name not in _NO_EFFECT}
+        resumed = store.claim({**identity, "input": given.digest, "trimask version": __version__})
+        try:
+            with open_executor(options.scheduler, min(worker_count(options), grid.columns * grid.rows)) as executor:
+                outcome = _run(source, options, grid, given, _Runner(store, executor))
+        except TrimaskError:
+            if not resumed and not store.has("rails"):
+                store.remove()
+            raise
+        if resumed:
+            outcome.notes.append("Resumed from the finished tiles of an earlier run.")
+        yield outcome
+        store.remove()

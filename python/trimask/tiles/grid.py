@@ -1,0 +1,105 @@
+"""The grid of tiles, and the areas that are solved on it, phase by phase."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.polygons import Boxes
+from ..graph.arrays import Array
+
+Tile = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Box:
+    x0: int
+    y0: int
+    x1: int
+    y1: int
+
+    def grown(self, margin: int) -> Box:
+        return Box(self.x0 - margin, self.y0 - margin, self.x1 + margin, self.y1 + margin)
+
+    def holds(self, b: Boxes) -> Array:
+        return np.asarray((b.x0 >= self.x0) & (b.y0 >= self.y0) & (b.x1 <= self.x1) & (b.y1 <= self.y1))
+
+    def meets(self, b: Boxes) -> Array:
+        return np.asarray((b.x1 >= self.x0) & (b.y1 >= self.y0) & (b.x0 <= self.x1) & (b.y0 <= self.y1))
+
+    def clip(self, b: Boxes) -> Boxes:
+        x0, x1 = (np.clip(x, self.x0, self.x1) for x in (b.x0, b.x1))
+        y0, y1 = (np.clip(y, self.y0, self.y1) for y in (b.y0, b.y1))
+        return Boxes(x0, y0, x1, y1, b.owner)
+
+    def corners(self) -> list[int]:
+        """Within KLayout's range of coordinates."""
+        return [min(max(z, 1 - 2**31), 2**31 - 2) for z in (self.x0, self.y0, self.x1, self.y1)]
+
+    def outline(self) -> Boxes:
+        """The four sides, one unit wide to each side."""
+        x0, y0, x1, y1 = self.x0, self.y0, self.x1, self.y1
+        return Boxes(
+            *np.array([[x0, y0, x0, y1, 0], [x1, y0, x1, y1, 0], [x0, y0, x1, y0, 0], [x0, y1, x1, y1, 0]]).T
+        ).grown(1)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One solve: of a tile and its halo, or of the seams that meet at a tile's lower left corner.
+
+    Steps of one phase are two tiles apart, and so never read what another one writes.
+    """
+
+    seam: bool
+    column: int
+    row: int
+
+    @property
+    def phase(self) -> int:
+        return 4 * self.seam + 2 * (self.row % 2) + self.column % 2
+
+    @property
+    def name(self) -> str:
+        return f"{'seam' if self.seam else 'tile'}-{self.column}-{self.row}"
+
+    def tiles(self) -> list[Tile]:
+        """Those that it may read and change."""
+        reach = (-1, 0) if self.seam else (-1, 0, 1)
+        return [(self.column + dx, self.row + dy) for dy in reach for dx in reach]
+
+
+def steps_changing(tile: Tile) -> list[Step]:
+    """In the order of their phases."""
+    own = Step(False, *tile)
+    seams = [Step(True, tile[0] + dx, tile[1] + dy) for dy in (0, 1) for dx in (0, 1)]
+    return sorted([*(Step(False, *other) for other in own.tiles()), *seams], key=lambda step: step.phase)
+
+
+@dataclass(frozen=True)
+class Grid:
+    x: int
+    y: int
+    size: int
+    columns: int
+    rows: int
+    distance: int
+
+    @property
+    def halo(self) -> int:
+        """A feature up to this size belongs to one tile, even across a border."""
+        return min(self.size // 8, 20 * self.distance)
+
+    def box(self, tile: Tile) -> Box:
+        x, y = self.x + tile[0] * self.size, self.y + tile[1] * self.size
+        return Box(x, y, x + self.size, y + self.size)
+
+    def area(self, step: Step) -> list[Box]:
+        """What lies within one of these boxes may change in the step."""
+        tile = self.box((step.column, step.row))
+        if not step.seam:
+            return [tile.grown(self.halo)]
+        x, y, half = tile.x0, tile.y0, self.size // 2
+        band = min(half, 50 * self.distance)
+        return [Box(x - band, y - half, x + band, y + half), Box(x - half, y - band, x + half, y + band)]
