@@ -27,6 +27,8 @@ from .settings import in_units
 from .source import Source, flat_count, merged_region, require_flat
 from .units import show_length
 
+MAX_RASTER = 1 << 18
+"""Bins that KLayout measures in one call."""
 MAX_CROWD = 2000
 """Pieces within the distance of one piece, on average over a sample."""
 
@@ -111,7 +113,7 @@ def _areas(masks: Sequence[pya.Region], box: pya.Box, size: int) -> Iterator[tup
         return
     if columns * rows == 1:
         yield box.left, box.bottom, [mask.area() for mask in masks]
-    elif columns * rows <= 1 << 18 and hasattr(pya.Region, "rasterize"):
+    elif columns * rows <= MAX_RASTER and hasattr(pya.Region, "rasterize"):
         raster = np.array([mask.rasterize(box.p1, pya.Vector(size, size), columns, rows) for mask in masks])
         for row, column in np.argwhere(raster.sum(axis=0) > 0).tolist():
             yield box.left + column * size, box.bottom + row * size, raster[:, row, column].tolist()
@@ -243,11 +245,18 @@ def check_file(path: str, options: Options, listener: Listener | None = None) ->
         return check_cell(find_cell(layout, options.cell), options, files)[0].report
 
 
-def check(masks: Sequence[pya.Region], *, dbu: float, layer: pya.Region | None = None, **options: Any) -> CheckResult:
+def check(
+    masks: Sequence[pya.Region],
+    *,
+    dbu: float,
+    layer: pya.Region | None = None,
+    progress: Listener | None = None,
+    **options: Any,
+) -> CheckResult:
     """Verify masks; `layer` is the original. `distance` is required; the options are those of `trimask check`."""
     parsed = Options.parse(options, [name for name in CHECK_NAMES if name not in LAYOUT_ONLY])
     regions = require_regions("check", masks) + require_regions("layer", [] if layer is None else [layer])
-    with job.running(parsed, None), drafts([parsed.report, parsed.markers]) as files:
+    with job.running(parsed, progress), drafts([parsed.report, parsed.markers]) as files:
         source = Source.of_regions(require_dbu(dbu), pya.Region(), None, regions)
         require_flat(source.flat_count() // 2, "Check a smaller area.")
         flat = [merged_region(source.cell, layers) for layers in source.precolor]

@@ -42,7 +42,7 @@ def missing(names: tuple[str, ...]) -> list[str]:
     if in_application():
         folder = private_folder(klayout_home(), interpreter_tag())
         if folder not in sys.path and os.path.isdir(folder):
-            sys.path.insert(0, folder)
+            sys.path.append(folder)
             importlib.invalidate_caches()
     return [name for name in names if importlib.util.find_spec(name) is None]
 

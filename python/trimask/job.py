@@ -23,7 +23,7 @@ from .outcome import Outcome
 from .progress import Listener, Watch, current, out_of_time, stage, watching
 from .report import build_report
 from .settings import resolve, worker_count
-from .source import Source, require_flat
+from .source import MAX_SHAPES, Source, require_flat
 
 
 @contextmanager
@@ -51,7 +51,10 @@ def decomposed(source: Source, options: Options, within: pya.Box | None = None) 
             outcome = stack.enter_context(decompose_tiles(source, options))
         else:
             with stage("merge", 0.05):
-                require_flat(source.flat_count() if within is None else source.count_within(within))
+                count = source.flat_count()
+                if within is not None and count > MAX_SHAPES:
+                    count = source.count_within(within, MAX_SHAPES)
+                require_flat(count)
                 features, keep_out, precolors = source.read(within)
                 if not len(features):
                     raise source.empty()
@@ -68,14 +71,16 @@ def write_report(files: Drafts, path: str | None, report: dict[str, Any]) -> Non
             file.write(json.dumps(report, indent=2) + "\n")
 
 
-def write_extras(files: Drafts, outcome: Outcome, options: Options, cell: str) -> dict[str, Any]:
+def write_extras(
+    files: Drafts, outcome: Outcome, options: Options, cell: str, database: pya.ReportDatabase | None = None
+) -> dict[str, Any]:
     """Write the marker database, picture and report that the options ask for. Returns the report."""
     if options.markers:
         from .explain import explain
         from .io.markers import marker_database
 
         with stage("explain", 0.97):
-            database = marker_database(outcome, explain(outcome), cell)
+            database = database or marker_database(outcome, explain(outcome), cell)
         with files.writing(options.markers) as draft:
             database.save(draft)
     if options.picture:

@@ -129,6 +129,13 @@ CHECK_NAMES = (
     "report",
     "markers",
 )
+CHECK_HELP = {
+    "mask_layers": "one layer per mask (required)",
+    "layer": "the original layers, to check coverage and slivers against",
+    "overlap": "least overlap at a stitch (default: not checked)",
+    "min_piece": "least width and length of a piece (default: the original's narrowest width)",
+    "markers": "write a marker database",
+}
 
 
 def spelled(name: str) -> str:

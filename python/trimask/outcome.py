@@ -8,6 +8,7 @@ from typing import Callable
 
 import numpy as np
 
+from .geometry.diagonals import fit_for_files
 from .geometry.polygons import Boxes, Polygons
 from .graph.arrays import Array
 from .precolors import Precolors
@@ -59,7 +60,8 @@ class Outcome:
 
     def layers(self) -> Iterator[tuple[int, Polygons]]:
         """The masks, then conflict markers and stitch markers, numbered in that order."""
-        yield from self.masks()
+        for mask, polygons in self.masks():
+            yield mask, fit_for_files(polygons)
         yield self.settings.masks, marker_boxes(self.conflicts.boxes).polygons()
         yield self.settings.masks + 1, marker_boxes(self.stitches).polygons()
 

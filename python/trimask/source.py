@@ -102,10 +102,16 @@ class Source:
     def flat_count(self) -> int:
         return flat_count(self.cell, [*self.drawn, *self.keep_out])
 
-    def count_within(self, box: pya.Box) -> int:
-        """The flat count, estimated for the share of the area that the box covers."""
-        extent = self.extent()
-        return int(self.flat_count() * (extent & box).area() / max(extent.area(), 1))
+    def count_within(self, box: pya.Box, enough: int) -> int:
+        """The shapes that touch the box, counted no further than one past `enough`."""
+        shapes = pya.RecursiveShapeIterator(self.layout, self.cell, self.drawn, box, False)
+        count = 0
+        while count <= enough and not shapes.at_end():
+            shapes.next()
+            count += 1
+            if count % 100_000 == 0:
+                checkpoint()
+        return count
 
     def extent(self) -> pya.Box:
         """The features' bounding box, but for texts, which may widen it."""

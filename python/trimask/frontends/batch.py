@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+import difflib
 import sys
 from collections.abc import Mapping
 from typing import Any
 
 from ..dependencies import require_engine
 from ..errors import TrimaskError
-from ..options import Options
+from ..options import NAMES, Options
 
 
 def main(variables: Mapping[str, Any]) -> int:
     """Decompose with the options among the script's global variables, where KLayout puts the `-rd` values."""
-    given = {name: value for name, value in variables.items() if isinstance(value, str) and not name.startswith("_")}
+    # KLayout and other macros leave variables there too, so only a name that resembles an option is taken for a slip.
+    names = ("input", "output", *NAMES)
+    given = {
+        name: value
+        for name, value in variables.items()
+        if isinstance(value, str) and not name.startswith("_") and difflib.get_close_matches(name, names, 1, 0.75)
+    }
     try:
         for name in ("input", "output"):
             if not given.get(name):

@@ -14,15 +14,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..dependencies import require_engine
 from ..errors import TrimaskError
-from ..options import CHECK_NAMES, NAMES, Options, describe, spelled
-
-_CHECK_HELP = {
-    "mask_layers": "one layer per mask (required)",
-    "layer": "the original layers, to check coverage and slivers against",
-    "overlap": "least overlap at a stitch (default: not checked)",
-    "min_piece": "least width and length of a piece (default: the original's narrowest width)",
-    "markers": "write a marker database",
-}
+from ..options import CHECK_HELP, CHECK_NAMES, NAMES, Options, describe, spelled
 
 
 class _Parser(argparse.ArgumentParser):
@@ -70,7 +62,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_options(decompose, NAMES, {})
     check = command("check", "verify masks from any source")
     check.add_argument("input", metavar="LAYOUT")
-    _add_options(check, CHECK_NAMES, _CHECK_HELP)
+    _add_options(check, CHECK_NAMES, CHECK_HELP)
     for name, text in (
         ("install", "add trimask to KLayout"),
         ("doctor", "show what is installed, and what is missing"),

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 import pya
 
-from ..graph.arrays import Array, offsets
+from ..graph.arrays import Array, offsets, scramble
+from .diagonals import MAX_POINTS
 from .polygons import Polygons
 from .strips import point_batches
 
@@ -18,8 +19,6 @@ _BEGIN = np.array([0x00040800, 0x00060D02, 0x00010006, 0x0E020000], ">i4")
 """The records BOUNDARY, LAYER 1 and DATATYPE 0."""
 _END = 0x00041100
 _XY = 0x1003
-_MAX_POINTS = 4000
-"""Of one XY record that every reader accepts."""
 
 
 def _record(kind: int, data: bytes = b"") -> bytes:
@@ -112,6 +111,13 @@ def to_arrays(merged: pya.Region) -> Polygons:
     return polygons.take(polygons.reading_order())
 
 
+def fingerprint(region: pya.Region) -> int:
+    """A hash of the polygons as they are, in any order."""
+    polygons = _parse(_stream(region))
+    corners = scramble(scramble(polygons.x.astype(np.int64)) + polygons.y)
+    return int(scramble(np.diff(offsets(corners)[polygons.start])).sum())
+
+
 def _elements(polygons: Polygons, layer: int, datatype: int) -> bytes:
     """The GDS elements of polygons without holes."""
     size, first = polygons.size, polygons.start[:-1]
@@ -139,7 +145,7 @@ def to_polygon(polygons: Polygons, index: int) -> pya.Polygon:
 
 def _sort_out(polygons: Polygons) -> tuple[Polygons, list[pya.Polygon]]:
     """Those that fit one GDS element, and the others."""
-    special = (polygons.contours > 1) | (np.diff(polygons.first_point) > _MAX_POINTS)
+    special = (polygons.contours > 1) | (np.diff(polygons.first_point) > MAX_POINTS)
     plain = polygons.take(np.flatnonzero(~special)) if special.any() else polygons
     return plain, [to_polygon(polygons, index) for index in np.flatnonzero(special).tolist()]
 

@@ -26,6 +26,8 @@ def write_picture(path: str, outcome: Outcome) -> None:
         for number, style in enumerate(result_styles(outcome.settings.masks)):
             view.insert_layer(view.end_layers(), style.properties(f"{number}/0@1"))
         view.max_hier()
+        view.update_content()
+        view.zoom_fit()  # Without these two, KLayout 0.28 draws nothing.
         box = cell.dbbox()
         margin = 0.02 * max(box.width(), box.height())
         box = box.enlarged(margin, margin)

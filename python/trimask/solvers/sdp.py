@@ -22,7 +22,9 @@ from ..graph.weighted import Weighted
 from ..progress import optional_checkpoint
 
 MAX_RANK = 12
-PENALTY = 4.0
+PENALTY = 8.0
+ROUNDS = 10
+STEPS = 70
 
 
 class SolverFailure(Exception):
@@ -80,7 +82,7 @@ def solve_interior(program: Program) -> Array:
     return _normalized(basis * np.sqrt(np.maximum(values, 0)))
 
 
-def solve_low_rank(program: Program, rounds: int = 8, steps: int = 80) -> Array:
+def solve_low_rank(program: Program) -> Array:
     """Minimize over short vectors with L-BFGS; an augmented Lagrangian keeps the conflict edges at -1/2 or more."""
     graph = program.graph
     n, u, v, weights = graph.n, graph.u, graph.v, graph.weights(program.alpha)
@@ -113,9 +115,9 @@ def solve_low_rank(program: Program, rounds: int = 8, steps: int = 80) -> Array:
         return float(value), (gradient / norms).ravel()
 
     vectors = _normalized((scramble(np.arange(n * rank), 7) / 2**63 - 0.5).reshape(n, rank))
-    for _ in range(rounds):
+    for _ in range(ROUNDS):
         found = optimize.minimize(
-            lagrangian, vectors.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": steps, "maxcor": 5}
+            lagrangian, vectors.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": STEPS, "maxcor": 5}
         )
         vectors = _normalized(found.x.reshape(n, rank))
         previous, multiplier = multiplier, pressure(vectors)[1]

@@ -157,7 +157,8 @@ def _grid(source: Source, options: Options) -> Grid:
     if extent.empty():
         raise source.empty()
     size = min(to_units(options.tile_size or 0, dbu), 2**32)  # type: ignore[arg-type]
-    columns, rows = (max(1, -(-side // size)) for side in (extent.right - extent.left, extent.top - extent.bottom))
+    # No stitch is placed on a tile's border, so the outermost borders keep clear of the wires along the chip's edge.
+    columns, rows = (-(-(side + 4) // size) for side in (extent.right - extent.left, extent.top - extent.bottom))
     count = source.flat_count()
     if count > MAX_SHAPES:
         raise TrimaskError(
@@ -168,7 +169,7 @@ def _grid(source: Source, options: Options) -> Grid:
             f"That makes {columns * rows:,} tiles, and the limit is {MAX_TILES:,}. Use a larger tile-size."
         )
     require_flat(count // (columns * rows), "That is for one tile: use a smaller tile-size.")
-    return Grid(extent.left, extent.bottom, size, columns, rows, in_units(options, "distance", dbu))
+    return Grid(extent.left - 2, extent.bottom - 2, size, columns, rows, in_units(options, "distance", dbu))
 
 
 def _drawn_tiles(source: Source, grid: Grid) -> list[Tile]:

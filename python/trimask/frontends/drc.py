@@ -1,0 +1,35 @@
+"""The Python side of the DRC verbs in ruby/trimask.rb. Answers are plain values that cross to Ruby."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any
+
+import trimask
+
+from ..errors import Cancelled, TrimaskError
+from ..options import NAMES, describe
+from .progress_bar import progress_bar
+
+_answer: dict[str, Any] = {}
+"""Ruby receives references, so the regions must live until it has copied them."""
+
+
+def call(verb: str, layers: Any, dbu: float, options: dict[str, Any]) -> dict[str, Any]:
+    """The fields of the verb's result, or `error`. As everywhere in a deck, a whole number is in database units."""
+    for name, value in options.items():
+        if name in NAMES and describe(name)[0] == "LENGTH" and isinstance(value, int):
+            options[name] = value * dbu
+    try:
+        with progress_bar() as listener:
+            result = getattr(trimask, verb)(layers, dbu=dbu, progress=listener, **options)
+    except TrimaskError as error:
+        return {"error": str(error)}
+    except Cancelled:
+        return {"error": "Cancelled."}
+    _answer.update({field.name: getattr(result, field.name) for field in fields(result)})
+    return _answer
+
+
+def release() -> None:
+    _answer.clear()

@@ -1,0 +1,1 @@
+"""The menu in KLayout's application: dialogs, and results in the view."""

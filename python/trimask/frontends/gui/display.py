@@ -1,0 +1,156 @@
+"""Results in a view: layers, the marker browser, the heat map and the summary."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pya
+
+from ...geometry.polygons import Boxes
+from ...graph.arrays import Array
+from ...graph.density import uniformity
+from ...io.markers import GENERATOR
+from ...io.styles import result_styles
+from ...units import Layer
+from .form import plain_label
+
+MAX_PIXELS = 1000
+"""Of the heat map, each way. Where there are more bins, a pixel shows the worst of its own."""
+_LEGEND = "Heat map of DU per bin: pale yellow at 1, orange at 2, purple from 3 and where a mask is lacking"
+
+_BROWSER_PARTS = ("MarkerBrowserDialog", "directory_tree", "markers_list")
+
+_summaries: list[pya.QDialog] = []
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What Show Results brings back."""
+
+    view: pya.LayoutView
+    cellview: int
+    text: str
+    database: pya.ReportDatabase
+    heat: pya.Image | None
+
+
+def remove_layer_views(view: pya.LayoutView, cellview: int, layers: Collection[Layer]) -> None:
+    node = view.begin_layers()
+    while not node.at_end():
+        shown = node.current()
+        if (
+            not shown.has_children()
+            and shown.cellview() == cellview
+            and Layer(shown.source_layer, shown.source_datatype) in layers
+        ):
+            view.delete_layer(node)
+            node = view.begin_layers()
+        else:
+            node.next()
+
+
+def add_layer_views(view: pya.LayoutView, cellview: int, layers: Sequence[Layer]) -> None:
+    """At the end of the list, which KLayout draws last."""
+    for layer, style in zip(layers, result_styles(len(layers) - 2)):
+        properties = style.properties(f"{layer}@{cellview + 1}")
+        properties.name = f"{style.name} {layer}"
+        view.insert_layer(view.end_layers(), properties)
+
+
+def heat_map(bins: Boxes, areas: Array, step: int, dbu: float, placement: pya.DCplxTrans) -> pya.Image:
+    x, y = int(bins.x0.min()), int(bins.y0.min())
+    step *= max(int(bins.x0.max()) - x, int(bins.y0.max()) - y) // step // MAX_PIXELS + 1
+    column, row = (bins.x0 - x) // step, (bins.y0 - y) // step
+    pixels = np.zeros((int(row.max()) + 1, int(column.max()) + 1))
+    np.maximum.at(pixels, (row, column), np.minimum(uniformity(areas), 3))
+    rows, columns = pixels.shape
+    center = pya.DCplxTrans(step * dbu, 0, False, (x + columns * step / 2) * dbu, (y + rows * step / 2) * dbu)
+    image = pya.Image(columns, rows, placement * center, pixels.ravel().tolist())
+    image.mask_data = (pixels > 0).ravel().tolist()
+    image.min_value, image.max_value = 1, 3
+    colors = pya.ImageDataMapping()
+    colors.clear_colormap()
+    for position, color in ((0, 0xFFF7D0), (0.5, 0xF09040), (1, 0x702070)):
+        colors.add_colormap_entry(position, color)
+    image.data_mapping = colors
+    return image
+
+
+def _databases(view: pya.LayoutView) -> list[int]:
+    return [index for index in range(view.num_rdbs()) if view.rdb(index).generator == GENERATOR]
+
+
+def close_summary() -> None:
+    while _summaries:
+        summary = _summaries.pop()
+        summary.close()
+        summary._destroy()
+
+
+def remove_markers(view: pya.LayoutView) -> None:
+    for index in reversed(_databases(view)):
+        view.remove_rdb(index)
+
+
+def _open_browser(findings: Findings) -> None:
+    view = findings.view
+    if findings.database._destroyed() or not _databases(view):
+        return
+    view.show_rdb(_databases(view)[-1], findings.cellview)
+    # No scripting call arranges the browser, so this goes by its widgets' names, and does nothing where they differ.
+    parts = {w.objectName: w for w in pya.QApplication.allWidgets() if w.objectName in _BROWSER_PARTS and w.isVisible()}
+    if len(parts) == len(_BROWSER_PARTS):
+        _arrange(*(parts[name] for name in _BROWSER_PARTS))
+
+
+def _arrange(browser: pya.QWidget, directory: pya.QTreeView, markers: pya.QTreeView) -> None:
+    """List the first category's markers, and keep the browser off the middle of the view, where a click zooms to."""
+    window = pya.Application.instance().main_window()
+    browser.move(window.x, window.y + max(0, window.height - browser.height))
+    by_category = directory.model.index(1, 0, pya.QModelIndex())
+    directory.expand(by_category)
+    directory.setColumnWidth(0, 150)
+    directory.setCurrentIndex(directory.model.index(0, 0, by_category))
+    for flags in range(3):
+        markers.setColumnWidth(flags, 22)
+
+
+def show(findings: Findings) -> None:
+    """Open the marker browser and the summary. Neither blocks the view."""
+    close_summary()
+    _open_browser(findings)
+    window = pya.Application.instance().main_window()
+    dialog = pya.QDialog(window)
+    dialog.objectName, dialog.windowTitle = "trimask_summary", "trimask results"
+    column = pya.QVBoxLayout(dialog)
+    text = plain_label("summary", dialog, findings.text)
+    text.minimumWidth = 440
+    column.addWidget(text)
+    shown: list[int] = []
+
+    def show_heat(wanted: bool) -> None:
+        while shown and not findings.view._destroyed():
+            findings.view.erase_image(shown.pop())
+        if wanted and findings.heat is not None and not findings.view._destroyed():
+            image = findings.heat.dup()
+            findings.view.insert_image(image)
+            shown.append(image.id())
+        legend.setVisible(wanted)
+
+    heat, legend = pya.QCheckBox("Show density heat map", dialog), plain_label("legend", dialog, _LEGEND)
+    heat.objectName, heat.toggled = "heat_map", show_heat
+    heat.setVisible(findings.heat is not None)
+    legend.setVisible(False)
+    close = pya.QPushButton("Close", dialog)
+    close.clicked = lambda *_: dialog.reject()
+    dialog.finished = lambda *_: show_heat(False)
+    for widget in (heat, legend, close):
+        column.addWidget(widget)
+    column.setSizeConstraint(pya.QLayout.SetFixedSize)
+    dialog.show()
+    dialog.move(
+        window.x + max(0, window.width - dialog.width - 30), window.y + max(0, window.height - dialog.height - 30)
+    )
+    _summaries.append(dialog)

@@ -1,0 +1,66 @@
+"""The menu under Tools. KLayout runs this at start-up, so everything else is imported on the first click."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import pya
+
+from ..dependencies import require_engine
+from ..errors import Cancelled, TrimaskError
+
+_ITEMS = {
+    "decompose": "Decompose Layer...",
+    "check": "Check Masks...",
+    "show_results": "Show Results",
+    "remove_results": "Remove Results",
+    "help": "Help",
+}
+_actions: list[pya.Action] = []
+"""KLayout does not keep them alive."""
+
+
+def tell(text: str) -> None:
+    window = pya.Application.instance().main_window()
+    if not hasattr(pya, "QMessageBox"):
+        window.message(text, 30_000)
+        return
+    box = pya.QMessageBox(window)
+    box.objectName, box.windowTitle = "trimask_message", "trimask"
+    box.setTextFormat(pya.Qt.PlainText)
+    box.setTextInteractionFlags(pya.Qt.TextSelectableByMouse)
+    box.text = text
+    box.exec_()
+    box._destroy()
+
+
+def _trigger(name: str) -> None:
+    try:
+        if not hasattr(pya, "QDialog"):
+            raise TrimaskError(
+                "This KLayout has no Qt bindings, which the menu needs. Use the DRC verb or the batch script."
+            )
+        require_engine()
+        from .gui import actions
+
+        getattr(actions, name)()
+    except TrimaskError as error:
+        tell(str(error))
+    except Cancelled:
+        pya.Application.instance().main_window().message("trimask: cancelled; the layout is unchanged", 10_000)
+    except Exception as error:  # KLayout would only log it, and the user would see nothing happen.
+        tell(f"trimask failed: {error!r}. This is a bug; File > Log Viewer has the details for a report.")
+        raise
+
+
+def register() -> None:
+    window = pya.Application.instance().main_window()
+    if window is None or window.menu().is_menu("tools_menu.trimask"):
+        return
+    window.menu().insert_menu("tools_menu.end", "trimask", "trimask")
+    for name, title in _ITEMS.items():
+        action = pya.Action()
+        action.title = title
+        action.on_triggered(partial(_trigger, name))
+        window.menu().insert_item("tools_menu.trimask.end", name, action)
+        _actions.append(action)

@@ -1,0 +1,184 @@
+"""Helpers and Hypothesis strategies that the tests share."""
+
+import itertools
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pya
+from hypothesis import strategies as st
+
+import trimask
+from trimask.graph.arrays import distinct_pairs
+from trimask.graph.model import FREE, Graph
+
+ROOT = Path(__file__).resolve().parent.parent
+SAMPLES = ROOT / "samples"
+SHARED = ROOT.parent / "shared"
+TRIMASK = [sys.executable, "-m", "trimask"]
+RULES = ("--layer", "1/0", "--distance", "120nm")
+
+
+def run(*command, **keywords):
+    return subprocess.run([str(word) for word in command], capture_output=True, text=True, timeout=600, **keywords)
+
+
+def cli(*arguments, **keywords):
+    return run(*TRIMASK, *arguments, **keywords)
+
+
+def klayout_environment(home):
+    """KLayout's Python must not find the libraries of the Python that runs the tests."""
+    environment = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "VIRTUAL_ENV", "DISPLAY")}
+    return {**environment, "KLAYOUT_HOME": str(home), "PATH": os.defpath + ":/usr/local/bin"}
+
+
+def linked_home(folder):
+    """A new KLAYOUT_HOME with the checkout as a plain Salt package, and no private libraries."""
+    (folder / "salt").mkdir(parents=True)
+    (folder / "salt" / "trimask").symlink_to(ROOT)
+    return klayout_environment(folder)
+
+
+def region(*shapes):
+    """From boxes given as four numbers, and KLayout shapes."""
+    result = pya.Region()
+    for shape in shapes:
+        result.insert(pya.Box(*shape) if isinstance(shape, tuple) else shape)
+    return result
+
+
+def read(path, *layers):
+    """The merged regions of some layers of a file."""
+    layout = pya.Layout()
+    layout.read(str(path))
+    return [pya.Region(layout.top_cell().begin_shapes_rec(layout.layer(*layer))).merged() for layer in layers]
+
+
+def sample(name):
+    return read(SAMPLES / f"{name}.gds", (1, 0))[0]
+
+
+def masks_in(path, layer=1):
+    return read(path, *((layer, 101 + k) for k in range(3)))
+
+
+def same(these, those):
+    return len(these) == len(those) and all((a ^ b).is_empty() for a, b in zip(these, those))
+
+
+def write(path, layers, dbu=0.001, cell="TOP"):
+    layout = pya.Layout()
+    layout.dbu = dbu
+    top = layout.create_cell(cell)
+    for layer, shapes in layers.items():
+        top.shapes(layout.layer(*layer)).insert(shapes)
+    layout.write(str(path))
+    return path
+
+
+def assert_sound(drawn, masks, report, dbu=0.001):
+    """The invariants of every result, by KLayout's geometry operations."""
+    used = report["options"]
+    rules = {name: used[name] for name in ("distance", "overlap", "min_piece", "bin_size")}
+    found = trimask.check(masks, dbu=dbu, layer=drawn, **rules).report
+    assert (found["lost_area"], found["added_area"], found["slivers"], found["short_overlaps"] or 0) == (0, 0, 0, 0)
+    for name in ("features", "conflicts", "stitches"):
+        assert report[name] == found[name], name
+    assert report["lower_bound"] <= report["cost"]
+    assert report["optimal"] == (report["lower_bound"] == report["cost"])
+
+
+def decomposed(drawn, distance="120nm", **options):
+    """Decompose, and assert the invariants."""
+    result = trimask.decompose(drawn, dbu=0.001, distance=distance, **options)
+    everything = sum(options.get("precolor", []), drawn)
+    assert_sound(everything, result.masks, result.report)
+    assert (result.conflicts.count(), result.stitches.count()) == (
+        result.report["conflicts"],
+        result.report["stitches"],
+    )
+    return result
+
+
+def score(source, output, layer, masks, distance, *extra):
+    tool = SHARED / "tools" / "score.py"
+    return json.loads(
+        run(
+            sys.executable, tool, source, output, "--layer", layer, "--masks", masks, "--distance", distance, *extra
+        ).stdout
+    )
+
+
+def colorings(fixed, masks):
+    choices = [range(masks) if color == FREE else [color] for color in fixed]
+    return (np.array(colors, np.int8) for colors in itertools.product(*choices))
+
+
+def optimum(graph, rules):
+    return min(graph.cost(colors, rules).sum() for colors in colorings(graph.fixed, rules.masks))
+
+
+@st.composite
+def graphs(draw, size=7, masks=3, loops=False):
+    """Decomposition graphs whose features are trees, or with `loops`, any connected graph."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    n = draw(st.integers(max(2, size - 3), size))
+    feature = np.cumsum(rng.random(n) < draw(st.sampled_from([0.3, 0.6, 1])))
+    feature -= feature[0]
+    cuts = [
+        (rng.choice(np.flatnonzero(feature[:s] == feature[s])), s) for s in range(1, n) if feature[s] == feature[s - 1]
+    ]
+    if loops:
+        cuts += [
+            pair
+            for pair in itertools.combinations(range(n), 2)
+            if feature[pair[0]] == feature[pair[1]] and rng.random() < 0.3
+        ]
+    u, v = np.triu_indices(n, 1)
+    close = rng.random(len(u)) < draw(st.sampled_from([0.3, 0.6, 0.9]))
+    fixed = np.where(rng.random(n) < draw(st.sampled_from([0, 0.3])), rng.integers(0, masks, n), FREE).astype(np.int8)
+    cut_u, cut_v = np.array(cuts, np.int64).reshape(-1, 2).T
+    return Graph(feature, fixed, *distinct_pairs(u[close], v[close]), cut_u, cut_v)
+
+
+@st.composite
+def layouts(draw, slanted=False, extent=1000):
+    """Wires on tracks that bend, branch and close rings; then boxes anywhere, which touch at corners and leave slits."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    drawn, tracks = pya.Region(), extent // 70
+    for _ in range(int(tracks**2 * draw(st.sampled_from([0.1, 0.25, 0.4])))):
+        x, y = (70 * int(z) for z in rng.integers(0, tracks, 2))
+        length = 70 * int(rng.choice([0, 1, 2, 3, 5, tracks // 2]))
+        drawn.insert(
+            pya.Box(x, y, x + 30 + length, y + 30) if rng.random() < 0.6 else pya.Box(x, y, x + 30, y + 30 + length)
+        )
+    for _ in range(draw(st.sampled_from([0, 5, 20]))):
+        step = int(rng.choice([1, 10]))
+        x, y, w, h = (int(z) // step * step for z in (*rng.integers(0, extent, 2), *rng.integers(10, 120, 2)))
+        drawn.insert(pya.Box(x, y, x + w, y + h))
+    for _ in range(draw(st.integers(1, 6)) if slanted else 0):
+        x, y = (70 * int(z) for z in rng.integers(0, tracks, 2))
+        rise = int(rng.choice([-140, -70, 70, 140]))
+        corners = [(x, y), (x, y + 40), (x + abs(rise), y + rise + 40), (x + abs(rise), y + rise)]
+        drawn.insert(pya.Polygon([pya.Point(*corner) for corner in corners]))
+    return drawn.merged()
+
+
+def explained_sets(path, dbu):
+    """(texts, features) of each explanation in a marker database."""
+    database = pya.ReportDatabase()
+    database.load(str(path))
+    found = []
+    for item in database.each_item_per_category(database.category_by_path("explanations").rdb_id()):
+        values = list(item.each_value())
+        found.append(
+            (
+                [v.string() for v in values if v.is_string()],
+                [v.polygon().to_itype(dbu) for v in values if v.is_polygon()],
+            )
+        )
+    return found

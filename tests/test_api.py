@@ -1,0 +1,107 @@
+import json
+
+import pya
+import pytest
+from support import decomposed, region, sample
+
+import trimask
+from trimask.errors import Cancelled
+
+
+def test_one_stitch_resolves_the_clique():
+    assert decomposed(sample("clique")).report["cost"] == 0.1
+    assert decomposed(sample("clique"), no_stitches=True).report["cost"] == 1
+    assert decomposed(sample("clique"), stitch_weight=2).report["conflicts"] == 1
+    assert decomposed(sample("clique"), masks=4).report["cost"] == 0
+    assert decomposed(sample("clique"), keep_out=region((-999, -999, 999, 999))).report["conflicts"] == 1
+
+
+def test_the_report(tmp_path):
+    report = decomposed(sample("conflict"), report=tmp_path / "r.json").report
+    assert json.loads((tmp_path / "r.json").read_text()) == report
+    assert [report[key] for key in ("format", "features", "conflicts", "lower_bound", "optimal")] == [1, 4, 1, 1, True]
+    assert [report["options"][key] for key in ("distance", "overlap", "min_piece", "bin_size")] == [
+        0.12,
+        0.013,
+        0.04,
+        1.2,
+    ]
+    assert report["seconds"]["solve"] >= 0
+
+
+def test_a_bin_that_lacks_a_mask_has_no_finite_uniformity():
+    density = decomposed(region((0, 0, 50, 50))).report["density"]
+    assert (density["bins_lacking_a_mask"], density["du_median"], density["du_worst"]) == (1, None, None)
+
+
+def test_overlapping_bins_are_balanced_too():
+    options = {"dbu": 0.001, "distance": "120nm", "bin_overlap": "0.6um"}
+    squares = region(*((x, y, x + 40, y + 40) for x in range(0, 6000, 200) for y in range(0, 6000, 200)))
+    balanced, plain = (trimask.decompose(squares, balance=on, **options).report["density"] for on in (True, False))
+    assert balanced["bins"] == 100
+    assert balanced["du_median"] < plain["du_median"]
+
+
+def test_a_distance_off_the_grid_misses_no_violation():
+    pair = [region((0, 0, 50, 50), (150, 0, 200, 50)), pya.Region(), pya.Region()]
+    assert decomposed(pya.Region(), "100nm", precolor=pair).report["conflicts"] == 0
+    report = decomposed(pya.Region(), "100.2nm", precolor=pair).report
+    assert (report["conflicts"], report["precolored_conflicts"]) == (1, 1)
+
+
+@pytest.mark.parametrize("method", ["auto", "sdp"])
+def test_two_precolors_on_one_feature_get_a_stitch_or_an_error(method):
+    ends = [region((0, 0, 100, 40)), pya.Region(), region((900, 0, 1000, 40))]
+    result = decomposed(region((0, 0, 1000, 40)), precolor=ends, method=method)
+    assert result.report["stitches"] == 1
+    assert 400 < result.stitches.bbox().center().x < 600
+    with pytest.raises(trimask.TrimaskError, match="touches two precolors"):
+        decomposed(region((0, 0, 1000, 40)), precolor=ends, method=method, no_stitches=True)
+    with pytest.raises(trimask.TrimaskError, match="no room for a stitch"):
+        decomposed(pya.Region(), precolor=[ends[0], region((100, 0, 200, 40)), pya.Region()], method=method)
+
+
+def test_a_stitch_keeps_away_from_corners():
+    stitch = decomposed(sample("clique")).stitches.bbox()
+    assert stitch.bottom >= -50 + 120
+    assert stitch.top <= 290 - 120
+
+
+def test_a_slanted_feature_is_stitched_on_its_straight_section():
+    tip = pya.Polygon([pya.Point(*p) for p in ((-180, 330), (-140, 330), (-240, 430), (-280, 430))])
+    assert decomposed(sample("clique") + region(tip)).report["cost"] == 0.1
+
+
+def test_a_ring_takes_two_stitches():
+    ring = region((0, 0, 1000, 1000)) - region((40, 40, 960, 960))
+    ends = [region((0, 400, 40, 600)), region((960, 400, 1000, 600)), pya.Region()]
+    assert decomposed(ring, precolor=ends).report["cost"] == 0.2
+
+
+def test_the_progress_callback_can_cancel():
+    stages = []
+
+    def progress(stage, share):
+        stages.append(stage)
+        if stage == "solve":
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        decomposed(sample("rows"), progress=progress)
+    assert stages[0] == "merge"
+
+
+@pytest.mark.parametrize(
+    ("drawn", "options", "message"),
+    [
+        (pya.Region(), {}, "no polygons"),
+        (pya.Edges(), {}, "takes polygon layers"),
+        (region((0, 0, 9, 9)), {"dbu": 0}, "not a database unit"),
+        (region((0, 0, 9, 9)), {"layer": "1/0"}, "does not apply here"),
+        (region((0, 0, 9, 9)), {"precolor": [pya.Region()]}, "one layer per mask"),
+        (region((0, 0, 9, 9)), {"grid": "2.5nm"}, "no multiple of the database unit"),
+    ],
+)
+def test_refusals(drawn, options, message):
+    with pytest.raises(trimask.TrimaskError, match=message):
+        trimask.decompose(drawn, **{"dbu": 0.001, "distance": 0.1, **options})

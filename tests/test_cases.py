@@ -1,0 +1,95 @@
+"""The benchmark layouts, judged by the shared scorer."""
+
+import csv
+import json
+
+import pya
+import pytest
+from support import SHARED, cli, explained_sets, masks_in, read, same, score
+
+import trimask
+
+TABLE = SHARED / "cases.csv"
+CASES = {row["name"]: row for row in csv.DictReader(TABLE.read_text().splitlines())} if TABLE.exists() else {}
+
+
+def scored(name, tmp_path, **options):
+    """The report and the scorer's verdict, which must agree and be sound."""
+    case = CASES[name]
+    source, output = SHARED / "layouts" / case["file"], tmp_path / "out.gds"
+    rules = {key: f"{case[f'{key}_nm']}nm" for key in ("distance", "overlap", "min_piece")}
+    report = trimask.decompose_file(source, output, layer=case["layer"], **{**rules, **options})
+    lengths = "--min-width", case["min_piece_nm"], "--overlap", options.get("overlap", case["overlap_nm"])
+    verdict = score(
+        source, output, case["layer"], ",".join(report["options"]["mask_layers"]), case["distance_nm"], *lengths
+    )
+    assert [verdict.get(key, 0) for key in ("lost_area", "added_area", "slivers", "short_overlaps")] == [0, 0, 0, 0]
+    for key in ("features", "conflicts", "stitches", "cost"):
+        assert report[key] == verdict[key]
+    return report, verdict
+
+
+@pytest.mark.parametrize("name", CASES or ["none"])
+def test_every_case_meets_its_target_and_check_agrees(name, shared, tmp_path):
+    report, verdict = scored(name, tmp_path)
+    assert report["lower_bound"] <= verdict["cost"] <= float(CASES[name]["target"])
+    assert report["optimal"] or CASES[name]["group"] != "iscas"
+    used = report["options"]
+    arguments = [f"--{key.replace('_', '-')}={used[key]}" for key in ("distance", "overlap", "min_piece")]
+    layers = "--layer", CASES[name]["layer"], "--mask-layers", ",".join(used["mask_layers"])
+    done = cli("check", tmp_path / "out.gds", *layers, *arguments, "--report", tmp_path / "check.json")
+    assert done.returncode == (verdict["conflicts"] > 0)
+    checked = json.loads((tmp_path / "check.json").read_text())
+    assert all(checked[key] == value for key, value in verdict.items() if key in checked)
+    assert checked["density"]["du_median"] == report["density"]["du_median"] == verdict["du_median"]
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "most"), [("C6288", "auto", 1.15), ("C7552", "auto", 1.15), ("C7552", "sdp", 1.3)]
+)
+def test_balance(name, method, most, shared, tmp_path):
+    balanced = scored(name, tmp_path, method=method)[1]
+    assert balanced["du_median"] <= most
+    assert method == "sdp" or balanced["cost"] == scored(name, tmp_path, no_balance=True)[1]["cost"]
+
+
+def test_the_sdp_method_matches_the_paper(shared, tmp_path):
+    options = {"method": "sdp", "no_balance": True, "overlap": 0}
+    assert (
+        sum(scored(name, tmp_path, **options)[0]["cost"] for name, case in CASES.items() if case["group"] == "iscas")
+        <= 31.0
+    )
+    assert scored("c9_total", tmp_path, **options)[0]["cost"] <= 217.9
+
+
+@pytest.mark.parametrize("name", ["C3540", "gcd45"])
+def test_each_explanation_has_a_conflict_alone(name, shared, tmp_path):
+    report = scored(name, tmp_path, markers=tmp_path / "m.lyrdb")[0]
+    rules = {key: report["options"][key] for key in ("distance", "overlap", "min_piece")}
+    sets = explained_sets(tmp_path / "m.lyrdb", report["dbu"])
+    assert len(sets) == report["conflicts"]
+    for _, features in sets:
+        alone = trimask.decompose(pya.Region(features), dbu=report["dbu"], **rules).report
+        assert alone["conflicts"] >= 1 <= alone["lower_bound"]
+
+
+@pytest.mark.parametrize("method", ["auto", "sdp"])
+@pytest.mark.parametrize("distance", [200, 230])
+def test_precolored_vias(distance, method, shared, tmp_path):
+    source, output = shared / "layouts" / "via2_local_precolor.gds.gz", tmp_path / "out.gds"
+    report = trimask.decompose_file(
+        source, output, layer=100, precolor="201,202,203", distance=f"{distance}nm", method=method
+    )
+    verdict = score(source, output, "100/0,201/0,202/0,203/0", "100/101,100/102,100/103", distance)
+    assert (verdict["conflicts"], verdict["lost_area"]) == (report["conflicts"], 0)
+    assert distance == 230 or verdict["conflicts"] <= 1
+    for precolor, mask in zip(read(source, (201, 0), (202, 0), (203, 0)), masks_in(output, 100)):
+        assert (precolor - mask).is_empty()
+
+
+def test_tiles_cost_at_most_two_percent_more(shared, tmp_path):
+    whole = scored("c10_total", tmp_path)[0]
+    assert scored("c10_total", tmp_path, tile_size="12um", workers=2)[0]["cost"] <= 1.02 * whole["cost"]
+    masks = masks_in(tmp_path / "out.gds")
+    scored("c10_total", tmp_path, tile_size="12um", workers=1)
+    assert same(masks_in(tmp_path / "out.gds"), masks)
