@@ -9,9 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pya
-from hypothesis import strategies as st
-
 import trimask
+from hypothesis import strategies as st
 from trimask.graph.arrays import distinct_pairs
 from trimask.graph.model import FREE, Graph
 

@@ -2,9 +2,8 @@ import json
 
 import pya
 import pytest
-from support import decomposed, region, sample
-
 import trimask
+from support import decomposed, region, sample
 from trimask.errors import Cancelled
 
 

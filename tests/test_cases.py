@@ -5,9 +5,8 @@ import json
 
 import pya
 import pytest
-from support import SHARED, cli, explained_sets, masks_in, read, same, score
-
 import trimask
+from support import SHARED, cli, explained_sets, masks_in, read, same, score
 
 TABLE = SHARED / "cases.csv"
 CASES = {row["name"]: row for row in csv.DictReader(TABLE.read_text().splitlines())} if TABLE.exists() else {}

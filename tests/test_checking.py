@@ -1,8 +1,7 @@
 import pya
 import pytest
-from support import RULES, SAMPLES, cli, region, write
-
 import trimask
+from support import RULES, SAMPLES, cli, region, write
 
 WIRE, DOT = (0, 0, 1000, 40), (0, 90, 40, 130)
 FAULTS = ("conflicts", "lost_area", "added_area", "slivers", "short_overlaps")

@@ -1,6 +1,5 @@
 import pya
 from support import decomposed, explained_sets, region, sample
-
 from trimask import explain
 
 

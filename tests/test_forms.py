@@ -2,9 +2,8 @@
 
 import pya
 import pytest
-from support import assert_sound, masks_in, read, region, sample
-
 import trimask
+from support import assert_sound, masks_in, read, region, sample
 
 RING = region((2000, 0, 2600, 600)) - region((2040, 40, 2560, 560))
 COMB = region((3000, 0, 3900, 40), *((x, 0, x + 40, 400) for x in range(3000, 3900, 180)))

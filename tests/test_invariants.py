@@ -2,11 +2,10 @@
 
 import pya
 import pytest
+import trimask
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import decomposed, layouts, region, same, sample
-
-import trimask
 
 rules = st.fixed_dictionaries(
     {

@@ -2,7 +2,6 @@ from fractions import Fraction
 
 import pya
 import pytest
-
 from trimask import TrimaskError
 from trimask.options import Options
 from trimask.units import Layer, to_units

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,8 @@ def _refuse_crowds(mask: pya.Region, distance: int, dbu: float) -> None:
 
 def _conflicts(mask: pya.Region, distance: int) -> Iterator[tuple[pya.Polygon, float]]:
     """The narrowest gap of each pair of pieces that are too close, and its width."""
-    violations = mask.isolated_check(distance, whole_edges=True, shielded=False)
+    whole_edges, shielded = True, False  # KLayout 0.28 takes no keywords.
+    violations = mask.isolated_check(distance, whole_edges, pya.Region.Euclidian, None, None, None, shielded)
     piece_of = {}
     for number, piece in enumerate(mask.interacting(violations.edges()).each()):
         piece_of.update(dict.fromkeys(piece.each_edge(), number))
@@ -95,7 +96,7 @@ def _gap(a: pya.Edge, b: pya.Edge) -> tuple[float, pya.Box]:
 
 
 def _narrow(region: pya.Region | pya.Edges, width: int) -> pya.Region:
-    return region.width_check(width, metrics=pya.Region.Projection).polygons()
+    return region.width_check(width, False, pya.Region.Projection).polygons()
 
 
 def _short_overlaps(a: pya.Region, b: pya.Region, stitches: pya.Region, overlap: int) -> pya.Region:

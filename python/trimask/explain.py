@@ -15,7 +15,7 @@ from .geometry.neighbors import Gaps, gaps, outlines
 from .geometry.polygons import Boxes, Polygons
 from .geometry.segments import Scene
 from .geometry.sweep import close_boxes
-from .graph.arrays import Array, changes, classes, distinct, offsets, pack, sort_order, spread, totals, unpack
+from .graph.arrays import Array, classes, distinct, offsets, pack, sort_order, spread, totals, unpack
 from .graph.model import Rules
 from .outcome import Outcome
 from .precolors import Precolors

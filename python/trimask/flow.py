@@ -9,7 +9,6 @@ import numpy as np
 
 from .errors import TrimaskError
 from .geometry.bins import Bins
-from .geometry.candidates import Cuts
 from .geometry.neighbors import Crowded, gaps, outlines
 from .geometry.pieces import Pieces
 from .geometry.polygons import Boxes, Polygons

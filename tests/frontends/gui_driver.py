@@ -27,6 +27,8 @@ def drive(pya, folder, seen):
             try:
                 if steps and steps[0](widgets()):
                     steps.pop(0)
+                elif "trimask_message" in widgets():
+                    raise AssertionError(widgets()["trimask_message"].text)
             except Exception:
                 seen["error"] = traceback.format_exc()
                 finish(pya, folder, seen)

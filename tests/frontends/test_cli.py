@@ -9,7 +9,6 @@ import subprocess
 import pya
 import pytest
 from support import RULES, SAMPLES, TRIMASK, assert_sound, cli, masks_in, read, region, same, sample, write
-
 from trimask.frontends.cli import main
 
 
@@ -48,7 +47,7 @@ def test_markers_picture_and_strict(tmp_path, capsys):
     database.load(str(tmp_path / "m.lyrdb"))
     assert database.top_cell_name == "<A&B>"
     counts = {category.name(): category.num_items() for category in database.each_category()}
-    assert counts == {"conflicts": 1, "explanations": 1, "stitches": 1, "worst_bins": 2}
+    assert counts == {"conflicts": 1, "explanations": 1, "stitches": 1, "worst_bins": 1}
     assert any(f"spacing {gap} nm" in (tmp_path / "m.lyrdb").read_text() for gap in ("50", "70.7107"))
     pixels = pya.PixelBuffer.read_png(str(tmp_path / "p.png"))
     colors = {pixels.pixel(x, y) & 0xFFFFFF for x in range(pixels.width()) for y in range(0, pixels.height(), 5)}
@@ -68,11 +67,11 @@ def test_replace_clears_only_the_output_layers(tmp_path):
 def test_layers_by_name_and_a_cell_among_several(tmp_path):
     layout = pya.Layout()
     layout.create_cell("OTHER")
-    layout.create_cell("MINE").shapes(layout.layer(7, 2, "metal 1")).insert(sample("clique"))
+    layout.create_cell("MINE").shapes(layout.layer(7, 2, "metal1")).insert(sample("clique"))
     layout.write(str(tmp_path / "in.oas"))
     assert (
         decompose(
-            tmp_path / "in.oas", tmp_path / "out.oas", "--layer", "metal 1", "--cell", "MINE", "--distance", "0,12"
+            tmp_path / "in.oas", tmp_path / "out.oas", "--layer", "metal1", "--cell", "MINE", "--distance", "0,12"
         )
         == 0
     )

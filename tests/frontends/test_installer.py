@@ -5,9 +5,8 @@ import sys
 import xml.etree.ElementTree as ET
 
 import pytest
-from support import ROOT, SAMPLES, cli, klayout_environment, masks_in, run
-
 import trimask
+from support import ROOT, SAMPLES, cli, klayout_environment, masks_in, run
 
 MENU = "import pya, os\nprint(pya.Application.instance().main_window().menu().is_valid('tools_menu.trimask.decompose'), flush=True)\nos._exit(0)"
 

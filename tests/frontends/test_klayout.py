@@ -61,9 +61,10 @@ def test_the_batch_script(klayout, expected, tmp_path):
 def test_the_example_deck(mode, klayout, expected, tmp_path):
     deck = tmp_path / "deck.drc"
     deck.write_text((SAMPLES / "decompose.drc").read_text().replace("distance = ", f"{mode}\ndistance = "))
-    files = {"input": SAMPLES / "rows.gds", "output": tmp_path / "o.gds", "markers": tmp_path / "m.lyrdb"}
-    done = batch(klayout, deck, linked_home(tmp_path / "home"), **files)
-    assert (done.returncode, done.stderr) == (0, "")
+    environment = linked_home(tmp_path / "home")
+    for destination in ({"output": tmp_path / "o.gds"}, {"markers": tmp_path / "m.lyrdb"}):
+        done = batch(klayout, deck, environment, input=SAMPLES / "rows.gds", **destination)
+        assert (done.returncode, done.stderr) == (0, "")
     assert same(masks_in(tmp_path / "o.gds"), expected[0])
     database = pya.ReportDatabase()
     database.load(str(tmp_path / "m.lyrdb"))

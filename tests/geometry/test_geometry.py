@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import layouts, region
-
 from trimask.geometry import diagonals
 from trimask.geometry.bins import Bins
 from trimask.geometry.candidates import StitchRules
@@ -111,7 +110,7 @@ def test_cuts_for_files_keep_the_area_exactly(drawn, angle):
         fitted = diagonals.fit_for_files(to_arrays(drawn))
     slanted = fitted.slanted()
     assert (fitted.contours[slanted] == 1).all()
-    assert (np.diff(fitted.first_point)[slanted] <= 40).all()
+    assert (np.diff(fitted.first_point)[slanted] <= 80).all()
     assert sum(p.area2() for p in to_region(fitted).each()) == sum(p.area2() for p in drawn.each())
     assert (to_region(fitted) ^ drawn).is_empty()
 

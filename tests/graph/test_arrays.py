@@ -2,7 +2,6 @@ import networkx as nx
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-
 from trimask.graph.arrays import components, hash_classes, sort_order
 
 

@@ -1,7 +1,6 @@
 import numpy as np
 from hypothesis import given
 from support import colorings, graphs
-
 from trimask.graph.arrays import totals
 from trimask.graph.costs import build_costs
 from trimask.graph.model import FREE, Graph, Rules

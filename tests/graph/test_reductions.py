@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import given
 from support import colorings, graphs, optimum
-
 from trimask.graph.arrays import nothing
 from trimask.graph.blocks import blocks, cut_vertices
 from trimask.graph.model import FREE, Graph, Rules

@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import colorings, graphs, optimum
-
 from trimask.graph.arrays import distinct_pairs
 from trimask.graph.density import Density
 from trimask.graph.model import FREE, Graph, Rules

@@ -6,7 +6,6 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 from support import colorings, decomposed, graphs, region, sample
-
 from trimask.graph.model import FREE
 from trimask.graph.weighted import Weighted
 from trimask.solvers import auto, paper, sdp

@@ -8,6 +8,7 @@ import time
 
 import pya
 import pytest
+import trimask
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import (
@@ -24,8 +25,6 @@ from support import (
     same,
     sample,
 )
-
-import trimask
 
 TILED = (*RULES, "--tile-size", "8um")
 

@@ -61,16 +61,34 @@ def _bridged(hull: Array, holes: list[Array]) -> Array:
     return hull
 
 
-def _halved(contour: Array) -> list[Array]:
-    n = len(contour)
-    for attempt in range(1000 * (n > MAX_POINTS)):
+def _with_feet(contour: Array, at: int) -> tuple[Array, int]:
+    """Add corners where the horizontal and the vertical through a corner meet an edge on the grid."""
+    for axis in (0, 1):
+        run, way = np.roll(contour, -1, axis=0) - contour, contour[at, axis] - contour[:, axis]
+        edge = np.flatnonzero((way * run[:, axis] > 0) & (np.abs(way) < np.abs(run[:, axis])))
+        edge = edge[run[edge, 1 - axis] * way[edge] % run[edge, axis] == 0]
+        feet = contour[edge] + run[edge] * way[edge, None] // run[edge, axis, None]
+        contour, at = np.insert(contour, edge + 1, feet, axis=0), at + int((edge < at).sum())
+    return contour, at
+
+
+def _halved(whole: Array) -> list[Array]:
+    """Parts with few enough points. One that no cut is found for stays as it is."""
+    for attempt in range(100 * (len(whole) > MAX_POINTS)):
         checkpoint()
-        at, least = int(scramble(np.array([attempt]))[0] % n), max(2, n >> (2 + attempt // 16))
-        j = _visible(contour, at, contour, (at + np.arange(least, n - least + 1)) % n, [contour], 4)
+        contour, at = _with_feet(whole, int(scramble(np.array([attempt]))[0] % len(whole)))
+        n = len(contour)
+        least = n - len(whole) + n // 8 + 2
+        j = _visible(contour, at, contour, (at + np.arange(least, n - least + 1)) % n, [contour], 8)
         if j is not None:
             low, high = sorted((at, j))
             return _halved(contour[low : high + 1]) + _halved(np.concatenate([contour[high:], contour[: low + 1]]))
-    return [contour]
+    return [whole]
+
+
+def has_oversized(polygons: Polygons) -> bool:
+    """Whether a slanted polygon is still too large, so that only GDS's multiple XY records keep it exact."""
+    return bool(polygons.take(np.flatnonzero(np.diff(polygons.first_point) > 2 * MAX_POINTS - 2)).slanted().any())
 
 
 def fit_for_files(polygons: Polygons) -> Polygons:

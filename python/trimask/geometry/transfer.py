@@ -11,7 +11,7 @@ import numpy as np
 import pya
 
 from ..graph.arrays import Array, offsets, scramble
-from .diagonals import MAX_POINTS
+from .diagonals import MAX_POINTS, has_oversized
 from .polygons import Polygons
 from .strips import point_batches
 
@@ -152,7 +152,7 @@ def _sort_out(polygons: Polygons) -> tuple[Polygons, list[pya.Polygon]]:
 
 def gds_elements(polygons: Polygons, layer: int, datatype: int) -> Iterator[bytes]:
     plain, special = _sort_out(polygons)
-    yield _stream(pya.Region(special), layer, datatype, unsplit=False).tobytes()
+    yield _stream(pya.Region(special), layer, datatype, unsplit=has_oversized(polygons)).tobytes()
     for span in point_batches(plain):
         yield _elements(plain.part(span), layer, datatype)
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 import pya
 
 from ..errors import TrimaskError
+from ..geometry.diagonals import has_oversized
 from ..geometry.polygons import Polygons
 from ..geometry.transfer import gds_elements, insert_polygons
 from ..progress import checkpoint
@@ -69,12 +70,12 @@ def write_layout(
             file.write(halves[1])
             file.close()
         return
-    layout = cell.layout()
+    layout, options = cell.layout(), pya.SaveLayoutOptions()
     for number, polygons in shapes:
         checkpoint()
         index = layout.layer(layers[number].number, layers[number].datatype)
         insert_polygons(cell.shapes(index), polygons)
-    options = pya.SaveLayoutOptions()
+        options.gds2_multi_xy_records |= has_oversized(polygons)
     options.format = output_format(path)
     options.gds2_write_timestamps = False
     options.gds2_write_cell_properties = options.gds2_write_file_properties = True

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..dependencies import OPTIONAL, missing
 from ..errors import OutOfTime
-from ..graph.arrays import Array, changes, classes, nothing, offsets, sort_order, spread, totals
+from ..graph.arrays import Array, changes, nothing, offsets, sort_order, spread, totals
 from ..graph.blocks import blocks, cut_vertices
 from ..graph.density import Density
 from ..graph.model import FREE, Graph, Rules

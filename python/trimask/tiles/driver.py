@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from concurrent import futures
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, Callable
 
@@ -28,7 +28,7 @@ from ..outcome import Outcome, marker_boxes
 from ..progress import Watch, checkpoint, current, stage, unstaged, watching
 from ..settings import Settings, in_units, resolve, worker_count
 from ..source import Source, require_flat
-from ..units import Layer, to_units
+from ..units import to_units
 from .executors import InProcess, open_executor
 from .grid import Grid, Step, Tile
 from .rails import Rails, Votes, vote
@@ -274,7 +274,7 @@ def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
             with open_executor(options.scheduler, min(worker_count(options), grid.columns * grid.rows)) as executor:
                 outcome = _run(source, options, grid, given, _Runner(store, executor))
         except TrimaskError:
-            if not resumed and not store.has("rails"):
+            if not resumed and not store.has_any("tile-"):
                 store.remove()
             raise
         if resumed:

@@ -54,6 +54,9 @@ class Store:
     def has(self, name: str) -> bool:
         return os.path.exists(self.path(name))
 
+    def has_any(self, prefix: str) -> bool:
+        return any(name.startswith(prefix) for name in os.listdir(self.folder))
+
     def save(self, name: str, record: Any) -> None:
         """A dataclass of arrays, numbers, texts and such dataclasses."""
         draft = f"{self.path(name)}.{os.urandom(4).hex()}"

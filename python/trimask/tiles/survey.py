@@ -14,10 +14,10 @@ import pya
 from ..geometry.polygons import Boxes, Polygons
 from ..geometry.strips import narrowest_width, strips
 from ..geometry.transfer import to_arrays, to_polygon, to_region
-from ..graph.arrays import Array, marked
+from ..graph.arrays import Array
 from ..graph.model import FREE
 from ..precolors import Precolors
-from ..source import Source, require_flat
+from ..source import Source
 from .grid import Box, Grid, Tile
 from .store import Store
 

@@ -1,0 +1,78 @@
+"""Measure trimask on a table of cases. Options that are not listed here go to `trimask decompose`."""
+
+from __future__ import annotations
+
+import argparse
+import compileall
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import trimask
+from timing import HERE, measure, measure_openmpl, print_table, read_cases
+
+TABLES = (HERE.parent.parent / "shared" / "cases.csv", HERE.parent / "samples" / "cases.csv")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+    parser.add_argument("--cases", type=Path, default=next(filter(Path.exists, TABLES)), help="default: %(default)s")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="names of cases or groups")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--openmpl", type=Path, metavar="PROGRAM", help="time this OpenMPL binary in the same run")
+    parser.add_argument("--study", choices=["speed-ups", "sdp-growth", "starts", "scale", "million", "chip"])
+    arguments, extra = parser.parse_known_args()
+    for path in filter(None, (arguments.cases, arguments.openmpl)):
+        if not path.is_file():
+            parser.error(f"there is no file {path}")
+    cases = [
+        case
+        for case in read_cases(arguments.cases.resolve())
+        if not arguments.only or {case.name, case.group} & {*arguments.only}
+    ]
+    if not cases:
+        parser.error(f"no case of {arguments.cases} was chosen")
+    compileall.compile_dir(Path(trimask.__file__).parent, quiet=1)  # as an installation does
+    if arguments.study:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
+        from studies import STUDIES
+
+        STUDIES[arguments.study](cases, arguments.repeats)
+        return
+    algorithms = ("DL", "SDP") if arguments.openmpl else ()
+
+    def rows() -> Iterator[list[Any]]:
+        for case in cases:
+            found = measure(case, extra, arguments.repeats)
+            report = found.report
+            peers = [measure_openmpl(case, arguments.openmpl, algorithm, arguments.repeats) for algorithm in algorithms]
+            yield [
+                *(
+                    case.name,
+                    report["features"],
+                    case.target,
+                    report["cost"],
+                    report["lower_bound"],
+                    report["density"]["du_median"],
+                ),
+                *(f"{found.seconds:.2f}", f"{found.ratio:.1f}", round(found.mebibytes)),
+                *(f"{peer.ratio:.1f}" if peer else "no result" for peer in peers),
+            ]
+
+    header = [
+        "Case",
+        "Features",
+        "Target",
+        "Cost",
+        "Lower bound",
+        "Median DU",
+        "Seconds",
+        "Time ÷ baseline",
+        "Peak MiB",
+    ]
+    print_table(header + [f"OpenMPL {algorithm} ÷ baseline" for algorithm in algorithms], rows())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,173 @@
+"""Measurements beyond the case table. Each takes the cases that were chosen."""
+
+from __future__ import annotations
+
+import dataclasses
+import statistics
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import trimask
+from klayout import db
+from scipy import sparse
+from timing import Case, measure, print_table
+from trimask.geometry.segments import Scene
+from trimask.geometry.transfer import to_arrays
+from trimask.graph.model import Graph, Rules
+from trimask.graph.weighted import Weighted
+from trimask.solvers import auto, paper, sdp
+
+
+def _in_process(cases: Sequence[Case], repeats: int, **options: Any) -> tuple[float, float]:
+    """Total cost, and the median of the total seconds from candidates to colors."""
+    runs = []
+    for _ in range(repeats):
+        reports = []
+        for case in cases:
+            shapes, dbu = case.shapes()
+            given = {name: value for name, value in case.options().items() if name != "layer"}
+            reports.append(trimask.decompose(shapes, dbu=dbu, **{**given, **options}).report)
+        runs.append(sum(r["seconds"][stage] for r in reports for stage in ("candidates", "reduce", "solve")))
+    return round(sum(report["cost"] for report in reports), 1), round(statistics.median(runs), 2)
+
+
+def speed_ups(cases: Sequence[Case], repeats: int) -> None:
+    """What each of the paper's three speed-ups saves."""
+    options = {"method": "sdp", "no_balance": True, "overlap": 0}
+    _in_process(cases[:1], 1, **options)  # imports
+
+    def rows() -> Iterator[list[Any]]:
+        for off in (None, *(field.name for field in dataclasses.fields(paper.SpeedUps))):
+            with (
+                mock.patch.object(paper, "SPEED_UPS", paper.SpeedUps(**{off: False} if off else {})),
+                mock.patch.object(paper, "map_to_masks", wraps=paper.map_to_masks) as mapped,
+            ):
+                cost, seconds = _in_process(cases, repeats, **options)
+            sizes = [call.args[0].graph.n for call in mapped.call_args_list]
+            yield [(off or "nothing").replace("_", " "), cost, seconds, len(sizes) // repeats, sum(sizes) // repeats]
+
+    print_table(["Turned off", "Cost", "Seconds", "SDPs", "Their vertices"], rows())
+
+
+def sdp_growth(cases: Sequence[Case], repeats: int) -> None:
+    """The SDP's time on the unsimplified graph of the n features nearest to the first case's center."""
+    shapes, dbu = cases[0].shapes()
+    scene = Scene.of(to_arrays(shapes.merged()), round(float(cases[0].distance_nm) / 1000 / dbu))
+    b = scene.features.bounds()
+    rank = np.argsort(np.argsort(np.hypot(b.x0 - np.median(b.x0), b.y0 - np.median(b.y0)), kind="stable"))
+    for solver, sizes in (
+        (sdp.solve_interior, (16, 24, 32, 48, 64)),
+        (sdp.solve_low_rank, (100, 300, 1000, 3000, 10_000)),
+    ):
+        times = []
+        for n in sizes:
+            graph = Weighted.of(scene.graph.subgraph(rank < n))
+            runs = []
+            for _ in range(repeats):
+                began = time.perf_counter()
+                solver(sdp.Program(graph, 0.1, 0, sparse.csr_matrix((graph.n, 0))))
+                runs.append(time.perf_counter() - began)
+            times.append(statistics.median(runs))
+        exponent = np.polyfit(np.log(sizes), np.log(times), 1)[0]
+        print_table(
+            [solver.__name__, *map(str, sizes), "Growth"],
+            [["Seconds", *(f"{t:.2f}" for t in times), f"n^{exponent:.1f}"]],
+        )
+
+
+def starts(cases: Sequence[Case], repeats: int) -> None:
+    """Refinement from the default method's own start, and from the SDP's coloring."""
+    solve = auto.solve
+
+    def from_sdp(graph: Graph, rules: Rules) -> auto.Solution:
+        solver = paper.BlockSolver(rules.stitch / rules.conflict, 0)
+        return solve(graph, rules, paper.color_blocks(Weighted.of(graph), sparse.csr_matrix((len(graph), 0)), solver))
+
+    def rows() -> Iterator[list[Any]]:
+        for case in cases:
+            own = _in_process([case], repeats)
+            with mock.patch.object(auto, "solve", from_sdp):
+                yield [case.name, *own, *_in_process([case], repeats)]
+
+    print_table(["Case", "Cost from separators", "Seconds", "Cost from the SDP", "Seconds"], rows())
+
+
+def _copies(case: Case, columns: int, rows: int, folder: str, *, flat: bool) -> Case:
+    shapes, dbu = case.shapes()
+    layout = db.Layout()
+    layout.dbu = dbu
+    top, part = layout.create_cell("TOP"), layout.create_cell("PART")
+    part.shapes(layout.layer(db.LayerInfo.from_string(case.layer))).insert(shapes)
+    gap = round(10 * float(case.distance_nm) / 1000 / dbu)
+    steps = db.Vector(shapes.bbox().width() + gap, 0), db.Vector(0, shapes.bbox().height() + gap)
+    top.insert(db.CellInstArray(part.cell_index(), db.Trans(), *steps, columns, rows))
+    if flat:
+        top.flatten(True)
+    path = Path(folder) / f"{case.name}-{columns}x{rows}.gds"
+    layout.write(str(path))
+    return dataclasses.replace(case, name=f"{case.name}, {columns} x {rows} {'flat' if flat else 'array'}", file=path)
+
+
+def _rail(neighbors: int, folder: str) -> Case:
+    """One rail, and along it groups of wires that all conflict with it and with their neighbors."""
+    layout = db.Layout()
+    shapes = layout.create_cell("TOP").shapes(layout.layer(1, 0))
+    shapes.insert(db.Box(0, 0, 90 * neighbors, 80))
+    for k in range(neighbors):
+        shapes.insert(db.Box(90 * k, 130, 90 * k + 40, 400 + 50 * (k % 3)))
+        if k % 7 == 0:
+            shapes.insert(db.Box(90 * k, 550, 90 * k + 220, 590))
+    path = Path(folder) / f"rail-{neighbors}.gds"
+    layout.write(str(path))
+    return Case(f"one rail, {neighbors:,} neighbors", "", path, "1/0", "120", "10", "40")
+
+
+def _sized(runs: Iterator[tuple[Case, list[str]]], repeats: int) -> None:
+    def rows() -> Iterator[list[Any]]:
+        for case, extra in runs:
+            found = measure(case, extra, repeats, baseline=not extra)
+            features, ratio = found.report["features"], None if extra else f"{found.ratio:.1f}"
+            name = " ".join([case.name, *extra])
+            yield [
+                name,
+                features,
+                found.report["cost"],
+                f"{found.seconds:.1f}",
+                ratio,
+                round(features / found.seconds),
+                round(found.mebibytes),
+            ]
+
+    print_table(["Layout", "Features", "Cost", "Seconds", "Time ÷ baseline", "Features/s", "Peak MiB"], rows())
+
+
+def scale(cases: Sequence[Case], repeats: int) -> None:
+    """One and ten flat copies of each case, and a rail with 10,000 and 100,000 neighbors."""
+    with tempfile.TemporaryDirectory() as folder:
+        layouts = [_copies(case, *size, folder, flat=True) for case in cases for size in ((1, 1), (5, 2))]
+        _sized(((case, []) for case in (*layouts, _rail(10_000, folder), _rail(100_000, folder))), repeats)
+
+
+def million(cases: Sequence[Case], repeats: int) -> None:
+    """7 x 7 flat copies of each case."""
+    with tempfile.TemporaryDirectory() as folder:
+        _sized(((_copies(case, 7, 7, folder, flat=True), []) for case in cases), repeats)
+
+
+def chip(cases: Sequence[Case], repeats: int) -> None:
+    """Arrays of 7 x 7 and 22 x 22 copies of each case, in tiles."""
+    with tempfile.TemporaryDirectory() as folder:
+        runs = (
+            (_copies(case, n, n, folder, flat=False), ["--tile-size=85um", f"--workers={w}"])
+            for case in cases
+            for n, w in ((7, 2), (22, 2), (22, 1))
+        )
+        _sized(runs, repeats)
+
+
+STUDIES = {study.__name__.replace("_", "-"): study for study in (speed_ups, sdp_growth, starts, scale, million, chip)}

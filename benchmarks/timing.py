@@ -1,0 +1,144 @@
+"""Cases, and whole processes timed in pairs with the baseline."""
+
+from __future__ import annotations
+
+import csv
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from klayout import db
+
+HERE = Path(__file__).resolve().parent
+OPENMPL_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    group: str
+    file: Path
+    layer: str
+    distance_nm: str
+    overlap_nm: str
+    min_piece_nm: str
+    target: str = ""
+
+    def options(self) -> dict[str, str]:
+        lengths = {"distance": self.distance_nm, "overlap": self.overlap_nm, "min_piece": self.min_piece_nm}
+        return {"layer": self.layer, **{name: f"{value}nm" for name, value in lengths.items()}}
+
+    def shapes(self) -> tuple[db.Region, float]:
+        """The layer's shapes, flat but not merged, and the database unit."""
+        layout = db.Layout()
+        layout.read(str(self.file))
+        shapes = db.Region(layout.top_cell().begin_shapes_rec(layout.layer(db.LayerInfo.from_string(self.layer))))
+        return shapes.flatten(), layout.dbu
+
+
+def read_cases(table: Path) -> list[Case]:
+    """Files lie beside the table, or in `layouts` beside it."""
+    folder = table.parent / "layouts" if (table.parent / "layouts").is_dir() else table.parent
+    text = table.read_text(encoding="utf-8-sig")
+    rows = csv.DictReader(text.splitlines())
+    columns = ("layer", "distance_nm", "overlap_nm", "min_piece_nm")
+    if absent := {"name", "file", *columns} - set(rows.fieldnames or ()):
+        sys.exit(
+            f"{table} lacks the columns {', '.join(sorted(absent))}. Give a comma-separated table like samples/cases.csv."
+        )
+    return [
+        Case(r["name"], r.get("group", ""), folder / r["file"], *(r[c] for c in columns), r.get("target", ""))
+        for r in rows
+    ]
+
+
+def timed(command: Sequence[Any], folder: str, limit: float = 3600) -> tuple[float, float] | None:
+    """Seconds, and the peak MiB of the largest process; None if it fails or passes the limit."""
+    # A child starts with its parent's peak, so a small process in between does the waiting.
+    wait = (
+        "import os, subprocess, sys, time; t = time.perf_counter()\n"
+        "code = subprocess.call(sys.argv[2:], stdout=subprocess.DEVNULL, timeout=float(sys.argv[1]))\n"
+        "import resource; print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)\n"
+        "sys.exit(code)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-Sc", wait, str(limit), *map(str, command)], cwd=folder, capture_output=True, text=True
+    )
+    if done.returncode:
+        print(*done.stderr.splitlines()[-1:], file=sys.stderr)
+        return None
+    seconds, peak = map(float, done.stdout.split())
+    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Medians over the pairs."""
+
+    seconds: float
+    ratio: float
+    mebibytes: float
+    report: dict[str, Any]
+
+
+def _paired(
+    case: Case, command: Sequence[Any], folder: str, repeats: int, limit: float, baseline: bool
+) -> Measurement | None:
+    runs = []
+    for _ in range(repeats):
+        unit = (
+            timed([sys.executable, HERE / "baseline.py", case.file, "baseline.gds", case.layer], folder)
+            if baseline
+            else (1.0, 0.0)
+        )
+        run = timed(command, folder, limit)
+        if unit is None or run is None:
+            return None
+        runs.append((run[0], run[0] / unit[0], run[1]))
+    report = Path(folder) / "report.json"
+    seconds, ratio, peak = map(statistics.median, zip(*runs))
+    return Measurement(seconds, ratio, peak, json.loads(report.read_text()) if report.exists() else {})
+
+
+def measure(case: Case, extra: Sequence[str], repeats: int, *, baseline: bool = True) -> Measurement:
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in case.options().items()]
+    command = [
+        sys.executable,
+        "-m",
+        "trimask",
+        "decompose",
+        case.file,
+        "out.gds",
+        *flags,
+        "--report=report.json",
+        *extra,
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        return _paired(case, command, folder, repeats, 3600, baseline) or sys.exit(f"{case.name} failed.")
+
+
+def measure_openmpl(case: Case, program: Path, algorithm: str, repeats: int) -> Measurement | None:
+    """OpenMPL is given the layer as plain, flat GDS."""
+    with tempfile.TemporaryDirectory() as folder:
+        layout, (shapes, layout_unit) = db.Layout(), case.shapes()
+        layout.dbu = layout_unit
+        layout.create_cell("TOP").shapes(layout.layer(1, 0)).insert(shapes)
+        layout.write(os.path.join(folder, "in.gds"))
+        command = [program.resolve(), "-in", "in.gds", "-out", "out.gds", "-uncolor_layer", 1, "-shape", "POLYGON"]
+        command += ["-coloring_distance", case.distance_nm, "-color_num", 3, "-algo", algorithm, "-use_stitch"]
+        return _paired(case, [*command, "-thread_num", os.cpu_count()], folder, repeats, OPENMPL_SECONDS, True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """In Markdown, each row as soon as it is known."""
+    print("| " + " | ".join(header) + " |\n" + "| --- " * len(header) + "|")
+    for row in rows:
+        cells = (f"{cell:,}" if isinstance(cell, int) else "n/a" if cell is None else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)

@@ -1,0 +1,20 @@
+import sys
+
+from support import ROOT, SAMPLES, read, run, same, sample
+
+
+def test_the_samples_are_what_the_script_draws(tmp_path):
+    run(sys.executable, SAMPLES / "draw.py", tmp_path, check=True)
+    for name in ("clique", "conflict", "rows"):
+        assert same(read(tmp_path / f"{name}.gds", (1, 0)), [sample(name)])
+
+
+def test_the_benchmark_runs_on_the_samples_and_times_a_peer(tmp_path):
+    peer = tmp_path / "peer"
+    peer.write_text('#!/bin/sh\ntest -s "$2" && case "$*" in *"-algo DL"*) exit 0;; esac\nexit 1\n')
+    peer.chmod(0o755)
+    chosen = "--cases", SAMPLES / "cases.csv", "--only", "clique", "--repeats", 1
+    done = run(sys.executable, ROOT / "benchmarks" / "run.py", *chosen, "--openmpl", peer, check=True)
+    cells = done.stdout.splitlines()[-1].strip("| ").split(" | ")
+    assert cells[:5] == ["clique", "4", "0.1", "0.1", "0.1"]
+    assert (float(cells[-2]) >= 0, cells[-1]) == (True, "no result")
