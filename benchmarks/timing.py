@@ -50,9 +50,7 @@ def read_cases(table: Path) -> list[Case]:
     rows = csv.DictReader(text.splitlines())
     columns = ("layer", "distance_nm", "overlap_nm", "min_piece_nm")
     if absent := {"name", "file", *columns} - set(rows.fieldnames or ()):
-        sys.exit(
-            f"{table} lacks the columns {', '.join(sorted(absent))}. Give a comma-separated table like samples/cases.csv."
-        )
+        sys.exit(f"{table} lacks the columns {', '.join(sorted(absent))}. Use commas, as samples/cases.csv does.")
     return [
         Case(r["name"], r.get("group", ""), folder / r["file"], *(r[c] for c in columns), r.get("target", ""))
         for r in rows

@@ -146,7 +146,7 @@ def graphs(draw, size=7, masks=3, loops=False):
 
 @st.composite
 def layouts(draw, slanted=False, extent=1000):
-    """Wires on tracks that bend, branch and close rings; then boxes anywhere, which touch at corners and leave slits."""
+    """Wires on tracks that bend, branch and close rings; then boxes anywhere, which touch and leave slits."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     drawn, tracks = pya.Region(), extent // 70
     for _ in range(int(tracks**2 * draw(st.sampled_from([0.1, 0.25, 0.4])))):

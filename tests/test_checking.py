@@ -33,7 +33,7 @@ def test_density_is_the_same_without_rasterize(monkeypatch):
     masks = [region((0, 0, 3000, 40 * k)).moved(0, 300 * k) for k in (1, 2, 3)]
     density = trimask.check(masks, dbu=0.001, distance="120nm").report["density"]
     assert (density["bins"], density["du_median"]) == (3, 3)
-    monkeypatch.setattr("trimask.checking.MAX_RASTER", 0)
+    monkeypatch.setattr("trimask.geometry.verification.MAX_RASTER", 0)
     assert trimask.check(masks, dbu=0.001, distance="120nm").report["density"] == density
 
 

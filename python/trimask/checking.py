@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pya
 
 from . import job
 from .api import require_dbu, require_regions
 from .errors import TrimaskError
-from .geometry.polygons import Boxes
 from .geometry.strips import narrowest_width
 from .geometry.transfer import to_arrays
-from .graph.arrays import Array
+from .geometry.verification import bin_areas, narrow_places, narrowest_gaps, refuse_crowds, short_stitches
 from .io.files import Drafts, drafts
 from .io.layouts import find_cell, find_layer, layers_per_mask, read_layout
 from .io.markers import Markers, worst_bins
@@ -26,11 +24,6 @@ from .report import FORMAT, counted, density_figures, density_lines
 from .settings import in_units
 from .source import Source, flat_count, merged_region, require_flat
 from .units import show_length
-
-MAX_RASTER = 1 << 18
-"""Bins that KLayout measures in one call."""
-MAX_CROWD = 2000
-"""Pieces within the distance of one piece, on average over a sample."""
 
 
 @dataclass(frozen=True)
@@ -52,96 +45,10 @@ def _markers(polygons: Sequence[pya.Polygon]) -> pya.Region:
     return region
 
 
-def _refuse_crowds(mask: pya.Region, distance: int, dbu: float) -> None:
-    """KLayout's check takes time and memory with the square of the pieces within the distance."""
-    sample = [piece.bbox().center() for piece in itertools.islice(mask.each(), 0, None, mask.count() // 4 + 1)]
-    reach = min(distance, 2**27)
-    near = [mask.interacting(pya.Region(pya.Box(p, p).enlarged(reach, reach))).count() for p in sample]
-    if near and np.mean(near) > MAX_CROWD:
-        raise TrimaskError(
-            f"At a distance of {show_length(distance * dbu)}, pieces have thousands of neighbors. "
-            f"A bare number is in micrometers: did you mean {distance * dbu:g}nm?"
-        )
-
-
-def _conflicts(mask: pya.Region, distance: int) -> Iterator[tuple[pya.Polygon, float]]:
-    """The narrowest gap of each pair of pieces that are too close, and its width."""
-    whole_edges, shielded = True, False  # KLayout 0.28 takes no keywords.
-    violations = mask.isolated_check(distance, whole_edges, pya.Region.Euclidian, None, None, None, shielded)
-    piece_of = {}
-    for number, piece in enumerate(mask.interacting(violations.edges()).each()):
-        piece_of.update(dict.fromkeys(piece.each_edge(), number))
-    narrowest: dict[tuple[int, ...], tuple[float, pya.Box]] = {}
-    for violation in violations.each():
-        pair = tuple(sorted((piece_of[violation.first], piece_of[violation.second])))
-        gap = _gap(violation.first, violation.second)
-        if pair[0] != pair[1] and (pair not in narrowest or gap[0] < narrowest[pair][0]):
-            narrowest[pair] = gap
-    for _, (spacing, box) in sorted(narrowest.items()):
-        yield pya.Polygon(box.enlarged(box.width() == 0, box.height() == 0)), spacing
-
-
-def _gap(a: pya.Edge, b: pya.Edge) -> tuple[float, pya.Box]:
-    """The distance between two edges, and the box around their nearest points."""
-    spans = []
-    for point, edge in ((a.p1, b), (a.p2, b), (b.p1, a), (b.p2, a)):
-        along = ((point.x - edge.x1) * edge.dx() + (point.y - edge.y1) * edge.dy()) / (edge.dx() ** 2 + edge.dy() ** 2)
-        x, y = (start + min(max(along, 0), 1) * run for start, run in ((edge.x1, edge.dx()), (edge.y1, edge.dy())))
-        spans.append((float(np.hypot(x - point.x, y - point.y)), point.x, point.y, round(x), round(y)))
-    least = min(spans)[0]
-    box = pya.Box()
-    for span in spans:
-        box += pya.Box(*span[1:]) if span[0] <= least + 1e-9 else pya.Box()
-    return least, box
-
-
-def _narrow(region: pya.Region | pya.Edges, width: int) -> pya.Region:
-    return region.width_check(width, False, pya.Region.Projection).polygons()
-
-
-def _short_overlaps(a: pya.Region, b: pya.Region, stitches: pya.Region, overlap: int) -> pya.Region:
-    both = a & b
-    # The overlap's edges inside the feature are its two ends.
-    ends = both.edges() - (a | b).edges()
-    return stitches.not_overlapping(both) + stitches.interacting(_narrow(ends, overlap))
-
-
-def _areas(masks: Sequence[pya.Region], box: pya.Box, size: int) -> Iterator[tuple[int, int, list[float]]]:
-    """(left, bottom, area of each mask) for the bins in a box that hold anything, by halving the box."""
-    checkpoint()
-    columns, rows = -(-box.width() // size), -(-box.height() // size)
-    if all(mask.is_empty() for mask in masks):
-        return
-    if columns * rows == 1:
-        yield box.left, box.bottom, [mask.area() for mask in masks]
-    elif columns * rows <= MAX_RASTER and hasattr(pya.Region, "rasterize"):
-        raster = np.array([mask.rasterize(box.p1, pya.Vector(size, size), columns, rows) for mask in masks])
-        for row, column in np.argwhere(raster.sum(axis=0) > 0).tolist():
-            yield box.left + column * size, box.bottom + row * size, raster[:, row, column].tolist()
-    else:
-        low, high = box.dup(), box.dup()
-        if columns > rows:
-            low.right = high.left = box.left + columns // 2 * size
-        else:
-            low.top = high.bottom = box.bottom + rows // 2 * size
-        for half in (low, high):
-            yield from _areas([mask & pya.Region(half) for mask in masks], half, size)
-
-
-def _density(masks: Sequence[pya.Region], extent: pya.Box, size: int) -> tuple[Boxes, Array]:
-    found = list(
-        _areas([mask & pya.Region(extent) if not mask.bbox().inside(extent) else mask for mask in masks], extent, size)
-    )
-    x, y = (np.array([row[k] for row in found], np.int64) for k in (0, 1))
-    return Boxes(x, y, x + size, y + size, np.arange(len(x))), np.array([row[2] for row in found], float).reshape(
-        -1, len(masks)
-    )
-
-
 def check_regions(
     masks: Sequence[pya.Region], original: pya.Region | None, dbu: float, options: Options, cell: str
 ) -> tuple[CheckResult, pya.ReportDatabase]:
-    """For flat, merged regions. Without the original, coverage is not checked, and the masks' union stands in for it."""
+    """For flat, merged regions. Without the original, the masks' union stands in for it."""
     if not 2 <= len(masks) <= 4:
         raise TrimaskError("A check needs two to four masks. Give them as mask-layers, like 11/101,11/102,11/103.")
     distance, overlap = in_units(options, "distance", dbu), in_units(options, "overlap", dbu)
@@ -156,8 +63,8 @@ def check_regions(
     with stage("conflicts", 0.3):
         conflicts = []
         for number, mask in enumerate(masks):
-            _refuse_crowds(mask, distance, dbu)
-            conflicts += [(marker, spacing, number) for marker, spacing in _conflicts(mask, distance)]
+            refuse_crowds(mask, distance, dbu)
+            conflicts += [(marker, spacing, number) for marker, spacing in narrowest_gaps(mask, distance)]
             checkpoint()
     with stage("stitches", 0.6):
         stitches, short = [], []
@@ -165,14 +72,16 @@ def check_regions(
             a, b = a.interacting(b), b.interacting(a)
             places = (b & a.sized(1)).merged()
             stitches += [place.dup() for place in places.each()]
-            short += [place.dup() for place in _short_overlaps(a, b, places, overlap).each()] if overlap else []
+            short += [place.dup() for place in short_stitches(a, b, places, overlap).each()] if overlap else []
             checkpoint()
     with stage("slivers", 0.75):
         width = in_units(options, "min_piece", dbu) or narrowest_width(to_arrays(drawing)) or 1
-        drawn_narrow = _narrow(drawing, width)
-        slivers = [sliver.dup() for mask in masks for sliver in (_narrow(mask, width) - drawn_narrow).merged().each()]
+        drawn_narrow = narrow_places(drawing, width)
+        slivers = [
+            sliver.dup() for mask in masks for sliver in (narrow_places(mask, width) - drawn_narrow).merged().each()
+        ]
     with stage("density", 0.9):
-        bins, areas = _density(masks, drawing.bbox(), in_units(options, "bin_size", dbu, 10 * distance))
+        bins, areas = bin_areas(masks, drawing.bbox(), in_units(options, "bin_size", dbu, 10 * distance))
 
     report = {
         "format": FORMAT,

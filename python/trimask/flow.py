@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Callable
 
 import numpy as np
 
-from .errors import TrimaskError
+from .errors import OutOfTime, TrimaskError
 from .geometry.bins import Bins
 from .geometry.neighbors import Crowded, gaps, outlines
 from .geometry.pieces import Pieces
@@ -19,7 +21,7 @@ from .graph.peel import peel
 from .graph.prune import Core, reduce_graph
 from .outcome import Conflicts, Outcome
 from .precolors import Precolors
-from .progress import out_of_time, stage
+from .progress import abandonable, current, out_of_time, stage
 from .settings import Settings
 from .solvers import auto
 from .solvers.balance import balance
@@ -70,11 +72,11 @@ def stitchable(scene: Scene, settings: Settings) -> Array:
 def troubled(graph: Graph, core: Array, rules: Rules) -> tuple[Array, Array | None]:
     """Narrow the core to the features that may need a stitch, and the rails among them.
 
-    Between the rails of a placed design, most clusters of cells can be colored without stitches, and need no candidates.
+    Between the rails of a placed design, most clusters of cells can be colored unstitched, and need no candidates.
     A rail that changes mask does bear on them, so they stay where leaving them out would save little.
     """
     inner = graph.subgraph(core)
-    rail = np.bincount(np.append(inner.u, inner.v), minlength=len(inner)) > auto.RAIL_NEIGHBORS
+    rail = auto.has_many_neighbors(inner)
     if not rail.any():
         return core, None
     colors = auto.first_coloring(inner, rules)
@@ -88,13 +90,16 @@ def troubled(graph: Graph, core: Array, rules: Rules) -> tuple[Array, Array | No
 
 
 def segment(
-    scene: Scene, keep_out: Boxes, precolors: Precolors, settings: Settings
+    scene: Scene, keep_out: Boxes, precolors: Precolors, settings: Settings, *, sparing: bool = False
 ) -> tuple[Segments, tuple[Array, Array]]:
-    """The decomposition graph, and the pairs (precolored shape, its segment)."""
+    """The decomposition graph, and the pairs (precolored shape, its segment).
+
+    If `sparing`, only precolored features get candidates.
+    """
     scene = scene.with_fixed(precolors.applied(scene.graph.fixed, *precolors.in_polygons(scene.features)))
     barred = Boxes.join([keep_out, precolors.boxes])
-    chosen, partly = stitchable(scene, settings), None
-    if settings.method == "auto":
+    chosen, partly = (scene.graph.fixed != FREE) & settings.stitches if sparing else stitchable(scene, settings), None
+    if settings.method == "auto" and chosen.any() and not sparing:
         chosen, partly = troubled(scene.graph, chosen, settings.rules)
     segments = cut_features(scene, *scene.candidates(chosen, barred, settings.lengths, partly), settings.lengths)
     held = precolors.in_segments(scene.features, segments)
@@ -104,7 +109,7 @@ def segment(
 def color(scene: Scene, segments: Segments, settings: Settings, bins: Bins | None) -> Coloring:
     with stage("reduce", 0.4):
         core = reduce_graph(segments.graph, settings.masks, segments.merit, segments.clashes)
-    with stage("solve", 0.5):
+    with stage("solve", 0.5), abandonable(False):  # The solvers watch the time themselves.
         if settings.method == "sdp":
             from .solvers import paper
 
@@ -139,15 +144,33 @@ def find_conflicts(pieces: Pieces, colors: Array, suspects: Array, distance: int
     return Conflicts.join(found)
 
 
+def _best_in_time(
+    attempt: Callable[[Settings, bool], tuple[Segments, Coloring]], settings: Settings
+) -> tuple[Segments, Coloring]:
+    """Under a time limit, a coloring without stitches comes first: it is quick, and good if nothing else finishes."""
+    if current().deadline is None:
+        return attempt(settings, False)
+    segments, coloring = attempt(replace(settings, method="auto"), True)
+    found = [(segments, replace(coloring, bound=0 * coloring.bound))]  # That bound knows nothing of stitches.
+    with suppress(OutOfTime), abandonable():
+        found.insert(0, attempt(settings, False))
+    return min(found, key=lambda pair: int(pair[0].graph.cost(pair[1].colors, settings.rules).sum()))
+
+
 def decompose_features(features: Polygons, keep_out: Boxes, precolors: Precolors, settings: Settings) -> Outcome:
     with stage("neighbors", 0.15):
         scene = survey(features, settings)
         bins = Bins(int(features.x.min()), int(features.y.min()), settings.bin_size, settings.bin_step)
-    with stage("candidates", 0.25):
-        segments, held = segment(scene, keep_out, precolors, settings)
-        precolors.verify(segments.graph.fixed, *held, settings.dbu)
-    coloring = color(scene, segments, settings, bins)
-    precolors.verify(coloring.colors, *held, settings.dbu)
+
+    def attempt(settings: Settings, sparing: bool) -> tuple[Segments, Coloring]:
+        with stage("candidates", 0.25):
+            segments, held = segment(scene, keep_out, precolors, settings, sparing=sparing)
+            precolors.verify(segments.graph.fixed, *held, settings.dbu)
+        coloring = color(scene, segments, settings, bins)
+        precolors.verify(coloring.colors, *held, settings.dbu)
+        return segments, coloring
+
+    segments, coloring = _best_in_time(attempt, settings)
 
     with stage("balance", 0.85):
         pieces, piece = piece_graph(features, segments, coloring.colors)

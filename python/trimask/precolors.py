@@ -55,7 +55,7 @@ class Precolors:
         lost = shape[colors[holder] != self.color[shape]]
         if len(lost):
             raise TrimaskError(
-                f"The feature at ({self.x[lost[0]] * dbu:.10g}, {self.y[lost[0]] * dbu:.10g}) um touches two precolors, "
-                "and there is no room for a stitch between them. Leave a straight stretch of wire between the "
-                f"precolored shapes, allow stitches there, or lower overlap and min-piece.{remedy}"
+                f"The feature at ({self.x[lost[0]] * dbu:.10g}, {self.y[lost[0]] * dbu:.10g}) um touches two "
+                "precolors, and there is no room for a stitch between them. Leave a straight stretch of wire between "
+                f"the precolored shapes, allow stitches there, or lower overlap and min-piece.{remedy}"
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -25,6 +26,7 @@ class Watch:
     listener: Listener | None = None
     deadline: float | None = None
     workers: int = 1
+    abandonable: bool = False
     name: str = ""
     done: float = 0.0
     seconds: dict[str, float] = field(default_factory=dict)
@@ -68,11 +70,24 @@ def unstaged() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def abandonable(wanted: bool = True) -> Iterator[None]:
+    """Within this, any checkpoint raises OutOfTime once the time limit has passed."""
+    watch = current()
+    before, watch.abandonable = watch.abandonable, wanted
+    try:
+        yield
+    finally:
+        watch.abandonable = before
+
+
 def checkpoint() -> None:
     """Give the listener a chance to draw, or to cancel."""
     watch = _current.get()
     if watch and watch.listener:
         watch.listener(watch.name, watch.done)
+    if watch and watch.abandonable and out_of_time():
+        raise OutOfTime
 
 
 def out_of_time() -> bool:
@@ -97,10 +112,11 @@ def in_threads(function: Callable[[Item], Answer], items: Sequence[Item]) -> Ite
         return
     from concurrent.futures import ThreadPoolExecutor
 
-    pool = ThreadPoolExecutor(workers)
-    try:
-        for answer in pool.map(function, items):
+    with ThreadPoolExecutor(workers) as pool:
+        # Only a few items run ahead, so that a caller who stops early leaves neither work nor memory behind.
+        ahead = deque(pool.submit(function, item) for item in items[: 2 * workers])
+        for position in range(2 * workers, len(items) + 2 * workers):
+            answer = ahead.popleft().result()
+            ahead.extend(pool.submit(function, item) for item in items[position : position + 1])
             checkpoint()
             yield answer
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -8,7 +8,11 @@ import pytest
 import trimask
 from support import ROOT, SAMPLES, cli, klayout_environment, masks_in, run
 
-MENU = "import pya, os\nprint(pya.Application.instance().main_window().menu().is_valid('tools_menu.trimask.decompose'), flush=True)\nos._exit(0)"
+MENU = """
+import os, pya
+print(pya.Application.instance().main_window().menu().is_valid("tools_menu.trimask.decompose"), flush=True)
+os._exit(0)
+"""
 
 
 @pytest.fixture
@@ -42,7 +46,12 @@ def test_pip_then_install_gives_a_menu_and_a_verb(source, clone, klayout, xvfb, 
 
     (tmp_path / "menu.py").write_text(MENU)
     assert run(*xvfb, klayout, "-e", "-r", "menu.py", **here).stdout.strip() == "True"
-    deck = 'require "trimask"\nsource($input)\ntarget("o.gds")\ninput(1, 0).decompose(120.nm, method: :sdp).masks[0].output(1, 101)'
+    deck = """
+        require "trimask"
+        source($input)
+        target("o.gds")
+        input(1, 0).decompose(120.nm, method: :sdp).masks[0].output(1, 101)
+    """
     (tmp_path / "deck.drc").write_text(deck)
     assert run(klayout, "-b", "-r", "deck.drc", "-rd", f"input={SAMPLES / 'clique.gds'}", **here).returncode == 0
     assert not masks_in(tmp_path / "o.gds")[0].is_empty()

@@ -8,7 +8,8 @@ import pya
 import pytest
 from support import ROOT, RULES, SAMPLES, cli, klayout_environment, linked_home, masks_in, read, run, same
 
-QUIET = "<config><tip-window-hidden>only-top-level-shown-by-default=3,editor-mode=4,editor-mode=0</tip-window-hidden></config>"
+TIPS = "only-top-level-shown-by-default=3,editor-mode=4,editor-mode=0"
+QUIET = f"<config><tip-window-hidden>{TIPS}</tip-window-hidden></config>"
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +85,8 @@ def test_layers_and_names_pass_through_the_verbs(klayout, tmp_path):
         deep
         metal = input(1, 0)
         anchor = metal.with_bbox_height(240.nm)
-        result = metal.decompose(120, precolor: [polygon_layer, polygon_layer, anchor], keep_out: anchor, method: :auto, report: $odd)
+        precolor = [polygon_layer, polygon_layer, anchor]
+        result = metal.decompose(120, precolor: precolor, keep_out: anchor, method: :auto, report: $odd)
         (anchor - result.masks[2]).output(9, 0)
         good = metal.check_masks(result.masks, 120.nm, overlap: 10.nm)
         bad = check_masks([metal, polygon_layer], 120.nm)
@@ -124,6 +126,7 @@ def test_the_menu(mode, klayout, xvfb, expected, tmp_path):
     done = run(
         *xvfb,
         "timeout",
+        "--signal=KILL",
         200,
         klayout,
         mode,

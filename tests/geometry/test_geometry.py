@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import layouts, region
-from trimask.geometry import diagonals
+from trimask.geometry import diagonals, strips
 from trimask.geometry.bins import Bins
 from trimask.geometry.candidates import StitchRules
 from trimask.geometry.neighbors import close_pairs, gaps, outlines
@@ -48,6 +48,15 @@ def test_rectangles_tile_the_polygons(drawn):
     boxes = rectangles(to_arrays(drawn))
     assert (to_region(boxes.polygons()) ^ drawn).is_empty()
     assert ((boxes.x1 - boxes.x0) * (boxes.y1 - boxes.y0)).sum() == drawn.area()
+
+
+@given(layouts(slanted=True), st.booleans())
+def test_both_ways_to_find_strips_agree(drawn, transposed):
+    polygons = to_arrays(drawn).transposed() if transposed else to_arrays(drawn)
+    sliced = strips.strips(polygons)
+    with mock.patch.object(strips, "MAX_CROSSINGS", 0):
+        swept = strips.strips(polygons)
+    assert np.array_equal([*sliced.boxes.columns(), sliced.falling], [*swept.boxes.columns(), swept.falling])
 
 
 @given(st.integers(0, 2**32), st.integers(1, 200))

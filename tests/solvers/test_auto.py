@@ -65,6 +65,12 @@ def test_a_component_too_wide_for_the_cap_is_colored_well_and_not_claimed_optima
     assert 0 < solution.bound.sum() < clique(24).cost(solution.colors, rules).sum()
 
 
+def test_a_long_strip_that_is_narrow_only_at_its_ends_takes_few_rounds():
+    n = 6000
+    u, v = distinct_pairs(np.tile(np.arange(n - 5), 5), (np.arange(n - 5) + np.arange(1, 6)[:, None]).ravel())
+    assert ordering.find_order(u, v, np.ones(n), np.arange(n), Effort(3, spare=0)).round.max() < n / 10
+
+
 def test_the_cap_on_all_tables_holds(monkeypatch):
     monkeypatch.setattr(ordering, "MAX_ENTRIES", 10)
     graph = clique(12)

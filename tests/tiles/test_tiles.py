@@ -113,7 +113,8 @@ def test_a_work_folder_with_other_files_is_left_alone(tmp_path):
 
 
 def test_a_script_without_a_main_guard_runs_once(tmp_path):
-    call = f"trimask.decompose_file({str(SAMPLES / 'rows.gds')!r}, 'o.gds', layer=1, distance=0.06, tile_size=12, workers=2)"
+    source = str(SAMPLES / "rows.gds")
+    call = f"trimask.decompose_file({source!r}, 'o.gds', layer=1, distance=0.06, tile_size=12, workers=2)"
     (tmp_path / "script.py").write_text(f"import trimask\nprint('started')\n{call}\n")
     done = run(sys.executable, "script.py", cwd=tmp_path)
     assert (done.returncode, done.stdout) == (0, "started\n")

@@ -11,7 +11,8 @@ from ..report import summary
 def run_decompose(path: str, output: str, options: Options, listener: Listener | None) -> tuple[str, int]:
     report = decompose_file(path, output, options, listener)
     used = report["options"]
-    where = f"masks on {', '.join(used['mask_layers'])}; conflicts on {used['conflict_layer']}, stitches on {used['stitch_layer']}"
+    markers = f"conflicts on {used['conflict_layer']}, stitches on {used['stitch_layer']}"
+    where = f"masks on {', '.join(used['mask_layers'])}; {markers}"
     return f"{summary(report)}\nWrote {output!r}: {where}", int(options.strict and report["conflicts"] > 0)
 
 

@@ -49,7 +49,7 @@ def _probe(klayout: str) -> dict[str, Any]:
             said = reason(error)
         if not answer.exists():
             raise TrimaskError(
-                f"{klayout!r} did not run a Python script ({said.strip()[-200:]}). Use a KLayout that was built with Python."
+                f"{klayout!r} did not run a Python script ({said.strip()[-200:]}). Use a KLayout with Python."
             )
         return dict(json.loads(answer.read_text(encoding="utf-8")))
 
@@ -84,7 +84,7 @@ def _fetch(names: Sequence[str], embedded: dict[str, Any]) -> str | None:
     """Put libraries for KLayout's Python into the private folder. Returns pip's complaint, if any."""
     private = Path(private_folder(klayout_home(), embedded["tag"]))
     private.mkdir(parents=True, exist_ok=True)
-    # What KLayout has stays in use, so the new libraries must suit those versions, and their copies are discarded.
+    # What KLayout has stays in use: new libraries must suit those versions, and pip's copies of them are discarded.
     present = {name: version for name, version in embedded["libraries"].items() if version}
     with tempfile.TemporaryDirectory(prefix=".staging-", dir=private.parent) as folder:
         constraints, staging = Path(folder) / "constraints.txt", Path(folder) / "libraries"
@@ -107,7 +107,7 @@ def install(klayout: str | None = None) -> tuple[str, int]:
         lines = [_copy_package(_target())]
         if program is None or embedded is None:
             return (
-                f"{lines[0]}\nKLayout was not found, so its Python is unchecked. Run: trimask install --klayout PROGRAM",
+                f"{lines[0]}\nKLayout was not found. To check its Python, run: trimask install --klayout PROGRAM",
                 0,
             )
         # KLayout's Windows build cannot load the binary wheels on PyPI.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,12 @@ class Outlines:
     def take(self, index: Array) -> Outlines:
         return Outlines(self.boxes.take(index), self.line[index], self.lines)
 
+    def edges(self, index: Array) -> Array:
+        """One line (x0, y0, x1, y1) for each box that stands for an edge."""
+        lines, slanted = np.stack(self.boxes.take(index).columns()[:4], axis=1), self.line[index] >= 0
+        lines[slanted] = self.lines[self.line[index][slanted]]
+        return lines[:, None]
+
     def sides(self, index: Array) -> Array:
         """Four lines (x0, y0, x1, y1) for each box: its sides, or four times its slanted edge."""
         b = self.boxes.take(index)
@@ -53,7 +60,7 @@ def outlines(polygons: Polygons, distance: int, boxes: Boxes | None = None) -> O
     lines = np.stack([polygons.x[point], polygons.y[point], polygons.x[end], polygons.y[end]], axis=1).astype(np.int64)
     run = lines[:, 2:] - lines[:, :2]
     drift = np.abs(run).min(axis=1)
-    parts = np.minimum(drift // (2 * distance) + 1, 1 << 14)
+    parts = np.minimum(drift // (4 * distance) + 1, 1 << 14)
     line, part = spread(np.zeros_like(parts), parts)
     ends = [lines[line, :2] + run[line] * (part + step)[:, None] // parts[line, None] for step in (0, 1)]
     low, high = np.minimum(*ends), np.maximum(*ends) + (parts[line, None] > 1)
@@ -62,22 +69,36 @@ def outlines(polygons: Polygons, distance: int, boxes: Boxes | None = None) -> O
     return Outlines(Boxes.join([plain, edges]), line, lines)
 
 
+def _foot(x: Array, y: Array, line: Array) -> tuple[Array, Array, Array]:
+    """From points to lines (x0, y0, x1, y1): the squared distance, and the way there."""
+    run_x, run_y, dx, dy = line[2] - line[0], line[3] - line[1], line[0] - x, line[1] - y
+    along = np.clip(-(dx * run_x + dy * run_y) / np.maximum(run_x * run_x + run_y * run_y, 1), 0, 1)
+    dx, dy = dx + along * run_x, dy + along * run_y
+    return dx * dx + dy * dy, dx, dy
+
+
 def _nearest_points(a: Array, b: Array) -> tuple[Array, Array]:
-    """For two sets of four lines per row: the squared distance, and the nearest points (x, y, x, y)."""
-    origin = a[:, :1, :2]
-    a, b = ((lines - np.tile(origin, 2)).astype(float) for lines in (a, b))
-    best, where = np.full(len(a), np.inf), np.zeros((len(a), 4))
-    for own, other in ((a, b), (b, a)):
-        points = np.concatenate([own[:, :, :2], own[:, :1, 2:]], axis=1)[:, :, None]
-        start, run = other[:, None, :, :2], other[:, None, :, 2:] - other[:, None, :, :2]
-        along = ((points - start) * run).sum(axis=3) / np.maximum((run * run).sum(axis=3), 1)
-        feet = start + np.clip(along, 0, 1)[..., None] * run
-        squared = ((points - feet) ** 2).sum(axis=3).reshape(len(a), 20)
-        rows, pick = np.arange(len(a)), squared.argmin(axis=1)
-        better = squared[rows, pick] < best
-        best[better] = squared[rows, pick][better]
-        where[better] = np.hstack([points[rows, pick // 4, 0], feet[rows, pick // 4, pick % 4]])[better]
-    return best, where + np.tile(origin[:, 0], 2)
+    """For two sets of lines per row, which do not cross: the squared distance, and the nearest points (x, y, x, y)."""
+    best, where = np.full(len(a), np.inf), np.zeros((4, len(a)))
+    one, two = (np.ascontiguousarray(lines.transpose(1, 2, 0), float) for lines in (a, b))
+    for own, other in ((one, two), (two, one)):
+        for (x, y), line in itertools.product([*own[:, :2], own[-1, 2:]], other):
+            squared, dx, dy = _foot(x, y, line)
+            better = np.flatnonzero(squared < best)
+            best[better] = squared[better]
+            where[:, better] = x[better], y[better], x[better] + dx[better], y[better] + dy[better]
+    return best, where.T
+
+
+def _slanted_distances(shapes: Outlines, i: Array, j: Array) -> tuple[Array, Array]:
+    """As `_nearest_points`. Most such pairs are two edges, which take a tenth of the work of two boxes."""
+    b = shapes.boxes
+    thin = [(shapes.line[k] >= 0) | (b.x0[k] == b.x1[k]) | (b.y0[k] == b.y1[k]) for k in (i, j)]
+    edges, others = np.flatnonzero(thin[0] & thin[1]), np.flatnonzero(~(thin[0] & thin[1]))
+    squared, points = np.zeros(len(i)), np.zeros((len(i), 4))
+    squared[edges], points[edges] = _nearest_points(shapes.edges(i[edges]), shapes.edges(j[edges]))
+    squared[others], points[others] = _nearest_points(shapes.sides(i[others]), shapes.sides(j[others]))
+    return squared, points
 
 
 def _exactly_closer(a: Array, b: Array, distance: int) -> bool:
@@ -99,11 +120,10 @@ def _confirmed(shapes: Outlines, i: Array, j: Array, distance: int) -> Array:
     close: Array = shapes.boxes.owner[i] != shapes.boxes.owner[j]
     if len(shapes.lines):
         doubt = np.flatnonzero(close & ((shapes.line[i] >= 0) | (shapes.line[j] >= 0)))
-        a, b = shapes.sides(i[doubt]), shapes.sides(j[doubt])
-        gap = np.sqrt(_nearest_points(a, b)[0])
+        gap = np.sqrt(_slanted_distances(shapes, i[doubt], j[doubt])[0])
         close[doubt] = gap < distance
-        for k in np.flatnonzero(np.abs(gap - distance) < 1e-4):
-            close[doubt[k]] = _exactly_closer(a[k], b[k], distance)
+        doubt = doubt[np.abs(gap - distance) < 1e-4]
+        close[doubt] = [_exactly_closer(a, b, distance) for a, b in zip(shapes.sides(i[doubt]), shapes.sides(j[doubt]))]
     return close
 
 
@@ -157,7 +177,7 @@ def gaps(shapes: Outlines, distance: int) -> Gaps:
     )
     squared = (np.maximum(inner[:, :2] - inner[:, 2:], 0).astype(float) ** 2).sum(axis=1)
     slanted = np.flatnonzero((shapes.line[i] >= 0) | (shapes.line[j] >= 0))
-    squared[slanted], points = _nearest_points(shapes.sides(i[slanted]), shapes.sides(j[slanted]))
+    squared[slanted], points = _slanted_distances(shapes, i[slanted], j[slanted])
     inner[slanted] = np.rint(points)
     low, high = np.minimum(inner[:, :2], inner[:, 2:]), np.maximum(inner[:, :2], inner[:, 2:])
     key = pair_keys(a.owner, b.owner)

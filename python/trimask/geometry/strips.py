@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Callable
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from .polygons import Boxes, Polygons
 from .sweep import close_boxes
 
 POINTS_AT_A_TIME = 100_000
+MAX_CROSSINGS = 100
+"""Slabs per edge, on average, up to which arrays beat a sweep."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,60 @@ class Strips:
     """Whether both sides are vertical."""
 
 
+def _sliced(low: Array, count: Array, rises: Array, order: Callable[[Array, Array], Array]) -> tuple[Array, ...]:
+    """Each strip's two edges and two levels, by listing every edge in every slab that it crosses."""
+
+    def crossings(edges: Array) -> tuple[Array, Array, Array]:
+        row, slab = spread(low[edges], count[edges])
+        return edges[row], slab, order(edges[row], slab)
+
+    up, slab, up_order = crossings(np.flatnonzero(rises))
+    down, _, down_order = crossings(np.flatnonzero(~rises))
+    partner = np.empty_like(up)
+    partner[up_order] = down[down_order]
+    begin = np.flatnonzero(changes(up) | changes(partner))
+    return up[begin], partner[begin], slab[begin], slab[np.append(begin, len(up))[1:] - 1] + 1
+
+
+def _swept(low: Array, high: Array, rises: Array, heights: Array, foot: Array, slope: Array) -> tuple[Array, ...]:
+    """The same by a sweep, for a comb with teeth of many lengths, whose list of crossings would be quadratic."""
+    events: list[tuple[list[int], list[int]]] = [([], []) for _ in heights]
+    for e, (first, last) in enumerate(zip(low.tolist(), high.tolist())):
+        events[last][0].append(e)
+        events[first][1].append(e)
+    lines, up, y = list(zip(foot.tolist(), slope.tolist(), heights[low].tolist())), rises.tolist(), heights.tolist()
+    rows: tuple[list[int], list[int]] = ([], [])  # falling and rising edges, from left to right
+    opened: dict[int, tuple[int, int]] = {}
+    found = []
+
+    def place(e: int, slab: int) -> int:
+        middle, row = (y[slab] + y[slab + 1]) / 2, rows[up[e]]
+        first, last, own = 0, len(row), (lines[e][0] + lines[e][1] * (middle - lines[e][2]), e)
+        while first < last:
+            x, run, bottom = lines[other := row[(first + last) // 2]]
+            first, last = (
+                ((first + last) // 2 + 1, last)
+                if (x + run * (middle - bottom), other) < own
+                else (first, (first + last) // 2)
+            )
+        return first
+
+    for level, (ending, starting) in enumerate(events):
+        places = [(e, place(e, level - 1)) for e in ending]
+        changed = {rows[True][at] for _, at in places}
+        for e, at in sorted(places, key=lambda item: -item[1]):
+            del rows[up[e]][at]
+        for e in starting:
+            rows[up[e]].insert(place(e, level), e)
+        changed.update(rows[True][place(e, level)] for e in starting)
+        for e in changed:
+            if e in opened:
+                found.append((e, *opened.pop(e), level))
+            if high[e] > level:
+                opened[e] = rows[False][place(e, level)], level
+    return tuple(np.array(sorted(found, key=lambda strip: (strip[0], strip[2])), np.int64).reshape(-1, 4).T)
+
+
 def strips(polygons: Polygons) -> Strips:
     x, y = polygons.x.astype(np.int64), polygons.y.astype(np.int64)
     following = polygons.successors()
@@ -34,7 +91,7 @@ def strips(polygons: Polygons) -> Strips:
     owner = polygons.point_owners()[edge]
     rises = y[end] > y[edge]
     slope = (x[end] - x[edge]) / (y[end] - y[edge])
-    # Slabs lie between the consecutive heights of one polygon's corners. Within one, rising and falling edges alternate.
+    # Slabs lie between the heights of a polygon's corners. Within one, rising and falling edges alternate.
     heights = np.concatenate([y[edge], y[end]])
     level, first = classes(np.tile(owner, 2), heights)
     heights, level = heights[first], level.reshape(2, -1)
@@ -45,20 +102,19 @@ def strips(polygons: Polygons) -> Strips:
         position: Array = x[edge[e]] + slope[e] * (height - y[edge[e]])
         return position
 
-    def crossings(edges: Array) -> tuple[Array, Array, Array]:
-        row, slab = spread(low[edges], count[edges])
-        e = edges[row]
-        if any_slanted:
-            return e, slab, np.lexsort((x_at(e, (heights[slab] + heights[slab + 1]) / 2), slab))
-        return e, slab, sort_order(slab, x[edge[e]])
+    if count.sum() > MAX_CROSSINGS * len(edge):
+        up, down, bottom, top = _swept(
+            low, low + count, rises, heights, x_at(np.arange(len(edge)), heights[low]), slope
+        )
+    else:
 
-    up, slab, up_order = crossings(np.flatnonzero(rises))
-    down, _, down_order = crossings(np.flatnonzero(~rises))
-    partner = np.empty_like(up)
-    partner[up_order] = down[down_order]
-    begin = np.flatnonzero(changes(up) | changes(partner))
-    y0, y1 = heights[slab[begin]], heights[slab[np.append(begin, len(up))[1:] - 1] + 1]
-    up, down = up[begin], partner[begin]
+        def order(e: Array, slab: Array) -> Array:
+            if any_slanted:
+                return np.lexsort((x_at(e, (heights[slab] + heights[slab + 1]) / 2), slab))
+            return sort_order(slab, x[edge[e]])
+
+        up, down, bottom, top = _sliced(low, count, rises, order)
+    y0, y1 = heights[bottom], heights[top]
     a, b = x[edge[up]], x[edge[down]]
     if any_slanted:
         a, b = (np.rint(x_at(e, (y0 + y1) / 2)).astype(np.int64) for e in (up, down))

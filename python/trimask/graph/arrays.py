@@ -103,7 +103,8 @@ def hash_classes(hashes: Array) -> tuple[Array, Array]:
 
 def pack(u: Array, v: Array) -> Array:
     """One sortable word for two indices."""
-    return (u.astype(np.int64, copy=False) << 32) | v
+    keys: Array = (u.astype(np.int64, copy=False) << 32) | v
+    return keys
 
 
 def unpack(keys: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .arrays import Array, components, distinct_pairs, marked, nothing, renumber
+from .arrays import Array, classes, components, distinct_pairs, marked, nothing, pair_keys, renumber
 
 FREE = -1
 
@@ -85,16 +85,20 @@ class Graph:
         active: Array = colors[self.cut_u] != colors[self.cut_v]
         return active
 
-    def conflicts(self, colors: Array) -> tuple[Array, Array]:
-        """The pairs of pieces in conflict, each piece named by its first segment."""
+    def _clashing(self, colors: Array) -> tuple[Array, Array, Array]:
+        """The contacts between different pieces of one mask, and the piece of each segment."""
         same = np.flatnonzero(colors[self.u] == colors[self.v])
         piece = self.joined(~self.stitches(colors))
-        first = np.zeros(len(self), np.int64)
-        first[piece[::-1]] = np.arange(len(self))[::-1]
-        return distinct_pairs(first[piece[self.u[same]]], first[piece[self.v[same]]])
+        same = same[piece[self.u[same]] != piece[self.v[same]]]
+        return self.u[same], self.v[same], piece
+
+    def costly(self, colors: Array) -> Array:
+        """Whether each segment takes part in a conflict or a stitch."""
+        return marked(len(self), *self._clashing(colors)[:2], self.cut_u[self.stitches(colors)])
 
     def cost(self, colors: Array, rules: Rules) -> Array:
         """The cost of a coloring, with each conflict and stitch booked to one of its segments."""
-        conflicts = np.bincount(self.conflicts(colors)[0], minlength=len(self))
+        u, v, piece = self._clashing(colors)
+        conflicts = np.bincount(u[classes(pair_keys(piece[u], piece[v]))[1]], minlength=len(self))
         stitches = np.bincount(self.cut_u[self.stitches(colors)], minlength=len(self))
         return rules.conflict * conflicts + rules.stitch * stitches

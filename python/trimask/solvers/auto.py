@@ -25,9 +25,12 @@ from .ordering import Effort
 from .windows import Window
 
 START_SPARE = 10_000_000
-"""Entries of unusually wide tables for the start."""
+WINDOW_SPARE = 3_000_000
+"""Entries of unusually wide tables, for the start and for each pass over windows."""
 RADIUS = 4
 """Links from a costly place to the edge of its window."""
+WIDER_BELOW = 15_000
+"""Segments up to which the first windows grow further."""
 TRIES = 2
 """Windows without a gain before a place is closed."""
 SMALL = 150
@@ -43,6 +46,10 @@ class Solution:
     colors: Array
     bound: Array
     """A lower bound on the cost of each component, booked to its segments."""
+
+
+def has_many_neighbors(graph: Graph) -> Array:
+    return np.bincount(np.concatenate(graph.links()), minlength=len(graph)) > RAIL_NEIGHBORS
 
 
 def _trunk(graph: Graph) -> Array:
@@ -91,17 +98,16 @@ class _Search:
         self.best = greedy_coloring(graph, rules.masks)
         self.best_cost = self._by_component(graph.cost(self.best, rules))
         self.bound = np.zeros(len(graph), np.int64)
+        self.generosity = min(max(10_000 // len(graph), 1), 4)  # A small graph has time for wider tables.
 
     def _by_component(self, values: Array) -> Array:
         return totals(self.component, values, self.count)
 
-    def _offer(self, colors: Array) -> Array:
-        """Keep the components that are no worse. Returns the cost by segment."""
-        cost = self.graph.cost(colors, self.rules)
-        total = self._by_component(cost)
+    def _offer(self, colors: Array) -> None:
+        """Keep the components that are no worse."""
+        total = self._by_component(self.graph.cost(colors, self.rules))
         self.best = np.where((total <= self.best_cost)[self.component], colors, self.best)
         self.best_cost = np.minimum(total, self.best_cost)
-        return cost
 
     def run(self, start: Array | None) -> None:
         costs = build_costs(self.graph, self.rules)
@@ -111,22 +117,28 @@ class _Search:
 
     def _refine(self, model: _Model, colors: Array, unsettled: Array) -> None:
         graph, free_to_choose = self.graph, self.graph.fixed == FREE
-        cost = self._offer(colors)
+        self._offer(colors)
         tries = np.where(graph.grown(unsettled, 2), TRIES, 0)
-        held = np.zeros(len(graph))
+        held = np.where(has_many_neighbors(graph), 1e3, 0.0)
         for number in itertools.count(1):
             piece = graph.joined(~graph.stitches(colors))
             tries[graph.grown(model.correct(colors, piece), 2)] = TRIES
             unproven = (self.best_cost > self._by_component(self.bound))[self.component]
-            seeds = (cost > 0) & unproven & ((tries > 0) | (number == 1))
+            seeds = graph.costly(colors) & unproven & ((tries > 0) | (number == 1))
             if not seeds.any():
                 break
-            free = graph.grown(seeds, RADIUS) & free_to_choose
+            free = graph.grown(seeds, RADIUS)
+            for _ in range(2 * RADIUS * (number == 1)):  # Where it is cheap, a wider first window proves more.
+                free = graph.grown(free) if free.sum() < min(WIDER_BELOW, len(graph) // 2) else free
+            free &= free_to_choose
             # Held separators let their neighbors move alone, and tied ones move with their piece: each finds its own.
-            effort, group = Effort(self.rules.masks, seed=number), None if number % 2 else piece
+            effort, group = (
+                Effort(self.rules.masks, spare=self.generosity * WINDOW_SPARE, seed=number),
+                None if number % 2 else piece,
+            )
             window = Window.of(model.terms(free), renumber(free), colors, 1 + held, effort, group, reusable=number == 1)
             before, colors, total = colors, window.solve(colors), self.best_cost.sum()
-            cost = self._offer(colors)
+            self._offer(colors)
             if number == 1:
                 self._tighten(model, window, colors)
             held = held / 2 + window.separators
@@ -145,14 +157,14 @@ class _Search:
         label = renumber(fixed == FREE)[merged]
         rail = marked(len(graph), graph.cut_u[trunk], graph.cut_v[trunk])
         u, v = graph.links()
-        hub = rail | (np.bincount(np.concatenate([u, v]), minlength=len(graph)) > RAIL_NEIGHBORS)
+        hub = rail | has_many_neighbors(graph)
         colors = np.maximum(fixed, 0)[merged]
         window = Window.of(
             costs.terms.select(used),
             label,
             colors,
             np.where(hub, 1e6, 1.0),
-            Effort(rules.masks, spare=START_SPARE),
+            Effort(rules.masks, spare=self.generosity * START_SPARE),
             graph.feature,
         )
         colors = window.solve(colors, drop=True)
@@ -179,8 +191,7 @@ class _Search:
 def first_coloring(graph: Graph, rules: Rules) -> Array:
     """A good coloring of a graph without cuts, for little effort."""
     colors = greedy_coloring(graph, rules.masks)
-    degree = np.bincount(np.append(graph.u, graph.v), minlength=len(graph))
-    reluctance, effort = np.where(degree > RAIL_NEIGHBORS, 1e6, 1.0), Effort(rules.masks, spare=0)
+    reluctance, effort = np.where(has_many_neighbors(graph), 1e6, 1.0), Effort(rules.masks, spare=0)
     with suppress(OutOfTime):
         colors = Window.of(
             Terms.pairs(graph.u, graph.v, 1), renumber(graph.fixed == FREE), colors, reluctance, effort

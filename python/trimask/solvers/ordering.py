@@ -18,6 +18,8 @@ TIE_PREFERENCE = 3
 """How much rather a vertex is made a separator if it can follow another one."""
 SHARE = 0.2
 """Strict min-fill would take a round for each vertex, so this share of the vertices counts as best."""
+PATIENCE = 30
+"""Rounds in a row that may eliminate next to nothing."""
 MAX_TABLE = 3**13
 """Entries of the largest table."""
 MAX_ENTRIES = 400_000_000
@@ -138,12 +140,14 @@ def find_order(u: Array, v: Array, reluctance: Array, group: Array, effort: Effo
     eliminated_in, tied_to = np.full(len(reluctance), -1), np.arange(len(reluctance))
     width = usual = max(1, int(np.log(effort.table + 0.5) / np.log(masks)) - 1)
     scopes: list[Array] = []
-    entries, spare = 0, effort.spare
+    entries, slow, spare = 0, 0, effort.spare
     while left := len(graph.name):
         optional_checkpoint()
         width = width if spare > 0 else min(width, usual)
-        least = int(graph.degree.min())
+        # A long strip that is narrow only at its ends would take a round for each vertex.
+        least = int((graph.degree[graph.degree > width] if slow > PATIENCE else graph.degree).min(initial=left + width))
         # About one in eight of the vertices that are left ends up at the full width.
+        slow *= slow <= PATIENCE
         while least > width and masks ** (width + 2) <= min(MAX_TABLE, spare // (left // 8 + 1)):
             width += 1
         while width > 2 and entries + left * masks ** (width + 1) // 64 > MAX_ENTRIES:
@@ -151,12 +155,13 @@ def find_order(u: Array, v: Array, reluctance: Array, group: Array, effort: Effo
         if least > width:
             crowded = graph.degree / reluctance[graph.name] * (1 + (graph.noise >> 43) / 2**21)
             partner = graph.partners(group)
-            chosen = graph.local_minima(np.ones(left, bool), -crowded * np.where(partner < 0, 1, TIE_PREFERENCE))
+            chosen = graph.local_minima(graph.degree > width, -crowded * np.where(partner < 0, 1, TIE_PREFERENCE))
             tied_to[graph.name[chosen & (partner >= 0)]] = graph.name[partner[chosen & (partner >= 0)]]
             graph.remove(chosen, partner)
             continue
         chosen = graph.least_fill(graph.degree <= width)
         eliminated_in[graph.name[chosen]] = len(scopes)
+        slow = slow + 1 if 300 * chosen.sum() < left else 0
         sizes = masks ** (graph.degree[chosen] + 1)
         entries, spare = entries + int(sizes.sum()), spare - int(sizes[sizes > effort.table].sum())
         scopes.append(graph.remove(chosen))

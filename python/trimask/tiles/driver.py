@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
-import socket
 import tempfile
 from collections.abc import Iterator
-from concurrent import futures
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import partial
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
 import pya
@@ -21,17 +18,17 @@ from ..errors import TrimaskError
 from ..geometry.bins import Bins
 from ..geometry.polygons import Boxes, Polygons
 from ..geometry.transfer import to_region
-from ..io.files import reason
-from ..io.layouts import find_cell, read_layout
 from ..options import Options
 from ..outcome import Outcome, marker_boxes
-from ..progress import Watch, checkpoint, current, stage, unstaged, watching
+from ..progress import checkpoint
 from ..settings import Settings, in_units, resolve, worker_count
 from ..source import Source, require_flat
 from ..units import to_units
 from .executors import InProcess, open_executor
 from .grid import Grid, Step, Tile
+from .inputs import Input, survey_from_file
 from .rails import Rails, Votes, vote
+from .runner import Runner
 from .steps import solve_step
 from .store import Store
 from .survey import Digest, survey_tile, tile_name
@@ -55,102 +52,6 @@ _NO_EFFECT = (
     "stitch_layer",
 )
 
-_sources: dict[str, Source] = {}
-"""The input that this worker last read, by its digest."""
-
-
-@dataclass(frozen=True)
-class _Input:
-    """How a worker gets at the input."""
-
-    path: str
-    options: Options
-    digest: str
-
-    @classmethod
-    def of(cls, source: Source, options: Options, store: Store) -> _Input:
-        path = os.path.abspath(source.path or store.path("input"))
-        if source.path is None:
-            save = pya.SaveLayoutOptions()
-            save.format = "OASIS"
-            save.write_context_info = False
-            save.clear_cells()
-            save.add_cell(source.cell.cell_index())
-            save.deselect_all_layers()
-            for index in {*source.drawn, *source.keep_out}:
-                save.add_layer(index, pya.LayerInfo(index, 0))
-            source.layout.write(path, save)
-        digest = hashlib.sha256()
-        with open(path, "rb") as file:
-            while block := file.read(1 << 22):
-                digest.update(block)
-        return cls(path, options, digest.hexdigest())
-
-    def source(self, layers: list[list[int]] | None) -> Source:
-        """`layers` are given for our own copy of a layout, where they stand as layer numbers."""
-        key = f"{self.digest} {self.options} {layers}"
-        if (source := _sources.get(key)) is None:
-            layout = read_layout(self.path)
-            if layers is None:
-                source = Source.of(find_cell(layout, self.options.cell), self.options)
-            else:
-                drawn, keep_out, *precolor = ([layout.layer(number, 0) for number in group] for group in layers)
-                source = Source(layout.top_cell(), drawn, keep_out, precolor, layout)
-            _sources.clear()
-            _sources[key] = source
-        return source
-
-
-def _survey(given: _Input, layers: list[list[int]] | None, *arguments: Any) -> None:
-    survey_tile(given.source(layers), *arguments)
-
-
-def _in_worker(store: Store, deadline: float | None, task: Callable[[], None]) -> None:
-    if not store.is_visible():
-        raise TrimaskError(
-            f"The worker on {socket.gethostname()} cannot see {store.folder!r}. "
-            "Put the input and work-dir on a file system that all workers share."
-        )
-    np.empty(30 << 20, np.uint8)  # as in job.running
-    with watching(Watch(deadline=deadline)):
-        task()
-
-
-@dataclass(frozen=True)
-class _Runner:
-    store: Store
-    executor: futures.Executor
-
-    def run(self, name: str, span: tuple[float, float], tasks: dict[str, Callable[[], None]]) -> None:
-        """Run the tasks whose result, by which they are named, is not in the store."""
-        todo = [task for result, task in tasks.items() if not self.store.has(result)]
-        with stage(name, span[0]):
-            watch = current()
-            if isinstance(self.executor, InProcess):
-                for number, task in enumerate(todo):
-                    watch.done = span[0] + (span[1] - span[0]) * number / len(todo)
-                    with unstaged():
-                        self.executor.submit(task)
-                return
-            pending = {self.executor.submit(_in_worker, self.store, watch.deadline, task) for task in todo}
-            while pending:
-                done, pending = futures.wait(pending, 0.2, futures.FIRST_EXCEPTION)
-                for future in done:
-                    self._check(future)
-                watch.done = span[1] - (span[1] - span[0]) * len(pending) / len(todo)
-                checkpoint()
-
-    def _check(self, future: futures.Future[None]) -> None:
-        try:
-            future.result()
-        except (TrimaskError, OSError, MemoryError):
-            raise
-        except Exception as error:
-            raise TrimaskError(
-                f"A worker failed ({type(error).__name__}: {reason(error)}). Check that every worker has this version "
-                "of trimask and enough memory for a tile, and run again to resume."
-            ) from error
-
 
 def _grid(source: Source, options: Options) -> Grid:
     extent, dbu = source.extent(), source.layout.dbu
@@ -162,7 +63,7 @@ def _grid(source: Source, options: Options) -> Grid:
     count = source.flat_count()
     if count > MAX_SHAPES:
         raise TrimaskError(
-            f"Flattened, the input has {count:,} shapes, and the limit in tiles is {MAX_SHAPES:,}. Choose a smaller cell."
+            f"The input has {count:,} shapes when flat, and tiles allow {MAX_SHAPES:,}. Choose a smaller cell."
         )
     if columns * rows > MAX_TILES:
         raise TrimaskError(
@@ -182,7 +83,7 @@ def _drawn_tiles(source: Source, grid: Grid) -> list[Tile]:
 
 
 def _color(
-    runner: _Runner, grid: Grid, settings: Settings, bins: Bins, digests: dict[Tile, Digest]
+    runner: Runner, grid: Grid, settings: Settings, bins: Bins, digests: dict[Tile, Digest]
 ) -> tuple[int, list[Step]]:
     """Returns the number of long features, and the steps that were taken."""
     store = runner.store
@@ -208,11 +109,15 @@ def _color(
     return len(rails.name), steps
 
 
-def _run(source: Source, options: Options, grid: Grid, given: _Input, runner: _Runner) -> Outcome:
+def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Runner) -> Outcome:
     store = runner.store
     tiles = _drawn_tiles(source, grid)
     layers = None if source.path else [source.layers, source.keep_out, *source.precolor]
-    survey = partial(survey_tile, source) if isinstance(runner.executor, InProcess) else partial(_survey, given, layers)
+    survey = (
+        partial(survey_tile, source)
+        if isinstance(runner.executor, InProcess)
+        else partial(survey_from_file, given, layers)
+    )
     measure = None in (options.overlap, options.min_piece)
     runner.run("survey", (0.02, 0.3), {tile_name("digest", t): partial(survey, store, grid, t, measure) for t in tiles})
     digests = {tile: digest for tile in tiles if len((digest := store.load(tile_name("digest", tile), Digest)).corner)}
@@ -267,12 +172,12 @@ def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
     ):
         store = Store(os.path.abspath(folder))
         store.create()
-        given = _Input.of(source, options, store)
+        given = Input.of(source, options, store)
         identity = {f.name: str(getattr(options, f.name)) for f in fields(options) if f.name not in _NO_EFFECT}
         resumed = store.claim({**identity, "input": given.digest, "trimask version": __version__})
         try:
             with open_executor(options.scheduler, min(worker_count(options), grid.columns * grid.rows)) as executor:
-                outcome = _run(source, options, grid, given, _Runner(store, executor))
+                outcome = _run(source, options, grid, given, Runner(store, executor))
         except TrimaskError:
             if not resumed and not store.has_any("tile-"):
                 store.remove()

@@ -99,7 +99,7 @@ class Rails:
 
 
 def _trial(view: View, settings: Settings) -> Votes:
-    """Color the tile alone, with its fragments unstitched, and compare the fragments that compete for the same cells."""
+    """Color the tile alone, with its fragments unstitched, and compare those that bear on the same cells."""
     settings = replace(settings, method="auto")
     scene = flow.survey(view.polygons, settings)
     core = flow.stitchable(scene, replace(settings, stitches=True))

@@ -125,12 +125,12 @@ def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, n
         return None
     if settings.balance and settings.method == "auto":
         colors = _balanced(graph, colors, segments.boxes(scene), bins, settings.masks)
-    cost = graph.cost(colors, settings.rules)
+    costly = graph.costly(colors)
     if step.seam:
         before = np.empty_like(colors)
         before[label] = present
         count, component = components(len(graph), *graph.links())
-        better = totals(component, cost - graph.cost(before, settings.rules), count) < 0
+        better = totals(component, graph.cost(colors, settings.rules) - graph.cost(before, settings.rules), count) < 0
         colors = np.where(better[component], colors, before)
 
     # A component's bound holds for the chip if nothing in it was held, and counts in one tile only.
@@ -149,7 +149,7 @@ def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, n
         colors[split.of_feature][mutable],
         stitches.mapped(renumber(mutable)),
         0 if step.seam else int(coloring.bound[~hindered & ~shared].sum()),
-        places.take(((cost > 0) & hindered)[label]),
+        places.take((costly & hindered)[label]),
         "\n".join(coloring.notes),
     )
 

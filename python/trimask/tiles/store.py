@@ -38,8 +38,8 @@ def _arrays(record: Any) -> Iterator[Any]:
 
 
 def _rebuilt(kind: Any, file: IO[bytes]) -> Any:
-    if is_dataclass(kind):
-        return kind(*(_rebuilt(inner, file) for inner in _field_types(kind).values()))  # type: ignore[operator]
+    if hasattr(kind, "__dataclass_fields__"):
+        return kind(*(_rebuilt(inner, file) for inner in _field_types(kind).values()))
     array = np.load(file, allow_pickle=False)
     return array.item() if kind in (int, str) else array
 

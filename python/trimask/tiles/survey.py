@@ -67,7 +67,8 @@ def _fragments(long: Polygons, box: Box) -> tuple[Polygons, Boxes]:
     """Clipping would round a slanted edge, so a polygon with one is its own fragment, and overlaps other tiles'."""
     window, slanted = pya.Region(pya.Box(*box.corners())), long.slanted()
     clipped = to_arrays((to_region(long.take(np.flatnonzero(~slanted))) & window).merged())
-    kept, ports = [], [_ports(clipped, box)]
+    kept: list[int] = []
+    ports = [_ports(clipped, box)]
     for index in np.flatnonzero(slanted).tolist():
         inside = _ports(to_arrays((pya.Region(to_polygon(long, index)) & window).merged()), box)
         if len(inside):

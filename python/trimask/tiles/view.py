@@ -88,10 +88,21 @@ class View:
         if keep.all():
             return self
         index = np.flatnonzero(keep)
-        columns = (column[index] for column in (self.name, self.home, self.rail, self.slanted, self.color))
+        name, home, rail, slanted, color = (
+            column[index] for column in (self.name, self.home, self.rail, self.slanted, self.color)
+        )
         stitches = self.stitches.mapped(renumber(keep))
         return View(
-            self.polygons.take(index), self.bounds.take(index), *columns, stitches, self.keep_out, self.precolors
+            self.polygons.take(index),
+            self.bounds.take(index),
+            name,
+            home,
+            rail,
+            slanted,
+            color,
+            stitches,
+            self.keep_out,
+            self.precolors,
         )
 
 

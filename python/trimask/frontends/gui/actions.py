@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
 
 import pya
 
@@ -15,19 +13,17 @@ from ...errors import TrimaskError
 from ...explain import explain
 from ...geometry.transfer import insert_polygons
 from ...io.files import drafts
-from ...io.layouts import find_cell, find_layer, layer_index, layers_per_mask, occupied, output_layers
+from ...io.layouts import find_cell, find_layer, layer_index, layers_per_mask
 from ...io.markers import marker_database
 from ...options import CHECK_HELP, CHECK_NAMES, NAMES, Options
 from ...progress import stage
 from ...report import summary
-from ...settings import resolve
-from ...source import Source
 from ...units import Layer
 from ..menu import tell
 from ..progress_bar import progress_bar
 from . import display, memory
 from .form import Form
-from .measure import Measures, measure
+from .plan import Planner, origin_of
 
 _BASIC = ("layer", "cell", "scope", "distance", "masks")
 _ADVANCED = tuple(name for name in NAMES if name not in (*_BASIC, "strict"))
@@ -76,70 +72,6 @@ def _own_file(cellview: pya.CellView) -> list[str]:
     return [cellview.filename()] if cellview.filename() else []
 
 
-@dataclass(frozen=True)
-class _Plan:
-    options: Options
-    source: Source
-    layers: list[Layer]
-    within: pya.Box | None
-    cleared: list[Layer]
-
-
-class _Planner:
-    """Turns the dialog's values into a plan, or says why not. It changes nothing."""
-
-    def __init__(self, view: pya.LayoutView, index: int) -> None:
-        self.view, self.cellview = view, view.cellview(index)
-        self.layout = self.cellview.layout()
-        self.written = cache(lambda name: memory.written_layers(self.layout.cell(name))[0])
-        self._measures = cache(self._measure)
-
-    def _measure(self, layer: str | None, cell: str | None) -> Measures:
-        try:
-            return measure(Source.of(find_cell(self.layout, cell), Options.parse({"layer": layer, "distance": 1})))
-        except TrimaskError:
-            return Measures("")
-
-    def measures(self, values: dict[str, str]) -> Measures:
-        return self._measures(values.get("layer"), values.get("cell"))
-
-    def plan(self, values: dict[str, str]) -> _Plan:
-        options = Options.parse({name: value for name, value in values.items() if name != "scope"})
-        cell = find_cell(self.layout, options.cell)
-        source, layers = Source.of(cell, options), output_layers(self.layout, options)
-        resolve(options, self.layout.dbu, lambda: None)
-        within = None
-        if "scope" in values:
-            if options.tile_size or cell.name != self.cellview.cell_name:
-                raise TrimaskError(
-                    "The visible area applies to the cell on display, without tiles. Choose the whole cell."
-                )
-            visible = self.view.box().transformed(self.cellview.context_dtrans().inverted())
-            within = (visible & cell.dbbox()).to_itype(self.layout.dbu)
-            if within.empty():
-                raise source.empty()
-        written = self.written(cell.name)
-        for layer in layers:
-            if layer not in written and occupied(cell, layer) and not options.replace:
-                raise TrimaskError(
-                    f"The output layer {layer} holds shapes that trimask did not write, or that were edited since. "
-                    "Under Advanced, choose other layers, or tick Replace."
-                )
-        inputs = {*source.drawn, *source.keep_out}
-        earlier = [layer for layer, origin in written.items() if origin == _origin(options)]
-        return _Plan(
-            options,
-            source,
-            layers,
-            within,
-            [*layers, *(e for e in earlier if layer_index(self.layout, e) not in inputs)],
-        )
-
-
-def _origin(options: Options) -> str:
-    return ",".join(map(str, options.layer))
-
-
 @contextmanager
 def _one_undo_step(view: pya.LayoutView, name: str) -> Iterator[None]:
     if not view.is_editable():  # Viewer mode cannot undo changes to shapes, nor anything before them.
@@ -176,7 +108,7 @@ def _present(view: pya.LayoutView, index: int, text: str, database: pya.ReportDa
 
 def decompose() -> None:
     view, index, layer = _current()
-    planner, cellview = _Planner(view, index), view.cellview(index)
+    planner, cellview = Planner(view, index), view.cellview(index)
     last = {name: value for name, value in memory.recall("decompose", {}).items() if name != "replace"}
     if any(
         origin == last.get("layer") and str(ours) == layer
@@ -216,7 +148,7 @@ def decompose() -> None:
         display.remove_layer_views(view, index, plan.layers)
         display.add_layer_views(view, index, plan.layers)
     view.max_hier_levels = max(view.max_hier_levels, 1)
-    memory.note_written(cell, plan.layers, _origin(options))
+    memory.note_written(cell, plan.layers, origin_of(options))
     heat = None
     if cell.name == cellview.cell_name:
         heat = display.heat_map(

@@ -8,7 +8,7 @@ from typing import Any
 import pya
 
 from ...geometry.transfer import fingerprint
-from ...io.layouts import layer_index, occupied
+from ...io.layouts import find_layer, layer_index, occupied
 from ...units import Layer
 
 FORMAT = 1
@@ -34,7 +34,7 @@ def _content(cell: pya.Cell, index: int) -> str:
 def note_written(cell: pya.Cell, layers: list[Layer], source: str) -> None:
     """The layers are known by their content, which holds across undo, redo and reopening, and ends with any edit."""
     fresh = [
-        [cell.name, layer.number, layer.datatype, source, _content(cell, layer_index(cell.layout(), layer))]
+        [cell.name, layer.number, layer.datatype, source, _content(cell, find_layer(cell.layout(), layer))]
         for layer in layers
     ]
     older = [entry for entry in recall("written", []) if entry not in fresh]
