@@ -77,11 +77,11 @@ def counted(n: int, noun: str) -> str:
 
 def density_lines(density: dict[str, Any]) -> list[str]:
     median, p95, worst = (
-        "n/a" if density[k] is None else f"{density[k]:.2f}" for k in ("du_median", "du_p95", "du_worst")
+        "infinite" if density[k] is None else f"{density[k]:.2f}" for k in ("du_median", "du_p95", "du_worst")
     )
     return [
         "Mask shares: " + ", ".join(f"{share:.1%}" for share in density["mask_shares"]),
-        f"Density uniformity: median {median}, 95th percentile {p95}, worst {worst}",
+        f"Density uniformity: median {median}, 95th percentile {p95}, worst finite {worst}",
         f"Bins that lack a mask: {density['bins_lacking_a_mask']:,} of {density['bins']:,}",
     ]
 

@@ -89,6 +89,8 @@ def drive(pya, folder, seen):
     seen["zoom"] = view.box().width() / width
     widgets()["heat_map"].click()
     seen["heat maps"] = len(list(view.each_image()))
+    corner = next(view.each_image()).box().p1
+    seen["heat map offset"] = corner.distance(cell.dbbox().p1)
     choose("show_results")
     seen["heat maps later"] = len(list(view.each_image()))
 

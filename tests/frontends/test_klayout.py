@@ -161,6 +161,7 @@ def test_the_menu(mode, klayout, xvfb, expected, tmp_path):
     assert f"{conflicts} conflicts, {stitches} stitches" in seen["summary"]
     assert seen["zoom"] < 0.2
     assert (seen["heat maps"], seen["heat maps later"]) == (1, 0)
+    assert seen["heat map offset"] < 0.001
 
     assert seen["remembered"]["distance"] == "120 nm"
     assert sum(seen["rerun"]["shapes"].values()) == report["features"]

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 GENERATOR = "trimask"
 WORST_BINS = 20
+RAIL_MARGIN = 10
+"""Distances."""
 
 
 class Markers:
@@ -50,12 +52,26 @@ def in_micrometers(boxes: Boxes, dbu: float) -> Iterator[pya.DBox]:
 
 
 def worst_bins(bins: Boxes, areas: Array, dbu: float) -> Iterator[list[Any]]:
-    """The least uniform bins; among those that lack a mask, the ones with the most area."""
+    """The least uniform bins. Those that lack a mask, fullest first, take at most half of the places."""
     ratio = uniformity(areas)
-    worst = np.lexsort((-areas.sum(axis=1), -ratio))[:WORST_BINS]
+    order, lacking = np.lexsort((-areas.sum(axis=1), -ratio)), int(np.isinf(ratio).sum())
+    worst = np.append(order[: min(lacking, WORST_BINS // 2)], order[lacking:])[:WORST_BINS]
     for index, box in zip(worst, in_micrometers(bins.take(worst), dbu)):
         shares = ", ".join(f"{share:.0%}" for share in areas[index] / max(areas[index].sum(), 1))
         yield [(f"DU {ratio[index]:.2f}" if np.isfinite(ratio[index]) else "lacks a mask") + f"; shares {shares}", box]
+
+
+def _near_part(feature: pya.Polygon, gaps: pya.Box, distance: int) -> pya.Polygon:
+    """Of a rail, only the connected stretch around the gaps: the browser zooms to all that a marker holds."""
+    margin = RAIL_MARGIN * distance
+    while 4 * margin < max(feature.bbox().width(), feature.bbox().height()):
+        around = pya.Region(gaps.enlarged(margin, margin) & feature.bbox())
+        inner = pya.Region(gaps.enlarged(margin // 2, margin // 2))
+        parts = (pya.Region(feature) & around).merged().interacting(inner)
+        if parts.count() == 1:
+            return next(parts.each()).dup()
+        margin *= 2
+    return feature
 
 
 def _explained(number: int, place: pya.DBox, explanation: Explanation | None, distance: int, dbu: float) -> list[Any]:
@@ -72,7 +88,8 @@ def _explained(number: int, place: pya.DBox, explanation: Explanation | None, di
             f"gap of {show_length(spacing * dbu)} at ({center.x:.10g}, {center.y:.10g}) is {short} short",
             boxes[index],
         ]
-    return values + [to_polygon(features, index).to_dtype(dbu) for index in range(len(features))]
+    near = sum(boxes, place).to_itype(dbu)
+    return values + [_near_part(to_polygon(features, k), near, distance).to_dtype(dbu) for k in range(len(features))]
 
 
 def marker_database(outcome: Outcome, explanations: Sequence[Explanation | None], cell: str) -> pya.ReportDatabase:

@@ -18,7 +18,7 @@ from .form import plain_label
 
 MAX_PIXELS = 1000
 """Of the heat map, each way. Where there are more bins, a pixel shows the worst of its own."""
-_LEGEND = "Heat map of DU per bin: pale yellow at 1, orange at 2, purple from 3 and where a mask is lacking"
+_LEGEND = "Heat map of DU per bin: pale yellow at 1, orange at 2, dark red from 3 and where a mask is lacking"
 
 _BROWSER_PARTS = ("MarkerBrowserDialog", "directory_tree", "markers_list")
 
@@ -66,13 +66,13 @@ def heat_map(bins: Boxes, areas: Array, step: int, dbu: float, placement: pya.DC
     pixels = np.zeros((int(row.max()) + 1, int(column.max()) + 1))
     np.maximum.at(pixels, (row, column), np.minimum(uniformity(areas), 3))
     rows, columns = pixels.shape
-    center = pya.DCplxTrans(step * dbu, 0, False, (x + columns * step / 2) * dbu, (y + rows * step / 2) * dbu)
-    image = pya.Image(columns, rows, placement * center, pixels.ravel().tolist())
+    image = pya.Image(columns, rows, pya.DCplxTrans(step * dbu, 0, False, 0, 0), pixels.ravel().tolist())
+    image = image.transformed(placement * pya.DCplxTrans(pya.DPoint(x * dbu, y * dbu) - image.box().p1))
     image.mask_data = (pixels > 0).ravel().tolist()
     image.min_value, image.max_value = 1, 3
     colors = pya.ImageDataMapping()
     colors.clear_colormap()
-    for position, color in ((0, 0xFFF7D0), (0.5, 0xF09040), (1, 0x702070)):
+    for position, color in ((0, 0xFFF7D0), (0.5, 0xF09040), (1, 0x901010)):
         colors.add_colormap_entry(position, color)
     image.data_mapping = colors
     return image
@@ -151,6 +151,6 @@ def show(findings: Findings) -> None:
     column.setSizeConstraint(pya.QLayout.SetFixedSize)
     dialog.show()
     dialog.move(
-        window.x + max(0, window.width - dialog.width - 30), window.y + max(0, window.height - dialog.height - 30)
+        window.x + max(0, window.width - dialog.width - 30), window.y + max(0, window.height - dialog.height - 80)
     )
     _summaries.append(dialog)

@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark
+
+demo: .venv/.has-product
+	mkdir -p build
+	$(BIN)/trimask decompose samples/rows.gds build/rows.gds --layer 1/0 --distance 120nm \
+		--report build/rows.json --markers build/rows.lyrdb --picture build/rows.png
+
+test: .venv/.has-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/.has-product
+	$(BIN)/python benchmarks/run.py
+
+.venv/.has-product: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q --prefer-binary -e .
+	touch $@
+
+.venv/.has-%: .venv/.has-product
+	$(BIN)/python -m pip install -q --prefer-binary -e ".[$*]"
+	touch $@
