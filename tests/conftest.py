@@ -32,4 +32,4 @@ def klayout():
 @pytest.fixture(scope="session")
 def xvfb():
     _need(shutil.which("xvfb-run"), "Xvfb")
-    return ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24"]
+    return ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24", "timeout", "--signal=KILL", "200"]

@@ -42,6 +42,12 @@ def linked_home(folder):
     return klayout_environment(folder)
 
 
+def hide_tips(home):
+    """KLayout's own tips are modal dialogs."""
+    tips = "only-top-level-shown-by-default=3,editor-mode=4,editor-mode=0"
+    (home / "klayoutrc").write_text(f"<config><tip-window-hidden>{tips}</tip-window-hidden></config>")
+
+
 def region(*shapes):
     """From boxes given as four numbers, and KLayout shapes."""
     result = pya.Region()

@@ -66,6 +66,18 @@ def test_a_stitch_keeps_away_from_corners():
     assert stitch.top <= 290 - 120
 
 
+def test_a_stitch_slides_past_neighbors_of_the_third_mask():
+    # The neighbors cover the whole wire but for its very ends, which is where the candidates are.
+    precolor = [region((0, -400, 40, -200)), region((960, -400, 1000, -200)), region((150, 90, 850, 130))]
+    result = decomposed(
+        region((0, 0, 1000, 40), (0, -200, 40, 0), (960, -200, 1000, 0)),
+        precolor=precolor,
+        keep_out=region((-99, -999, 1099, -1)),
+    )
+    assert result.report["cost"] == 0.1
+    assert 40 + 120 <= result.stitches.bbox().left < result.stitches.bbox().right <= 960 - 120
+
+
 def test_a_slanted_feature_is_stitched_on_its_straight_section():
     tip = pya.Polygon([pya.Point(*p) for p in ((-180, 330), (-140, 330), (-240, 430), (-280, 430))])
     assert decomposed(sample("clique") + region(tip)).report["cost"] == 0.1

@@ -15,6 +15,7 @@ from .geometry.neighbors import Crowded, gaps, outlines
 from .geometry.pieces import Pieces
 from .geometry.polygons import Boxes, Polygons
 from .geometry.segments import Scene, Segments, cut_features
+from .geometry.sliding import slide
 from .graph.arrays import Array, components, contains, marked, pack, pair_keys
 from .graph.model import FREE, Graph, Rules
 from .graph.peel import peel
@@ -180,10 +181,20 @@ def decompose_features(features: Polygons, keep_out: Boxes, precolors: Precolors
         density, keys = bins.measure(pieces.boxes(scene.boxes))
         if settings.balance and settings.method == "auto":
             colors = balance(graph, colors, density, settings.masks)
-    with stage("markers", 0.9):
+    with stage("stitches", 0.88):
         same = colors[graph.u] == colors[graph.v]
-        conflicts = find_conflicts(pieces, colors, marked(len(pieces), graph.u[same], graph.v[same]), settings.distance)
+        in_conflict = marked(len(pieces), graph.u[same], graph.v[same])
         whole = segments.graph
+        stitches = segments.cuts.take(whole.stitches(coloring.colors))
+        # Moving a stitch of a piece in conflict could change the count, which the bound is for.
+        slid = slide(
+            scene, pieces, stitches, colors, ~in_conflict[graph.cut_u] & ~in_conflict[graph.cut_v], settings.lengths
+        )
+        if slid is not stitches:
+            pieces = Pieces.of(features, slid)
+            density, keys = bins.measure(pieces.boxes(scene.boxes))
+    with stage("markers", 0.9):
+        conflicts = find_conflicts(pieces, colors, in_conflict, settings.distance)
         pinned = (whole.fixed[whole.u] != FREE) & (whole.fixed[whole.v] != FREE)
         forced = np.sort(pair_keys(piece[whole.u[pinned]], piece[whole.v[pinned]]))
         conflicts.precolored[:] = contains(forced, pack(conflicts.u, conflicts.v))
@@ -197,7 +208,7 @@ def decompose_features(features: Polygons, keep_out: Boxes, precolors: Precolors
         features=len(features),
         masks=masks,
         conflicts=conflicts,
-        stitches=segments.cuts.take(whole.stitches(coloring.colors)).placed(),
+        stitches=slid.placed(),
         bound=int(coloring.bound.sum()),
         bins=bins.boxes(keys),
         areas=density.by_mask(colors, settings.masks),

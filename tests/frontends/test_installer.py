@@ -6,7 +6,7 @@ import xml.etree.ElementTree as ET
 
 import pytest
 import trimask
-from support import ROOT, SAMPLES, cli, klayout_environment, masks_in, run
+from support import ROOT, SAMPLES, cli, hide_tips, klayout_environment, masks_in, run
 
 MENU = """
 import os, pya
@@ -44,6 +44,7 @@ def test_pip_then_install_gives_a_menu_and_a_verb(source, clone, klayout, xvfb, 
         assert (done.returncode, "is missing" in done.stdout) == (0, False), done.stdout + done.stderr
     assert run(command, "doctor", **here).returncode == 0
 
+    hide_tips(home)
     (tmp_path / "menu.py").write_text(MENU)
     assert run(*xvfb, klayout, "-e", "-r", "menu.py", **here).stdout.strip() == "True"
     deck = """

@@ -6,10 +6,7 @@ from pathlib import Path
 
 import pya
 import pytest
-from support import ROOT, RULES, SAMPLES, cli, klayout_environment, linked_home, masks_in, read, run, same
-
-TIPS = "only-top-level-shown-by-default=3,editor-mode=4,editor-mode=0"
-QUIET = f"<config><tip-window-hidden>{TIPS}</tip-window-hidden></config>"
+from support import ROOT, RULES, SAMPLES, cli, hide_tips, klayout_environment, linked_home, masks_in, read, run, same
 
 
 @pytest.fixture(scope="module")
@@ -121,13 +118,10 @@ def test_a_missing_library_is_named_with_the_remedy(klayout, tmp_path):
 @pytest.mark.parametrize("mode", ["-ne", "-e"])
 def test_the_menu(mode, klayout, xvfb, expected, tmp_path):
     environment = linked_home(tmp_path / "home")
-    (tmp_path / "home" / "klayoutrc").write_text(QUIET)
+    hide_tips(tmp_path / "home")
     shutil.copy(SAMPLES / "rows.gds", tmp_path / "in.gds")
     done = run(
         *xvfb,
-        "timeout",
-        "--signal=KILL",
-        200,
         klayout,
         mode,
         "-r",

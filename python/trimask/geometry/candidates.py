@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,16 +42,19 @@ class Cuts:
     along_x: Array
     rising: Array
     falling: Array
+    ideal: Array
+    """Where a cut would begin if there were no neighbors: the nearest place that is clear of corners."""
 
     def __len__(self) -> int:
         return len(self.boxes)
 
     def take(self, index: Array) -> Cuts:
-        return Cuts(self.boxes.take(index), self.along_x[index], self.rising[index], self.falling[index])
+        return Cuts(
+            self.boxes.take(index), self.along_x[index], self.rising[index], self.falling[index], self.ideal[index]
+        )
 
     def between(self, low: Array, high: Array) -> Cuts:
-        b = self.boxes
-        return Cuts(Boxes(b.x0, low, b.x1, high, b.owner), self.along_x, self.rising, self.falling)
+        return replace(self, boxes=replace(self.boxes, y0=low, y1=high))
 
     def placed(self) -> Boxes:
         """The stretches in the layout's coordinates."""
@@ -60,23 +63,23 @@ class Cuts:
     def renumbered(self, before: Polygons, after: Polygons, owner: Array) -> Cuts:
         """The same cuts in another set of polygons, where they belong to `owner`."""
         moved = self.shifted(after.first_point[owner] - before.first_point[self.boxes.owner])
-        return Cuts(self.boxes.owned_by(owner), self.along_x, moved.rising, moved.falling)
+        return replace(moved, boxes=self.boxes.owned_by(owner))
 
     def shifted(self, points: Array) -> Cuts:
-        return Cuts(self.boxes, self.along_x, self.rising + points, self.falling + points)
+        return replace(self, rising=self.rising + points, falling=self.falling + points)
 
     @staticmethod
     def join(parts: list[Cuts]) -> Cuts:
-        empty = np.zeros(0, np.int64)
         return Cuts(
             Boxes.join([part.boxes for part in parts]),
-            np.concatenate([empty < 0, *(part.along_x for part in parts)]),
-            np.concatenate([empty, *(part.rising for part in parts)]),
-            np.concatenate([empty, *(part.falling for part in parts)]),
+            np.concatenate([nothing() < 0, *(part.along_x for part in parts)]),
+            np.concatenate([nothing(), *(part.rising for part in parts)]),
+            np.concatenate([nothing(), *(part.falling for part in parts)]),
+            np.concatenate([nothing(), *(part.ideal for part in parts)]),
         )
 
 
-def _least(group: Array, values: Array, start: Array) -> Array:
+def least_by_group(group: Array, values: Array, start: Array) -> Array:
     """`start`, lowered to the least value of each group."""
     order = sort_order(group, values)
     first = order[changes(group[order])]
@@ -106,14 +109,17 @@ def _sections(polygons: Polygons, rules: StitchRules) -> tuple[Cuts, Array, Arra
         own, crossing = found[along_x], found[not along_x].boxes.transposed()
         width, length = own.boxes.x1 - own.boxes.x0, own.boxes.y1 - own.boxes.y0
         fits = own.upright & (length >= rules.overlap + 2) & (width <= np.maximum(length, 2 * rules.distance))
-        wires = Cuts(own.boxes, np.full(len(width), along_x), own.rising, own.falling).take(fits)
+        wires = Cuts(own.boxes, np.full(len(width), along_x), own.rising, own.falling, own.boxes.y0).take(fits)
         b = wires.boxes
         # The strips of the other direction tell how far the feature goes on, at full width, beyond each end.
         i, j = overlapping_boxes(b, crossing)
         same = b.owner[i] == crossing.owner[j]
         i, j = i[same], j[same]
         reach = np.where(slanted[b.owner], 0, rules.min_piece + 2 * rules.distance + (b.x1 - b.x0))
-        below, above = _least(i, b.y0[i] - crossing.y0[j], reach), _least(i, crossing.y1[j] - b.y1[i], reach)
+        below, above = (
+            least_by_group(i, b.y0[i] - crossing.y0[j], reach),
+            least_by_group(i, crossing.y1[j] - b.y1[i], reach),
+        )
         # Where two sections cross, the narrower one is the wire.
         narrower = (crossing.y1[j] - crossing.y0[j]) < (b.x1 - b.x0)[i] + along_x
         is_wire = ~marked(len(b), i[narrower]) & ~(slanted[b.owner] & (b.y1 - b.y0 <= b.x1 - b.x0))
@@ -157,6 +163,15 @@ def _deepest(row: Array, place: Array, depth: Array, radius: int) -> Array:
     return best
 
 
+def coverage(wires: Cuts, neighbors: Boxes, rules: StitchRules) -> tuple[Array, Array]:
+    """For pairs of wire and close box: the open interval, in steps of the grid, of the places at which an overlap
+    that begins there is too close to the box."""
+    near = neighbors.transposed(wires.along_x)
+    gap = np.maximum(np.maximum(near.x0 - wires.boxes.x1, wires.boxes.x0 - near.x1), 0)
+    reach = np.ceil(np.sqrt(rules.distance**2 - gap * gap)).astype(np.int64)
+    return (near.y0 - reach - rules.overlap) // rules.grid, -(-(near.y1 + reach) // rules.grid)
+
+
 def find_candidates(
     wires: Cuts, low: Array, high: Array, names: Array, neighbors: Boxes, keep_out: Boxes, rules: StitchRules
 ) -> tuple[Cuts, Array]:
@@ -176,11 +191,8 @@ def find_candidates(
     i, j = close_boxes(wires.between(low * grid, high * grid + overlap).placed(), neighbors, rules.distance)
     foreign = names[wires.boxes.owner[i]] != neighbors.owner[j]
     i, j = i[foreign], j[foreign]
-    near = neighbors.take(j).transposed(wires.along_x[i])
-    gap = np.maximum(np.maximum(near.x0 - wires.boxes.x1[i], wires.boxes.x0[i] - near.x1), 0)
-    reach = np.ceil(np.sqrt(rules.distance**2 - gap * gap)).astype(np.int64)
-    begin, end = (near.y0 - reach - overlap) // grid, -(-(near.y1 + reach) // grid)
-    row, low, high, depth = _valleys(low, high, i, begin, end)
+    allowed = low, high
+    row, low, high, depth = _valleys(low, high, i, *coverage(wires.take(i), neighbors.take(j), rules))
     rail = np.bincount(row)[row] > RAIL_VALLEYS
     kept = ~rail
     kept[rail] = _deepest(row[rail], low[rail] * grid, depth[rail], RAIL_PITCH * rules.distance)
@@ -191,7 +203,12 @@ def find_candidates(
     clearance = np.minimum(rules.distance, (last - first) // 2)
     wanted = np.clip((low + high) * grid // 2, first + clearance, last - clearance)
     place = np.clip(wanted // grid, low, high) * grid
-    return wires.between(place, place + overlap), np.minimum(np.minimum(place - first, last - place), rules.distance)
+    ideal = (
+        np.clip(np.clip(place, first + clearance, last - clearance) // grid, allowed[0][row], allowed[1][row]) * grid
+    )
+    return replace(wires, ideal=ideal).between(place, place + overlap), np.minimum(
+        np.minimum(place - first, last - place), rules.distance
+    )
 
 
 def clashes(cuts: Cuts, rules: StitchRules) -> tuple[Array, Array]:

@@ -85,7 +85,7 @@ class Graph:
         active: Array = colors[self.cut_u] != colors[self.cut_v]
         return active
 
-    def _clashing(self, colors: Array) -> tuple[Array, Array, Array]:
+    def clashing(self, colors: Array) -> tuple[Array, Array, Array]:
         """The contacts between different pieces of one mask, and the piece of each segment."""
         same = np.flatnonzero(colors[self.u] == colors[self.v])
         piece = self.joined(~self.stitches(colors))
@@ -94,11 +94,11 @@ class Graph:
 
     def costly(self, colors: Array) -> Array:
         """Whether each segment takes part in a conflict or a stitch."""
-        return marked(len(self), *self._clashing(colors)[:2], self.cut_u[self.stitches(colors)])
+        return marked(len(self), *self.clashing(colors)[:2], self.cut_u[self.stitches(colors)])
 
     def cost(self, colors: Array, rules: Rules) -> Array:
         """The cost of a coloring, with each conflict and stitch booked to one of its segments."""
-        u, v, piece = self._clashing(colors)
+        u, v, piece = self.clashing(colors)
         conflicts = np.bincount(u[classes(pair_keys(piece[u], piece[v]))[1]], minlength=len(self))
         stitches = np.bincount(self.cut_u[self.stitches(colors)], minlength=len(self))
         return rules.conflict * conflicts + rules.stitch * stitches

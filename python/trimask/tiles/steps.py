@@ -16,6 +16,7 @@ from ..geometry.candidates import Cuts, clashes
 from ..geometry.neighbors import close_pairs, outlines
 from ..geometry.polygons import Boxes, Polygons
 from ..geometry.segments import Scene, Segments, cut_features
+from ..geometry.sliding import slide
 from ..graph.arrays import Array, classes, components, marked, nothing, renumber, totals
 from ..graph.model import FREE, Graph
 from ..progress import out_of_time
@@ -95,6 +96,17 @@ def _balanced(graph: Graph, colors: Array, boxes: Boxes, bins: Bins, masks: int)
     return np.asarray(balance(pieces, piece_colors, bins.measure(boxes.owned_by(piece[boxes.owner]))[0], masks)[piece])
 
 
+def _slid(scene: Scene, split: Segments, colors: Array, calm: Array, area: list[Box], settings: Settings) -> Cuts:
+    """The stitches. Those well inside the area slide, where their pieces consist of `calm` segments."""
+    pieces, piece = flow.piece_graph(scene.features, split, colors)
+    piece_colors, active = np.empty(len(pieces), np.int8), split.graph.stitches(colors)
+    piece_colors[piece] = colors
+    stitches, restless = split.cuts.take(active), marked(len(pieces), piece[~calm])[piece]
+    movable = ~(restless[split.graph.cut_u] | restless[split.graph.cut_v])[active]
+    movable &= _inside(area, stitches.placed().grown(settings.distance))
+    return slide(scene, pieces, stitches, piece_colors, movable, settings.lengths)
+
+
 def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, new_stitches: Array) -> Patch | None:
     """None where dropping a candidate left no way to keep the held colors."""
     area = grid.area(step)
@@ -139,9 +151,11 @@ def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, n
     component = np.append(component, count)[core.label]
     hindered = marked(count + 1, component[label[~free | fragment[polygon]]])[component]
     shared = marked(count + 1, component[label[~view.home[polygon]]])[component]
-    colors = colors[label]
+    solved, colors = colors, colors[label]
     active = split.graph.stitches(colors)
-    cuts = split.cuts.take(active)
+    cuts = _slid(
+        scene, split, colors, ~marked(len(graph), *graph.clashing(solved)[:2])[label] & mutable[polygon], area, settings
+    )
     relative = cuts.shifted(-view.polygons.first_point[cuts.boxes.owner])
     stitches = Stitches(relative, colors[split.graph.cut_u[active]], colors[split.graph.cut_v[active]])
     return Patch(
