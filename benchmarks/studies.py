@@ -39,19 +39,21 @@ def _in_process(cases: Sequence[Case], repeats: int, **options: Any) -> tuple[fl
 def speed_ups(cases: Sequence[Case], repeats: int) -> None:
     """What each of the paper's three speed-ups saves."""
     options = {"method": "sdp", "no_balance": True, "overlap": 0}
-    _in_process(cases[:1], 1, **options)  # imports
-
-    def rows() -> Iterator[list[Any]]:
+    runs: dict[str | None, list[tuple[float, float, list[int]]]] = {}
+    for _ in range(repeats + 1):  # In turns, so that a drifting machine affects all alike; the first turn warms up.
         for off in (None, *(field.name for field in dataclasses.fields(paper.SpeedUps))):
             with (
                 mock.patch.object(paper, "SPEED_UPS", paper.SpeedUps(**{off: False} if off else {})),
                 mock.patch.object(paper, "map_to_masks", wraps=paper.map_to_masks) as mapped,
             ):
-                cost, seconds = _in_process(cases, repeats, **options)
-            sizes = [call.args[0].graph.n for call in mapped.call_args_list]
-            yield [(off or "nothing").replace("_", " "), cost, seconds, len(sizes) // repeats, sum(sizes) // repeats]
-
-    print_table(["Turned off", "Cost", "Seconds", "SDPs", "Their vertices"], rows())
+                cost, seconds = _in_process(cases, 1, **options)
+            runs.setdefault(off, []).append((cost, seconds, [call.args[0].graph.n for call in mapped.call_args_list]))
+    rows = []
+    for off, (_, *found) in runs.items():
+        cost, _, sizes = found[0]
+        seconds = round(statistics.median(run[1] for run in found), 2)
+        rows.append([(off or "nothing").replace("_", " "), cost, seconds, len(sizes), sum(sizes)])
+    print_table(["Turned off", "Cost", "Seconds", "SDPs", "Their vertices"], rows)
 
 
 def sdp_growth(cases: Sequence[Case], repeats: int) -> None:
@@ -114,17 +116,15 @@ def _copies(case: Case, columns: int, rows: int, folder: str, *, flat: bool) -> 
 
 
 def _rail(neighbors: int, folder: str) -> Case:
-    """One rail, and along it groups of wires that all conflict with it and with their neighbors."""
+    """One rail, and along it wires of which any three in a row conflict with it and with each other."""
     layout = db.Layout()
     shapes = layout.create_cell("TOP").shapes(layout.layer(1, 0))
     shapes.insert(db.Box(0, 0, 90 * neighbors, 80))
     for k in range(neighbors):
         shapes.insert(db.Box(90 * k, 130, 90 * k + 40, 400 + 50 * (k % 3)))
-        if k % 7 == 0:
-            shapes.insert(db.Box(90 * k, 550, 90 * k + 220, 590))
     path = Path(folder) / f"rail-{neighbors}.gds"
     layout.write(str(path))
-    return Case(f"one rail, {neighbors:,} neighbors", "", path, "1/0", "120", "10", "40")
+    return Case(f"one rail, {neighbors:,} neighbors", "", path, "1/0", "150", "10", "40")
 
 
 def _sized(runs: Iterator[tuple[Case, list[str]]], repeats: int) -> None:

@@ -105,6 +105,18 @@ def test_a_killed_run_resumes_and_refuses_changes(tmp_path, reference):
     assert not work.exists()
 
 
+def test_one_overfull_tile_is_refused(monkeypatch):
+    for limit in ("source.MAX_SHAPES", "tiles.survey.MAX_SHAPES", "tiles.driver.MAX_FLAT_SHAPES"):
+        monkeypatch.setattr(f"trimask.{limit}", 100)
+    store, layout = pya.DeepShapeStore(), pya.Layout()
+    top = layout.create_cell("TOP")
+    top.shapes(layout.layer(1, 0)).insert(
+        region((90_000, 0, 90_040, 40), *((k * 10, 0, k * 10 + 5, 40) for k in range(200)))
+    )
+    with pytest.raises(trimask.TrimaskError, match="smaller tile-size"):
+        trimask.decompose(pya.Region(top.begin_shapes_rec(0), store), dbu=0.001, distance=0.1, tile_size=5, workers=1)
+
+
 def test_a_work_folder_with_other_files_is_left_alone(tmp_path):
     (tmp_path / "mine.txt").write_text("mine")
     with pytest.raises(trimask.TrimaskError, match="holds other files"):

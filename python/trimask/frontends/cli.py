@@ -102,7 +102,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"trimask: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("trimask: Interrupted. No output was written.", file=sys.stderr)
+        print("trimask: Interrupted. No output was written; a tiled run resumes when started again.", file=sys.stderr)
         return 130
     print(text)
     return status

@@ -22,6 +22,7 @@ from ..options import Options
 from ..outcome import Outcome, marker_boxes
 from ..progress import checkpoint
 from ..settings import Settings, in_units, resolve, worker_count
+from ..source import MAX_SHAPES as MAX_FLAT_SHAPES
 from ..source import Source, require_flat
 from ..units import to_units
 from .executors import InProcess, open_executor
@@ -31,7 +32,7 @@ from .rails import Rails, Votes, vote
 from .runner import Runner
 from .steps import solve_step
 from .store import Store
-from .survey import Digest, survey_tile, tile_name
+from .survey import TILE_TOO_FULL, Digest, survey_tile, tile_name
 from .tally import Counts, Masks, chip_areas, chip_conflicts, tally_tile
 from .view import Patch
 
@@ -41,7 +42,6 @@ _NO_EFFECT = (
     "workers",
     "scheduler",
     "work_dir",
-    "time_limit",
     "report",
     "markers",
     "picture",
@@ -69,7 +69,7 @@ def _grid(source: Source, options: Options) -> Grid:
         raise TrimaskError(
             f"That makes {columns * rows:,} tiles, and the limit is {MAX_TILES:,}. Use a larger tile-size."
         )
-    require_flat(count // (columns * rows), "That is for one tile: use a smaller tile-size.")
+    require_flat(count // (columns * rows), TILE_TOO_FULL)
     return Grid(extent.left - 2, extent.bottom - 2, size, columns, rows, in_units(options, "distance", dbu))
 
 
@@ -119,7 +119,10 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
         else partial(survey_from_file, given, layers)
     )
     measure = None in (options.overlap, options.min_piece)
-    runner.run("survey", (0.02, 0.3), {tile_name("digest", t): partial(survey, store, grid, t, measure) for t in tiles})
+    guard = source.flat_count() > MAX_FLAT_SHAPES
+    runner.run(
+        "survey", (0.02, 0.3), {tile_name("digest", t): partial(survey, store, grid, t, measure, guard) for t in tiles}
+    )
     digests = {tile: digest for tile in tiles if len((digest := store.load(tile_name("digest", tile), Digest)).corner)}
     if not digests:
         raise source.empty()

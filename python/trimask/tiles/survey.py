@@ -17,9 +17,11 @@ from ..geometry.transfer import to_arrays, to_polygon, to_region
 from ..graph.arrays import Array
 from ..graph.model import FREE
 from ..precolors import Precolors
-from ..source import Source
+from ..source import MAX_SHAPES, Source, require_flat
 from .grid import Box, Grid, Tile
 from .store import Store
+
+TILE_TOO_FULL = "That is in one tile: use a smaller tile-size."
 
 
 @dataclass(frozen=True)
@@ -77,9 +79,12 @@ def _fragments(long: Polygons, box: Box) -> tuple[Polygons, Boxes]:
     return Polygons.join([clipped, long.take(np.array(kept, np.int64))]), Boxes.join(ports)
 
 
-def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, measure: bool) -> None:
+def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, measure: bool, guard: bool) -> None:
+    """`measure` finds the narrowest width; `guard` counts the shapes first, where one tile might have too many."""
     box = grid.box(tile)
     reach = box.grown(grid.halo + 1)
+    if guard:
+        require_flat(source.count_within(pya.Box(*reach.corners()), MAX_SHAPES), TILE_TOO_FULL)
     features, keep_out, precolors = source.read(pya.Box(*reach.corners()), pya.Box(*box.corners()))
     b = features.bounds()
     small = (b.x1 - b.x0 <= grid.halo) & (b.y1 - b.y0 <= grid.halo)

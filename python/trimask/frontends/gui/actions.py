@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import pya
 
-from ... import __version__, job
+from ... import __version__, job, units
 from ...checking import check_cell, check_summary
 from ...errors import TrimaskError
 from ...explain import explain
@@ -176,6 +176,9 @@ def check() -> None:
         "layer": layer,
         **{name: last[name] for name in CHECK_NAMES if name in last and name not in ("report", "markers")},
     }
+    precolor = units.layers(last["precolor"]) if "precolor" in last else ()
+    anchors = [str(p) for p in precolor if layer_index(layout, p) is not None]
+    start["layer"] = ",".join([start["layer"], *anchors])  # Precolored shapes are part of what was drawn.
     number = start["layer"].split("/")[0].split(",")[0].strip()
     start.setdefault(
         "mask_layers", ",".join(f"{number}/{101 + k}" for k in range(int(last.get("masks", 3)))) * number.isdigit()
@@ -208,6 +211,8 @@ def remove_results() -> None:
     view, index, _ = _current()
     cell = view.cellview(index).cell
     ours, edited = memory.written_layers(cell)
+    if not (ours or edited or view.num_rdbs()):
+        raise TrimaskError(f"The cell {cell.name!r} holds no results of trimask. Show the cell that was decomposed.")
     display.close_summary()
     display.remove_markers(view)
     _findings[:] = [found for found in _findings if not found.view._destroyed() and found.view != view]
