@@ -46,11 +46,15 @@ class Case:
 def read_cases(table: Path) -> list[Case]:
     """Files lie beside the table, or in `layouts` beside it."""
     folder = table.parent / "layouts" if (table.parent / "layouts").is_dir() else table.parent
-    text = table.read_text(encoding="utf-8-sig")
-    rows = csv.DictReader(text.splitlines())
+    try:
+        lines = table.read_text(encoding="utf-8-sig").splitlines() or [""]
+    except UnicodeError:
+        sys.exit(f"{table} is not UTF-8 text. Save it as CSV in UTF-8.")
+    rows = csv.DictReader(lines, delimiter=max(",;\t", key=lines[0].count), skipinitialspace=True)
+    rows.fieldnames = [name.strip().lower() for name in rows.fieldnames or ()]
     columns = ("layer", "distance_nm", "overlap_nm", "min_piece_nm")
     if absent := {"name", "file", *columns} - set(rows.fieldnames or ()):
-        sys.exit(f"{table} lacks the columns {', '.join(sorted(absent))}. Use commas, as samples/cases.csv does.")
+        sys.exit(f"{table} lacks the columns {', '.join(sorted(absent))}. Its first line is as in samples/cases.csv.")
     return [
         Case(r["name"], r.get("group", ""), folder / r["file"], *(r[c] for c in columns), r.get("target", ""))
         for r in rows

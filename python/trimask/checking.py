@@ -17,7 +17,7 @@ from .geometry.transfer import to_arrays
 from .geometry.verification import bin_areas, narrow_places, narrowest_gaps, refuse_crowds, short_stitches
 from .io.files import Drafts, drafts
 from .io.layouts import find_cell, find_layer, layers_per_mask, read_layout
-from .io.markers import Markers, worst_bins
+from .io.markers import Markers, save_markers, worst_bins
 from .options import CHECK_NAMES, LAYOUT_ONLY, Options
 from .progress import Listener, checkpoint, stage
 from .report import FORMAT, counted, density_figures, density_lines
@@ -127,7 +127,7 @@ def _saved(files: Drafts, options: Options, result: CheckResult, database: pya.R
     job.write_report(files, options.report, result.report)
     if options.markers:
         with files.writing(options.markers) as draft:
-            database.save(draft)
+            save_markers(database, draft)
     return result
 
 

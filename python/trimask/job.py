@@ -77,12 +77,12 @@ def write_extras(
     """Write the marker database, picture and report that the options ask for. Returns the report."""
     if options.markers:
         from .explain import explain
-        from .io.markers import marker_database
+        from .io.markers import marker_database, save_markers
 
         with stage("explain", 0.97):
             database = database or marker_database(outcome, explain(outcome), cell)
         with files.writing(options.markers) as draft:
-            database.save(draft)
+            save_markers(database, draft)
     if options.picture:
         from .io.picture import write_picture
 

@@ -153,6 +153,19 @@ def test_a_write_that_fails_spoils_nothing(name, tmp_path):
     assert (sorted(os.listdir(tmp_path)), output.read_text()) == (["in.gds", name], "earlier")
 
 
+@pytest.mark.parametrize("name", ["out.oas", "out.oas.gz", "out.gds"])
+def test_a_file_that_lacks_its_last_bytes_is_not_published(name, tmp_path):
+    ballast = region(*((k * k % 99_991, k * 7, k * k % 99_991 + k % 977 + 1, k * 7 + 50) for k in range(900)))
+    source, output = write(tmp_path / "in.oas", {(1, 0): sample("clique"), (2, 0): ballast}), tmp_path / name
+    assert decompose(source, output, *RULES) == 0
+    room = output.stat().st_size - 3
+    output.unlink()
+    done = cli(
+        "decompose", source, output, *RULES, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    )
+    assert (done.returncode, os.listdir(tmp_path)) == (2, ["in.oas"])
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_long_run_shows_a_bar_and_an_interrupt_spoils_nothing(stop, tmp_path):
     (tmp_path / "out.gds").write_text("earlier")

@@ -59,12 +59,9 @@ def _swept(low: Array, high: Array, rises: Array, heights: Array, foot: Array, s
         middle, row = (y[slab] + y[slab + 1]) / 2, rows[up[e]]
         first, last, own = 0, len(row), (lines[e][0] + lines[e][1] * (middle - lines[e][2]), e)
         while first < last:
-            x, run, bottom = lines[other := row[(first + last) // 2]]
-            first, last = (
-                ((first + last) // 2 + 1, last)
-                if (x + run * (middle - bottom), other) < own
-                else (first, (first + last) // 2)
-            )
+            half = (first + last) // 2
+            x, run, bottom = lines[row[half]]
+            first, last = (half + 1, last) if (x + run * (middle - bottom), row[half]) < own else (first, half)
         return first
 
     for level, (ending, starting) in enumerate(events):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import struct
 import tempfile
@@ -57,6 +58,9 @@ def _stream(region: pya.Region, layer: int = 1, datatype: int = 0, *, unsplit: b
         layout._destroy()
         with open(path, "rb") as file:
             begin = file.read(1024).find(_BEGIN[:2].tobytes())
+            file.seek(max(0, os.path.getsize(path) - len(_FOOTER)))
+            if file.read() != _FOOTER:  # KLayout does not report a failure to write the last block.
+                raise OSError(errno.ENOSPC, "a temporary file was cut short")
         return np.fromfile(path, ">i4", offset=begin)[:-2]
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import errno
+import gzip
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,7 +15,24 @@ def reason(error: Exception) -> str:
     """What went wrong, in one line and without KLayout's name for the call."""
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
-    return " ".join(str(error).split()).rsplit(" in Layout.", 1)[0]
+    return " ".join(str(error).split()).rsplit(" in Layout.", 1)[0].rsplit(" in ReportDatabase.", 1)[0]
+
+
+def require_ending(path: str, ending: bytes) -> None:
+    """KLayout does not report a failure to write a file's last block, so what it wrote is checked for its end."""
+    tail = b""
+    with open(path, "rb") as file, suppress(EOFError):
+        if file.read(2) == b"\x1f\x8b":
+            with gzip.open(path) as unzipped:
+                last = b""
+                while block := unzipped.read(1 << 20):
+                    last = last[-256:] + block
+                tail = last
+        else:
+            file.seek(max(0, os.path.getsize(path) - 256))
+            tail = file.read()
+    if not tail.endswith(ending):
+        raise OSError(errno.ENOSPC, "the file was cut short")
 
 
 class Drafts:

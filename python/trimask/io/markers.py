@@ -15,6 +15,7 @@ from ..graph.density import uniformity
 from ..outcome import Outcome, marker_boxes
 from ..progress import checkpoint
 from ..units import show_length
+from .files import require_ending
 
 if TYPE_CHECKING:
     from ..explain import Explanation
@@ -44,6 +45,11 @@ class Markers:
             item = self.database.create_item(self._cell, category.rdb_id())
             for value in values:
                 item.add_value(value)
+
+
+def save_markers(database: pya.ReportDatabase, path: str) -> None:
+    database.save(path)
+    require_ending(path, b"</report-database>\n")
 
 
 def in_micrometers(boxes: Boxes, dbu: float) -> Iterator[pya.DBox]:

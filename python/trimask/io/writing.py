@@ -14,9 +14,12 @@ from ..geometry.polygons import Polygons
 from ..geometry.transfer import gds_elements, insert_polygons
 from ..progress import checkpoint
 from ..units import Layer
+from .files import require_ending
 
 _FORMATS = {"gds": "GDS2", "gds2": "GDS2", "gdsii": "GDS2", "oas": "OASIS", "oasis": "OASIS"}
 _GDS_HEADER = b"\x00\x06\x00\x02"
+_ENDINGS = {"GDS2": b"\x00\x04\x04\x00", "OASIS": b"\x80" * 100 + b"\x00\x00"}
+"""The record ENDLIB; KLayout's padding of the record END."""
 _CELL_BEGINS = b"\x00\x1c\x05\x02"
 
 
@@ -82,3 +85,4 @@ def write_layout(
     options.oasis_substitution_char = "*"
     options.gds2_libname = str(layout.meta_info_value("libname") or "LIB")
     layout.write(path, options)
+    require_ending(path, _ENDINGS[options.format])

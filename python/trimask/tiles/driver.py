@@ -175,13 +175,14 @@ def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
     ):
         store = Store(os.path.abspath(folder))
         store.create()
-        given = Input.of(source, options, store)
         identity = {f.name: str(getattr(options, f.name)) for f in fields(options) if f.name not in _NO_EFFECT}
-        resumed = store.claim({**identity, "input": given.digest, "trimask version": __version__})
+        resumed = store.is_visible()
         try:
+            given = Input.of(source, options, store)
+            store.claim({**identity, "input": given.digest, "trimask version": __version__})
             with open_executor(options.scheduler, min(worker_count(options), grid.columns * grid.rows)) as executor:
                 outcome = _run(source, options, grid, given, Runner(store, executor))
-        except TrimaskError:
+        except (TrimaskError, OSError):
             if not resumed and not store.has_any("tile-"):
                 store.remove()
             raise

@@ -88,14 +88,14 @@ class Store:
     def is_visible(self) -> bool:
         return os.path.exists(os.path.join(self.folder, _MANIFEST))
 
-    def claim(self, identity: dict[str, Any]) -> bool:
-        """Tie the folder to one input and its options. Returns whether an earlier run is resumed."""
+    def claim(self, identity: dict[str, Any]) -> None:
+        """Tie the folder to one input and its options."""
         path = os.path.join(self.folder, _MANIFEST)
         if not os.path.exists(path):
             with open(self.path("manifest"), "w", encoding="utf-8") as file:
                 json.dump(identity, file)
             os.replace(self.path("manifest"), path)
-            return False
+            return
         earlier = {}
         with suppress(ValueError), open(path, encoding="utf-8") as file:
             earlier = json.load(file)
@@ -105,7 +105,6 @@ class Store:
                 f"{self.folder!r} holds an unfinished run, but this has changed since: {', '.join(changed)}. "
                 "Resume with the same input and options, or delete the folder to start over."
             )
-        return True
 
     def remove(self) -> None:
         """Only our own files go."""
