@@ -60,7 +60,7 @@ def read(path, *layers):
     """The merged regions of some layers of a file."""
     layout = pya.Layout()
     layout.read(str(path))
-    return [pya.Region(layout.top_cell().begin_shapes_rec(layout.layer(*layer))).merged() for layer in layers]
+    return [pya.Region(layout.top_cell().begin_shapes_rec(layout.layer(*layer))).flatten().merged() for layer in layers]
 
 
 def sample(name):

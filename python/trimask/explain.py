@@ -7,14 +7,18 @@ from __future__ import annotations
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+import pya
 
 from .flow import color, segment
 from .geometry.neighbors import Gaps, gaps, outlines
 from .geometry.polygons import Boxes, Polygons
 from .geometry.segments import Scene
+from .geometry.stretches import stretch_near
 from .geometry.sweep import close_boxes
+from .geometry.transfer import from_polygons, to_polygon
 from .graph.arrays import Array, classes, distinct, offsets, pack, sort_order, spread, totals, unpack
 from .graph.model import Rules
 from .outcome import Outcome
@@ -27,9 +31,10 @@ RADIUS = 12
 SIZES = (8, 16, 32, 64)
 """The nearest so many features are tried in turn."""
 MAX_CONFLICTS = 5000
-BUDGET = 3_000_000
+BUDGET = 5_000_000
 """Polygon points in all tested sets together."""
-BATCH = 100
+BATCH = 300
+RAIL_POINTS = 200
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,43 @@ class Explanation:
     """Whether no feature can be dropped; the budget may end before that."""
 
 
+def _nearest(shapes: Boxes, places: Boxes, distance: int) -> list[list[int]]:
+    """For each place, the features around it, nearest first."""
+    place, shape = close_boxes(places, shapes, RADIUS * distance)
+    a, b = places.take(place), shapes.take(shape)
+    dx, dy = (
+        np.maximum(np.maximum(p0 - q1, q0 - p1), 0)
+        for p0, p1, q0, q1 in ((a.x0, a.x1, b.x0, b.x1), (a.y0, a.y1, b.y0, b.y1))
+    )
+    order = sort_order(place, np.hypot(dx, dy).astype(np.int64), b.owner)
+    order = order[np.sort(classes(place[order], b.owner[order])[1])]
+    start = offsets(np.bincount(place[order], minlength=len(places)))
+    return [b.owner[order[first:last]].tolist() for first, last in zip(start, start[1:])]
+
+
+def _local(
+    features: Polygons, nearest: list[list[int]], places: Boxes, distance: int
+) -> tuple[Polygons, list[list[int]]]:
+    """The same lists over a small set of polygons, in which each place has its own stretch of each rail.
+
+    What cannot be colored with a part of a rail cannot be colored with all of it.
+    """
+    is_rail = np.diff(features.first_point) > RAIL_POINTS
+    whole = cache(lambda feature: to_polygon(features, feature))
+    members = np.unique(np.array([feature for near in nearest for feature in near], np.int64))
+    number = {feature: k for k, feature in enumerate(members[~is_rail[members]].tolist())}
+    parts = [features.take(members[~is_rail[members]])]
+    lists: list[list[int]] = []
+    for near, *corners in zip(nearest, *(side.tolist() for side in places.columns()[:4])):
+        checkpoint()
+        lists.append([])
+        for feature in near:
+            lists[-1].append(number.get(feature, len(number) + len(parts) - 1))
+            if is_rail[feature]:
+                parts.append(from_polygons([stretch_near(whole(feature), pya.Box(*corners), 2 * RADIUS * distance)]))
+    return Polygons.join(parts), lists
+
+
 class _Bench:
     """Lays out copies of sets of features far apart, with their keep-outs and precolors, and colors them."""
 
@@ -47,26 +89,13 @@ class _Bench:
         self.features, self.keep_out, self.precolors = features, keep_out, precolors
         self.settings = replace(settings, method="auto", rules=Rules(settings.masks, 1, 0))
         self.bounds = features.bounds()
-        self.shapes = outlines(features, settings.distance).boxes
+        shapes = outlines(features, settings.distance).boxes
         self.barred = Boxes.join([keep_out, precolors.boxes])
-        shape, box = close_boxes(self.shapes, self.barred, 1)
-        self.barred_at = distinct(pack(self.shapes.owner[shape], box))
+        shape, box = close_boxes(shapes, self.barred, 1)
+        self.barred_at = distinct(pack(shapes.owner[shape], box))
         point, feature = precolors.in_polygons(features)
         self.fixed_at = distinct(pack(feature, point))
         self.spent = 0
-
-    def nearest(self, places: Boxes) -> list[list[int]]:
-        """For each place, the features around it, nearest first."""
-        place, shape = close_boxes(places, self.shapes, RADIUS * self.settings.distance)
-        a, b = places.take(place), self.shapes.take(shape)
-        dx, dy = (
-            np.maximum(np.maximum(p0 - q1, q0 - p1), 0)
-            for p0, p1, q0, q1 in ((a.x0, a.x1, b.x0, b.x1), (a.y0, a.y1, b.y0, b.y1))
-        )
-        order = sort_order(place, np.hypot(dx, dy).astype(np.int64), b.owner)
-        order = order[np.sort(classes(place[order], b.owner[order])[1])]
-        start = offsets(np.bincount(place[order], minlength=len(places)))
-        return [b.owner[order[first:last]].tolist() for first, last in zip(start, start[1:])]
 
     def uncolorable(self, sets: list[list[int]]) -> list[bool]:
         sizes = np.array([len(members) for members in sets])
@@ -123,11 +152,11 @@ def _search(nearest: list[int], found: list[int]) -> Generator[list[int], bool, 
         needed %= len(found)
 
 
-def _shrink(bench: _Bench, places: Boxes) -> list[Explanation | None]:
-    found: list[list[int]] = [[] for _ in range(len(places))]
-    searches = {i: _search(nearest, found[i]) for i, nearest in enumerate(bench.nearest(places))}
+def _shrink(bench: _Bench, nearest: list[list[int]], budget: int) -> list[Explanation | None]:
+    found: list[list[int]] = [[] for _ in nearest]
+    searches = {i: _search(near, found[i]) for i, near in enumerate(nearest)}
     asked = {i: trial for i, search in searches.items() if (trial := next(search, None))}
-    while asked and bench.spent < BUDGET and not out_of_time():
+    while asked and bench.spent < budget and not out_of_time():
         checkpoint()
         for i, answer in zip(list(asked), bench.uncolorable(list(asked.values()))):
             try:
@@ -149,7 +178,13 @@ def explain(outcome: Outcome) -> list[Explanation | None]:
     explanations: list[Explanation | None] = []
     if len(places) and not out_of_time():
         with unstaged():
-            bench = _Bench(*outcome.surroundings(places.grown(RADIUS * outcome.settings.distance)), outcome.settings)
-            while len(explanations) < len(places) and bench.spent < BUDGET and not out_of_time():
-                explanations += _shrink(bench, places.take(slice(len(explanations), len(explanations) + BATCH)))
+            distance, budget = outcome.settings.distance, BUDGET
+            features, keep_out, precolors = outcome.surroundings(places.grown(RADIUS * distance))
+            nearest = [near[: SIZES[-1]] for near in _nearest(outlines(features, distance).boxes, places, distance)]
+            while len(explanations) < len(places) and budget > 0 and not out_of_time():
+                batch = slice(len(explanations), len(explanations) + BATCH)
+                polygons, lists = _local(features, nearest[batch], places.take(batch), distance)
+                bench = _Bench(polygons, keep_out, precolors, outcome.settings)
+                explanations += _shrink(bench, lists, budget)
+                budget -= bench.spent
     return explanations + [None] * (len(outcome.conflicts) - len(explanations))

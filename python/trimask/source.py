@@ -47,7 +47,7 @@ def merged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.R
     shapes = pya.RecursiveShapeIterator(cell.layout(), cell, list(layers))
     if within is not None:
         shapes.region = within
-    region = pya.Region(shapes).merged()
+    region = pya.Region(shapes).merged().flatten()  # A single box would else still refer to the layout.
     checkpoint()
     return region
 

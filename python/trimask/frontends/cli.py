@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -104,5 +105,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("trimask: Interrupted. No output was written; a tiled run resumes when started again.", file=sys.stderr)
         return 130
-    print(text)
+    with suppress(BrokenPipeError):
+        print(text, flush=True)
     return status

@@ -6,7 +6,7 @@ import errno
 import os
 import struct
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pya
@@ -92,10 +92,10 @@ def _parse(words: Array) -> Polygons:
     )
 
 
-def _with_holes(region: pya.Region) -> Polygons:
-    """GDS has no holes, so hulls and holes travel as polygons of their own, point by point."""
+def from_polygons(polygons: Iterable[pya.Polygon]) -> Polygons:
+    """Point by point: for a few polygons, and for those with holes, which GDS cannot carry."""
     points, size, owner = [], [], []
-    for number, polygon in enumerate(region.each()):
+    for number, polygon in enumerate(polygons):
         holes = [[(p.x, p.y) for p in polygon.each_point_hole(h)] for h in range(polygon.holes())]
         for contour in [[(p.x, p.y) for p in polygon.each_point_hull()], *sorted(holes)]:
             points += contour
@@ -111,7 +111,7 @@ def to_arrays(merged: pya.Region) -> Polygons:
     if holed.is_empty():
         polygons = _parse(_stream(merged))
     else:
-        polygons = Polygons.join([_parse(_stream(merged.with_holes(0, False))), _with_holes(holed)])
+        polygons = Polygons.join([_parse(_stream(merged.with_holes(0, False))), from_polygons(holed.each())])
     return polygons.take(polygons.reading_order())
 
 

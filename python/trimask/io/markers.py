@@ -9,6 +9,7 @@ import numpy as np
 import pya
 
 from ..geometry.polygons import Boxes
+from ..geometry.stretches import stretch_near
 from ..geometry.transfer import to_polygon
 from ..graph.arrays import Array
 from ..graph.density import uniformity
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 GENERATOR = "trimask"
 WORST_BINS = 20
 RAIL_MARGIN = 10
-"""Distances."""
+"""Distances of a rail that an explanation shows around its gaps: the browser zooms to all that a marker holds."""
 
 
 class Markers:
@@ -67,19 +68,6 @@ def worst_bins(bins: Boxes, areas: Array, dbu: float) -> Iterator[list[Any]]:
         yield [(f"DU {ratio[index]:.2f}" if np.isfinite(ratio[index]) else "lacks a mask") + f"; shares {shares}", box]
 
 
-def _near_part(feature: pya.Polygon, gaps: pya.Box, distance: int) -> pya.Polygon:
-    """Of a rail, only the connected stretch around the gaps: the browser zooms to all that a marker holds."""
-    margin = RAIL_MARGIN * distance
-    while 4 * margin < max(feature.bbox().width(), feature.bbox().height()):
-        around = pya.Region(gaps.enlarged(margin, margin) & feature.bbox())
-        inner = pya.Region(gaps.enlarged(margin // 2, margin // 2))
-        parts = (pya.Region(feature) & around).merged().interacting(inner)
-        if parts.count() == 1:
-            return next(parts.each()).dup()
-        margin *= 2
-    return feature
-
-
 def _explained(number: int, place: pya.DBox, explanation: Explanation | None, distance: int, dbu: float) -> list[Any]:
     if explanation is None:
         return [f"conflict {number}: unproven; no set of features around it was shown to be uncolorable", place]
@@ -95,7 +83,9 @@ def _explained(number: int, place: pya.DBox, explanation: Explanation | None, di
             boxes[index],
         ]
     near = sum(boxes, place).to_itype(dbu)
-    return values + [_near_part(to_polygon(features, k), near, distance).to_dtype(dbu) for k in range(len(features))]
+    return values + [
+        stretch_near(to_polygon(features, k), near, RAIL_MARGIN * distance).to_dtype(dbu) for k in range(len(features))
+    ]
 
 
 def marker_database(outcome: Outcome, explanations: Sequence[Explanation | None], cell: str) -> pya.ReportDatabase:
