@@ -22,6 +22,7 @@ benchmark: .venv/.has-product
 .venv/.has-product: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install -q --prefer-binary -e .
+	$(BIN)/python -m compileall -q python
 	touch $@
 
 .venv/.has-%: .venv/.has-product

@@ -29,7 +29,7 @@ from .solvers.balance import balance
 from .units import show_length
 
 MAX_NEIGHBORS = 60
-"""Per feature, on average. Real layers have fewer than 20."""
+"""Per feature, on average."""
 
 
 @dataclass(frozen=True)

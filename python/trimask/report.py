@@ -49,6 +49,7 @@ def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) 
     settings = outcome.settings
     rules, lengths = settings.rules, settings.lengths
     cost = rules.conflict * len(outcome.conflicts) + rules.stitch * len(outcome.stitches)
+    bound = outcome.bound * (outcome.bound <= cost)  # A seam's new candidates may undercut the bound of a tile.
     resolved = {f.name: _plain(getattr(options, f.name)) for f in fields(options)}
     in_units = {**vars(lengths), "bin_size": settings.bin_size, "bin_overlap": settings.bin_size - settings.bin_step}
     resolved.update({name: float(f"{value * settings.dbu:.12g}") for name, value in in_units.items()})
@@ -61,8 +62,8 @@ def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) 
         "precolored_conflicts": int(outcome.conflicts.precolored.sum()),
         "stitches": len(outcome.stitches),
         "cost": round(cost / rules.conflict, 6),
-        "lower_bound": round(min(outcome.bound, cost) / rules.conflict, 6),
-        "optimal": outcome.bound == cost or cost == 0,
+        "lower_bound": round(bound / rules.conflict, 6),
+        "optimal": bound == cost,
         "density": density_figures(outcome.areas),
         "notes": outcome.notes,
         "dbu": settings.dbu,

@@ -18,7 +18,8 @@ from ..geometry.polygons import Boxes, Polygons
 from ..geometry.segments import Scene, Segments, cut_features
 from ..geometry.sliding import slide
 from ..graph.arrays import Array, classes, components, marked, nothing, renumber, totals
-from ..graph.model import FREE, Graph
+from ..graph.model import FREE, Graph, Rules
+from ..graph.prune import Core
 from ..progress import out_of_time
 from ..settings import Settings
 from ..solvers.balance import balance
@@ -107,6 +108,20 @@ def _slid(scene: Scene, split: Segments, colors: Array, calm: Array, area: list[
     return slide(scene, pieces, stitches, piece_colors, movable, settings.lengths)
 
 
+def _where_cheaper(graph: Graph, new: Array, old: Array, rules: Rules) -> Array:
+    """The new colors in the components where they cost less, and the old ones elsewhere."""
+    count, component = components(len(graph), *graph.links())
+    cheaper = totals(component, graph.cost(new, rules) - graph.cost(old, rules), count) < 0
+    return np.where(cheaper[component], new, old)
+
+
+def _in_component_with(core: Core, segments: Array) -> Array:
+    """Whether each segment shares its component of the core with one of these. All peeled ones count as one."""
+    count, component = components(len(core.graph), *core.graph.links())
+    component = np.append(component, count)[core.label]
+    return np.asarray(marked(count + 1, component[segments])[component])
+
+
 def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, new_stitches: Array) -> Patch | None:
     """None where dropping a candidate left no way to keep the held colors."""
     area = grid.area(step)
@@ -128,12 +143,10 @@ def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, n
     graph = segments.graph
     coloring = flow.color(scene, segments, settings, bins)
     colors = coloring.colors
-    if (colors[label] != present)[~free].any() and not len(shape):
-        return None
     precolors.verify(colors[label], shape, holder, settings.dbu, _REMEDY)
     if (colors[label] != present)[~free].any():
-        pinned = marked(len(graph), label[~free])[label[holder]]
-        precolors.verify(np.full(len(label), FREE), shape[pinned], holder[pinned], settings.dbu, _REMEDY)
+        overruled = marked(len(graph), label[~free & (colors[label] != present)])[label[holder]]
+        precolors.verify(np.full(len(label), FREE), shape[overruled], holder[overruled], settings.dbu, _REMEDY)
         return None
     if settings.balance and settings.method == "auto":
         colors = _balanced(graph, colors, segments.boxes(scene), bins, settings.masks)
@@ -141,21 +154,14 @@ def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, n
     if step.seam:
         before = np.empty_like(colors)
         before[label] = present
-        count, component = components(len(graph), *graph.links())
-        better = totals(component, graph.cost(colors, settings.rules) - graph.cost(before, settings.rules), count) < 0
-        colors = np.where(better[component], colors, before)
+        colors = _where_cheaper(graph, colors, before, settings.rules)
 
     # A component's bound holds for the chip if nothing in it was held, and counts in one tile only.
-    core = coloring.core
-    count, component = components(len(core.graph), *core.graph.links())
-    component = np.append(component, count)[core.label]
-    hindered = marked(count + 1, component[label[~free | fragment[polygon]]])[component]
-    shared = marked(count + 1, component[label[~view.home[polygon]]])[component]
-    solved, colors = colors, colors[label]
-    active = split.graph.stitches(colors)
-    cuts = _slid(
-        scene, split, colors, ~marked(len(graph), *graph.clashing(solved)[:2])[label] & mutable[polygon], area, settings
-    )
+    hindered = _in_component_with(coloring.core, label[~free | fragment[polygon]])
+    shared = _in_component_with(coloring.core, label[~view.home[polygon]])
+    calm = ~marked(len(graph), *graph.clashing(colors)[:2])[label] & mutable[polygon]
+    colors = colors[label]
+    cuts, active = _slid(scene, split, colors, calm, area, settings), split.graph.stitches(colors)
     relative = cuts.shifted(-view.polygons.first_point[cuts.boxes.owner])
     stitches = Stitches(relative, colors[split.graph.cut_u[active]], colors[split.graph.cut_v[active]])
     return Patch(
