@@ -115,6 +115,10 @@ def drive(pya, folder, seen):
     seen["removed"], seen["removed markers"] = state(), markers()
     choose("help", read_message)
 
+    pya.Macro(os.path.join(folder, "deck.drc")).run()
+    layout.write(os.path.join(folder, "deck.gds"))
+    seen["deck markers"] = markers()
+
 
 def finish(pya, folder, seen):
     with open(os.path.join(folder, "seen.json"), "w") as file:

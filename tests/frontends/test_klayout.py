@@ -120,6 +120,7 @@ def test_the_menu(mode, klayout, xvfb, expected, tmp_path):
     environment = linked_home(tmp_path / "home")
     hide_tips(tmp_path / "home")
     shutil.copy(SAMPLES / "rows.gds", tmp_path / "in.gds")
+    shutil.copy(SAMPLES / "decompose.drc", tmp_path / "deck.drc")
     done = run(
         *xvfb,
         klayout,
@@ -173,3 +174,6 @@ def test_the_menu(mode, klayout, xvfb, expected, tmp_path):
     assert seen["removed"] == {"shapes": {"1/102": seen["run"]["shapes"]["1/102"] + 1}, "list": ["mask 2 1/102"]}
     assert seen["removed markers"] == []
     assert [message.split()[0] for message in seen["messages"]] == ["This", "These", "trimask"]
+
+    assert same(masks_in(tmp_path / "deck.gds"), masks)
+    assert seen["deck markers"][0]["conflicts"] == conflicts
