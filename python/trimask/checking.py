@@ -45,12 +45,16 @@ def _markers(polygons: Sequence[pya.Polygon]) -> pya.Region:
     return region
 
 
+def require_mask_count(count: int) -> None:
+    if not 2 <= count <= 4:
+        raise TrimaskError("A check needs two to four masks. Give them as mask-layers, like 11/101,11/102,11/103.")
+
+
 def check_regions(
     masks: Sequence[pya.Region], original: pya.Region | None, dbu: float, options: Options, cell: str
 ) -> tuple[CheckResult, pya.ReportDatabase]:
     """For flat, merged regions. Without the original, the masks' union stands in for it."""
-    if not 2 <= len(masks) <= 4:
-        raise TrimaskError("A check needs two to four masks. Give them as mask-layers, like 11/101,11/102,11/103.")
+    require_mask_count(len(masks))
     distance, overlap = in_units(options, "distance", dbu), in_units(options, "overlap", dbu)
     with stage("coverage", 0.1):
         drawn = sum(masks, pya.Region()).merged()

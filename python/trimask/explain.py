@@ -86,7 +86,7 @@ class _Bench:
     """Lays out copies of sets of features far apart, with their keep-outs and precolors, and colors them."""
 
     def __init__(self, features: Polygons, keep_out: Boxes, precolors: Precolors, settings: Settings) -> None:
-        self.features, self.keep_out, self.precolors = features, keep_out, precolors
+        self.features, self.precolors = features, precolors
         self.settings = replace(settings, method="auto", rules=Rules(settings.masks, 1, 0))
         self.bounds = features.bounds()
         shapes = outlines(features, settings.distance).boxes

@@ -9,14 +9,14 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pya
 
 from .errors import TrimaskError
 from .flow import decompose_features
 from .geometry.strips import narrowest_width
+from .graph.arrays import reuse_freed_memory
 from .io.files import Drafts, drafts, reason
-from .io.layouts import find_cell, layer_index, occupied, output_layers, read_layout
+from .io.layouts import clear_layer, find_cell, find_layer, occupied, output_layers, read_layout
 from .io.writing import output_format, write_layout
 from .options import Options
 from .outcome import Outcome
@@ -29,8 +29,7 @@ from .source import MAX_SHAPES, Source, require_flat
 @contextmanager
 def running(options: Options, listener: Listener | None) -> Iterator[None]:
     """The context of a run: progress, time limit and threads, and clear words for a machine that runs out."""
-    # Freeing one large block makes glibc keep later ones for reuse, which saves most page faults on temporary arrays.
-    np.empty(30 << 20, np.uint8)
+    reuse_freed_memory()
     deadline = None if options.time_limit is None else time.time() + options.time_limit
     try:
         with watching(Watch(listener, deadline, worker_count(options))):
@@ -116,7 +115,6 @@ def decompose_file(path: str, output: str, options: Options, listener: Listener 
         outcome = stack.enter_context(decomposed(source, options))
         with stage("write", 0.92), files.writing(output) as draft:
             for layer in taken:
-                for index in (cell.cell_index(), *cell.called_cells()):
-                    layout.cell(index).clear(layer_index(layout, layer))
+                clear_layer(cell, find_layer(layout, layer))
             write_layout(draft, cell, layers, outcome.layers(), None if taken else path)
         return write_extras(files, outcome, options, cell.name)

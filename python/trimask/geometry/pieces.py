@@ -45,9 +45,13 @@ class Pieces:
             [self.features.take(self.whole[chosen[:n]]), self.parts.polygons.take(np.flatnonzero(chosen[n:]))]
         )
 
-    def boxes(self, feature_boxes: Boxes) -> Boxes:
-        """The rectangles of the pieces, given those of the features."""
+    def owning(self, feature_boxes: Boxes, part_boxes: Boxes) -> Boxes:
+        """Boxes of the features and of the parts, as boxes of the pieces. Those of stitched features are left out."""
         piece = np.full(len(self.features), -1)
         piece[self.whole] = np.arange(len(self.whole))
-        whole, cut = feature_boxes.owned_by(piece[feature_boxes.owner]), rectangles(self.parts.polygons)
-        return Boxes.join([whole.take(whole.owner >= 0), cut.owned_by(cut.owner + len(self.whole))])
+        whole = feature_boxes.owned_by(piece[feature_boxes.owner])
+        return Boxes.join([whole.take(whole.owner >= 0), part_boxes.owned_by(part_boxes.owner + len(self.whole))])
+
+    def boxes(self, feature_boxes: Boxes) -> Boxes:
+        """The rectangles of the pieces, given those of the features."""
+        return self.owning(feature_boxes, rectangles(self.parts.polygons))

@@ -19,11 +19,8 @@ from .sweep import close_boxes
 
 def _obstacles(scene: Scene, pieces: Pieces, stitches: Cuts, distance: int) -> Boxes:
     """Boxes that cover the pieces around the stitched features."""
-    piece = np.full(len(scene.features), -1)
-    piece[pieces.whole] = np.arange(len(pieces.whole))
-    whole = scene.around(marked(len(piece), stitches.boxes.owner)).boxes
-    whole, parts = whole.owned_by(piece[whole.owner]), outlines(pieces.parts.polygons, distance).boxes
-    return Boxes.join([whole.take(whole.owner >= 0), parts.owned_by(parts.owner + len(pieces.whole))])
+    around = scene.around(marked(len(scene.features), stitches.boxes.owner))
+    return pieces.owning(around.boxes, outlines(pieces.parts.polygons, distance).boxes)
 
 
 def slide(scene: Scene, pieces: Pieces, stitches: Cuts, colors: Array, movable: Array, rules: StitchRules) -> Cuts:

@@ -23,8 +23,7 @@ MAX_CROWD = 2000
 def refuse_crowds(mask: pya.Region, distance: int, dbu: float) -> None:
     """KLayout's check takes time and memory with the square of the pieces within the distance."""
     sample = [piece.bbox().center() for piece in itertools.islice(mask.each(), 0, None, mask.count() // 4 + 1)]
-    reach = min(distance, 2**27)
-    near = [mask.interacting(pya.Region(pya.Box(p, p).enlarged(reach, reach))).count() for p in sample]
+    near = [mask.interacting(pya.Region(pya.Box(p, p).enlarged(distance, distance))).count() for p in sample]
     if near and np.mean(near) > MAX_CROWD:
         raise TrimaskError(
             f"At a distance of {show_length(distance * dbu)}, pieces have thousands of neighbors. "

@@ -12,6 +12,11 @@ else:
     Array = np.ndarray
 
 
+def reuse_freed_memory() -> None:
+    """Freeing one large block makes glibc keep later ones, which saves most page faults on temporary arrays."""
+    np.empty(30 << 20, np.uint8)
+
+
 def nothing() -> Array:
     return np.zeros(0, np.int64)
 

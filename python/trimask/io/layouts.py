@@ -105,3 +105,9 @@ def occupied(cell: pya.Cell, layer: Layer) -> bool:
     """Whether the layer holds anything in or below the cell."""
     index = layer_index(cell.layout(), layer)
     return index is not None and not cell.begin_shapes_rec(index).at_end()
+
+
+def clear_layer(cell: pya.Cell, index: int) -> None:
+    """Empty the layer in and below the cell."""
+    for each in (cell.cell_index(), *cell.called_cells()):
+        cell.layout().cell(each).clear(index)

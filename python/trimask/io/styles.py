@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pya
 
-_SOLID, _HOLLOW, _DOTTED = 0, 1, 2
+_SOLID, _DOTTED = 0, 2
 _MASKS = ((0x0072B2, 5), (0xE69F00, 9), (0x009E73, 13), (0x56B4E9, 3))
 
 

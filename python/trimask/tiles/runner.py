@@ -7,9 +7,8 @@ from concurrent import futures
 from dataclasses import dataclass
 from typing import Callable
 
-import numpy as np
-
 from ..errors import TrimaskError
+from ..graph.arrays import reuse_freed_memory
 from ..io.files import reason
 from ..progress import Watch, checkpoint, current, stage, unstaged, watching
 from .executors import InProcess
@@ -22,7 +21,7 @@ def _in_worker(store: Store, deadline: float | None, task: Callable[[], None]) -
             f"The worker on {socket.gethostname()} cannot see {store.folder!r}. "
             "Put the input and work-dir on a file system that all workers share."
         )
-    np.empty(30 << 20, np.uint8)  # as in job.running
+    reuse_freed_memory()
     with watching(Watch(deadline=deadline)):
         task()
 

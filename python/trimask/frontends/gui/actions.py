@@ -8,12 +8,12 @@ from contextlib import contextmanager
 import pya
 
 from ... import __version__, job, units
-from ...checking import check_cell, check_summary
+from ...checking import check_cell, check_summary, require_mask_count
 from ...errors import TrimaskError
 from ...explain import explain
 from ...geometry.transfer import insert_polygons
 from ...io.files import drafts
-from ...io.layouts import find_cell, find_layer, layer_index, layers_per_mask
+from ...io.layouts import clear_layer, find_cell, find_layer, layer_index, layers_per_mask
 from ...io.markers import marker_database
 from ...options import CHECK_HELP, CHECK_NAMES, NAMES, Options
 from ...progress import stage
@@ -91,17 +91,21 @@ def _clear(view: pya.LayoutView, index: int, cell: pya.Cell, layers: Sequence[La
     for layer in layers:
         number = layer_index(layout, layer)
         if number is not None:
-            for each in (cell.cell_index(), *cell.called_cells()):
-                layout.cell(each).clear(number)
+            clear_layer(cell, number)
             unused += [layer] * all(each.shapes(number).is_empty() for each in layout.each_cell())
     display.remove_layer_views(view, index, unused)
 
 
-def _present(view: pya.LayoutView, index: int, text: str, database: pya.ReportDatabase, heat: pya.Image | None) -> None:
+def _forget(view: pya.LayoutView) -> None:
+    """Take away the view's summary and markers, and what Show Results would bring back."""
     display.close_summary()
     display.remove_markers(view)
-    view.add_rdb(database)
     _findings[:] = [found for found in _findings if not found.view._destroyed() and found.view != view]
+
+
+def _present(view: pya.LayoutView, index: int, text: str, database: pya.ReportDatabase, heat: pya.Image | None) -> None:
+    _forget(view)
+    view.add_rdb(database)
     _findings.append(display.Findings(view, index, text, database, heat))
     display.show(_findings[-1])
 
@@ -164,8 +168,7 @@ def check() -> None:
 
     def validated(values: dict[str, str]) -> Options:
         options = Options.parse(values, CHECK_NAMES)
-        if not 2 <= len(layers_per_mask(layout, options.mask_layers)) <= 4:
-            raise TrimaskError("A check needs two to four masks. Give them as mask-layers, like 11/101,11/102,11/103.")
+        require_mask_count(len(layers_per_mask(layout, options.mask_layers)))
         find_cell(layout, options.cell)
         for original in options.layer:
             find_layer(layout, original)
@@ -213,9 +216,7 @@ def remove_results() -> None:
     ours, edited = memory.written_layers(cell)
     if not (ours or edited or view.num_rdbs()):
         raise TrimaskError(f"The cell {cell.name!r} holds no results of trimask. Show the cell that was decomposed.")
-    display.close_summary()
-    display.remove_markers(view)
-    _findings[:] = [found for found in _findings if not found.view._destroyed() and found.view != view]
+    _forget(view)
     if ours:
         with _one_undo_step(view, "Remove trimask results"):
             _clear(view, index, cell, list(ours))

@@ -128,8 +128,8 @@ class Form:
             problem = str(error)
         self._problem.text, self._run.enabled = problem, not problem
         self._hint_label.text = self._hint(values)
-        in_use = [spelled(name) for name in self._advanced if name in values]
-        self._fold.text = "Advanced" + (f" ({len(in_use)} set)" if in_use else "")
+        in_use = sum(name in values for name in self._advanced)
+        self._fold.text = "Advanced" + (f" ({in_use} set)" if in_use else "")
 
     def ask(self, start: dict[str, str]) -> dict[str, str] | None:
         """The accepted values, or None."""

@@ -9,6 +9,7 @@ import pya
 
 from ...geometry.neighbors import gaps, outlines
 from ...geometry.strips import narrowest_width
+from ...settings import MAX_LENGTH
 from ...source import Source
 from ...units import show_length
 
@@ -36,7 +37,7 @@ def measure(source: Source) -> Measures:
     if width is None:
         return Measures("No axis-parallel wires were found to measure.")
     where = "" if within is None else " at the cell's center"
-    for reach in (min(width << doubling, 2**27) for doubling in range(1, 9)):
+    for reach in (min(width << doubling, MAX_LENGTH) for doubling in range(1, 9)):
         spaces = gaps(outlines(features, reach), reach).spacing
         if len(spaces):
             space = float(spaces.min())
