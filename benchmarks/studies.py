@@ -86,9 +86,10 @@ def starts(cases: Sequence[Case], repeats: int) -> None:
     """Refinement from the default method's own start, and from the SDP's coloring."""
     solve = auto.solve
 
-    def from_sdp(graph: Graph, rules: Rules) -> auto.Solution:
+    def from_sdp(graph: Graph, rules: Rules, coarse: np.ndarray | None = None) -> auto.Solution:
         solver = paper.BlockSolver(rules.stitch / rules.conflict, 0)
-        return solve(graph, rules, paper.color_blocks(Weighted.of(graph), sparse.csr_matrix((len(graph), 0)), solver))
+        start = paper.color_blocks(Weighted.of(graph), sparse.csr_matrix((len(graph), 0)), solver)
+        return solve(graph, rules, coarse, start)
 
     def rows() -> Iterator[list[Any]]:
         for case in cases:

@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import SHARED
+from support import SHARED, klayout_environment, run
 
 settings.register_profile(
     "quick", max_examples=60, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck), database=None
@@ -24,9 +24,19 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def klayout():
+def bare_klayout():
     _need(shutil.which("klayout"), "the KLayout application")
     return shutil.which("klayout")
+
+
+@pytest.fixture(scope="session")
+def klayout(bare_klayout, tmp_path_factory):
+    """The application, where its own Python has NumPy. Debian's package does not depend on it."""
+    folder = tmp_path_factory.mktemp("probe")
+    (folder / "probe.py").write_text("import numpy\n")
+    probe = run(bare_klayout, "-b", "-r", folder / "probe.py", env=klayout_environment(folder))
+    _need(probe.returncode == 0, "NumPy in KLayout's Python (on Debian: python3-numpy)")
+    return bare_klayout
 
 
 @pytest.fixture(scope="session")

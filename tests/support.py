@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +19,20 @@ ROOT = Path(__file__).resolve().parent.parent
 SAMPLES = ROOT / "samples"
 SHARED = ROOT.parent / "shared"
 TRIMASK = [sys.executable, "-m", "trimask"]
+TRIO = pya.Region([pya.Polygon(pya.Box(x, y, x + 30, y + 30)) for x, y in ((0, 145), (140, 145), (70, 60))])
 RULES = ("--layer", "1/0", "--distance", "120nm")
+TILED = (*RULES, "--tile-size", "8um")
 
 
 def run(*command, **keywords):
     return subprocess.run([str(word) for word in command], capture_output=True, text=True, timeout=600, **keywords)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def cli(*arguments, **keywords):
@@ -44,7 +54,7 @@ def linked_home(folder):
 
 def hide_tips(home):
     """KLayout's own tips are modal dialogs."""
-    tips = "only-top-level-shown-by-default=3,editor-mode=4,editor-mode=0"
+    tips = "only-top-level-shown-by-default=3,editor-mode=4,editor-mode=0,macro-editor-basic-tips=0"
     (home / "klayoutrc").write_text(f"<config><tip-window-hidden>{tips}</tip-window-hidden></config>")
 
 
@@ -83,6 +93,22 @@ def write(path, layers, dbu=0.001, cell="TOP"):
         top.shapes(layout.layer(*layer)).insert(shapes)
     layout.write(str(path))
     return path
+
+
+def square(x, y):
+    return pya.Box(x, y, x + 30, y + 30)
+
+
+def trio(cell="TOP"):
+    """A layout with three squares on 1/0 that need three masks at 120 nm, and its cell."""
+    layout = pya.Layout()
+    top = layout.create_cell(cell)
+    top.shapes(layout.layer(1, 0)).insert(TRIO)
+    return layout, top
+
+
+def decompose_file(source, output, **options):
+    return trimask.decompose_file(source, output, **{"layer": "1/0", "distance": "120nm", **options})
 
 
 def assert_sound(drawn, masks, report, dbu=0.001):

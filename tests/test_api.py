@@ -1,9 +1,10 @@
 import json
+import sys
 
 import pya
 import pytest
 import trimask
-from support import decomposed, region, sample
+from support import SAMPLES, decomposed, region, run, same, sample, trio
 from trimask.errors import Cancelled
 
 
@@ -116,3 +117,44 @@ def test_the_progress_callback_can_cancel():
 def test_refusals(drawn, options, message):
     with pytest.raises(trimask.TrimaskError, match=message):
         trimask.decompose(drawn, **{"dbu": 0.001, "distance": 0.1, **options})
+
+
+@pytest.mark.parametrize("deep", [False, True])
+@pytest.mark.parametrize("dbu", [0.001, 0.0005])
+def test_a_region_counts_with_its_transformation(deep, dbu):
+    layout, top = trio()
+    top.shapes(layout.layer(1, 0)).insert(pya.Path([pya.Point(0, 900), pya.Point(900, 900)], 45))
+    store = [pya.DeepShapeStore()] if deep else []
+    drawn = pya.Region(top.begin_shapes_rec(layout.layer(1, 0)), *store, pya.ICplxTrans(2.0))
+    expected = pya.Region([polygon.dup() for polygon in drawn.each()])
+    assert expected.bbox().width() == 1800
+    masks = trimask.decompose(drawn, dbu=dbu, distance=240 * dbu).masks
+    assert same([sum(masks, pya.Region())], [expected])
+    assert trimask.check(masks, dbu=dbu, distance=240 * dbu, layer=drawn).report["clean"]
+    halved = [mask.transformed(pya.ICplxTrans(0.5)) for mask in masks]
+    assert trimask.check(halved, dbu=dbu, distance=dbu, layer=drawn).report["lost_area"] > 0
+
+
+def test_a_sound_run_raises_nothing_that_a_debugger_would_stop_at(tmp_path):
+    """KLayout's macro editor opens a box for every exception but StopIteration, even one that is caught."""
+    script = f"""
+import sys
+import pya, trimask
+layout = pya.Layout()
+layout.read({str(SAMPLES / "rows.gds")!r})
+drawn = pya.Region(layout.top_cell().begin_shapes_rec(0)).interacting(pya.Region(pya.Box(0, 0, 9000, 3000)))
+
+def trace(frame, event, argument):
+    if event == "exception" and argument[0] is not StopIteration:
+        print(argument[0].__name__, frame.f_code.co_filename, frame.f_lineno)
+    return trace if "trimask" in frame.f_code.co_filename else None
+
+sys.settrace(trace)
+rules = dict(dbu=0.001, distance=0.12, overlap=0.01, markers="m.lyrdb", workers=1)
+for more in ({{}}, dict(tile_size=9), dict(method="sdp")):
+    masks = trimask.decompose(drawn, **rules, **more).masks
+del rules["workers"]
+trimask.check(masks, layer=drawn, **rules)
+"""
+    done = run(sys.executable, "-c", script, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (0, ""), done.stdout + done.stderr

@@ -6,7 +6,7 @@ import json
 import pya
 import pytest
 import trimask
-from support import SHARED, cli, explained_sets, masks_in, read, same, score
+from support import RULES, SHARED, cli, explained_sets, masks_in, read, same, score
 
 TABLE = SHARED / "cases.csv"
 CASES = {row["name"]: row for row in csv.DictReader(TABLE.read_text().splitlines())} if TABLE.exists() else {}
@@ -84,6 +84,35 @@ def test_precolored_vias(distance, method, shared, tmp_path):
     assert distance == 230 or verdict["conflicts"] <= 1
     for precolor, mask in zip(read(source, (201, 0), (202, 0), (203, 0)), masks_in(output, 100)):
         assert (precolor - mask).is_empty()
+
+
+@pytest.mark.parametrize(
+    ("name", "output", "options", "status", "said"),
+    [
+        ("stored_pcell.gds", "o.gds", "", 0, "5 features"),
+        (
+            "missing_cell.gds",
+            "o.gds",
+            "",
+            0,
+            "so their shapes are not counted: 'NAND2'",
+        ),
+        ("half_nanometer.def", "o.gds", "--layer M1 --masks 2 --mask-layers 1,2", 2, "rounds DEF to 1 nm"),
+        ("latin1_name.gds", "o.gds", "", 0, "3 features"),
+        ("control_name.gds", "o.gds", "--markers m.lyrdb", 0, "3 features"),
+        ("odd_path.gds", "o.oas", "", 2, "the path at (0, 0.5) um on layer 2/0 in the cell 'TOP'"),
+        ("big_layer.oas", "o.gds", "", 2, "GDS cannot hold the layer 99999/0"),
+        ("rail.gds", "o.gds", "--overlap 10nm --min-piece 30nm", 0, "(lower bound 0.1)"),
+        ("clash.gds", "o.gds", "--overlap 10nm --min-piece 100nm", 0, "(lower bound 0.1)"),
+    ],
+)
+def test_the_small_inputs(name, output, options, status, said, shared, tmp_path):
+    source = shared / "inputs" / name
+    done = cli("decompose", source, output, *RULES, *options.split(), cwd=tmp_path)
+    assert (done.returncode, said in done.stdout + done.stderr) == (status, True), done.stdout + done.stderr
+    if status == 0:
+        verdict = score(source, tmp_path / output, "1/0", "1/101,1/102,1/103", 120)
+        assert (verdict["lost_area"], verdict["added_area"]) == (0, 0)
 
 
 def test_tiles_cost_at_most_two_percent_more(shared, tmp_path):

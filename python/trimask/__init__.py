@@ -6,6 +6,7 @@ Importing this package loads nothing heavy, because KLayout imports it at start-
 from __future__ import annotations
 
 import importlib
+import importlib.util
 from typing import TYPE_CHECKING, Any
 
 from .errors import TrimaskError
@@ -20,6 +21,9 @@ __all__ = ["CheckResult", "Result", "TrimaskError", "check", "decompose", "decom
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
+        # `from . import job` asks here first, and KLayout's debugger would stop at the AttributeError.
+        if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
+            return importlib.import_module(f"{__name__}.{name}")
         raise AttributeError(f"module 'trimask' has no attribute {name!r}")
     from .dependencies import require_engine
 

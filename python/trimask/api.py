@@ -12,7 +12,7 @@ import pya
 
 from . import job
 from .errors import TrimaskError
-from .geometry.transfer import insert_polygons
+from .io.delivery import as_shapes
 from .io.files import drafts
 from .options import LAYOUT_ONLY, NAMES, Options
 from .progress import Listener
@@ -69,14 +69,12 @@ def decompose(
     with job.running(parsed, progress), drafts([parsed.report, parsed.markers, parsed.picture]) as files:
         source = Source.of_regions(require_dbu(dbu), region, keep_out, precolor)
         with job.decomposed(source, parsed) as outcome:
-            regions = [pya.Region() for _ in range(parsed.masks + 2)]
-            for number, polygons in outcome.layers():
-                shapes = pya.Shapes()
-                insert_polygons(shapes, polygons)
-                regions[number].insert(shapes)
+            regions = [pya.Region(shapes) for shapes in as_shapes(outcome)]
             for markers in regions[-2:]:
                 markers.merged_semantics = False  # Two markers may overlap, and remain two.
-            return Result(regions[:-2], regions[-2], regions[-1], job.write_extras(files, outcome, parsed, "TOP"))
+            report = job.write_extras(files, outcome, parsed, "TOP")
+            files.publish()
+            return Result(regions[:-2], regions[-2], regions[-1], report)
 
 
 def decompose_file(

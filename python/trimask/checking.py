@@ -16,14 +16,16 @@ from .geometry.strips import narrowest_width
 from .geometry.transfer import to_arrays
 from .geometry.verification import bin_areas, narrow_places, narrowest_gaps, refuse_crowds, short_stitches
 from .io.files import Drafts, drafts
-from .io.layouts import find_cell, find_layer, layers_per_mask, read_layout
+from .io.layouts import absent_cell_notes, find_cell, find_layer, layers_per_mask
 from .io.markers import Markers, save_markers, worst_bins
+from .io.names import name_of, quoted
+from .io.reading import InputFile
 from .options import CHECK_NAMES, LAYOUT_ONLY, Options
 from .progress import Listener, checkpoint, stage
-from .report import FORMAT, counted, density_figures, density_lines
+from .report import FORMAT, density_figures, density_lines
 from .settings import in_units
 from .source import Source, flat_count, merged_region, require_flat
-from .units import show_length
+from .units import counted, show_length
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def check_regions(
         drawing = drawn if original is None else original
         if drawing.is_empty():
             raise TrimaskError(
-                f"The layers have no polygons in the cell {cell!r}. Choose other layers, or another cell."
+                f"The layers have no polygons in the cell {quoted(cell)}. Choose other layers, or another cell."
             )
         lost, added = (drawing - drawn).merged(), (drawn - drawing).merged()
     with stage("conflicts", 0.3):
@@ -99,6 +101,7 @@ def check_regions(
         "short_overlaps": None if options.overlap is None else len(short),
         "clean": not (conflicts or slivers or short) and lost.is_empty() and added.is_empty(),
         "density": density_figures(areas),
+        "notes": [],
         "dbu": dbu,
     }
     markers = Markers("trimask check", cell)
@@ -135,7 +138,10 @@ def _saved(files: Drafts, options: Options, result: CheckResult, database: pya.R
     return result
 
 
-def check_cell(cell: pya.Cell, options: Options, files: Drafts) -> tuple[CheckResult, pya.ReportDatabase]:
+def check_cell(
+    cell: pya.Cell, options: Options, files: Drafts, notes: Sequence[str] = ()
+) -> tuple[CheckResult, pya.ReportDatabase]:
+    """`notes` are for the report."""
     layout = cell.layout()
     if len(set(options.mask_layers)) < len(options.mask_layers):
         raise TrimaskError("mask-layers names a layer twice. Give each mask its own layer.")
@@ -148,15 +154,17 @@ def check_cell(cell: pya.Cell, options: Options, files: Drafts) -> tuple[CheckRe
     )
     regions = [merged_region(cell, mask) for mask in masks]
     result, database = check_regions(
-        regions, merged_region(cell, original) if original else None, layout.dbu, options, cell.name
+        regions, merged_region(cell, original) if original else None, layout.dbu, options, name_of(cell)
     )
+    result.report["notes"] += [*absent_cell_notes(cell), *notes]
     return _saved(files, options, result, database), database
 
 
 def check_file(path: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:
     with job.running(options, listener), drafts([options.report, options.markers], [path]) as files:
-        layout = read_layout(path)
-        return check_cell(find_cell(layout, options.cell), options, files)[0].report
+        file = InputFile.at(path)
+        layout = file.layout()
+        return check_cell(find_cell(layout, options.cell), options, files, file.notes(layout))[0].report
 
 
 def check(
@@ -191,6 +199,7 @@ def check_summary(report: dict[str, Any]) -> str:
         coverage,
         f"{counted(report['slivers'], 'sliver')}; {overlaps}",
         *density_lines(report["density"]),
+        *report["notes"],
         "The masks pass." if report["clean"] else "The masks have faults.",
     ]
     return "\n".join(lines)

@@ -1,6 +1,7 @@
 """Why a conflict remains: a small set of features around it that cannot be colored together.
 
-A set is tested by decomposing it alone, with stitches for free. Many sets are tested in one run, side by side.
+A set is tested by decomposing it alone, with all its stitch candidates for free.
+Many sets are tested in one run, side by side.
 """
 
 from __future__ import annotations
@@ -12,7 +13,6 @@ from functools import cache
 import numpy as np
 import pya
 
-from .flow import color, segment
 from .geometry.neighbors import Gaps, gaps, outlines
 from .geometry.polygons import Boxes, Polygons
 from .geometry.segments import Scene
@@ -24,6 +24,7 @@ from .graph.model import Rules
 from .outcome import Outcome
 from .precolors import Precolors
 from .progress import checkpoint, out_of_time, unstaged
+from .proof import relaxed_bound
 from .settings import Settings
 
 RADIUS = 12
@@ -87,7 +88,7 @@ class _Bench:
 
     def __init__(self, features: Polygons, keep_out: Boxes, precolors: Precolors, settings: Settings) -> None:
         self.features, self.precolors = features, precolors
-        self.settings = replace(settings, method="auto", rules=Rules(settings.masks, 1, 0))
+        self.settings = replace(settings, rules=Rules(settings.masks, 1, 0))
         self.bounds = features.bounds()
         shapes = outlines(features, settings.distance).boxes
         self.barred = Boxes.join([keep_out, precolors.boxes])
@@ -124,9 +125,8 @@ class _Bench:
         p = self.precolors
         precolors = Precolors(p.x[index], p.y[index] + dy[copy], p.color[index], Boxes.join([]))
         scene = Scene.of(copies, self.settings.distance)
-        segments = segment(scene, barred, precolors, self.settings)[0]
-        bound = color(scene, segments, self.settings, None).bound
-        return [bool(total) for total in totals(group[segments.graph.feature], bound, len(sets))]
+        bound = relaxed_bound(scene, np.ones(len(copies), bool), barred, precolors, self.settings)
+        return [bool(total) for total in totals(group, bound, len(sets))]
 
 
 def _search(nearest: list[int], found: list[int]) -> Generator[list[int], bool, None]:
@@ -179,12 +179,13 @@ def explain(outcome: Outcome) -> list[Explanation | None]:
     if len(places) and not out_of_time():
         with unstaged():
             distance, budget = outcome.settings.distance, BUDGET
-            features, keep_out, precolors = outcome.surroundings(places.grown(RADIUS * distance))
+            drawing = outcome.surroundings(places.grown(RADIUS * distance))
+            features = drawing.features
             nearest = [near[: SIZES[-1]] for near in _nearest(outlines(features, distance).boxes, places, distance)]
             while len(explanations) < len(places) and budget > 0 and not out_of_time():
                 batch = slice(len(explanations), len(explanations) + BATCH)
                 polygons, lists = _local(features, nearest[batch], places.take(batch), distance)
-                bench = _Bench(polygons, keep_out, precolors, outcome.settings)
+                bench = _Bench(polygons, drawing.keep_out, drawing.precolors, outcome.settings)
                 explanations += _shrink(bench, lists, budget)
                 budget -= bench.spent
     return explanations + [None] * (len(outcome.conflicts) - len(explanations))

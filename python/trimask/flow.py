@@ -19,10 +19,11 @@ from .geometry.sliding import slide
 from .graph.arrays import Array, components, contains, marked, pack, pair_keys
 from .graph.model import FREE, Graph, Rules
 from .graph.peel import peel
-from .graph.prune import Core, reduce_graph
-from .outcome import Conflicts, Outcome
+from .graph.prune import reduce_graph
+from .outcome import Conflicts, Drawing, Outcome
 from .precolors import Precolors
 from .progress import abandonable, current, out_of_time, stage
+from .proof import Bounds, tightened
 from .settings import Settings
 from .solvers import auto
 from .solvers.balance import balance
@@ -35,9 +36,7 @@ MAX_NEIGHBORS = 60
 @dataclass(frozen=True)
 class Coloring:
     colors: Array
-    bound: Array
-    """A lower bound on the cost of each component, booked to its segments."""
-    core: Core
+    bounds: Bounds
     notes: list[str] = field(default_factory=list)
 
 
@@ -102,23 +101,24 @@ def segment(
     chosen, partly = (scene.graph.fixed != FREE) & settings.stitches if sparing else stitchable(scene, settings), None
     if settings.method == "auto" and chosen.any() and not sparing:
         chosen, partly = troubled(scene.graph, chosen, settings.rules)
-    segments = cut_features(scene, *scene.candidates(chosen, barred, settings.lengths, partly), settings.lengths)
+    segments = cut_features(scene, scene.candidates(chosen, barred, settings.lengths, partly), settings.lengths)
     held = precolors.in_segments(scene.features, segments)
     return segments.with_fixed(precolors.applied(np.full(len(segments.graph), FREE, np.int8), *held)), held
 
 
 def color(scene: Scene, segments: Segments, settings: Settings, bins: Bins | None) -> Coloring:
     with stage("reduce", 0.4):
-        core = reduce_graph(segments.graph, settings.masks, segments.merit, segments.clashes)
+        coarse = segments.coarse & settings.stitches
+        core = reduce_graph(segments.graph, settings.masks, segments.merit, segments.clashes, coarse)
     with stage("solve", 0.5), abandonable(False):  # The solvers watch the time themselves.
         if settings.method == "sdp":
             from .solvers import paper
 
             density = bins.measure(segments.boxes(scene))[0] if bins and settings.balance else None
             colors, notes = paper.solve(segments.graph, core, settings.rules, density, settings.beta)
-            return Coloring(colors, np.zeros(len(colors), np.int64), core, notes)
-        solution = auto.solve(core.graph, settings.rules)
-        return Coloring(core.recover(solution.colors, settings.masks), core.booked(solution.bound), core)
+            return Coloring(colors, Bounds.zero(core), notes)
+        solution = auto.solve(core.graph, settings.rules, core.coarse)
+        return Coloring(core.recover(solution.colors, settings.masks), Bounds.of(core, solution, settings.rules))
 
 
 def piece_graph(features: Polygons, segments: Segments, colors: Array) -> tuple[Pieces, Array]:
@@ -151,14 +151,14 @@ def _best_in_time(
     """Under a time limit, a coloring without stitches comes first: it is quick, and good if nothing else finishes."""
     if current().deadline is None:
         return attempt(settings, False)
-    segments, coloring = attempt(replace(settings, method="auto"), True)
-    found = [(segments, replace(coloring, bound=0 * coloring.bound))]  # That bound knows nothing of stitches.
+    found = [attempt(replace(settings, method="auto"), True)]
     with suppress(OutOfTime), abandonable():
         found.insert(0, attempt(settings, False))
     return min(found, key=lambda pair: int(pair[0].graph.cost(pair[1].colors, settings.rules).sum()))
 
 
-def decompose_features(features: Polygons, keep_out: Boxes, precolors: Precolors, settings: Settings) -> Outcome:
+def decompose_features(drawing: Drawing, settings: Settings) -> Outcome:
+    features, keep_out, precolors = drawing.features, drawing.keep_out, drawing.precolors
     with stage("neighbors", 0.15):
         scene = survey(features, settings)
         bins = Bins(int(features.x.min()), int(features.y.min()), settings.bin_size, settings.bin_step)
@@ -172,7 +172,8 @@ def decompose_features(features: Polygons, keep_out: Boxes, precolors: Precolors
         return segments, coloring
 
     segments, coloring = _best_in_time(attempt, settings)
-
+    with stage("bound", 0.8):
+        bounds = tightened(coloring.bounds, segments.graph.feature, scene, keep_out, precolors, settings)
     with stage("balance", 0.85):
         pieces, piece = piece_graph(features, segments, coloring.colors)
         graph = segments.graph.mapped(piece)[0]
@@ -206,12 +207,13 @@ def decompose_features(features: Polygons, keep_out: Boxes, precolors: Precolors
     return Outcome(
         settings=settings,
         features=len(features),
+        drawn=drawing.imprint,
         masks=masks,
         conflicts=conflicts,
         stitches=slid.placed(),
-        bound=int(coloring.bound.sum()),
+        bound=int(bounds.value.sum()),
         bins=bins.boxes(keys),
         areas=density.by_mask(colors, settings.masks),
         notes=coloring.notes,
-        surroundings=lambda _: (features, keep_out, precolors),
+        surroundings=lambda _: drawing,
     )

@@ -7,58 +7,69 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, Callable
 
 import pya
 
-from .errors import TrimaskError
+from .errors import OUT_OF_MEMORY, TrimaskError, is_out_of_memory
 from .flow import decompose_features
 from .geometry.strips import narrowest_width
-from .graph.arrays import reuse_freed_memory
-from .io.files import Drafts, drafts, reason
-from .io.layouts import clear_layer, find_cell, find_layer, occupied, output_layers, read_layout
-from .io.writing import output_format, write_layout
+from .graph.arrays import reserve_blas_buffer, reuse_freed_memory
+from .io.files import Drafts, drafts, reason, size_limit_as_error
+from .io.layouts import absent_cell_notes, find_cell, occupied, output_layers, require_room
+from .io.names import name_of
+from .io.reading import InputFile
+from .io.writing import Output, output_format
 from .options import Options
-from .outcome import Outcome
+from .outcome import Drawing, Outcome
 from .progress import Listener, Watch, current, out_of_time, stage, watching
 from .report import build_report
 from .settings import resolve, worker_count
-from .source import MAX_SHAPES, Source, require_flat
+from .source import Source, require_flat
 
 
 @contextmanager
 def running(options: Options, listener: Listener | None) -> Iterator[None]:
     """The context of a run: progress, time limit and threads, and clear words for a machine that runs out."""
-    reuse_freed_memory()
     deadline = None if options.time_limit is None else time.time() + options.time_limit
     try:
-        with watching(Watch(listener, deadline, worker_count(options))):
+        reserve_blas_buffer()
+        reuse_freed_memory()
+        with watching(Watch(listener, deadline, worker_count(options))), size_limit_as_error():
             yield
-    except MemoryError:
-        raise TrimaskError("The machine ran out of memory. Work in tiles with tile-size, or in smaller ones.") from None
-    except OSError as error:
-        raise TrimaskError(f"Cannot use a working file: {reason(error)}. Free some space, or set TMPDIR.") from None
+    except Exception as error:
+        if is_out_of_memory(error):
+            raise TrimaskError(OUT_OF_MEMORY) from None
+        if isinstance(error, OSError):
+            raise TrimaskError(f"Cannot use a working file: {reason(error)}. Free some space, or set TMPDIR.") from None
+        raise
+
+
+def _decomposed_flat(source: Source, options: Options, read: Callable[[], Drawing] | None) -> Outcome:
+    with stage("merge", 0.05):
+        if read is None:
+            require_flat(source.flat_count())
+        drawing = (read or source.read)()
+        if not len(drawing.features):
+            raise source.empty()
+        settings = resolve(options, source.layout.dbu, lambda: narrowest_width(drawing.features))
+    return decompose_features(drawing, settings)
 
 
 @contextmanager
-def decomposed(source: Source, options: Options, within: pya.Box | None = None) -> Iterator[Outcome]:
-    """The outcome, whose masks can be read while the context lasts. `within` limits it to shapes that touch a box."""
+def decomposed(source: Source, options: Options, read: Callable[[], Drawing] | None = None) -> Iterator[Outcome]:
+    """The outcome, whose masks can be read while the context lasts. `read` gives a part of the source, in place of all.
+
+    A tiled run gives up its work folder when the context ends, so the outputs must be in place by then.
+    """
     with ExitStack() as stack:
-        if options.tile_size is not None and within is None:
+        if options.tile_size is not None and read is None:
             from .tiles.driver import decompose_tiles
 
             outcome = stack.enter_context(decompose_tiles(source, options))
         else:
-            with stage("merge", 0.05):
-                count = source.flat_count()
-                if within is not None and count > MAX_SHAPES:
-                    count = source.count_within(within, MAX_SHAPES)
-                require_flat(count)
-                features, keep_out, precolors = source.read(within)
-                if not len(features):
-                    raise source.empty()
-                settings = resolve(options, source.layout.dbu, lambda: narrowest_width(features))
-            outcome = decompose_features(features, keep_out, precolors, settings)
+            outcome = _decomposed_flat(source, options, read)
+        outcome.notes.extend(absent_cell_notes(source.cell))
         if out_of_time():
             outcome.notes.append("The time limit was reached; this is the best result up to then.")
         yield outcome
@@ -93,28 +104,34 @@ def write_extras(
 
 
 def decompose_file(path: str, output: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:
-    output_format(output)
+    format = output_format(output)
     if options.tile_size is not None and options.work_dir is None:
         options = replace(options, work_dir=output + ".tiles")
-    with running(options, listener), ExitStack() as stack:
-        files = stack.enter_context(drafts([output, options.report, options.markers, options.picture], [path]))
+    outputs = [output, options.report, options.markers, options.picture]
+    with running(options, listener), drafts(outputs, [path]) as files:
         with stage("read", 0):
-            layout = read_layout(path)
+            file = InputFile.at(path)
+            layout = file.layout()
             cell = find_cell(layout, options.cell)
-            source = Source.of(cell, options, path)
+            source = Source.of(cell, options, file)
             layers = output_layers(layout, options)
-            output_format(output, layers)
+            require_room(cell, layers)
             taken = [layer for layer in layers if occupied(cell, layer)]
             if taken and not options.replace:
                 raise TrimaskError(
                     f"The output layer {taken[0]} already holds shapes. Choose other layers, or clear it with replace."
                 )
+            target = Output(file, cell, layers, taken, format)
+            with files.writing(output) as draft:
+                notes = file.notes(layout) + target.prepare(draft)
+        name = name_of(cell)
         options = replace(
-            options, cell=cell.name, mask_layers=tuple(layers[:-2]), conflict_layer=layers[-2], stitch_layer=layers[-1]
+            options, cell=name, mask_layers=tuple(layers[:-2]), conflict_layer=layers[-2], stitch_layer=layers[-1]
         )
-        outcome = stack.enter_context(decomposed(source, options))
-        with stage("write", 0.92), files.writing(output) as draft:
-            for layer in taken:
-                clear_layer(cell, find_layer(layout, layer))
-            write_layout(draft, cell, layers, outcome.layers(), None if taken else path)
-        return write_extras(files, outcome, options, cell.name)
+        with decomposed(source, options) as outcome:
+            outcome.notes.extend(notes)
+            with stage("write", 0.92), files.writing(output) as draft:
+                target.write(draft, outcome)
+            report = write_extras(files, outcome, options, name)
+            files.publish()
+        return report

@@ -1,4 +1,4 @@
-"""What a decomposition found, before it is written anywhere."""
+"""What a decomposition starts from, and what it found, before it is written anywhere."""
 
 from __future__ import annotations
 
@@ -11,8 +11,20 @@ import numpy as np
 from .geometry.diagonals import fit_for_files
 from .geometry.polygons import Boxes, Polygons
 from .graph.arrays import Array
+from .guard import Imprint
 from .precolors import Precolors
 from .settings import Settings
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """What a decomposition starts from."""
+
+    features: Polygons
+    keep_out: Boxes
+    precolors: Precolors
+    imprint: Imprint
+    """Of the features, as KLayout gave them."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +57,8 @@ class Conflicts:
 class Outcome:
     settings: Settings
     features: int
+    drawn: Imprint
+    """Of the input, for the guard."""
     masks: Callable[[], Iterator[tuple[int, Polygons]]]
     """Yields the masks' polygons in portions, each with the number of its mask."""
     conflicts: Conflicts
@@ -55,8 +69,8 @@ class Outcome:
     areas: Array
     """Of each mask in each bin that holds anything."""
     notes: list[str]
-    surroundings: Callable[[Boxes], tuple[Polygons, Boxes, Precolors]]
-    """The features, keep-outs and precolors at least near these places."""
+    surroundings: Callable[[Boxes], Drawing]
+    """What is drawn, at least near these places."""
 
     def layers(self) -> Iterator[tuple[int, Polygons]]:
         """The masks, then conflict markers and stitch markers, numbered in that order."""

@@ -13,7 +13,7 @@ from .graph.arrays import Array
 from .graph.density import uniformity
 from .options import Options
 from .outcome import Outcome
-from .units import Layer
+from .units import Layer, counted
 
 FORMAT = 1
 
@@ -49,7 +49,6 @@ def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) 
     settings = outcome.settings
     rules, lengths = settings.rules, settings.lengths
     cost = rules.conflict * len(outcome.conflicts) + rules.stitch * len(outcome.stitches)
-    bound = outcome.bound * (outcome.bound <= cost)  # A seam's new candidates may undercut the bound of a tile.
     resolved = {f.name: _plain(getattr(options, f.name)) for f in fields(options)}
     in_units = {**vars(lengths), "bin_size": settings.bin_size, "bin_overlap": settings.bin_size - settings.bin_step}
     resolved.update({name: float(f"{value * settings.dbu:.12g}") for name, value in in_units.items()})
@@ -62,18 +61,14 @@ def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) 
         "precolored_conflicts": int(outcome.conflicts.precolored.sum()),
         "stitches": len(outcome.stitches),
         "cost": round(cost / rules.conflict, 6),
-        "lower_bound": round(bound / rules.conflict, 6),
-        "optimal": bound == cost,
+        "lower_bound": round(outcome.bound / rules.conflict, 6),
+        "optimal": outcome.bound == cost,
         "density": density_figures(outcome.areas),
         "notes": outcome.notes,
         "dbu": settings.dbu,
         "options": resolved,
         "seconds": {name: round(value, 3) for name, value in seconds.items()},
     }
-
-
-def counted(n: int, noun: str) -> str:
-    return f"{n:,} {noun}" + ("" if n == 1 else "es" if noun.endswith("ch") else "s")
 
 
 def density_lines(density: dict[str, Any]) -> list[str]:

@@ -8,11 +8,15 @@ from dataclasses import dataclass
 import pya
 
 from .errors import TrimaskError
-from .geometry.polygons import Boxes, Polygons
+from .geometry.polygons import Polygons
 from .geometry.strips import covers
-from .geometry.transfer import to_arrays
+from .geometry.transfer import stored_polygons, to_arrays
+from .guard import imprint_of_input
 from .io.layouts import find_layer, layers_per_mask
+from .io.names import name_of, quoted
+from .io.reading import InputFile
 from .options import Options
+from .outcome import Drawing
 from .precolors import Precolors
 from .progress import checkpoint
 
@@ -52,6 +56,24 @@ def merged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.R
     return region
 
 
+def _copy(region: pya.Region, cell: pya.Cell, layer: int) -> None:
+    """Put the region's polygons into the cell, at the coordinates that the region itself gives for them.
+
+    `Region.insert_into` keeps the hierarchy, but it forgets the transformation of a region that reads from a layout,
+    and it scales a deep region whose store has another database unit.
+    """
+    layout = cell.layout()
+    if region.is_deep():
+        region.insert_into(layout, cell.cell_index(), layer)
+        if cell.bbox_per_layer(layer) == region.bbox():
+            return
+        layout.clear_layer(layer)
+    require_flat(
+        region.count(), "Pass a file, or a deep region with its layout's dbu, and work in tiles with tile-size."
+    )
+    cell.shapes(layer).insert(region)
+
+
 @dataclass(frozen=True)
 class Source:
     cell: pya.Cell
@@ -60,11 +82,11 @@ class Source:
     precolor: list[list[int]]
     layout: pya.Layout
     """Held so that it outlives the cell."""
-    path: str | None = None
+    file: InputFile | None = None
     """The file that the layout was read from."""
 
     @classmethod
-    def of(cls, cell: pya.Cell, options: Options, path: str | None = None) -> Source:
+    def of(cls, cell: pya.Cell, options: Options, file: InputFile | None = None) -> Source:
         if not options.layer:
             raise TrimaskError("layer is missing. Give the layer to decompose, like 11/0.")
         options.require_one_per_mask("precolor", len(options.precolor))
@@ -72,7 +94,7 @@ class Source:
         layers, keep_out = (
             [find_layer(layout, layer) for layer in given] for given in (options.layer, options.keep_out)
         )
-        return cls(cell, layers, keep_out, layers_per_mask(layout, options.precolor), layout, path)
+        return cls(cell, layers, keep_out, layers_per_mask(layout, options.precolor), layout, file)
 
     @classmethod
     def of_regions(
@@ -86,10 +108,8 @@ class Source:
         def copied(shapes: pya.Region | None) -> list[int]:
             if shapes is None:
                 return []
-            if not shapes.is_deep():
-                require_flat(shapes.count(), "Pass a deep region or a file, and work in tiles with tile-size.")
             index = layout.layer(len(layout.layer_indexes()), 0)
-            shapes.insert_into(layout, cell.cell_index(), index)
+            _copy(shapes, cell, index)
             return [index]
 
         return cls(cell, copied(region), copied(keep_out), [copied(shapes) for shapes in precolor], layout)
@@ -120,22 +140,23 @@ class Source:
             box += self.cell.bbox_per_layer(layer)
         return box
 
-    def read(
-        self, within: pya.Box | pya.Region | None = None, clip: pya.Box | None = None
-    ) -> tuple[Polygons, Boxes, Precolors]:
-        """Features, keep-outs and precolors, from all shapes or from those that touch an area.
-
-        `clip` applies to keep-outs and precolors.
-        """
+    def read(self, within: pya.Box | pya.Region | None = None, clip: pya.Box | None = None) -> Drawing:
+        """From all shapes, or from those that touch an area. `clip` applies to keep-outs and precolors."""
 
         def marks(layers: list[int]) -> Polygons:
             region = merged_region(self.cell, layers, within)
             return to_arrays(region if clip is None else (region & pya.Region(clip)).merged())
 
-        features = to_arrays(merged_region(self.cell, self.drawn, within))
-        return features, covers(marks(self.keep_out)), Precolors.of([marks(layers) for layers in self.precolor])
+        merged = merged_region(self.cell, self.drawn, within)
+        stored = stored_polygons(merged)
+        return Drawing(
+            features=stored.take(stored.reading_order()),
+            keep_out=covers(marks(self.keep_out)),
+            precolors=Precolors.of([marks(layers) for layers in self.precolor]),
+            imprint=imprint_of_input(stored, merged.area()),
+        )
 
     def empty(self) -> TrimaskError:
         return TrimaskError(
-            f"The layer has no polygons in the cell {self.cell.name!r}. Choose another layer, cell or area."
+            f"The layer has no polygons in the cell {quoted(name_of(self.cell))}. Choose another layer, cell or area."
         )

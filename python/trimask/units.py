@@ -101,5 +101,9 @@ def to_units(micrometers: Fraction, dbu: float) -> int:
     return math.ceil(micrometers / Fraction(f"{dbu:.12g}"))
 
 
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}" + ("" if n == 1 else "es" if noun.endswith("ch") else "s")
+
+
 def show_length(micrometers: float | Fraction) -> str:
     return f"{float(micrometers) * 1000:.6g} nm" if micrometers < 1 else f"{float(micrometers):.6g} um"

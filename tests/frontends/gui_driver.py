@@ -1,4 +1,4 @@
-"""Runs inside KLayout: uses the menu as a person would, and writes what it saw to `folder`/seen.json."""
+"""Runs inside KLayout: plays one `scenario` on `folder`/in.gds, and writes what it saw to `folder`/seen.json."""
 
 import json
 import os
@@ -6,88 +6,133 @@ import sys
 import traceback
 
 
-def drive(pya, folder, seen):
-    application = pya.Application.instance()
-    window = application.main_window()
-    seen["heavy at start"] = sorted({"numpy", "scipy", "networkx", "cvxpy"} & set(sys.modules))
-    window.load_layout(os.path.join(folder, "in.gds"), 1)
-    view = window.current_view()
-    layout, cell = view.active_cellview().layout(), view.active_cellview().cell
-    view.current_layer = view.begin_layers()
-    view.max_hier()
+class Person:
+    """Uses the menu and its dialogs."""
 
-    def widgets():
-        return {w.objectName: w for w in pya.QApplication.allWidgets() if w.window().isVisible()}
+    def __init__(self, pya, folder):
+        self.pya, self.folder, self.seen = pya, folder, {}
+        self.application = pya.Application.instance()
+        self.window = self.application.main_window()
+        self.seen["heavy at start"] = sorted({"numpy", "scipy", "networkx", "cvxpy"} & set(sys.modules))
+        self.open()
 
-    def choose(item, *steps):
-        """Each step is tried again and again, while the menu item runs, until it returns true."""
-        steps, timer = list(steps), pya.QTimer()
+    def path(self, name):
+        return os.path.join(self.folder, name)
+
+    def open(self, mode=1):
+        """In a new view, or with mode 0, in place of the current layout."""
+        self.window.load_layout(self.path("in.gds"), mode)
+        self.view = self.window.current_view()
+        self.layout, self.cell = self.view.active_cellview().layout(), self.view.active_cellview().cell
+        self.view.current_layer = self.view.begin_layers()
+        self.view.max_hier()
+
+    def widgets(self):
+        return {w.objectName: w for w in self.pya.QApplication.allWidgets() if w.window().isVisible()}
+
+    def during(self, action, *steps):
+        """Each step is tried again and again, while the action runs, until it returns true."""
+        steps, timer = list(steps), self.pya.QTimer()
 
         def tick():
             try:
-                if steps and steps[0](widgets()):
+                if steps and steps[0](self.widgets()):
                     steps.pop(0)
-                elif "trimask_message" in widgets():
-                    raise AssertionError(widgets()["trimask_message"].text)
+                for name in ("trimask_message", "trimask_unsaved"):
+                    assert steps or name not in self.widgets(), self.widgets()[name].text
             except Exception:
-                seen["error"] = traceback.format_exc()
-                finish(pya, folder, seen)
+                self.finish(traceback.format_exc())
 
         timer.timeout = tick
         timer.start(30)
-        window.menu().action(f"tools_menu.trimask.{item}").trigger()
+        action()
         timer.stop()
-        assert not steps, f"{item}: {len(steps)} steps were left"
+        assert not steps, f"{len(steps)} steps were left"
 
-    def fill(note=None, button="run", **fields):
+    def choose(self, item, *steps):
+        self.during(self.window.menu().action(f"tools_menu.trimask.{item}").trigger, *steps)
+
+    def fill(self, note=None, button="run", **fields):
         def step(shown):
+            assert "trimask_message" not in shown, shown["trimask_message"].text
             if "trimask_dialog" not in shown:
                 return False
             for name, value in fields.items():
                 setattr(shown[name], "currentText" if name in ("masks", "scope") else "text", value)
             if note:
-                seen[note] = {name: shown[name].text for name in ("layer", "cell", "distance", "hint", "problem")}
-                seen[note].update(can_run=shown["run"].enabled, folded=not shown["overlap"].isVisible())
+                self.seen[note] = {name: shown[name].text for name in ("layer", "cell", "distance", "hint", "problem")}
+                self.seen[note].update(can_run=shown["run"].enabled, folded=not shown["overlap"].isVisible())
+            assert shown[button].enabled, shown["problem"].text
             shown[button].click()
             return True
 
         return step
 
-    def read_message(shown):
+    def read_message(self, shown):
         if "trimask_message" in shown:
-            seen.setdefault("messages", []).append(shown["trimask_message"].text)
+            self.seen.setdefault("messages", []).append(shown["trimask_message"].text)
             shown["trimask_message"].accept()
             return True
         return False
 
-    def press_cancel(shown):
-        buttons = [w for w in pya.QApplication.allWidgets() if w.inherits("QAbstractButton") and w.isVisible()]
+    def press_cancel(self, shown):
+        buttons = [w for w in self.pya.QApplication.allWidgets() if w.inherits("QAbstractButton") and w.isVisible()]
         buttons = [b for b in buttons if b.text == "Cancel" and b.window().objectName != "trimask_dialog"]
         return bool(buttons) and buttons[0].click() is not False
 
-    def state():
-        shapes = {str(layout.get_info(i)): cell.shapes(i).size() for i in layout.layer_indexes()}
+    def answer(self, button):
+        """To the question about unsaved masks."""
+
+        def step(shown):
+            if "trimask_unsaved" in shown:
+                self.seen.setdefault("questions", []).append(shown["trimask_unsaved"].text)
+                shown[button].click()
+            return "trimask_unsaved" in shown
+
+        return step
+
+    def name_file(self, name):
+        def step(shown):
+            if "fileNameEdit" in shown:
+                shown["fileNameEdit"].text = self.path(name)
+                shown["fileNameEdit"].window().accept()
+            return "fileNameEdit" in shown
+
+        return step
+
+    def state(self):
+        shapes = {str(self.layout.get_info(i)): self.cell.shapes(i).size() for i in self.layout.layer_indexes()}
         return {
             "shapes": {k: n for k, n in shapes.items() if n},
-            "list": [node.name for node in view.each_layer() if node.name],
+            "list": [node.name for node in self.view.each_layer() if node.name],
         }
 
-    def markers():
-        return [{c.name(): c.num_items() for c in view.rdb(i).each_category()} for i in range(view.num_rdbs())]
+    def markers(self):
+        databases = [self.view.rdb(i) for i in range(self.view.num_rdbs())]
+        return [{c.name(): c.num_items() for c in database.each_category()} for database in databases]
 
+    def finish(self, error=None):
+        with open(self.path("seen.json"), "w") as file:
+            json.dump({**self.seen, "error": error}, file)
+        os._exit(0)
+
+
+def tour(person):
+    pya, seen, view, window = person.pya, person.seen, person.view, person.window
+    layout, cell, choose, fill, state = person.layout, person.cell, person.choose, person.fill, person.state
     seen["at first"] = state()
-    choose("show_results", read_message)
+    choose("show_results", person.read_message)
     choose("decompose", fill("dialog", "cancel"))
     choose("decompose", fill("invalid", "cancel", distance="<b>far"))
     choose("decompose", fill(distance="120 nm", overlap="10nm"))
-    seen["run"], seen["markers"], seen["summary"] = state(), markers(), widgets()["summary"].text
-    layout.write(os.path.join(folder, "menu.gds"))
-    listed = widgets()["markers_list"]
+    seen["run"], seen["markers"], seen["summary"] = state(), person.markers(), person.widgets()["summary"].text
+    layout.write(person.path("menu.gds"))
+    listed = person.widgets()["markers_list"]
     width = view.box().width()
     listed.setCurrentIndex(listed.model.index(0, 3, pya.QModelIndex()))
-    application.process_events()
+    person.application.process_events()
     seen["zoom"] = view.box().width() / width
-    widgets()["heat_map"].click()
+    person.widgets()["heat_map"].click()
     seen["heat maps"] = len(list(view.each_image()))
     corner = next(view.each_image()).box().p1
     seen["heat map offset"] = corner.distance(cell.dbbox().p1)
@@ -95,43 +140,115 @@ def drive(pya, folder, seen):
     seen["heat maps later"] = len(list(view.each_image()))
 
     choose("decompose", fill("remembered", masks="4"))
-    seen["rerun"], seen["rerun markers"] = state(), markers()
+    seen["rerun"], seen["rerun markers"] = state(), person.markers()
     if view.is_editable():
         window.menu().action("edit_menu.undo").trigger()
         seen["undone"] = state()
         window.menu().action("edit_menu.redo").trigger()
-    choose("decompose", fill(masks="3", distance="400nm", tile_size="8um"), press_cancel)
+    choose("decompose", fill(masks="3", distance="400nm", tile_size="8um"), person.press_cancel)
     seen["cancelled"] = state()
     view.zoom_box(pya.DBox(0, 0, 3, 2))
-    choose("decompose", fill(distance="120nm", tile_size="", scope="visible area"))
-    seen["visible"] = state()
-    choose("decompose", fill(scope="whole cell"))
+    choose("decompose", fill("other masks", "cancel", distance="120nm", tile_size="", scope="visible area"))
+    choose("decompose", fill(distance="120nm", tile_size=""))
     choose("check", fill())
-    seen["check"] = widgets()["summary"].text
+    seen["check"] = person.widgets()["summary"].text
 
     cell.shapes(layout.layer(1, 102)).insert(pya.Box(-900, -900, -800, -800))
     choose("decompose", fill("edited", "cancel"))
-    choose("remove_results", read_message)
-    seen["removed"], seen["removed markers"] = state(), markers()
-    choose("help", read_message)
+    choose("remove_results", person.read_message)
+    seen["removed"], seen["removed markers"] = state(), person.markers()
+    cell.shapes(layout.layer(1, 102)).clear()
+    choose("remove_results")
+    seen["all removed"] = state()
+    choose("help", person.read_message)
 
-    pya.Macro(os.path.join(folder, "deck.drc")).run()
-    layout.write(os.path.join(folder, "deck.gds"))
-    seen["deck markers"] = markers()
-
-
-def finish(pya, folder, seen):
-    with open(os.path.join(folder, "seen.json"), "w") as file:
-        json.dump(seen, file)
-    os._exit(0)
+    pya.Macro(person.path("deck.drc")).run()
+    layout.write(person.path("deck.gds"))
+    seen["deck markers"] = person.markers()
 
 
-if "folder" in globals():
+def groups(person):
+    person.view.load_layer_props(person.path("grouped.lyp"))
+    person.view.current_layer = person.view.begin_layers()
+    person.choose("decompose", person.fill("dialog", distance="120nm"))
+    person.seen["run"] = person.state()
+    person.choose("decompose", person.fill())
+    person.choose("remove_results")
+    person.seen["removed"] = person.state()
+
+
+def hierarchy(person):
+    person.choose("decompose", person.fill(distance="120nm"))
+    person.choose("decompose", person.fill("below", "cancel", cell="PART"))
+
+
+def visible_area(person):
+    def decompose(name, *box):
+        if box:
+            person.view.zoom_box(person.pya.DBox(*box))
+        scope = "visible area" if box else "whole cell"
+        person.choose("decompose", person.fill(distance="120nm", overlap="10nm", scope=scope))
+        person.seen[name] = person.widgets()["summary"].text
+        person.layout.write(person.path(f"{name}.gds"))
+
+    decompose("left", 1, 1, 3, 2)
+    decompose("beside", 2.5, 1.5, 4.5, 2.5)
+    decompose("whole")
+    decompose("again", 1, 1, 3, 2)
+    person.choose("remove_results")
+    person.seen["removed"] = person.state()
+
+
+def closing(person):
+    def decompose():
+        person.choose("decompose", person.fill(distance="120nm"))
+
+    def trigger(item):
+        return person.window.menu().action(f"file_menu.{item}").trigger
+
+    decompose()
+    person.during(trigger("close"), person.answer("save"), person.name_file("closed.gds"))
+    person.open()
+    decompose()
+    person.during(lambda: person.open(0), person.answer("save"), person.name_file("replaced.oas"))
+    decompose()
+    person.during(lambda: person.view.reload_layout(0), person.answer("discard"))
+    person.open()
+    decompose()
+    person.view.save_as(0, person.path("saved.gds"), person.pya.SaveLayoutOptions())
+    person.during(trigger("close"))
+    person.open()
+    decompose()
+    person.choose("remove_results")
+    person.during(trigger("close"))
+    person.open()
+    decompose()
+    person.view.save_as(0, person.path("saved.gds"), person.pya.SaveLayoutOptions())
+    decompose()
+    person.during(trigger("exit"), person.answer("save"), person.name_file("exited.gds"))
+
+
+def debugger(person):
+    def note_boxes():
+        for box in [w for w in person.pya.QApplication.allWidgets() if w.inherits("QMessageBox") and w.isVisible()]:
+            person.seen["boxes"].append(box.text)
+            person.finish()
+
+    person.seen["boxes"] = []
+    person.window.show_macro_editor()
+    timer = person.pya.QTimer()
+    timer.timeout = note_boxes
+    timer.start(100)
+    person.pya.Macro(person.path("deck.drc")).run()
+    person.seen["run"] = person.state()
+
+
+if "scenario" in globals():
     import pya
 
-    observed = {}
+    user = Person(pya, globals()["folder"])
     try:
-        drive(pya, globals()["folder"], observed)
+        globals()[globals()["scenario"]](user)
     except Exception:
-        observed["error"] = traceback.format_exc()
-    finish(pya, globals()["folder"], observed)
+        user.finish(traceback.format_exc())
+    user.finish()

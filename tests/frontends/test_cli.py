@@ -5,10 +5,11 @@ import pty
 import resource
 import signal
 import subprocess
+from functools import partial
 
 import pya
 import pytest
-from support import RULES, SAMPLES, TRIMASK, assert_sound, cli, masks_in, read, region, same, sample, write
+from support import RULES, SAMPLES, TRIMASK, assert_sound, cli, masks_in, read, region, same, sample, trio, write
 from trimask.frontends.cli import main
 
 
@@ -164,6 +165,25 @@ def test_a_file_that_lacks_its_last_bytes_is_not_published(name, tmp_path):
         "decompose", source, output, *RULES, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
     )
     assert (done.returncode, os.listdir(tmp_path)) == (2, ["in.oas"])
+
+
+def test_running_out_of_memory_is_a_refusal(tmp_path):
+    """KLayout's merge of nine million squares is what fails, and it raises no MemoryError."""
+    layout, part = trio("PART")
+    array = pya.CellInstArray(part.cell_index(), pya.Trans(), pya.Vector(400, 0), pya.Vector(0, 400), 2000, 1500)
+    layout.create_cell("TOP").insert(array)
+    layout.write(str(tmp_path / "in.gds"))
+    limit = partial(resource.setrlimit, resource.RLIMIT_AS, (700 << 20, 700 << 20))
+    done = cli("decompose", tmp_path / "in.gds", tmp_path / "out.gds", *RULES, preexec_fn=limit)
+    assert (done.returncode, len(done.stderr.splitlines()), os.listdir(tmp_path)) == (2, 1, ["in.gds"])
+    assert "ran out of memory" in done.stderr
+
+
+def test_a_bug_does_not_end_as_remaining_conflicts_do(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("trimask.job.decompose_features", lambda *_: 1 / 0)
+    assert decompose(SAMPLES / "clique.gds", tmp_path / "out.gds", *RULES, "--strict") == 2
+    [message] = capsys.readouterr().err.splitlines()
+    assert ("ZeroDivisionError at test_cli.py" in message, "This is a bug" in message) == (True, True)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

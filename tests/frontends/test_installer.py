@@ -27,7 +27,8 @@ def clone(tmp_path):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_pip_then_install_gives_a_menu_and_a_verb(source, clone, klayout, xvfb, tmp_path):
+def test_pip_then_install_gives_a_menu_and_a_verb(source, clone, bare_klayout, xvfb, tmp_path):
+    klayout = bare_klayout
     python, command = tmp_path / "venv" / "bin" / "python", tmp_path / "venv" / "bin" / "trimask"
     run(sys.executable, "-m", "venv", tmp_path / "venv", check=True)
     if source == "wheel":

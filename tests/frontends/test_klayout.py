@@ -1,34 +1,30 @@
 """The entries that live in the KLayout application, with only the libraries that its own Python has."""
 
-import json
-import shutil
-from pathlib import Path
+import os
+import resource
 
 import pya
 import pytest
-from support import ROOT, RULES, SAMPLES, cli, hide_tips, klayout_environment, linked_home, masks_in, read, run, same
+from support import (
+    ROOT,
+    SAMPLES,
+    TRIO,
+    klayout_environment,
+    linked_home,
+    masks_in,
+    read,
+    region,
+    run,
+    same,
+    sample,
+    trio,
+    write,
+)
 
 
-@pytest.fixture(scope="module")
-def expected(tmp_path_factory):
-    """The command line's masks and report."""
-    folder = tmp_path_factory.mktemp("cli")
-    cli(
-        "decompose",
-        SAMPLES / "rows.gds",
-        folder / "o.gds",
-        *RULES,
-        "--overlap=10nm",
-        "--report",
-        folder / "r.json",
-        check=True,
-    )
-    return masks_in(folder / "o.gds"), json.loads((folder / "r.json").read_text())
-
-
-def batch(klayout, script, environment, **variables):
+def batch(klayout, script, environment, before=None, **variables):
     definitions = [word for name, value in variables.items() for word in ("-rd", f"{name}={value}")]
-    return run(klayout, "-b", "-r", script, *definitions, env=environment)
+    return run(klayout, "-b", "-r", script, *definitions, env=environment, preexec_fn=before)
 
 
 def test_the_batch_script(klayout, expected, tmp_path):
@@ -115,65 +111,46 @@ def test_a_missing_library_is_named_with_the_remedy(klayout, tmp_path):
     assert 'trimask" install' in done.stderr
 
 
-@pytest.mark.parametrize("mode", ["-ne", "-e"])
-def test_the_menu(mode, klayout, xvfb, expected, tmp_path):
-    environment = linked_home(tmp_path / "home")
-    hide_tips(tmp_path / "home")
-    shutil.copy(SAMPLES / "rows.gds", tmp_path / "in.gds")
-    shutil.copy(SAMPLES / "decompose.drc", tmp_path / "deck.drc")
-    done = run(
-        *xvfb,
+@pytest.mark.parametrize("mode", ["flat", "deep"])
+def test_a_deck_may_have_another_database_unit_than_its_file(mode, klayout, tmp_path):
+    deck = f"""
+        dbu(0.0005)
+        {mode}
+        metal = input(1, 0)
+        masks = metal.decompose(120.nm).masks
+        masks.each_with_index {{ |mask, i| mask.output(1, 101 + i) }}
+        puts metal.check_masks(masks.map {{ |mask| mask.scaled(0.5) }}, 1.nm).report["lost_area"] > 0
+    """
+    assert run_deck(klayout, tmp_path, deck).stdout == "true\n"
+    assert same([sum(masks_in(tmp_path / "o.gds"), pya.Region())], [sample("clique").transformed(pya.ICplxTrans(2.0))])
+
+
+def test_a_limit_on_file_size_leaves_no_draft(klayout, tmp_path):
+    ballast = region(*((k * 70, 900, k * 70 + 40, 940 + k) for k in range(3000)))
+    (tmp_path / "files").mkdir()
+    source = write(tmp_path / "files" / "in.gds", {(1, 0): TRIO, (2, 0): ballast})
+    given = {"input": source, "output": source.with_name("o.gds"), "layer": "1/0", "distance": "120nm"}
+    done = batch(
         klayout,
-        mode,
-        "-r",
-        Path(__file__).with_name("gui_driver.py"),
-        "-rd",
-        f"folder={tmp_path}",
-        env=environment,
+        ROOT / "pymacros" / "trimask_batch.py",
+        klayout_environment(tmp_path / "home"),
+        before=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (90_000, 90_000)),
+        **given,
     )
-    assert done.returncode == 0, done.stdout + done.stderr
-    seen = json.loads((tmp_path / "seen.json").read_text())
-    assert "error" not in seen, seen["error"]
-    masks, report = expected
+    assert (done.returncode, "Cannot write" in done.stderr, os.listdir(source.parent)) == (2, True, ["in.gds"])
 
-    assert seen["heavy at start"] == []
-    assert [seen["dialog"][key] for key in ("layer", "cell", "distance", "can_run", "folded")] == [
-        "1/0",
-        "TOP",
-        "140nm",
-        True,
-        True,
-    ]
-    assert "width 40 nm and space 50 nm" in seen["dialog"]["hint"]
-    assert ("'<b>far' is not a length" in seen["invalid"]["problem"], seen["invalid"]["can_run"]) == (True, False)
 
-    assert same(masks_in(tmp_path / "menu.gds"), masks)
-    assert seen["run"]["list"] == ["mask 1 1/101", "mask 2 1/102", "mask 3 1/103", "conflicts 1/110", "stitches 1/111"]
-    conflicts, stitches = report["conflicts"], report["stitches"]
-    assert seen["markers"] == [
-        {"conflicts": conflicts, "explanations": conflicts, "stitches": stitches, "worst_bins": 20}
-    ]
-    assert f"{conflicts} conflicts, {stitches} stitches" in seen["summary"]
-    assert seen["zoom"] < 0.2
-    assert (seen["heat maps"], seen["heat maps later"]) == (1, 0)
-    assert seen["heat map offset"] < 0.001
-
-    assert seen["remembered"]["distance"] == "120 nm"
-    assert sum(seen["rerun"]["shapes"].values()) == report["features"]
-    assert (len(seen["rerun"]["list"]), len(seen["rerun markers"])) == (6, 1)
-    assert seen.get("undone") == (seen["run"] if mode == "-e" else None)
-    assert seen["cancelled"] == seen["rerun"]
-    assert 0 < sum(seen["visible"]["shapes"].values()) < 400
-    assert "1/104" not in seen["visible"]["shapes"]
-    assert f"{conflicts} conflicts, {stitches} stitches" in seen["check"]
-
-    assert (
-        "1/102 holds shapes that trimask did not write" in seen["edited"]["problem"],
-        seen["edited"]["can_run"],
-    ) == (True, False)
-    assert seen["removed"] == {"shapes": {"1/102": seen["run"]["shapes"]["1/102"] + 1}, "list": ["mask 2 1/102"]}
-    assert seen["removed markers"] == []
-    assert [message.split()[0] for message in seen["messages"]] == ["This", "These", "trimask"]
-
-    assert same(masks_in(tmp_path / "deck.gds"), masks)
-    assert seen["deck markers"][0]["conflicts"] == conflicts
+def test_the_application_reads_stored_shapes_and_odd_names(klayout, tmp_path):
+    layout, top = trio("PRXFUNG")
+    ring = layout.create_cell("DONUT", "Basic", {"layer": pya.LayerInfo(1, 0), "actual_radius1": 0.3})
+    ring.shapes(layout.layer(1, 0)).insert(pya.Box(3000, 0, 3500, 100))
+    top.insert(pya.CellInstArray(ring.cell_index(), pya.Trans(5000, 0)))
+    top.shapes(layout.layer(2, 0)).insert(pya.Text("turned", pya.Trans(1, False, 0, 0)))
+    source, output = tmp_path / "in.gds", tmp_path / "o.oas"
+    layout.write(str(source))
+    source.write_bytes(source.read_bytes().replace(b"PRXFUNG", b"PR\xdcFUNG"))
+    given = {"input": source, "output": output, "layer": "1/0", "distance": "120nm", "tile_size": "3um"}
+    done = batch(klayout, ROOT / "pymacros" / "trimask_batch.py", klayout_environment(tmp_path / "home"), **given)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "the cell names 'PR\\xdcFUNG'; the rotation, size or alignment of 1 text." in done.stdout
+    assert same([sum(masks_in(output), pya.Region())], [pya.Region(top.begin_shapes_rec(layout.layer(1, 0)))])

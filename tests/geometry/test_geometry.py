@@ -96,7 +96,7 @@ def test_exactly_the_distance_is_legal(shapes):
 @given(layouts(slanted=True), st.sampled_from([0, 10]))
 def test_parts_make_up_their_features(drawn, overlap):
     scene = Scene.of(to_arrays(drawn), 120)
-    cuts, _ = scene.candidates(np.ones(len(scene.features), bool), Boxes.join([]), StitchRules(120, overlap, 30))
+    cuts = scene.candidates(np.ones(len(scene.features), bool), Boxes.join([]), StitchRules(120, overlap, 30)).cuts
     parts = Parts.of(scene.features, cuts)
     cut = scene.features.take(np.unique(cuts.boxes.owner))
     assert (to_region(parts.polygons) ^ to_region(cut)).is_empty()
@@ -106,7 +106,7 @@ def test_parts_make_up_their_features(drawn, overlap):
 def test_a_hole_goes_with_the_part_around_it():
     drawn = (region((0, 0, 300, 300), (300, 130, 900, 170)) - region((100, 100, 200, 200))).merged()
     scene = Scene.of(to_arrays(drawn), 120)
-    cuts, _ = scene.candidates(np.ones(1, bool), Boxes.join([]), StitchRules(120, 10, 30))
+    cuts = scene.candidates(np.ones(1, bool), Boxes.join([]), StitchRules(120, 10, 30)).cuts
     parts = Parts.of(scene.features, cuts.take(cuts.placed().x0 > 300))
     assert [to_polygon(parts.polygons, k).holes() for k in range(2)] == [1, 0]
 

@@ -1,7 +1,5 @@
-from dataclasses import replace
-
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from support import colorings, graphs, optimum
 from trimask.graph.arrays import nothing
 from trimask.graph.blocks import blocks, cut_vertices
@@ -33,10 +31,20 @@ def test_a_feature_that_faces_three_segments_of_two_neighbors_stays():
     assert peel(graph, 3).core.all()
 
 
-@given(graphs(size=6))
+# Segment 1 has no other neighbor than segment 0 has, but for segment 3 of their own wire.
+HAIRPIN = Graph(
+    feature=np.array([0, 0, 0, 0, 1]),
+    fixed=np.array([0, FREE, 1, 0, 1], np.int8),
+    u=np.array([0, 1, 1, 2]),
+    v=np.array([4, 3, 4, 3]),
+    cut_u=np.array([0, 1, 2]),
+    cut_v=np.array([1, 2, 3]),
+)
+
+
+@example(HAIRPIN)
+@given(graphs(size=6) | graphs(size=6, loops=True))
 def test_peeling_and_pruning_keep_the_optimum(graph):
-    apart = graph.feature[graph.u] != graph.feature[graph.v]
-    graph = replace(graph, u=graph.u[apart], v=graph.v[apart])
     core = reduce_graph(graph, 3, np.zeros(len(graph.cut_u), int), (nothing(), nothing()))
     best = min(colorings(core.graph.fixed, 3), key=lambda colors: core.graph.cost(colors, RULES).sum())
     colors = core.recover(best, 3)

@@ -50,7 +50,7 @@ def test_the_sdp_bounds_brute_force_from_below(graph):
 def test_the_low_rank_solver_agrees_with_clarabel(graph, beta):
     graph = Weighted.of(graph)
     program = program_of(graph, beta, np.random.default_rng(1).random((graph.n, 2)) / 3)
-    vectors = sdp.solve_low_rank(program)
+    vectors = sdp.solve_low_rank(program).vectors
     assert program.objective(vectors) == pytest.approx(program.objective(sdp.solve_interior(program)), abs=0.02)
     assert (vectors[graph.u] * vectors[graph.v]).sum(axis=1)[graph.conflicts > 0].min(initial=0) > -0.51
 
@@ -144,6 +144,15 @@ def test_solver_failures_fall_back_and_are_reported(monkeypatch):
     assert "Clarabel failed" in report["notes"][0]
     monkeypatch.setattr(paper, "solve_low_rank", fail)
     assert len(decomposed(sample("clique"), method="sdp").report["notes"]) == 2
+
+
+def test_a_low_rank_solve_that_does_not_converge_is_reported(monkeypatch):
+    monkeypatch.setattr(paper, "MAX_INTERIOR", 0)
+    assert decomposed(sample("conflict"), method="sdp").report["notes"] == []
+    monkeypatch.setattr(sdp, "STEPS", 1)
+    monkeypatch.setattr(sdp, "ROUNDS", 1)
+    [note] = decomposed(sample("conflict"), method="sdp").report["notes"]
+    assert "did not converge" in note
 
 
 def test_recovery_is_density_aware():

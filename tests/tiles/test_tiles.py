@@ -1,10 +1,4 @@
-import json
-import os
-import signal
-import socket
-import subprocess
 import sys
-import time
 
 import pya
 import pytest
@@ -12,36 +6,15 @@ import trimask
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import (
-    RULES,
     SAMPLES,
-    TRIMASK,
-    cli,
     decomposed,
     explained_sets,
     layouts,
-    masks_in,
     region,
     run,
     same,
     sample,
 )
-
-TILED = (*RULES, "--tile-size", "8um")
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-@pytest.fixture(scope="module")
-def reference(tmp_path_factory):
-    output = tmp_path_factory.mktemp("tiles") / "out.gds"
-    assert cli("decompose", SAMPLES / "rows.gds", output, *TILED, "--workers", 1).returncode == 0
-    assert os.listdir(output.parent) == ["out.gds"]
-    return masks_in(output)
 
 
 @settings(max_examples=settings().max_examples // 4)
@@ -83,28 +56,6 @@ def test_precolors_keep_outs_and_explanations_in_tiles(tmp_path):
     assert [len(features) for _, features in explained_sets(tmp_path / "m.lyrdb", 0.001)] == [4, 4]
 
 
-def test_a_killed_run_resumes_and_refuses_changes(tmp_path, reference):
-    source, output, work = tmp_path / "in.gds", tmp_path / "out.gds", tmp_path / "out.gds.tiles"
-    source.write_bytes((SAMPLES / "rows.gds").read_bytes())
-    with subprocess.Popen([*TRIMASK, "decompose", source, output, *TILED, "--workers", "1"]) as process:
-        wait_for(lambda: list(work.glob("tile-*.trimask")))
-        process.kill()
-    assert sorted(os.listdir(tmp_path)) == ["in.gds", "out.gds.tiles"]
-    finished = {path: path.stat().st_mtime_ns for path in work.glob("tile-*.trimask")}
-
-    other = cli("decompose", source, output, *TILED, "--overlap", "5nm")
-    assert (other.returncode, "has changed since: overlap" in other.stderr) == (2, True)
-    assert "has changed since: input" in cli("decompose", SAMPLES / "clique.gds", output, *TILED).stderr
-
-    def untouched(*_):
-        assert all(path.stat().st_mtime_ns == stamp for path, stamp in finished.items())
-
-    report = trimask.decompose_file(source, output, layer="1/0", distance="120nm", tile_size="8um", progress=untouched)
-    assert "Resumed" in report["notes"][0]
-    assert same(masks_in(output), reference)
-    assert not work.exists()
-
-
 def test_one_overfull_tile_is_refused(monkeypatch):
     for limit in ("source.MAX_SHAPES", "tiles.survey.MAX_SHAPES", "tiles.driver.MAX_FLAT_SHAPES"):
         monkeypatch.setattr(f"trimask.{limit}", 100)
@@ -117,13 +68,6 @@ def test_one_overfull_tile_is_refused(monkeypatch):
         trimask.decompose(pya.Region(top.begin_shapes_rec(0), store), dbu=0.001, distance=0.1, tile_size=5, workers=1)
 
 
-def test_a_work_folder_with_other_files_is_left_alone(tmp_path):
-    (tmp_path / "mine.txt").write_text("mine")
-    with pytest.raises(trimask.TrimaskError, match="holds other files"):
-        decomposed(sample("clique"), tile_size="3um", work_dir=tmp_path)
-    assert os.listdir(tmp_path) == ["mine.txt"]
-
-
 def test_a_script_without_a_main_guard_runs_once(tmp_path):
     source = str(SAMPLES / "rows.gds")
     call = f"trimask.decompose_file({source!r}, 'o.gds', layer=1, distance=0.06, tile_size=12, workers=2)"
@@ -132,57 +76,13 @@ def test_a_script_without_a_main_guard_runs_once(tmp_path):
     assert (done.returncode, done.stdout) == (0, "started\n")
 
 
-def test_dask_survives_the_loss_of_a_worker(tmp_path, reference):
-    dask, info = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
-    local = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        str(info),
-    ]
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
-    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *local], **quiet)]
-    try:
-        wait_for(lambda: info.exists() and info.read_text().endswith("}"))
-        address = json.loads(info.read_text())["address"]
-        processes += [
-            subprocess.Popen([*dask, "worker", "--no-nanny", "--nthreads", "1", *local], **quiet) for _ in range(2)
-        ]
-        import distributed
-
-        with distributed.Client(address) as client:
-            client.wait_for_workers(2, 120)
-            pids = client.run(os.getpid)
-            command = [
-                *TRIMASK,
-                "decompose",
-                SAMPLES / "rows.gds",
-                tmp_path / "out.gds",
-                *TILED,
-                "--scheduler",
-                address,
-            ]
-            processes.append(subprocess.Popen(command))
-            wait_for(lambda: list(tmp_path.glob("out.gds.tiles/tile-*")))
-            busy = []
-            wait_for(lambda: busy.extend(worker for worker, tasks in client.processing().items() if tasks) or busy)
-            os.kill(pids[busy[0]], signal.SIGKILL)
-        assert processes[-1].wait(300) == 0
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-    assert same(masks_in(tmp_path / "out.gds"), reference)
-
-
-def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
-    with socket.socket() as reserved:
-        reserved.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
-        done = cli("decompose", SAMPLES / "rows.gds", tmp_path / "out.gds", *TILED, "--scheduler", address)
-    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
-    assert "Cannot reach a Dask scheduler" in done.stderr
-    assert os.listdir(tmp_path) == []
+def test_workers_get_a_region_exactly():
+    """They read it from a file, which holds no holes, and in OASIS no path of odd width."""
+    ring = region(pya.Polygon([pya.Point(*p) for p in ((0, 0), (7, 1000), (1003, 987), (991, 13))]))
+    layout = pya.Layout()
+    top = layout.create_cell("TOP")
+    top.shapes(layout.layer(1, 0)).insert(next((ring - region((301, 333, 607, 711))).each()))
+    top.shapes(layout.layer(1, 0)).insert(pya.Path([pya.Point(0, 3000), pya.Point(5000, 3000)], 45))
+    drawn = pya.Region(top.begin_shapes_rec(0))
+    masks = trimask.decompose(drawn, dbu=0.001, distance=0.1, tile_size=2, workers=2).masks
+    assert same([sum(masks, pya.Region())], [drawn])

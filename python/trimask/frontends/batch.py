@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import difflib
-import sys
 from collections.abc import Mapping
 from typing import Any
 
 from ..dependencies import require_engine
 from ..errors import TrimaskError
 from ..options import NAMES, Options
+from .exits import exit_status
 
 
 def main(variables: Mapping[str, Any]) -> int:
@@ -21,18 +21,16 @@ def main(variables: Mapping[str, Any]) -> int:
         for name, value in variables.items()
         if isinstance(value, str) and not name.startswith("_") and difflib.get_close_matches(name, names, 1, 0.75)
     }
-    try:
-        for name in ("input", "output"):
-            if not given.get(name):
-                raise TrimaskError(f"{name} is missing. Add: -rd {name}=FILE")
-        path, output = given.pop("input"), given.pop("output")
-        options = Options.parse(given)
-        require_engine()
-        from .commands import run_decompose
+    return exit_status(lambda: _decompose(given))
 
-        text, status = run_decompose(path, output, options, None)
-    except TrimaskError as error:
-        print(f"trimask: {error}", file=sys.stderr, flush=True)
-        return 2
-    print(text, flush=True)
-    return status
+
+def _decompose(given: dict[str, str]) -> tuple[str, int]:
+    for name in ("input", "output"):
+        if not given.get(name):
+            raise TrimaskError(f"{name} is missing. Add: -rd {name}=FILE")
+    path, output = given.pop("input"), given.pop("output")
+    options = Options.parse(given)
+    require_engine()
+    from .commands import run_decompose
+
+    return run_decompose(path, output, options, None)

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import argparse
 import os
-import signal
 import sys
-import threading
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any, NoReturn
 
 from .. import __version__
 from ..dependencies import require_engine
 from ..errors import TrimaskError
 from ..options import CHECK_HELP, CHECK_NAMES, NAMES, Options, describe, spelled
+from .exits import exit_status
 
 
 class _Parser(argparse.ArgumentParser):
@@ -91,20 +89,11 @@ def _run(given: dict[str, Any], progress: _ProgressBar) -> tuple[str, int]:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-    progress = _ProgressBar()
-    try:
+    def command() -> tuple[str, int]:
+        progress = _ProgressBar()
         try:
-            text, status = _run(vars(_parser().parse_args(arguments)), progress)
+            return _run(vars(_parser().parse_args(arguments)), progress)
         finally:
             progress.clear()
-    except TrimaskError as error:
-        print(f"trimask: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("trimask: Interrupted. No output was written; a tiled run resumes when started again.", file=sys.stderr)
-        return 130
-    with suppress(BrokenPipeError):
-        print(text, flush=True)
-    return status
+
+    return exit_status(command)

@@ -79,6 +79,19 @@ class Cuts:
         )
 
 
+@dataclass(frozen=True)
+class Candidates:
+    """The cuts that the solver may choose from, and where further ones were left out."""
+
+    cuts: Cuts
+    merit: Array
+    """Of each cut: its clearance from the corners at its section's ends."""
+    omitted: Boxes
+    """Stretches of wire that may hold a candidate which is not among the cuts."""
+    examined: Array
+    """For each feature, whether candidates were sought on it at all."""
+
+
 def least_by_group(group: Array, values: Array, start: Array) -> Array:
     """`start`, lowered to the least value of each group."""
     order = sort_order(group, values)
@@ -174,8 +187,8 @@ def coverage(wires: Cuts, neighbors: Boxes, rules: StitchRules) -> tuple[Array, 
 
 def find_candidates(
     wires: Cuts, low: Array, high: Array, names: Array, neighbors: Boxes, keep_out: Boxes, rules: StitchRules
-) -> tuple[Cuts, Array]:
-    """Candidates on the sections, and the merit of each: its clearance from the corners at its section's ends.
+) -> tuple[Cuts, Array, Array]:
+    """Candidates on the sections, the merit of each, and whether it outlasts the thinning of rails.
 
     `names` are the polygons' numbers among the owners of `neighbors`.
     """
@@ -196,7 +209,6 @@ def find_candidates(
     rail = np.bincount(row)[row] > RAIL_VALLEYS
     kept = ~rail
     kept[rail] = _deepest(row[rail], low[rail] * grid, depth[rail], RAIL_PITCH * rules.distance)
-    row, low, high = row[kept], low[kept], high[kept]
 
     wires = wires.take(row)
     first, last = wires.boxes.y0, wires.boxes.y1 - overlap
@@ -206,9 +218,8 @@ def find_candidates(
     ideal = (
         np.clip(np.clip(place, first + clearance, last - clearance) // grid, allowed[0][row], allowed[1][row]) * grid
     )
-    return replace(wires, ideal=ideal).between(place, place + overlap), np.minimum(
-        np.minimum(place - first, last - place), rules.distance
-    )
+    merit = np.minimum(np.minimum(place - first, last - place), rules.distance)
+    return replace(wires, ideal=ideal).between(place, place + overlap), merit, kept
 
 
 def clashes(cuts: Cuts, rules: StitchRules) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from ..progress import checkpoint
 from .polygons import Polygons
 
 MAX_POINTS = 4000
-"""Of one GDS element that every reader accepts."""
+"""Of one GDS element that every reader accepts: its record stays under 32 kB, where a signed length ends."""
 
 
 def _cross(a: Array, b: Array) -> Array:
@@ -44,7 +44,10 @@ def _visible(own: Array, at: int, other: Array, choices: Array, contours: list[A
     choices = choices[_leads_inside(other, choices, p) & _leads_inside(own, np.full(len(choices), at), other[choices])]
     starts, ends = np.concatenate(contours), np.concatenate([np.roll(c, -1, axis=0) for c in contours])
     nearest = choices[np.argsort(((other[choices] - p).astype(float) ** 2).sum(axis=1), kind="stable")]
-    return next((int(j) for j in nearest[:tries] if _is_clear(p, other[j], starts, ends)), None)
+    for j in nearest[:tries]:
+        if _is_clear(p, other[j], starts, ends):
+            return int(j)
+    return None
 
 
 def _bridged(hull: Array, holes: list[Array]) -> Array:
@@ -88,7 +91,7 @@ def _halved(whole: Array) -> list[Array]:
 
 def has_oversized(polygons: Polygons) -> bool:
     """Whether a slanted polygon is still too large, so that only GDS's multiple XY records keep it exact."""
-    return bool(polygons.take(np.flatnonzero(np.diff(polygons.first_point) > 2 * MAX_POINTS - 2)).slanted().any())
+    return bool(polygons.take(np.flatnonzero(np.diff(polygons.first_point) > MAX_POINTS)).slanted().any())
 
 
 def fit_for_files(polygons: Polygons) -> Polygons:

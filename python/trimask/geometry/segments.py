@@ -9,7 +9,7 @@ import numpy as np
 from ..graph.arrays import Array, distinct_pairs, marked, offsets, renumber
 from ..graph.model import FREE, Graph
 from ..progress import checkpoint
-from .candidates import Cuts, StitchRules, clashes, find_candidates, sections
+from .candidates import Candidates, Cuts, StitchRules, clashes, find_candidates, sections
 from .neighbors import Outlines, close_pairs, outlines
 from .polygons import Boxes, Polygons
 from .split import split
@@ -41,23 +41,29 @@ class Scene:
         return self.shapes.take(np.flatnonzero(self.graph.grown(chosen)[self.shapes.boxes.owner]))
 
     def candidates(
-        self, chosen: Array, keep_out: Boxes, rules: StitchRules, partly: Array | None = None
-    ) -> tuple[Cuts, Array]:
-        """Stitch candidates on the chosen features, and their merits.
+        self, chosen: Array, keep_out: Boxes, rules: StitchRules, partly: Array | None = None, *, thinned: bool = True
+    ) -> Candidates:
+        """Stitch candidates on the chosen features; of a rail's, only the best if they are `thinned`.
 
         Those that are chosen only `partly` get candidates near the others alone.
         """
         names = np.flatnonzero(chosen)
         polygons = self.features.take(names)
         wires, low, high = sections(polygons, rules)
+        omitted = Boxes.join([])
         if partly is not None and partly.any():
             wanted = ~partly[names[wires.boxes.owner]]
             doubtful = np.flatnonzero(~wanted)
             others = self.features.take(np.flatnonzero(chosen & ~partly)).bounds()
             wanted[doubtful[close_boxes(wires.take(doubtful).placed(), others, 3 * rules.distance)[0]]] = True
+            omitted = wires.take(~wanted).placed()
             wires, low, high = wires.take(wanted), low[wanted], high[wanted]
-        cuts, merit = find_candidates(wires, low, high, names, self.around(chosen).boxes, keep_out, rules)
-        return cuts.renumbered(polygons, self.features, names[cuts.boxes.owner]), merit
+        cuts, merit, best = find_candidates(wires, low, high, names, self.around(chosen).boxes, keep_out, rules)
+        if thinned:
+            omitted = Boxes.join([omitted, cuts.take(~best).placed()])
+            cuts, merit = cuts.take(best), merit[best]
+        cuts = cuts.renumbered(polygons, self.features, names[cuts.boxes.owner])
+        return Candidates(cuts, merit, omitted.owned_by(names[omitted.owner]), chosen)
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,8 @@ class Segments:
     """The segment that each part is."""
     of_feature: Array
     """The first segment of each feature."""
+    coarse: Array
+    """For each segment, whether a candidate within it may have been left out."""
 
     def with_fixed(self, fixed: Array) -> Segments:
         return replace(self, graph=replace(self.graph, fixed=fixed))
@@ -104,9 +112,17 @@ class Segments:
         return Boxes.join([whole.owned_by(self.of_feature[whole.owner]), cut.owned_by(self.of_part[cut.owner])])
 
 
-def cut_features(scene: Scene, cuts: Cuts, merit: Array, rules: StitchRules) -> Segments:
+def _parts_touching(stretches: Boxes, parts: Parts, outline: Boxes) -> Array:
+    """The parts that touch one of these stretches of their own feature. `outline` holds the parts' boxes."""
+    outline = outline.take(np.isin(parts.feature, stretches.owner)[outline.owner])
+    stretch, box = close_boxes(stretches, outline, 1)
+    part = outline.owner[box]
+    return np.asarray(part[parts.feature[part] == stretches.owner[stretch]])
+
+
+def cut_features(scene: Scene, candidates: Candidates, rules: StitchRules) -> Segments:
     """Split the features at the cuts. Each segment takes the fixed color of its feature."""
-    whole = scene.graph
+    whole, cuts, omitted = scene.graph, candidates.cuts, candidates.omitted
     parts = Parts.of(scene.features, cuts)
     count = np.bincount(parts.feature, minlength=len(whole))
     is_cut = count > 0
@@ -124,4 +140,8 @@ def cut_features(scene: Scene, cuts: Cuts, merit: Array, rules: StitchRules) -> 
     elsewhere = ~is_cut[whole.u] & ~is_cut[whole.v]
     u, v = distinct_pairs(np.append(u, first[whole.u[elsewhere]]), np.append(v, first[whole.v[elsewhere]]))
     graph = Graph(feature, whole.fixed[feature], u, v, of_part[parts.below], of_part[parts.above])
-    return Segments(graph, cuts, merit, clashes(cuts, rules), parts, of_part, first)
+
+    coarse = ~candidates.examined[feature]
+    coarse[first[omitted.owner[~is_cut[omitted.owner]]]] = True
+    coarse[of_part[_parts_touching(omitted, parts, inner.boxes)]] = True
+    return Segments(graph, cuts, candidates.merit, clashes(cuts, rules), parts, of_part, first, coarse)

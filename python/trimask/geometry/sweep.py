@@ -48,7 +48,7 @@ def sweep(a: Boxes, b: Boxes | None, distance: int, use: Callable[[Array, Array]
     `i` counts in `a` and `j` in `b`. Without `b`, each pair within `a` comes once.
     """
     sets = [a] if b is None else [a, b]
-    if not all(len(boxes) for boxes in sets):
+    if not all(map(len, sets)):
         return
     origin = min(int(s.x0.min()) for s in sets), min(int(s.y0.min()) for s in sets)
     span = max(int(s.x1.max()) for s in sets) - origin[0] + distance + 1

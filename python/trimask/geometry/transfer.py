@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pya
 
+from ..errors import TrimaskError
 from ..graph.arrays import Array, offsets, scramble
 from .diagonals import MAX_POINTS, has_oversized
 from .polygons import Polygons
@@ -20,6 +21,8 @@ _BEGIN = np.array([0x00040800, 0x00060D02, 0x00010006, 0x0E020000], ">i4")
 """The records BOUNDARY, LAYER 1 and DATATYPE 0."""
 _END = 0x00041100
 _XY = 0x1003
+_LEAST_ELEMENT = 10
+"""Words: the beginning, an XY record with two points, and the end."""
 
 
 def _record(kind: int, data: bytes = b"") -> bytes:
@@ -40,7 +43,7 @@ _FOOTER = _record(0x0700) + _record(0x0400)
 
 
 def _stream(region: pya.Region, layer: int = 1, datatype: int = 0, *, unsplit: bool = True) -> Array:
-    """The region's elements in a GDS file, as words."""
+    """The elements of a region without properties in a GDS file, as words."""
     if region.is_empty():
         return np.zeros(0, ">i4")
     layout = pya.Layout(False)
@@ -48,6 +51,7 @@ def _stream(region: pya.Region, layer: int = 1, datatype: int = 0, *, unsplit: b
     options = pya.SaveLayoutOptions()
     options.format = "GDS2"
     options.gds2_multi_xy_records = unsplit
+    options.gds2_max_vertex_count = MAX_POINTS
     options.write_context_info = False
     with tempfile.TemporaryDirectory(prefix="trimask-") as folder:
         path = os.path.join(folder, "shapes.gds")
@@ -64,28 +68,62 @@ def _stream(region: pya.Region, layer: int = 1, datatype: int = 0, *, unsplit: b
         return np.fromfile(path, ">i4", offset=begin)[:-2]
 
 
+def _malformed(at: int) -> TrimaskError:
+    return TrimaskError(
+        f"A temporary GDS stream is damaged at byte {4 * at:,}, so nothing was written. Check the disk that holds "
+        "TMPDIR; if it is sound, this is a bug in trimask."
+    )
+
+
+def _record_words(head: Array) -> Array:
+    """A record's length in words, from its first word, whose upper half is its length in bytes."""
+    return np.asarray(head.astype(np.int64) >> 18 & 0x3FFF)
+
+
+def _followed(words: Array) -> tuple[Array, Array, Array]:
+    """Record by record: the first word of each element, its last word, and the first word of each XY record."""
+    begins, ends, records, at = [], [], [], 0
+    while at < len(words):
+        begins.append(at)
+        at += 4
+        while at < len(words) and words[at] & 0xFFFF == _XY and (length := int(_record_words(words[at]))) > 1:
+            records.append(at)
+            at += length
+        if at >= len(words) or words[at] != _END or at - begins[-1] < _LEAST_ELEMENT - 1:
+            raise _malformed(begins[-1])
+        ends.append(at)
+        at += 1
+    return np.array(begins), np.array(ends), np.array(records)
+
+
+def parse_elements(elements: bytes) -> Polygons:
+    """The polygons in what `gds_elements` gives."""
+    if len(elements) % 4:
+        raise _malformed(len(elements) // 4)
+    return _parse(np.frombuffer(elements, ">i4"))
+
+
 def _parse(words: Array) -> Polygons:
-    """Polygons without holes, from their elements."""
+    """Polygons without holes, from their elements, which all lie on one layer."""
+    if not len(words):
+        return Polygons.join([])
+    if len(words) < _LEAST_ELEMENT or (words[:2] != _BEGIN[:2]).any():
+        raise _malformed(0)
     begin = np.flatnonzero(words[:-4] == _BEGIN[0])
     for k in (1, 2, 3):
-        begin = begin[words[begin + k] == _BEGIN[k]]
-    end = begin + 4 + (words[begin + 4].astype(np.int64) >> 18 & 0x3FFF)
+        begin = begin[words[begin + k] == words[k]]
+    end = begin + 4 + _record_words(words[begin + 4])
     keep = np.ones(len(words), bool)
-    if not np.array_equal(end + 1, np.append(begin, len(words))[1:]):
-        # A polygon took several records, or coordinates looked like the start of an element: follow the records.
-        begins, ends, at = [], [], 0
-        while at < len(words):
-            begins.append(at)
-            at += 4
-            while words[at] != _END:
-                keep[at] = False
-                at += int(words[at]) >> 18 & 0x3FFF
-            ends.append(at)
-            at += 1
-        begin, end = np.array(begins), np.array(ends)
+    is_regular = np.array_equal(end + 1, np.append(begin, len(words))[1:]) and (words[end] == _END).all()
+    if not is_regular:  # A polygon took several records, or coordinates looked like the start of an element.
+        begin, end, records = _followed(words)
+        keep[records] = False
     for header in (begin, begin + 1, begin + 2, begin + 3, begin + 4, end - 2, end - 1, end):
         keep[header] = False
-    size = np.add.reduceat(keep, begin, dtype=np.int32) // 2 if len(begin) else begin
+    numbers = np.add.reduceat(keep, begin, dtype=np.int32)
+    size, is_unfit = numbers // 2, (numbers % 2 == 1) | (numbers == 0)
+    if is_unfit.any():
+        raise _malformed(int(begin[is_unfit][0]))
     points = words[keep]
     return Polygons(
         points[0::2].astype(np.int32), points[1::2].astype(np.int32), size.astype(np.int64), np.arange(len(size))
@@ -105,18 +143,26 @@ def from_polygons(polygons: Iterable[pya.Polygon]) -> Polygons:
     return Polygons(x, y, np.array(size), np.array(owner))
 
 
+def stored_polygons(region: pya.Region) -> Polygons:
+    """The polygons of a flat region without properties, as they are, in KLayout's order."""
+    region = region.dup()
+    region.merged_semantics = False
+    holed = region.with_holes(0, True)
+    if holed.is_empty():
+        return _parse(_stream(region))
+    return Polygons.join([_parse(_stream(region.with_holes(0, False))), from_polygons(holed.each())])
+
+
 def to_arrays(merged: pya.Region) -> Polygons:
     """The polygons of a flat, merged region, in an order that depends on their geometry alone."""
-    holed = merged.with_holes(0, True)
-    if holed.is_empty():
-        polygons = _parse(_stream(merged))
-    else:
-        polygons = Polygons.join([_parse(_stream(merged.with_holes(0, False))), from_polygons(holed.each())])
+    polygons = stored_polygons(merged)
     return polygons.take(polygons.reading_order())
 
 
 def fingerprint(region: pya.Region) -> int:
-    """A hash of the polygons as they are, in any order."""
+    """A hash of the polygons as they are, in any order, and whatever their properties."""
+    region = region.dup()
+    region.remove_properties()
     polygons = _parse(_stream(region))
     corners = scramble(scramble(polygons.x.astype(np.int64)) + polygons.y)
     return int(scramble(np.diff(offsets(corners)[polygons.start])).sum())

@@ -77,7 +77,7 @@ def _areas(masks: Sequence[pya.Region], box: pya.Box, size: int) -> Iterator[tup
     """(left, bottom, area of each mask) for the bins in a box that hold anything, by halving the box."""
     checkpoint()
     columns, rows = -(-box.width() // size), -(-box.height() // size)
-    if all(mask.is_empty() for mask in masks):
+    if all([mask.is_empty() for mask in masks]):
         return
     if columns * rows == 1:
         yield box.left, box.bottom, [mask.area() for mask in masks]

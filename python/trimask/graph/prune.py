@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, changes, contains, marked, offsets, pack, renumber, sort_order, spread, totals, unpack
+from .arrays import Array, changes, contains, marked, offsets, pack, renumber, sort_order, spread, unpack
 from .model import FREE, Graph
 from .peel import Chooser, Peeling, peel
 
@@ -20,40 +20,47 @@ class Core:
     """Peelings, and the labels of mergings."""
     label: Array
     """The core's segment for each original one, or -1 where that was peeled."""
+    coarse: Array
+    """For each of the core's segments, whether it holds a candidate that was dropped at the risk of the optimum."""
 
     def recover(self, colors: Array, masks: int, choose: Chooser | None = None) -> Array:
         for step in reversed(self.steps):
             colors = step.recover(colors, masks, choose) if isinstance(step, Peeling) else colors[step]
         return colors
 
-    def booked(self, values: Array) -> Array:
-        """Values of the core's segments, each booked to one original segment."""
-        inside = np.flatnonzero(self.label >= 0)
-        member = np.zeros(len(self.graph), np.int64)
-        member[self.label[inside]] = inside
-        return totals(member, values, len(self.label))
+
+def _directed(u: Array, v: Array, wanted: Array) -> Array:
+    """Each edge as a packed pair (from, to), once from each of its wanted ends."""
+    return np.concatenate([pack(u, v)[wanted[u]], pack(v, u)[wanted[v]]])
 
 
 def useless_cuts(graph: Graph, merit: Array) -> Array:
     """One cut of each segment that has at most two, and only neighbors that the segment beyond that cut has too.
 
-    Giving the segment the mask from beyond that cut adds no stitch and no conflict with another feature.
+    Giving the segment the mask from beyond that cut adds no stitch and no conflict. A close segment of its own feature
+    is a neighbor like any other, unless the two adjoin: on one mask, those are one piece.
     Where both cuts qualify, the one with less merit goes.
     """
     n = len(graph)
-    apart = graph.feature[graph.u] != graph.feature[graph.v]
     side, beyond = np.concatenate([graph.cut_u, graph.cut_v]), np.concatenate([graph.cut_v, graph.cut_u])
     cut = np.tile(np.arange(len(graph.cut_u)), 2)
     cuts_at = np.bincount(side, minlength=n)
-    u, v = graph.u[apart], graph.v[apart]
-    keys = np.sort(np.concatenate([pack(u, v)[cuts_at[u] > 0], pack(v, u)[cuts_at[v] > 0]]))
+    adjoining = np.sort(pack(side, beyond))
+    can_conflict = graph.feature[graph.u] != graph.feature[graph.v]
+    own = np.flatnonzero(~can_conflict)
+    can_conflict[own] = ~contains(adjoining, pack(graph.u[own], graph.v[own]))
+    keys = np.sort(_directed(graph.u[can_conflict], graph.v[can_conflict], cuts_at > 0))
     source, neighbor = unpack(keys)
     degree = np.bincount(source, minlength=n)
+
     movable = (graph.fixed[side] == FREE) | (graph.fixed[side] == graph.fixed[beyond])
-    tried = np.flatnonzero((cuts_at[side] <= 2) & (degree[side] <= degree[beyond]) & movable)
+    has_room = degree[side] < degree[beyond] + cuts_at[beyond]
+    tried = np.flatnonzero((cuts_at[side] <= 2) & has_room & movable)
     row, at = spread(offsets(degree)[side[tried]], degree[side[tried]])
-    shared = contains(keys, pack(beyond[tried][row], neighbor[at]))
-    tried = tried[~marked(len(tried), row[~shared])]
+    from_beyond = pack(beyond[tried][row], neighbor[at])
+    doubtful = np.flatnonzero(~contains(keys, from_beyond))
+    unshared = doubtful[~contains(adjoining, from_beyond[doubtful])]
+    tried = tried[~marked(len(tried), row[unshared])]
     tried = tried[sort_order(side[tried], merit[cut[tried]], cut[tried])]
     useless: Array = cut[tried[changes(side[tried])]]
     return useless
@@ -77,8 +84,13 @@ def clashing_cuts(graph: Graph, merit: Array, first: Array, second: Array) -> Ar
     return np.flatnonzero(dropped)
 
 
-def reduce_graph(graph: Graph, masks: int, merit: Array, clashes: tuple[Array, Array]) -> Core:
-    """Peel and prune in turn, since each makes room for the other, and settle the clashes between cuts."""
+def reduce_graph(
+    graph: Graph, masks: int, merit: Array, clashes: tuple[Array, Array], coarse: Array | None = None
+) -> Core:
+    """Peel and prune in turn, since each makes room for the other, and settle the clashes between cuts.
+
+    Only the settling can lose the optimum, and its segments join those that were `coarse` before.
+    """
     steps: list[Peeling | Array] = []
     segment = np.arange(len(graph))
     first, second = clashes
@@ -109,7 +121,10 @@ def reduce_graph(graph: Graph, masks: int, merit: Array, clashes: tuple[Array, A
                 break
 
     simplify()
+    coarse = np.zeros(len(segment), bool) if coarse is None else coarse
     if len(first):
-        merge(clashing_cuts(graph, merit, first, second))
+        losers = clashing_cuts(graph, merit, first, second)
+        coarse = coarse | marked(len(graph) + 1, graph.cut_u[losers])[segment]
+        merge(losers)
         simplify()
-    return Core(graph, tuple(steps), segment)
+    return Core(graph, tuple(steps), segment, marked(len(graph), segment[coarse & (segment >= 0)]))

@@ -73,7 +73,7 @@ def cluster(graph: Weighted) -> Array:
         alike[frozenset(others)].append(vertex)
     u, v = [nothing()], [nothing()]
     for shared, vertices in alike.items():
-        if len(vertices) > 1 and any(adjacent[other] & shared for other in shared):
+        if len(vertices) > 1 and any([adjacent[other] & shared for other in shared]):
             u.append(np.array(vertices[:-1]))
             v.append(np.array(vertices[1:]))
     return components(graph.n, np.concatenate(u), np.concatenate(v))[1]

@@ -5,10 +5,12 @@ from __future__ import annotations
 import errno
 import gzip
 import os
+import signal
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from ..errors import TrimaskError
+from ..errors import TrimaskError, is_out_of_memory
 
 
 def reason(error: Exception) -> str:
@@ -16,6 +18,11 @@ def reason(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
     return " ".join(str(error).split()).rsplit(" in Layout.", 1)[0].rsplit(" in ReportDatabase.", 1)[0]
+
+
+def is_system_failure(error: Exception) -> bool:
+    """Whether the disk or the memory failed, and not the data. KLayout raises the same exception for all three."""
+    return isinstance(error, OSError) or "errno=" in str(error) or is_out_of_memory(error)
 
 
 def require_ending(path: str, ending: bytes) -> None:
@@ -33,6 +40,24 @@ def require_ending(path: str, ending: bytes) -> None:
             tail = file.read()
     if not tail.endswith(ending):
         raise OSError(errno.ENOSPC, "the file was cut short")
+
+
+@contextmanager
+def size_limit_as_error() -> Iterator[None]:
+    """A limit on the size of files kills the process, draft and all, unless its signal is ignored.
+
+    Python ignores it from the start, but not where it is embedded in KLayout.
+    """
+    number = getattr(signal, "SIGXFSZ", None)
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if number is None or not in_main_thread or signal.getsignal(number) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(number, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(number, signal.SIG_DFL)
 
 
 class Drafts:
@@ -67,6 +92,8 @@ class Drafts:
         try:
             yield draft
         except (OSError, RuntimeError) as error:
+            if is_out_of_memory(error) or not is_system_failure(error):
+                raise
             cause = reason(error).replace(draft, path)
             raise TrimaskError(f"Cannot write {path!r}: {cause}. Free some space, or write elsewhere.") from None
 
@@ -76,6 +103,7 @@ class Drafts:
                 if os.path.exists(target):
                     os.chmod(draft, os.stat(target).st_mode & 0o777)
                 os.replace(draft, target)
+        self._drafts.clear()
 
     def discard(self) -> None:
         for draft in self._drafts.values():
@@ -85,7 +113,10 @@ class Drafts:
 
 @contextmanager
 def drafts(outputs: Sequence[str | None], inputs: Sequence[str] = ()) -> Iterator[Drafts]:
-    """Check at once that the outputs can be written, and publish them if the block ends without an error."""
+    """Check at once that the outputs can be written, and publish them if the block ends without an error.
+
+    A caller that has to clean up after them publishes them itself.
+    """
     files = Drafts()
     try:
         for path in outputs:

@@ -1,53 +1,58 @@
-"""Read layouts, and find cells and layers in them."""
+"""Find cells and layers in a layout, and decide where results may go."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Sequence
 
 import pya
 
 from ..errors import TrimaskError
 from ..options import Options
 from ..units import Layer
-from .files import reason
+from .names import as_bytes, listed, name_of, printable, quoted
 
 
-def listed(names: Iterable[str]) -> str:
-    names = sorted(names)
-    return (", ".join(names[:12]) + (", ..." if len(names) > 12 else "")) or "none"
-
-
-def read_layout(path: str) -> pya.Layout:
-    if not os.path.isfile(path):
-        raise TrimaskError(f"There is no file {path!r}. Check the input's path.")
-    layout = pya.Layout(False)
-    try:
-        layout.read(os.path.abspath(path))  # KLayout would take some relative names for URLs or pipes.
-    except (RuntimeError, UnicodeError) as error:
-        raise TrimaskError(f"Cannot read {path!r}: {reason(error)}. Give a complete GDS or OASIS file.") from None
-    return layout
+def shown(info: pya.LayerInfo) -> str:
+    """A layer for a message: `11/0`, `metal1` or `metal1 (11/0)`."""
+    name, numbers = printable(name_of(info)), f"{info.layer}/{info.datatype}"
+    return name if info.layer < 0 else f"{name} ({numbers})" if name else numbers
 
 
 def find_cell(layout: pya.Layout, name: str | None) -> pya.Cell:
     tops = layout.top_cells()
-    names = listed(repr(cell.name) for cell in tops)
+    if name is not None and layout.has_cell(as_bytes(name)):
+        return layout.cell(as_bytes(name))
+    if name is None and len(tops) == 1:
+        return tops[0]
+    spelled = [cell for cell in layout.each_cell() if printable(name_of(cell)) == name] if name and "\\" in name else []
+    if spelled:  # A name that cannot be typed is given as the messages show it.
+        return spelled[0]
+    names = listed(quoted(name_of(cell)) for cell in tops)
     if name is not None:
-        if not layout.has_cell(name):
-            raise TrimaskError(f"The layout has no cell {name!r}. Its top cells are: {names}.")
-        return layout.cell(name)
+        raise TrimaskError(f"The layout has no cell {quoted(name)}. Its top cells are: {names}.")
     if not tops:
         raise TrimaskError("The layout has no cell. Give a GDS or OASIS file with shapes in it.")
-    if len(tops) > 1:
-        raise TrimaskError(f"The layout has several top cells: {names}. Choose one with the cell option.")
-    return tops[0]
+    raise TrimaskError(f"The layout has several top cells: {names}. Choose one with the cell option.")
+
+
+def absent_cell_notes(cell: pya.Cell) -> list[str]:
+    """A warning where cells are placed that the layout does not hold."""
+    below = [cell.layout().cell(index) for index in cell.called_cells()]
+    absent = [quoted(name_of(each)) for each in below if each.is_ghost_cell() and each.is_empty()]
+    if not absent:
+        return []
+    return [
+        "Warning: these cells are placed but absent from the layout, so their shapes are not counted: "
+        f"{listed(absent)}. Merge their library into the layout, and run again."
+    ]
 
 
 def layer_index(layout: pya.Layout, layer: Layer) -> int | None:
     for index in layout.layer_indexes():
         info = layout.get_info(index)
         if (
-            info.name == layer.name
+            name_of(info) == layer.name
             if layer.number is None
             else (info.layer, info.datatype) == (layer.number, layer.datatype)
         ):
@@ -58,7 +63,7 @@ def layer_index(layout: pya.Layout, layer: Layer) -> int | None:
 def find_layer(layout: pya.Layout, layer: Layer) -> int:
     index = layer_index(layout, layer)
     if index is None:
-        known = listed(str(info) for info in layout.layer_infos())
+        known = listed(shown(info) for info in layout.layer_infos())
         raise TrimaskError(f"The layout has no layer {str(layer)!r}. Choose one of its layers: {known}.")
     return index
 
@@ -66,7 +71,7 @@ def find_layer(layout: pya.Layout, layer: Layer) -> int:
 def layers_per_mask(layout: pya.Layout, layers: Sequence[Layer]) -> list[list[int]]:
     """Files do not keep empty layers, so some of these may be absent, but not all."""
     found = [layer_index(layout, layer) for layer in layers]
-    if layers and all(index is None for index in found):
+    if layers and found.count(None) == len(found):
         find_layer(layout, layers[0])
     return [[] if index is None else [index] for index in found]
 
@@ -105,6 +110,45 @@ def occupied(cell: pya.Cell, layer: Layer) -> bool:
     """Whether the layer holds anything in or below the cell."""
     index = layer_index(cell.layout(), layer)
     return index is not None and not cell.begin_shapes_rec(index).at_end()
+
+
+def occupied_below(cell: pya.Cell, layer: Layer) -> bool:
+    """Whether the layer holds anything in the cells below this one."""
+    layout, index = cell.layout(), layer_index(cell.layout(), layer)
+    return index is not None and sum(layout.cell(below).shapes(index).size() for below in cell.called_cells()) > 0
+
+
+def _is_covered_from(parent: pya.Cell, cell: pya.Cell, index: int) -> bool:
+    """Whether the parent's own shapes on the layer lie over one of the places where it shows the cell."""
+    if parent.shapes(index).is_empty():
+        return False
+    places = parent.begin_instances_rec()
+    places.targets = [cell.cell_index()]
+    while not places.at_end():
+        box = cell.bbox().transformed(places.trans() * places.inst_trans())
+        if list(itertools.islice(parent.shapes(index).each_overlapping(box), 1)):
+            return True
+        places.next()
+    return False
+
+
+def require_room(cell: pya.Cell, layers: Sequence[Layer]) -> None:
+    """Refuse a cell in which new shapes would not last, or would spoil the masks of a cell above it."""
+    layout, name = cell.layout(), quoted(name_of(cell))
+    if cell.is_proxy():
+        raise TrimaskError(
+            f"The cell {name} is a PCell or a library cell. KLayout draws those anew on opening, and the masks would "
+            "vanish. Choose a cell that places it, or convert it to a static cell first."
+        )
+    for layer in layers:
+        index = layer_index(layout, layer)
+        for parent in map(layout.cell, cell.caller_cells()):
+            if index is not None and _is_covered_from(parent, cell, index):
+                above = quoted(name_of(parent))
+                raise TrimaskError(
+                    f"The cell {above} places {name} and has shapes over it on the output layer {layer}, which new "
+                    f"masks would spoil. Choose other output layers, or remove the results from {above} first."
+                )
 
 
 def clear_layer(cell: pya.Cell, index: int) -> None:

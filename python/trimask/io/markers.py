@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from ..outcome import Outcome, marker_boxes
 from ..progress import checkpoint
 from ..units import show_length
 from .files import require_ending
+from .names import printable
 
 if TYPE_CHECKING:
     from ..explain import Explanation
@@ -31,6 +33,7 @@ class Markers:
     """A marker database under construction."""
 
     def __init__(self, title: str, cell: str) -> None:
+        cell = printable(cell)  # KLayout writes control characters as they are, and then cannot load the file.
         self.database = pya.ReportDatabase(title)
         self.database.description = title
         self.database.generator = GENERATOR
@@ -49,13 +52,13 @@ class Markers:
 
 
 def save_markers(database: pya.ReportDatabase, path: str) -> None:
-    database.save(path)
+    database.save(os.fsencode(path))
     require_ending(path, b"</report-database>\n")
 
 
-def in_micrometers(boxes: Boxes, dbu: float) -> Iterator[pya.DBox]:
-    for corners in zip(*(column * dbu for column in marker_boxes(boxes).columns()[:4])):
-        yield pya.DBox(*map(float, corners))
+def in_micrometers(boxes: Boxes, dbu: float) -> list[pya.DBox]:
+    sides = [(side * dbu).tolist() for side in marker_boxes(boxes).columns()[:4]]
+    return [pya.DBox(*corners) for corners in zip(*sides)]
 
 
 def worst_bins(bins: Boxes, areas: Array, dbu: float) -> Iterator[list[Any]]:
@@ -74,7 +77,7 @@ def _explained(number: int, place: pya.DBox, explanation: Explanation | None, di
     features, gaps = explanation.features, explanation.gaps
     budget = "" if explanation.minimal else " (the budget ended before the set was minimal)"
     values: list[Any] = [f"conflict {number}: these {len(features)} features cannot be colored together{budget}"]
-    boxes = list(in_micrometers(gaps.boxes, dbu))
+    boxes = in_micrometers(gaps.boxes, dbu)
     for index in np.argsort(-gaps.spacing, kind="stable"):
         spacing, center = float(gaps.spacing[index]), boxes[index].center()
         short = show_length((distance - spacing) * dbu)
@@ -90,7 +93,7 @@ def _explained(number: int, place: pya.DBox, explanation: Explanation | None, di
 
 def marker_database(outcome: Outcome, explanations: Sequence[Explanation | None], cell: str) -> pya.ReportDatabase:
     dbu, distance, conflicts = outcome.settings.dbu, outcome.settings.distance, outcome.conflicts
-    places = list(in_micrometers(conflicts.boxes, dbu))
+    places = in_micrometers(conflicts.boxes, dbu)
 
     def described(index: int) -> list[Any]:
         kind = ", between precolors" if conflicts.precolored[index] else "" if explanations[index] else ", unproven"

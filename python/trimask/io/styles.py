@@ -8,6 +8,7 @@ import pya
 
 _SOLID, _DOTTED = 0, 2
 _MASKS = ((0x0072B2, 5), (0xE69F00, 9), (0x009E73, 13), (0x56B4E9, 3))
+MAX_MASKS = len(_MASKS)
 
 
 @dataclass(frozen=True)

@@ -3,86 +3,82 @@
 from __future__ import annotations
 
 import gzip
-import struct
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import pya
 
 from ..errors import TrimaskError
-from ..geometry.diagonals import has_oversized
-from ..geometry.polygons import Polygons
-from ..geometry.transfer import gds_elements, insert_polygons
-from ..progress import checkpoint
+from ..outcome import Outcome
 from ..units import Layer
-from .files import require_ending
+from .conversion import number_layers, prepare_conversion, require_gds_layer, save_options, write_whole
+from .delivery import LONG_RECORDS, as_gds, as_shapes
+from .layouts import clear_layer, find_layer
+from .names import as_bytes, name_of
+from .reading import GDS, OASIS, InputFile
+from .splicing import find_splice
 
-_FORMATS = {"gds": "GDS2", "gds2": "GDS2", "gdsii": "GDS2", "oas": "OASIS", "oasis": "OASIS"}
-_GDS_HEADER = b"\x00\x06\x00\x02"
-_ENDINGS = {"GDS2": b"\x00\x04\x04\x00", "OASIS": b"\x80" * 100 + b"\x00\x00"}
-"""The record ENDLIB; KLayout's padding of the record END."""
-_CELL_BEGINS = b"\x00\x1c\x05\x02"
+_FORMATS = {"gds": GDS, "gds2": GDS, "gdsii": GDS, "oas": OASIS, "oasis": OASIS}
 
 
-def output_format(path: str, layers: Sequence[Layer] = ()) -> str:
+def output_format(path: str) -> str:
     ending = path.lower().removesuffix(".gz").rpartition(".")[2]
     if ending not in _FORMATS:
         raise TrimaskError(f"Cannot tell the format of {path!r}. End its name in .gds, .gds.gz or .oas.")
-    for layer in layers:
-        if _FORMATS[ending] == "GDS2" and max(layer.number or 0, layer.datatype) > 65535:
-            raise TrimaskError(f"GDS cannot hold the layer {layer}. Use numbers up to 65535, or write OASIS.")
     return _FORMATS[ending]
 
 
-def _gds_halves(path: str, cell: str) -> tuple[memoryview, memoryview] | None:
-    """A GDS file's bytes before and after the place where the cell's elements begin."""
-    with open(path, "rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    try:
-        with gzip.open(path) if zipped else open(path, "rb") as file:
-            data = file.read() if file.peek(4)[:4] == _GDS_HEADER else b""
-    except (EOFError, gzip.BadGzipFile):
-        return None
-    name = cell.encode() + b"\0" * (len(cell.encode()) % 2)
-    record = struct.pack(">HH", len(name) + 4, 0x0606) + name
-    at = data.find(record)
-    if at < 28 or data[at - 28 : at - 24] != _CELL_BEGINS or data.find(record, at + 1) >= 0:
-        return None
-    at += len(record)
-    while data[at + 2 : at + 3] in (b"\x34", b"\x2b", b"\x2c"):  # the cell's class and properties
-        at += int.from_bytes(data[at : at + 2], "big")
-    return memoryview(data)[:at], memoryview(data)[at:]
+@dataclass(frozen=True)
+class Output:
+    """The input with new shapes in one cell, on `layers`, and without the old ones on the `cleared` layers."""
 
+    original: InputFile
+    cell: pya.Cell
+    layers: Sequence[Layer]
+    cleared: Sequence[Layer]
+    format: str
 
-def write_layout(
-    path: str, cell: pya.Cell, layers: Sequence[Layer], shapes: Iterable[tuple[int, Polygons]], original: str | None
-) -> None:
-    """`original` is the file that the cell's layout still equals, if there is one.
+    @property
+    def is_spliced(self) -> bool:
+        """From GDS to GDS, the new shapes are streamed into a copy of the input's bytes.
 
-    From GDS to GDS, the new shapes are streamed into a copy of it. That keeps every byte of the input, where KLayout's
-    writer would rename some cells and split large polygons, and it needs no memory for the masks.
-    """
-    halves = _gds_halves(original, cell.name) if original and output_format(path) == "GDS2" else None
-    if halves:
-        with open(path, "wb") as raw:
-            file = gzip.GzipFile("", "wb", 1, raw, mtime=0) if path.lower().endswith(".gz") else raw
-            file.write(halves[0])
-            for number, polygons in shapes:
-                for elements in gds_elements(polygons, layers[number].number or 0, layers[number].datatype):
-                    checkpoint()
-                    file.write(elements)
-            file.write(halves[1])
-            file.close()
-        return
-    layout, options = cell.layout(), pya.SaveLayoutOptions()
-    for number, polygons in shapes:
-        checkpoint()
-        index = layout.layer(layers[number].number, layers[number].datatype)
-        insert_polygons(cell.shapes(index), polygons)
-        options.gds2_multi_xy_records |= has_oversized(polygons)
-    options.format = output_format(path)
-    options.gds2_write_timestamps = False
-    options.gds2_write_cell_properties = options.gds2_write_file_properties = True
-    options.oasis_substitution_char = "*"
-    options.gds2_libname = str(layout.meta_info_value("libname") or "LIB")
-    layout.write(path, options)
-    require_ending(path, _ENDINGS[options.format])
+        That keeps all that KLayout's writer would rename, round or drop, and it needs no memory for the masks.
+        """
+        return self.original.format == self.format == GDS
+
+    def prepare(self, draft: str) -> list[str]:
+        """Before the work: refuse what the format cannot hold, and return notes on what it will change."""
+        if self.format == GDS:
+            for layer in self.layers:
+                require_gds_layer(str(layer), layer.number or 0, layer.datatype)
+        if self.is_spliced:
+            return []
+        layout = self.cell.layout()
+        return number_layers(layout, self.layers) + prepare_conversion(layout, self.original.format, self.format, draft)
+
+    def write(self, draft: str, outcome: Outcome) -> None:
+        if self.is_spliced:
+            self._splice(draft, as_gds(outcome, self.layers))
+            return
+        layout = self.cell.layout()
+        for layer in self.cleared:
+            clear_layer(self.cell, find_layer(layout, layer))
+        for layer, shapes in zip(self.layers, as_shapes(outcome)):
+            self.cell.shapes(layout.layer(layer.number, layer.datatype)).insert(shapes)
+            shapes.clear()
+        options = save_options(layout, self.format)
+        if options.gds2_multi_xy_records:
+            outcome.notes.append(LONG_RECORDS)
+        write_whole(layout, draft, options)
+
+    def _splice(self, draft: str, elements: Iterable[bytes]) -> None:
+        layout = self.cell.layout()
+        below = [as_bytes(name_of(layout.cell(index))) for index in self.cell.called_cells()] if self.cleared else []
+        cleared = {(layer.number or 0, layer.datatype) for layer in self.cleared}
+        splice = find_splice(self.original.content(), as_bytes(name_of(self.cell)), below, cleared)
+        with open(draft, "wb") as raw:
+            file = gzip.GzipFile("", "wb", 1, raw, mtime=0) if draft.lower().endswith(".gz") else raw
+            with file:
+                file.writelines(splice.before)
+                file.writelines(elements)
+                file.writelines(splice.after)

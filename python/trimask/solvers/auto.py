@@ -4,7 +4,8 @@
    A component that needed no such concession is solved.
 2. Refine: free a window around each place that costs something, hold the rest, and eliminate again.
    A place is closed when its windows have brought nothing.
-3. Bound: the first windows, with every charge that leaves them dropped, cannot cost more than the optimum.
+3. Bound: windows around what still costs, with every charge dropped that leaves them or touches a coarse segment,
+   cannot cost more than the optimum.
 """
 
 from __future__ import annotations
@@ -30,7 +31,7 @@ WINDOW_SPARE = 3_000_000
 RADIUS = 4
 """Links from a costly place to the edge of its window."""
 WIDER_BELOW = 15_000
-"""Segments up to which the first windows grow further."""
+"""Segments up to which the first windows, and those for the bound, grow further."""
 TRIES = 2
 """Windows without a gain before a place is closed."""
 SMALL = 150
@@ -92,12 +93,14 @@ class _Model:
 class _Search:
     """The best coloring so far is valid at any time, so the time limit may end the search anywhere."""
 
-    def __init__(self, graph: Graph, rules: Rules) -> None:
-        self.graph, self.rules = graph, rules
+    def __init__(self, graph: Graph, rules: Rules, coarse: Array) -> None:
+        self.graph, self.rules, self.coarse = graph, rules, coarse
         self.count, self.component = components(len(graph), *graph.links())
         self.best = greedy_coloring(graph, rules.masks)
         self.best_cost = self._by_component(graph.cost(self.best, rules))
         self.bound = np.zeros(len(graph), np.int64)
+        self.solved = np.zeros(self.count, bool)
+        """For each component, whether the start found the best coloring with the cuts that it has."""
         self.generosity = min(max(10_000 // len(graph), 1), 4)  # A small graph has time for wider tables.
 
     def _by_component(self, values: Array) -> Array:
@@ -114,6 +117,15 @@ class _Search:
         model = _Model(costs, (np.bincount(self.component) <= SMALL)[self.component[costs.anchor]], self.rules)
         colors, unsettled = self._start(model) if start is None else (start, np.ones(len(self.graph), bool))
         self._refine(model, colors, unsettled)
+        self._tighten(model)
+
+    def _wide_window(self, seeds: Array) -> Array:
+        """The segments around the seeds, and where it is cheap, those farther out."""
+        graph = self.graph
+        free = graph.grown(seeds, RADIUS)
+        for _ in range(2 * RADIUS):
+            free = graph.grown(free) if free.sum() < min(WIDER_BELOW, len(graph) // 2) else free
+        return free
 
     def _refine(self, model: _Model, colors: Array, unsettled: Array) -> None:
         graph, free_to_choose = self.graph, self.graph.fixed == FREE
@@ -123,24 +135,19 @@ class _Search:
         for number in itertools.count(1):
             piece = graph.joined(~graph.stitches(colors))
             tries[graph.grown(model.correct(colors, piece), 2)] = TRIES
-            unproven = (self.best_cost > self._by_component(self.bound))[self.component]
+            unproven = ((self.best_cost > 0) & ~self.solved)[self.component]
             seeds = graph.costly(colors) & unproven & ((tries > 0) | (number == 1))
             if not seeds.any():
                 break
-            free = graph.grown(seeds, RADIUS)
-            for _ in range(2 * RADIUS * (number == 1)):  # Where it is cheap, a wider first window proves more.
-                free = graph.grown(free) if free.sum() < min(WIDER_BELOW, len(graph) // 2) else free
-            free &= free_to_choose
+            free = (self._wide_window(seeds) if number == 1 else graph.grown(seeds, RADIUS)) & free_to_choose
             # Held separators let their neighbors move alone, and tied ones move with their piece: each finds its own.
             effort, group = (
                 Effort(self.rules.masks, spare=self.generosity * WINDOW_SPARE, seed=number),
                 None if number % 2 else piece,
             )
-            window = Window.of(model.terms(free), renumber(free), colors, 1 + held, effort, group, reusable=number == 1)
+            window = Window.of(model.terms(free), renumber(free), colors, 1 + held, effort, group)
             before, colors, total = colors, window.solve(colors), self.best_cost.sum()
             self._offer(colors)
-            if number == 1:
-                self._tighten(model, window, colors)
             held = held / 2 + window.separators
             # A window can have missed something only at its separators, and at its edge where the colors moved.
             hindered = graph.grown(window.separators, 2)
@@ -173,19 +180,31 @@ class _Search:
         colors = best_responses(np.where(window.loose, FREE, colors), u, v, weight, rules.masks)
 
         inexact = marked(len(graph), costs.anchor[~costs.exact], costs.anchor[costs.charge[~used]])
-        solved = self._by_component(separators | rail | inexact) == 0
-        self.bound = totals(costs.anchor, costs.paid(colors), len(graph)) * solved[self.component]
+        self.solved = self._by_component(separators | rail | inexact) == 0
+        proven = self.solved & (self._by_component(self.coarse) == 0)
+        self.bound = totals(costs.anchor, costs.paid(colors), len(graph)) * proven[self.component]
         return colors, separators | rail
 
-    def _tighten(self, model: _Model, window: Window, colors: Array) -> None:
-        """Raise the bound to the optimum of the charges that lie wholly within the window."""
-        graph, costs, used = self.graph, model.costs, model.used()
-        outside = ((window.label < 0) & (graph.fixed == FREE)) | window.separators
-        kept = costs.exact & ~marked(len(costs.exact), costs.charge[~used | costs.terms.touching(outside)])
+    def _tighten(self, model: _Model) -> None:
+        """Bound each unproven component by the optimum of the charges that lie wholly within windows."""
+        graph, costs, colors = self.graph, model.costs, self.best
+        unproven = (self.best_cost > self._by_component(self.bound))[self.component]
+        if not unproven.any():
+            return
+
+        def within(segments: Array, charges: Array) -> Array:
+            return np.asarray(charges & ~marked(len(charges), costs.charge[costs.terms.touching(~segments)]))
+
+        pinned = graph.fixed != FREE
+        inside = (self._wide_window(graph.costly(colors) & unproven) | pinned) & unproven & ~self.coarse
+        kept = within(inside, costs.exact & ~marked(len(costs.exact), costs.charge[~model.used()]))
+        reluctance = np.where(has_many_neighbors(graph), 1e3, 1.0)
+        effort = Effort(self.rules.masks, spare=self.generosity * WINDOW_SPARE)
+        terms = costs.terms.select(kept[costs.charge])
+        window = Window.of(terms, renumber(inside & ~pinned), colors, reluctance, effort, reusable=True)
+        kept = within(~window.separators, kept)
         relaxed = window.solve(colors, costs.terms.select(kept[costs.charge]), drop=True)
-        bound = totals(costs.anchor, costs.paid(relaxed) * kept, len(graph))
-        higher = self._by_component(bound) > self._by_component(self.bound)
-        self.bound = np.where(higher[self.component], bound, self.bound)
+        self.bound += totals(costs.anchor, costs.paid(relaxed) * kept, len(graph))
 
 
 def first_coloring(graph: Graph, rules: Rules) -> Array:
@@ -199,11 +218,14 @@ def first_coloring(graph: Graph, rules: Rules) -> Array:
     return colors
 
 
-def solve(graph: Graph, rules: Rules, start: Array | None = None) -> Solution:
-    """`start` is a coloring to refine, in place of the method's own."""
+def solve(graph: Graph, rules: Rules, coarse: Array | None = None, start: Array | None = None) -> Solution:
+    """The bound also holds with any further cuts in the `coarse` segments.
+
+    `start` is a coloring to refine, in place of the method's own.
+    """
     if not len(graph):
         return Solution(graph.fixed, graph.feature)
-    search = _Search(graph, rules)
+    search = _Search(graph, rules, np.zeros(len(graph), bool) if coarse is None else coarse)
     with suppress(OutOfTime):
         search.run(start)
     return Solution(search.best, search.bound)

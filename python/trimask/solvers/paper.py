@@ -18,6 +18,7 @@ from ..graph.model import FREE, Graph, Rules
 from ..graph.prune import Core
 from ..graph.weighted import Weighted, cluster, fast_trial
 from ..progress import checkpoint, optional_checkpoint
+from ..units import counted
 from .greedy import best_responses
 from .mapping import map_to_masks
 from .sdp import Program, SolverFailure, solve_interior, solve_low_rank
@@ -80,10 +81,13 @@ class BlockSolver:
             except SolverFailure as failure:
                 self.failures[f"Clarabel failed ({failure}), and the low-rank solver took over"] += 1
         try:
-            return solve_low_rank(program)
+            found = solve_low_rank(program)
         except SolverFailure as failure:
             self.failures[f"The low-rank solver failed ({failure}), and partitioning went on without it"] += 1
-        return None
+            return None
+        if not found.converged:
+            self.failures["The low-rank solver did not converge within its steps, and its last vectors were used"] += 1
+        return found.vectors
 
 
 def _anchored(graph: Graph) -> tuple[Weighted, Array]:
@@ -165,5 +169,5 @@ def solve(whole: Graph, core: Core, rules: Rules, density: Density | None, beta:
         features = density.mapped(whole.feature)
         recovery = _Recovery(features, inner.by_mask(colors, 3), int(whole.feature.max(initial=-1)) + 1)
         core.recover(colors[label], 3, recovery)  # The second time, each feature sees those that come after it.
-    notes = [f"{failure}, in {count} blocks." for failure, count in solver.failures.items()]
+    notes = [f"{failure}, in {counted(count, 'block')}." for failure, count in solver.failures.items()]
     return core.recover(colors[label], 3, recovery), notes

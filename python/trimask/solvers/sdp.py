@@ -3,7 +3,7 @@
     minimize   sum of weight * X[u, v] over edges + beta * sum over bins and pairs i < j of den[i] * den[j] * X[i, j]
     such that  X[i, i] = 1,  X[u, v] >= -1/2 on conflict edges,  X is positive semidefinite
 
-Both solvers return unit vectors, one a row, whose inner products are X.
+Both solvers give unit vectors, one a row, whose inner products are X.
 
 Reference: S. Burer and R. Monteiro, A nonlinear programming algorithm for solving semidefinite programs via low-rank
 factorization, Mathematical Programming 95, 2003.
@@ -29,6 +29,13 @@ STEPS = 70
 
 class SolverFailure(Exception):
     """The solver gave no usable solution."""
+
+
+@dataclass(frozen=True)
+class LowRank:
+    vectors: Array
+    converged: bool
+    """If the solver used up its steps, its last vectors are still a good guide for the mapping."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,7 @@ def solve_interior(program: Program) -> Array:
     return _normalized(basis * np.sqrt(np.maximum(values, 0)))
 
 
-def solve_low_rank(program: Program) -> Array:
+def solve_low_rank(program: Program) -> LowRank:
     """Minimize over short vectors with L-BFGS; an augmented Lagrangian keeps the conflict edges at -1/2 or more."""
     graph = program.graph
     n, u, v, weights = graph.n, graph.u, graph.v, graph.weights(program.alpha)
@@ -122,5 +129,5 @@ def solve_low_rank(program: Program) -> Array:
         vectors = _normalized(found.x.reshape(n, rank))
         previous, multiplier = multiplier, pressure(vectors)[1]
         if found.success and np.abs(multiplier - previous).max(initial=0) < 1e-3:
-            break
-    return vectors
+            return LowRank(vectors, converged=True)
+    return LowRank(vectors, converged=False)

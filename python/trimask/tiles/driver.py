@@ -5,19 +5,18 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from dataclasses import fields
+from contextlib import ExitStack, contextmanager
+from dataclasses import fields, replace
 from functools import partial
-from typing import Callable
 
 import numpy as np
 import pya
 
-from .. import __version__
 from ..errors import TrimaskError
 from ..geometry.bins import Bins
 from ..geometry.polygons import Boxes, Polygons
 from ..geometry.transfer import to_region
+from ..guard import Imprint
 from ..options import Options
 from ..outcome import Outcome, marker_boxes
 from ..progress import checkpoint
@@ -25,19 +24,24 @@ from ..settings import Settings, in_units, resolve, worker_count
 from ..source import MAX_SHAPES as MAX_FLAT_SHAPES
 from ..source import Source, require_flat
 from ..units import to_units
+from .bound import chip_bound
 from .executors import InProcess, open_executor
+from .folder import WorkFolder
 from .grid import Grid, Step, Tile
 from .inputs import Input, survey_from_file
 from .rails import Rails, Votes, vote
-from .runner import Runner
+from .runner import STARTED, Runner, Task
 from .steps import solve_step
 from .store import Store
 from .survey import TILE_TOO_FULL, Digest, survey_tile, tile_name
 from .tally import Counts, Masks, chip_areas, chip_conflicts, tally_tile
-from .view import Patch
+from .versions import versions
+from .view import VOTE, Patch
 
 MAX_TILES = 1_000_000
 MAX_SHAPES = 20_000_000_000
+SHARED_DISK_LAG = 70
+"""Seconds to wait for a file from another machine. NFS may take a minute to notice that a folder has changed."""
 _NO_EFFECT = (
     "workers",
     "scheduler",
@@ -82,61 +86,76 @@ def _drawn_tiles(source: Source, grid: Grid) -> list[Tile]:
     return [tile for row in range(grid.rows) for column in range(grid.columns) if is_drawn(tile := (column, row))]
 
 
-def _color(
-    runner: Runner, grid: Grid, settings: Settings, bins: Bins, digests: dict[Tile, Digest]
-) -> tuple[int, list[Step]]:
-    """Returns the number of long features, and the steps that were taken."""
-    store = runner.store
-    rails = Rails.of(digests)
-    voters = {tile_name("votes", tile): tile for tile, digest in digests.items() if len(digest.slanted)}
-    if not store.has("rails"):
-        rails.publish(store, rails.precolor)
-        runner.run(
-            "rails", (0.3, 0.35), {name: partial(vote, store, grid, settings, tile) for name, tile in voters.items()}
-        )
-        colors = rails.colors([store.load(name, Votes) for name in voters], settings.masks)
-        rails.publish(store, colors)
-        store.save("rails", colors)
-    corners = {(column + dx, row + dy) for column, row in digests for dx in (0, 1) for dy in (0, 1)}
-    steps = [Step(False, *tile) for tile in digests]
-    steps += [Step(True, x, y) for x, y in sorted(corners) if 0 < x < grid.columns or 0 < y < grid.rows]
+def _survey(source: Source, options: Options, grid: Grid, given: Input, runner: Runner) -> dict[Tile, Digest]:
+    tiles = _drawn_tiles(source, grid)
+    layers = None if source.file else [source.layers, source.keep_out, *source.precolor]
+    in_process = isinstance(runner.executor, InProcess)
+    survey = partial(survey_tile, source) if in_process else partial(survey_from_file, given, layers)
+    measure = None in (options.overlap, options.min_piece)
+    guard = source.flat_count() > MAX_FLAT_SHAPES
+    tasks = [
+        Task(partial(survey, runner.store, grid, tile, measure, guard), _names(tile, "sheet", "digest"))
+        for tile in tiles
+    ]
+    runner.run("survey", (0.02, 0.3), tasks)
+    return {tile: runner.store.load(tile_name("digest", tile), Digest) for tile in tiles}
+
+
+def _names(tile: Tile, *kinds: str) -> tuple[str, ...]:
+    return tuple(tile_name(kind, tile) for kind in kinds)
+
+
+def _color_rails(runner: Runner, grid: Grid, settings: Settings, digests: dict[Tile, Digest]) -> int:
+    """Returns the number of long features."""
+    store, rails = runner.store, Rails.of(digests)
+    voters = [tile for tile, digest in digests.items() if len(digest.slanted)]
+    rails.publish(store, rails.precolor, VOTE)
+    tasks = [Task(partial(vote, store, grid.around(tile), settings, tile), _names(tile, "votes")) for tile in voters]
+    runner.run("rails", (0.3, 0.35), tasks)
+
+    def count_votes() -> None:
+        votes = [store.load(tile_name("votes", tile), Votes) for tile in voters]
+        store.save("rails", rails.colors(votes, settings.masks))
+
+    for task in runner.due([Task(count_votes, ("rails",))]):
+        task.work()
+    rails.publish(store, store.load("rails", np.ndarray), 0)
+    return len(rails.name)
+
+
+def _color_tiles(runner: Runner, grid: Grid, settings: Settings, bins: Bins) -> list[Step]:
+    """Returns the steps that were taken."""
+    steps = sorted({step for tile in grid.drawn for step in grid.steps_changing(tile)}, key=lambda s: (s.row, s.column))
     marks = np.concatenate([np.linspace(0.35, 0.7, 5)[:-1], np.linspace(0.7, 0.8, 5)])
     for phase in range(8):
-        tasks: dict[str, Callable[[], None]] = {
-            s.name: partial(solve_step, store, grid, settings, bins, s) for s in steps if s.phase == phase
-        }
+        tasks = [
+            Task(partial(solve_step, runner.store, grid.around((s.column, s.row)), settings, bins, s), (s.name,))
+            for s in steps
+            if s.phase == phase
+        ]
         runner.run("seams" if phase >= 4 else "tiles", (marks[phase], marks[phase + 1]), tasks)
-    return len(rails.name), steps
+    return steps
 
 
 def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Runner) -> Outcome:
     store = runner.store
-    tiles = _drawn_tiles(source, grid)
-    layers = None if source.path else [source.layers, source.keep_out, *source.precolor]
-    survey = (
-        partial(survey_tile, source)
-        if isinstance(runner.executor, InProcess)
-        else partial(survey_from_file, given, layers)
-    )
-    measure = None in (options.overlap, options.min_piece)
-    guard = source.flat_count() > MAX_FLAT_SHAPES
-    runner.run(
-        "survey", (0.02, 0.3), {tile_name("digest", t): partial(survey, store, grid, t, measure, guard) for t in tiles}
-    )
-    digests = {tile: digest for tile in tiles if len((digest := store.load(tile_name("digest", tile), Digest)).corner)}
+    surveyed = _survey(source, options, grid, given, runner)
+    digests = {tile: digest for tile, digest in surveyed.items() if len(digest.corner)}
     if not digests:
         raise source.empty()
+    grid = replace(grid, drawn=frozenset(digests))
     settings = resolve(
         options, source.layout.dbu, lambda: min((d.narrowest for d in digests.values() if d.narrowest), default=None)
     )
     x, y = np.concatenate([digest.corner for digest in digests.values()]).min(axis=0).tolist()
     bins = Bins(x, y, settings.bin_size, settings.bin_step)
-    long_features, steps = _color(runner, grid, settings, bins, digests)
-    runner.run(
-        "tally",
-        (0.8, 0.92),
-        {tile_name("counts", t): partial(tally_tile, store, grid, settings, bins, t) for t in digests},
-    )
+    long_features = _color_rails(runner, grid, settings, digests)
+    steps = _color_tiles(runner, grid, settings, bins)
+    tasks = [
+        Task(partial(tally_tile, store, grid.around(tile), settings, bins, tile), _names(tile, "masks", "counts"))
+        for tile in digests
+    ]
+    runner.run("tally", (0.8, 0.92), tasks)
 
     def masks() -> Iterator[tuple[int, Polygons]]:
         for tile in digests:
@@ -146,18 +165,19 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
 
     counts = [store.load(tile_name("counts", tile), Counts) for tile in digests]
     keys, areas = chip_areas(counts)
-    bound, notes = 0, set()
+    claims, notes = [], set()
     for step in steps:
         patch = store.load(step.name, Patch)
-        bound += patch.bound
+        claims.append((step.phase, patch.claims))
         notes.update(patch.notes.splitlines())
     return Outcome(
         settings=settings,
         features=sum(digest.owned for digest in digests.values()) + long_features,
+        drawn=sum((digest.imprint for digest in surveyed.values()), Imprint()),
         masks=masks,
         conflicts=chip_conflicts(counts),
         stitches=Boxes.join([tile.stitches for tile in counts]),
-        bound=bound,
+        bound=chip_bound(claims),
         bins=bins.boxes(keys),
         areas=areas,
         notes=sorted(notes),
@@ -170,23 +190,24 @@ def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
     """The work folder goes when the context ends well. After a failure it stays, if it holds a finished tile."""
     grid = _grid(source, options)
     resolve(options, source.layout.dbu, lambda: None)  # Bad lengths are refused before the work starts.
-    with (
-        nullcontext(options.work_dir) if options.work_dir else tempfile.TemporaryDirectory(prefix="trimask-") as folder
-    ):
-        store = Store(os.path.abspath(folder))
-        store.create()
+    with ExitStack() as stack:
+        path = options.work_dir or stack.enter_context(tempfile.TemporaryDirectory(prefix="trimask-"))
+        folder = WorkFolder(os.path.realpath(path))
+        stack.enter_context(folder.locked())
+        resumed = folder.is_claimed()
         identity = {f.name: str(getattr(options, f.name)) for f in fields(options) if f.name not in _NO_EFFECT}
-        resumed = store.is_visible()
         try:
-            given = Input.of(source, options, store)
-            store.claim({**identity, "input": given.digest, "trimask version": __version__})
+            given = Input.of(source, options, folder)
+            run = folder.claim({**identity, "input": given.file.digest, **versions()})
+            store = Store(folder.path, run, SHARED_DISK_LAG if options.scheduler else 0)
+            store.save(STARTED, 1)
             with open_executor(options.scheduler, min(worker_count(options), grid.columns * grid.rows)) as executor:
                 outcome = _run(source, options, grid, given, Runner(store, executor))
         except (TrimaskError, OSError):
-            if not resumed and not store.has_any("tile-"):
-                store.remove()
+            if not resumed and not folder.has_any("tile-"):
+                folder.clear()
             raise
         if resumed:
             outcome.notes.append("Resumed from the finished tiles of an earlier run.")
         yield outcome
-        store.remove()
+        folder.clear()

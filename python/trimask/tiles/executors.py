@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
 import types
-from collections.abc import Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Callable
 
 from ..dependencies import in_application, missing
@@ -18,6 +22,7 @@ from ..errors import TrimaskError
 from ..io.files import reason
 
 CONNECT_SECONDS = 8
+_CLIENT_LOGS = ("distributed.client", "distributed.batched", "tornado.application")
 
 
 class InProcess(Executor):
@@ -64,6 +69,49 @@ def _local(workers: int) -> Iterator[Executor]:
             raise
 
 
+@dataclass(frozen=True)
+class _Call:
+    """Calls the function when it is unpickled."""
+
+    function: Callable[[], Any]
+
+    def __reduce__(self) -> tuple[Callable[[], Any], tuple[()]]:
+        return self.function, ()
+
+
+class _Cluster(Executor):
+    """Sends each task as plain bytes, which are unpickled as the task runs.
+
+    A worker whose trimask differs may be unable to unpickle a task. If Dask itself meets that, the task never ends.
+    """
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        if self._client.status != "running":
+            raise CancelledError
+        task = pickle.dumps(_Call(partial(function, *arguments, **keywords)))
+        future: Future[Any] = self._executor.submit(pickle.loads, task)
+        return future
+
+
+@contextmanager
+def _quiet(names: Sequence[str]) -> Iterator[None]:
+    """Dask logs a traceback for each attempt to reach a scheduler that has gone. We say that once, in words."""
+
+    def drop(_: logging.LogRecord) -> bool:
+        return False
+
+    for name in names:
+        logging.getLogger(name).addFilter(drop)
+    try:
+        yield
+    finally:
+        for name in names:
+            logging.getLogger(name).removeFilter(drop)
+
+
 @contextmanager
 def _dask(address: str) -> Iterator[Executor]:
     if missing(("distributed",)):
@@ -79,8 +127,13 @@ def _dask(address: str) -> Iterator[Executor]:
             f"Cannot reach a Dask scheduler at {address!r}: {reason(error)}. Start one with `dask scheduler`, and give "
             "the address that it prints."
         ) from None
-    with client:
-        yield client.get_executor(pure=False)
+    try:
+        with _quiet(_CLIENT_LOGS), client:
+            yield _Cluster(client)
+    except CancelledError:
+        raise TrimaskError(
+            f"The connection to the Dask scheduler at {address!r} was lost. Start it again, and run again to resume."
+        ) from None
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -70,13 +70,6 @@ class Step:
         return [(self.column + dx, self.row + dy) for dy in reach for dx in reach]
 
 
-def steps_changing(tile: Tile) -> list[Step]:
-    """In the order of their phases."""
-    own = Step(False, *tile)
-    seams = [Step(True, tile[0] + dx, tile[1] + dy) for dy in (0, 1) for dx in (0, 1)]
-    return sorted([*(Step(False, *other) for other in own.tiles()), *seams], key=lambda step: step.phase)
-
-
 @dataclass(frozen=True)
 class Grid:
     x: int
@@ -85,11 +78,31 @@ class Grid:
     columns: int
     rows: int
     distance: int
+    drawn: frozenset[Tile] = frozenset()
+    """The tiles that hold anything, once the survey has found them. They alone tell which results must exist."""
 
     @property
     def halo(self) -> int:
         """A feature up to this size belongs to one tile, even across a border."""
         return min(self.size // 8, 20 * self.distance)
+
+    def around(self, tile: Tile) -> Grid:
+        """As much of the grid as a task at this tile can need: it reads what its neighbors' neighbors wrote."""
+        near = [(tile[0] + dx, tile[1] + dy) for dx in range(-2, 3) for dy in range(-2, 3)]
+        return replace(self, drawn=self.drawn.intersection(near))
+
+    def takes(self, step: Step) -> bool:
+        """Whether the step is part of the run."""
+        if not step.seam:
+            return (step.column, step.row) in self.drawn
+        is_inner = 0 < step.column < self.columns or 0 < step.row < self.rows
+        return is_inner and not self.drawn.isdisjoint(step.tiles())
+
+    def steps_changing(self, tile: Tile) -> list[Step]:
+        """In the order of their phases."""
+        tiles = [Step(False, *other) for other in Step(False, *tile).tiles()]
+        seams = [Step(True, tile[0] + dx, tile[1] + dy) for dy in (0, 1) for dx in (0, 1)]
+        return sorted(filter(self.takes, [*tiles, *seams]), key=lambda step: step.phase)
 
     def box(self, tile: Tile) -> Box:
         x, y = self.x + tile[0] * self.size, self.y + tile[1] * self.size

@@ -27,7 +27,7 @@ from ..solvers.windows import descend
 from .grid import Grid, Tile
 from .store import Store
 from .survey import Digest, tile_name
-from .view import Roster, View, home_first, load_view
+from .view import VOTE, Roster, View, home_first, load_view, roster_name
 
 CONTACT = 10
 """The weight of two long features that are too close, against one vote."""
@@ -79,11 +79,12 @@ class Rails:
             precolor,
         )
 
-    def publish(self, store: Store, colors: Array) -> None:
+    def publish(self, store: Store, colors: Array, phase: int) -> None:
+        """Write the rosters that hold from this phase on."""
         for k, tile in enumerate(self.tiles):
             rail = self.of_fragment[self.start[k] : self.start[k + 1]]
             store.save(
-                tile_name("roster", tile),
+                roster_name(tile, phase),
                 Roster(int(self.first_name[k]), self.name[rail], self.slanted[rail], colors[rail]),
             )
 
@@ -106,7 +107,7 @@ def _trial(view: View, settings: Settings) -> Votes:
     if (core & (view.rail >= 0)).sum() < 2:
         return Votes(nothing(), nothing(), nothing())
     candidates = scene.candidates(core & (view.rail < 0) & settings.stitches, view.keep_out, settings.lengths)
-    segments = cut_features(scene, *candidates, settings.lengths)
+    segments = cut_features(scene, candidates, settings.lengths)
     colors = flow.color(scene, segments, settings, None).colors[segments.of_feature]
     graph = scene.graph
     inside = core[graph.u] & core[graph.v]
@@ -121,7 +122,7 @@ def _trial(view: View, settings: Settings) -> Votes:
 
 
 def vote(store: Store, grid: Grid, settings: Settings, tile: Tile) -> None:
-    view = load_view(store, home_first(tile), [grid.box(tile).grown(settings.distance)], 0)
+    view = load_view(store, grid, home_first(tile), [grid.box(tile).grown(settings.distance)], VOTE)
     fragments = view.take(view.rail >= 0)
     u, v = close_pairs(outlines(fragments.polygons, settings.distance), settings.distance)
     a, b = distinct_pairs(*np.searchsorted(names := np.unique(fragments.rail), [fragments.rail[u], fragments.rail[v]]))

@@ -12,17 +12,19 @@ import numpy as np
 from .. import flow
 from ..errors import TrimaskError
 from ..geometry.bins import Bins
-from ..geometry.candidates import Cuts, clashes
+from ..geometry.candidates import Candidates, Cuts, clashes
 from ..geometry.neighbors import close_pairs, outlines
 from ..geometry.polygons import Boxes, Polygons
 from ..geometry.segments import Scene, Segments, cut_features
 from ..geometry.sliding import slide
+from ..geometry.sweep import close_boxes
 from ..graph.arrays import Array, classes, components, marked, nothing, renumber, totals
 from ..graph.model import FREE, Graph, Rules
-from ..graph.prune import Core
 from ..progress import out_of_time
+from ..proof import Bounds, tightened
 from ..settings import Settings
 from ..solvers.balance import balance
+from .bound import Claims, relieved_segments
 from .grid import Box, Grid, Step
 from .store import Store
 from .view import Patch, Stitches, View, home_first, load_view
@@ -34,14 +36,16 @@ def _inside(area: list[Box], boxes: Boxes) -> Array:
     return np.asarray(np.any([box.holds(boxes) for box in area], axis=0))
 
 
-def _segments(view: View, scene: Scene, chosen: Array, barred: Boxes, settings: Settings) -> Segments:
-    """The first cuts are the view's stitches."""
+def _segments(view: View, scene: Scene, chosen: Array, borders: Boxes, settings: Settings) -> Segments:
+    """The first cuts are the view's stitches. No new one lies on a border, or clashes with those."""
     old = view.stitches.on(view.polygons)
-    new, merit = scene.candidates(chosen, barred, settings.lengths)
-    cuts, merit = Cuts.join([old, new]), np.append(np.full(len(old), settings.distance + 1), merit)
+    new = scene.candidates(chosen, Boxes.join([view.keep_out, view.precolors.boxes, borders]), settings.lengths)
+    cuts, merit = Cuts.join([old, new.cuts]), np.append(np.full(len(old), settings.distance + 1), new.merit)
     i, j = clashes(cuts, settings.lengths) if len(old) else (nothing(), nothing())
     kept = ~marked(len(cuts), np.maximum(i, j)[np.minimum(i, j) < len(old)]) | (np.arange(len(cuts)) < len(old))
-    return cut_features(scene, cuts.take(kept), merit[kept], settings.lengths)
+    omitted = Boxes.join([new.omitted, cuts.take(~kept).placed()])
+    on_border = marked(len(chosen), close_boxes(view.bounds, borders, 1)[0])
+    return cut_features(scene, Candidates(cuts.take(kept), merit[kept], omitted, chosen & ~on_border), settings.lengths)
 
 
 def _present_colors(view: View, graph: Graph) -> Array:
@@ -78,7 +82,10 @@ def _without_borders(view: View, segments: Segments) -> tuple[Segments, Array]:
     i, j = (number[side] for side in segments.clashes)
     pairs = i[(i >= 0) & (j >= 0)], j[(i >= 0) & (j >= 0)]
     moved = label[segments.of_part], label[segments.of_feature]
-    return Segments(joined, segments.cuts.take(kept), segments.merit[kept], pairs, segments.parts, *moved), label
+    coarse = marked(len(joined), label[segments.coarse])
+    return Segments(
+        joined, segments.cuts.take(kept), segments.merit[kept], pairs, segments.parts, *moved, coarse
+    ), label
 
 
 def _places(view: View, segments: Segments) -> Boxes:
@@ -115,11 +122,9 @@ def _where_cheaper(graph: Graph, new: Array, old: Array, rules: Rules) -> Array:
     return np.where(cheaper[component], new, old)
 
 
-def _in_component_with(core: Core, segments: Array) -> Array:
+def _in_component_with(bounds: Bounds, segments: Array) -> Array:
     """Whether each segment shares its component of the core with one of these. All peeled ones count as one."""
-    count, component = components(len(core.graph), *core.graph.links())
-    component = np.append(component, count)[core.label]
-    return np.asarray(marked(count + 1, component[segments])[component])
+    return np.asarray(marked(len(bounds.value) + 1, bounds.component[segments])[bounds.component])
 
 
 def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, new_stitches: Array) -> Patch | None:
@@ -131,8 +136,8 @@ def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, n
     scene = flow.survey(view.polygons, settings)
     held = np.where(mutable & ~fragment, FREE, view.color).astype(np.int8)
     chosen = flow.stitchable(scene.with_fixed(precolors.applied(held, *precolors.in_polygons(view.polygons))), settings)
-    barred = Boxes.join([view.keep_out, precolors.boxes, *(grid.box(tile).outline() for tile in step.tiles())])
-    split = _segments(view, scene, chosen & mutable & new_stitches, barred, settings)
+    borders = Boxes.join([grid.box(tile).outline() for tile in step.tiles()])
+    split = _segments(view, scene, chosen & mutable & new_stitches, borders, settings)
 
     polygon, places, present = split.graph.feature, _places(view, split), _present_colors(view, split.graph)
     free = mutable[polygon] & _inside(area, places)
@@ -151,14 +156,19 @@ def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, n
     if settings.balance and settings.method == "auto":
         colors = _balanced(graph, colors, segments.boxes(scene), bins, settings.masks)
     costly = graph.costly(colors)
+    before = np.empty_like(colors)
+    before[label] = present
     if step.seam:
-        before = np.empty_like(colors)
-        before[label] = present
         colors = _where_cheaper(graph, colors, before, settings.rules)
 
     # A component's bound holds for the chip if nothing in it was held, and counts in one tile only.
-    hindered = _in_component_with(coloring.core, label[~free | fragment[polygon]])
-    shared = _in_component_with(coloring.core, label[~view.home[polygon]])
+    hindered = _in_component_with(coloring.bounds, label[~free | fragment[polygon]])
+    elsewhere = marked(len(graph), label[~view.home[polygon] | step.seam])
+    polygon_of = np.empty(len(graph), np.int64)
+    polygon_of[label] = polygon
+    bounds = coloring.bounds.without(hindered | elsewhere)
+    bounds = tightened(bounds, polygon_of, scene, view.keep_out, precolors, settings)
+    relieved = relieved_segments(graph, before, colors)[label] & ~fragment[polygon]
     calm = ~marked(len(graph), *graph.clashing(colors)[:2])[label] & mutable[polygon]
     colors = colors[label]
     cuts, active = _slid(scene, split, colors, calm, area, settings), split.graph.stitches(colors)
@@ -168,7 +178,7 @@ def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, n
         view.name[mutable],
         colors[split.of_feature][mutable],
         stitches.mapped(renumber(mutable)),
-        0 if step.seam else int(coloring.bound[~hindered & ~shared].sum()),
+        Claims.of(bounds, places.owned_by(label), relieved),
         places.take((costly & hindered)[label]),
         "\n".join(coloring.notes),
     )
@@ -176,9 +186,8 @@ def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, n
 
 def _is_hot(store: Store, grid: Grid, step: Step) -> bool:
     """Whether a tile left a cost at these seams that its held surroundings may have caused."""
-    names = (Step(False, *tile).name for tile in step.tiles())
-    hot = Boxes.join([store.load(name, Patch).hot for name in names if store.has(name)])
-    return any(box.meets(hot).any() for box in grid.area(step))
+    hot = Boxes.join([store.load(Step(False, *tile).name, Patch).hot for tile in step.tiles() if tile in grid.drawn])
+    return bool(np.any([box.meets(hot) for box in grid.area(step)]))
 
 
 def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: Step) -> None:
@@ -187,10 +196,10 @@ def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: S
         area = grid.area(step)
         reach = max(settings.distance, min(settings.bin_size, grid.halo) * settings.balance)
         tiles = step.tiles() if step.seam else home_first((step.column, step.row))
-        view = load_view(store, tiles, [box.grown(reach) for box in area], step.phase)
+        view = load_view(store, grid, tiles, [box.grown(reach) for box in area], step.phase)
         view = view.take((view.color != FREE) | _inside(area, view.bounds))
         patch = _solve(view, grid, settings, bins, step, np.ones(len(view.rail), bool))
         patch = patch or _solve(view, grid, settings, bins, step, view.rail < 0)
         if patch is None and not step.seam:
             raise TrimaskError("A long feature has two precolors with no room for a stitch between them." + _REMEDY)
-    store.save(step.name, patch or Patch(nothing(), nothing(), Stitches.join([]), 0, Boxes.join([]), ""))
+    store.save(step.name, patch or Patch(nothing(), nothing(), Stitches.join([]), Claims.none(), Boxes.join([]), ""))

@@ -1,15 +1,14 @@
-"""The work folder. Every task writes its result there, whole or not at all, and is skipped where that exists.
+"""The results in the work folder. Every task writes its own, whole or not at all, and is skipped where they exist.
 
 That is all that resuming takes, and it keeps the masks out of memory and off the network.
 """
 
 from __future__ import annotations
 
-import json
 import os
-import re
+import socket
+import time
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cache
 from typing import IO, Any, TypeVar, get_type_hints
@@ -17,11 +16,9 @@ from typing import IO, Any, TypeVar, get_type_hints
 import numpy as np
 
 from ..errors import TrimaskError
-from ..io.files import reason
+from ..progress import checkpoint
 
 Record = TypeVar("Record")
-_MANIFEST = "trimask-run.json"
-_OURS = re.compile(r".*\.trimask(\.\w+)?")
 
 
 @cache
@@ -47,15 +44,36 @@ def _rebuilt(kind: Any, file: IO[bytes]) -> Any:
 @dataclass(frozen=True)
 class Store:
     folder: str
+    run: str
+    """A key in each file's name, so that a stray worker of another run cannot pass its results off as ours."""
+    patience: float = 0
+    """Seconds for which a file that another machine wrote may stay out of sight."""
 
     def path(self, name: str) -> str:
-        return os.path.join(self.folder, f"{name}.trimask")
+        return os.path.join(self.folder, f"{name}.{self.run}.trimask")
 
     def has(self, name: str) -> bool:
+        """Only for deciding what to compute. A result that is needed is never optional: `load` it."""
         return os.path.exists(self.path(name))
 
-    def has_any(self, prefix: str) -> bool:
-        return any(name.startswith(prefix) for name in os.listdir(self.folder))
+    def arrives(self, name: str) -> bool:
+        """Whether the result is there, or comes into sight in time."""
+        deadline = time.monotonic() + self.patience
+        while not self.has(name) and time.monotonic() < deadline:
+            checkpoint()
+            time.sleep(0.2)
+        return self.has(name)
+
+    def require(self, name: str) -> None:
+        if not self.arrives(name):
+            raise TrimaskError(
+                f"The result {self.path(name)!r} was finished, but {socket.gethostname()} cannot see it. Check that "
+                "all machines share the work folder and that nothing deletes from it, and run again to resume."
+            )
+
+    def discard(self, name: str) -> None:
+        if self.has(name):
+            os.unlink(self.path(name))
 
     def save(self, name: str, record: Any) -> None:
         """A dataclass of arrays, numbers, texts and such dataclasses."""
@@ -66,50 +84,10 @@ class Store:
         os.replace(draft, self.path(name))
 
     def load(self, name: str, kind: type[Record]) -> Record:
+        self.require(name)
         try:
             with open(self.path(name), "rb") as file:
                 record: Record = _rebuilt(kind, file)
         except (ValueError, EOFError):
-            raise TrimaskError(f"{self.path(name)!r} is damaged. Delete the folder, and run again.") from None
+            raise TrimaskError(f"{self.path(name)!r} is damaged. Delete that file, and run again to resume.") from None
         return record
-
-    def create(self) -> None:
-        try:
-            with suppress(FileExistsError):
-                os.mkdir(self.folder)
-            foreign = [name for name in os.listdir(self.folder) if name != _MANIFEST and not _OURS.fullmatch(name)]
-        except OSError as error:
-            raise TrimaskError(
-                f"Cannot use the work folder {self.folder!r}: {reason(error)}. Give another work-dir."
-            ) from None
-        if foreign and not self.is_visible():
-            raise TrimaskError(f"The work folder {self.folder!r} holds other files. Give a new or empty work-dir.")
-
-    def is_visible(self) -> bool:
-        return os.path.exists(os.path.join(self.folder, _MANIFEST))
-
-    def claim(self, identity: dict[str, Any]) -> None:
-        """Tie the folder to one input and its options."""
-        path = os.path.join(self.folder, _MANIFEST)
-        if not os.path.exists(path):
-            with open(self.path("manifest"), "w", encoding="utf-8") as file:
-                json.dump(identity, file)
-            os.replace(self.path("manifest"), path)
-            return
-        earlier = {}
-        with suppress(ValueError), open(path, encoding="utf-8") as file:
-            earlier = json.load(file)
-        changed = [name.replace("_", "-") for name, value in identity.items() if earlier.get(name) != value]
-        if changed:
-            raise TrimaskError(
-                f"{self.folder!r} holds an unfinished run, but this has changed since: {', '.join(changed)}. "
-                "Resume with the same input and options, or delete the folder to start over."
-            )
-
-    def remove(self) -> None:
-        """Only our own files go."""
-        with suppress(OSError):
-            for name in sorted(os.listdir(self.folder), key=lambda name: name == _MANIFEST):
-                if name == _MANIFEST or _OURS.fullmatch(name):
-                    os.unlink(os.path.join(self.folder, name))
-            os.rmdir(self.folder)

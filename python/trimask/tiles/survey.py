@@ -6,7 +6,7 @@ each tile that it crosses has *fragments* of it.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pya
@@ -16,6 +16,7 @@ from ..geometry.strips import narrowest_width, strips
 from ..geometry.transfer import to_arrays, to_polygon, to_region
 from ..graph.arrays import Array
 from ..graph.model import FREE
+from ..guard import Imprint
 from ..precolors import Precolors
 from ..source import MAX_SHAPES, Source, require_flat
 from .grid import Box, Grid, Tile
@@ -48,6 +49,8 @@ class Digest:
     narrowest: int
     corner: Array
     """The least x and y, if there are polygons."""
+    imprint: Imprint
+    """Of the tile's share of the input. Those of all tiles add up to the chip's."""
 
 
 def tile_name(kind: str, tile: Tile) -> str:
@@ -79,13 +82,25 @@ def _fragments(long: Polygons, box: Box) -> tuple[Polygons, Boxes]:
     return Polygons.join([clipped, long.take(np.array(kept, np.int64))]), Boxes.join(ports)
 
 
+def _share(features: Polygons, kept: Polygons, box: Box) -> Imprint:
+    """The imprint of what lies in the box, whichever tile comes to own it.
+
+    Pressing the corners of an axis-parallel polygon into the box clips it exactly. A slanted polygon cannot be
+    clipped exactly, so it counts whole, in each tile that has `kept` it.
+    """
+    plain = features.take(np.flatnonzero(~features.slanted()))
+    x, y = np.clip(plain.x.astype(np.int64), box.x0, box.x1), np.clip(plain.y.astype(np.int64), box.y0, box.y1)
+    return Imprint.of(replace(plain, x=x, y=y)) + Imprint.of(kept.take(np.flatnonzero(kept.slanted())))
+
+
 def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, measure: bool, guard: bool) -> None:
     """`measure` finds the narrowest width; `guard` counts the shapes first, where one tile might have too many."""
     box = grid.box(tile)
     reach = box.grown(grid.halo + 1)
     if guard:
         require_flat(source.count_within(pya.Box(*reach.corners()), MAX_SHAPES), TILE_TOO_FULL)
-    features, keep_out, precolors = source.read(pya.Box(*reach.corners()), pya.Box(*box.corners()))
+    drawing = source.read(pya.Box(*reach.corners()), pya.Box(*box.corners()))
+    features, keep_out, precolors = drawing.features, drawing.keep_out, drawing.precolors
     b = features.bounds()
     small = (b.x1 - b.x0 <= grid.halo) & (b.y1 - b.y0 <= grid.halo)
     anchored = (b.x0 >= box.x0) & (b.x0 < box.x1) & (b.y0 >= box.y0) & (b.y0 < box.y1)
@@ -98,7 +113,10 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, measure: b
     fixed = precolors.applied(np.full(len(fragments), FREE, np.int8), *precolors.in_polygons(fragments))
     corner = np.array([[polygons.x.min(), polygons.y.min()]] if len(polygons) else np.zeros((0, 2)), np.int64)
     store.save(tile_name("sheet", tile), Sheet(polygons, polygons.bounds(), len(own), keep_out, precolors))
-    digest = Digest(len(own), ports, fragments.slanted(), fixed, min(filter(None, narrowest), default=0), corner)
+    imprint = _share(features, polygons, box)
+    digest = Digest(
+        len(own), ports, fragments.slanted(), fixed, min(filter(None, narrowest), default=0), corner, imprint
+    )
     store.save(tile_name("digest", tile), digest)
 
 

@@ -44,7 +44,7 @@ class Counts:
 
 def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, tile: Tile) -> None:
     box, distance = grid.box(tile), settings.distance
-    view = load_view(store, home_first(tile), [box.grown(grid.halo + distance)], _LAST_PHASE)
+    view = load_view(store, grid, home_first(tile), [box.grown(grid.halo + distance)], _LAST_PHASE)
     stitches = view.stitches.on(view.polygons)
     pieces = Pieces.of(view.polygons, stitches)
     colors, source = pieces.labels(view.color, view.stitches.below, view.stitches.above), pieces.sources()

@@ -12,9 +12,13 @@ from ..geometry.polygons import Boxes, Polygons
 from ..graph.arrays import Array, marked, renumber
 from ..graph.model import FREE
 from ..precolors import Precolors
-from .grid import Box, Step, Tile, steps_changing
+from .bound import Claims
+from .grid import Box, Grid, Step, Tile
 from .store import Store
 from .survey import Sheet, tile_name
+
+VOTE = -1
+"""The phase before the first tile is solved, in which long features get their masks."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ class Patch:
     name: Array
     color: Array
     stitches: Stitches
-    bound: int
+    claims: Claims
     hot: Boxes
     """The places that cost something and had fixed surroundings."""
     notes: str
@@ -106,21 +110,26 @@ class View:
         )
 
 
-def load_view(store: Store, tiles: list[Tile], area: list[Box], phase: int) -> View:
-    """The polygons that meet one of the boxes. At least one of the tiles must have a roster."""
+def roster_name(tile: Tile, phase: int) -> str:
+    """The vote has rosters of its own: a file that is written twice might be seen in its first state."""
+    return tile_name("ballot" if phase == VOTE else "roster", tile)
+
+
+def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phase: int) -> View:
+    """The polygons that meet one of the boxes. At least one of the tiles must be drawn."""
 
     @cache
     def patch_of(step: Step) -> Patch | None:
-        return store.load(step.name, Patch) if step.phase < phase and store.has(step.name) else None
+        return store.load(step.name, Patch) if step.phase < phase else None
 
     views = []
     for tile in tiles:
-        if not store.has(tile_name("roster", tile)):
+        if tile not in grid.drawn:
             continue
-        sheet, roster = store.load(tile_name("sheet", tile), Sheet), store.load(tile_name("roster", tile), Roster)
+        sheet, roster = store.load(tile_name("sheet", tile), Sheet), store.load(roster_name(tile, phase), Roster)
         n = len(sheet.bounds)
         color, stitches = np.append(np.full(sheet.owned, FREE, np.int8), roster.color), Stitches.join([])
-        for patch in filter(None, map(patch_of, steps_changing(tile))):
+        for patch in filter(None, map(patch_of, grid.steps_changing(tile))):
             index = patch.name - roster.first_name
             index[index >= n] = -1
             color[index[index >= 0]] = patch.color[index >= 0]

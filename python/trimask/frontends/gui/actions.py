@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import pya
 
@@ -11,19 +12,23 @@ from ... import __version__, job, units
 from ...checking import check_cell, check_summary, require_mask_count
 from ...errors import TrimaskError
 from ...explain import explain
-from ...geometry.transfer import insert_polygons
+from ...io.delivery import as_shapes
 from ...io.files import drafts
 from ...io.layouts import clear_layer, find_cell, find_layer, layer_index, layers_per_mask
 from ...io.markers import marker_database
+from ...io.names import name_of, printable, quoted
 from ...options import CHECK_HELP, CHECK_NAMES, NAMES, Options
+from ...outcome import Outcome
 from ...progress import stage
 from ...report import summary
+from ...settings import in_units
 from ...units import Layer
 from ..menu import tell
 from ..progress_bar import progress_bar
-from . import display, memory
+from . import display, memory, unsaved
+from .area import Area
 from .form import Form
-from .plan import Planner, origin_of
+from .plan import Plan, Planner, origin_of
 
 _BASIC = ("layer", "cell", "scope", "distance", "masks")
 _ADVANCED = tuple(name for name in NAMES if name not in (*_BASIC, "strict"))
@@ -46,7 +51,7 @@ _HELP = """trimask {version} splits a layer into masks, so that no two shapes on
 
 Check Masks verifies masks from any source, also after you recolored them by hand.
 Show Results reopens the summary and the marker browser.
-Remove Results deletes the layers that trimask wrote, unless you edited them.
+Remove Results deletes the layers that trimask wrote, unless you edited one of them.
 
 In a DRC deck:
     require "trimask"
@@ -61,11 +66,13 @@ def _current() -> tuple[pya.LayoutView, int, str]:
     if view is None or not view.active_cellview().is_valid():
         raise TrimaskError("No layout is open. Open one, and select a layer in the layer list.")
     node = view.current_layer if not view.current_layer.is_null() else view.begin_layers()
-    if node.at_end() or node.current().has_children() or node.current().layer_index() < 0:
+    while not node.at_end() and node.current().has_children():  # A group stands for its first layer.
+        node.next()
+    if node.at_end() or node.current().layer_index() < 0:
         return view, view.active_cellview_index, ""
     index = node.current().cellview()
     info = view.cellview(index).layout().get_info(node.current().layer_index())
-    return view, index, info.name if info.layer < 0 else f"{info.layer}/{info.datatype}"
+    return view, index, printable(name_of(info)) if info.layer < 0 else f"{info.layer}/{info.datatype}"
 
 
 def _own_file(cellview: pya.CellView) -> list[str]:
@@ -92,7 +99,7 @@ def _clear(view: pya.LayoutView, index: int, cell: pya.Cell, layers: Sequence[La
         number = layer_index(layout, layer)
         if number is not None:
             clear_layer(cell, number)
-            unused += [layer] * all(each.shapes(number).is_empty() for each in layout.each_cell())
+            unused += [layer] * (sum(each.shapes(number).size() for each in layout.each_cell()) == 0)
     display.remove_layer_views(view, index, unused)
 
 
@@ -110,55 +117,70 @@ def _present(view: pya.LayoutView, index: int, text: str, database: pya.ReportDa
     display.show(_findings[-1])
 
 
-def decompose() -> None:
-    view, index, layer = _current()
-    planner, cellview = Planner(view, index), view.cellview(index)
+def _ask_for_plan(view: pya.LayoutView, index: int, layer: str) -> Plan | None:
+    planner, cell = Planner(view, index), view.cellview(index).cell
     last = {name: value for name, value in memory.recall("decompose", {}).items() if name != "replace"}
-    if any(
-        origin == last.get("layer") and str(ours) == layer
-        for ours, origin in planner.written(cellview.cell_name).items()
-    ):
+    origins = {str(ours): origin for ours, origin in planner.written(cell.cell_index()).items()}
+    if layer in origins and origins[layer] == last.get("layer"):
         layer = last["layer"]  # One of our own layers is selected.
     if last.get("layer", "").split(",")[0].strip() == layer:
         layer = last.get("layer", "")
     else:
         last = {name: value for name, value in last.items() if name not in _OF_ONE_LAYER}
-    start = {**last, "layer": layer, "cell": cellview.cell_name}
+    start = {**last, "layer": layer, "cell": printable(name_of(cell))}
     start.setdefault("distance", planner.measures(start).distance)
     values = Form("Decompose Layer", _BASIC, _ADVANCED, planner.plan, lambda v: planner.measures(v).text).ask(start)
     if values is None:
-        return
+        return None
     memory.remember("decompose", values)
-    plan = planner.plan(values)
-    options, cell = plan.options, plan.source.cell
-    with (
-        progress_bar() as listener,
-        job.running(options, listener),
-        drafts([options.report, options.markers, options.picture], _own_file(cellview)) as files,
-        job.decomposed(plan.source, options, plan.within) as outcome,
-    ):
+    return planner.plan(values)
+
+
+def _run(plan: Plan, cellview: pya.CellView) -> tuple[Outcome, list[pya.Shapes], pya.ReportDatabase, str]:
+    """Also gives the new content of the plan's layers, the markers and the summary. The layout is not touched."""
+    options, name = plan.options, name_of(plan.source.cell)
+    with ExitStack() as stack:
+        stack.enter_context(job.running(options, stack.enter_context(progress_bar())))
+        files = stack.enter_context(drafts([options.report, options.markers, options.picture], _own_file(cellview)))
+        area = None if plan.within is None else Area.of(plan.source, plan.within, plan.layers)
+        read = partial(area.read, in_units(options, "distance", plan.source.layout.dbu)) if area else None
+        outcome = stack.enter_context(job.decomposed(plan.source, options, read))
+        outcome = area.without_neighbors(outcome) if area else outcome
+        shapes = area.combined(as_shapes(outcome)) if area else as_shapes(outcome)
         with stage("explain", 0.92):
-            database = marker_database(outcome, explain(outcome), cell.name)
-        report = job.write_extras(files, outcome, options, cell.name, database)
-        shapes = [pya.Shapes() for _ in plan.layers]
-        for number, polygons in outcome.layers():
-            insert_polygons(shapes[number], polygons)
+            database = marker_database(outcome, explain(outcome), name)
+        report = job.write_extras(files, outcome, options, name, database)
+        files.publish()
+    return outcome, shapes, database, summary(report)
+
+
+def decompose() -> None:
+    view, index, layer = _current()
+    plan = _ask_for_plan(view, index, layer)
+    if plan is None:
+        return
+    cellview, cell, layout = view.cellview(index), plan.source.cell, plan.source.layout
+    outcome, shapes, database, text = _run(plan, cellview)
 
     # Nothing above touched the layout, and nothing below can be cancelled.
     with _one_undo_step(view, "Decompose layer"):
         _clear(view, index, cell, plan.cleared)
         for target, new in zip(plan.layers, shapes):
-            cell.shapes(planner.layout.layer(target.number, target.datatype)).insert(new)
+            cell.shapes(layout.layer(target.number, target.datatype)).insert(new)
         display.remove_layer_views(view, index, plan.layers)
         display.add_layer_views(view, index, plan.layers)
     view.max_hier_levels = max(view.max_hier_levels, 1)
-    memory.note_written(cell, plan.layers, origin_of(options))
+    if plan.is_all_ours:
+        memory.note_written(cell, plan.layers, origin_of(plan.options))
+    unsaved.keep(view, index, has_results=True)
+    if not layout.is_editable():
+        text += f"\n{unsaved.VIEWER_NOTE}"
     heat = None
-    if cell.name == cellview.cell_name:
+    if cell.cell_index() == cellview.cell_index:
         heat = display.heat_map(
-            outcome.bins, outcome.areas, outcome.settings.bin_step, planner.layout.dbu, cellview.context_dtrans()
+            outcome.bins, outcome.areas, outcome.settings.bin_step, layout.dbu, cellview.context_dtrans()
         )
-    _present(view, index, summary(report), database, heat)
+    _present(view, index, text, database, heat)
 
 
 def check() -> None:
@@ -187,7 +209,9 @@ def check() -> None:
         "mask_layers", ",".join(f"{number}/{101 + k}" for k in range(int(last.get("masks", 3)))) * number.isdigit()
     )
     checked = memory.recall("check", {})
-    start.update(checked.get("values", {}) if checked.get("after") == last else {}, cell=cellview.cell_name)
+    start.update(
+        checked.get("values", {}) if checked.get("after") == last else {}, cell=printable(name_of(cellview.cell))
+    )
     values = Form("Check Masks", CHECK_NAMES[:4], CHECK_NAMES[4:], validated, helps=CHECK_HELP).ask(start)
     if values is None:
         return
@@ -213,15 +237,21 @@ def show_results() -> None:
 def remove_results() -> None:
     view, index, _ = _current()
     cell = view.cellview(index).cell
-    ours, edited = memory.written_layers(cell)
-    if not (ours or edited or view.num_rdbs()):
-        raise TrimaskError(f"The cell {cell.name!r} holds no results of trimask. Show the cell that was decomposed.")
+    written = memory.written_layers(cell)
+    if not (written.intact or written.edited or view.num_rdbs()):
+        raise TrimaskError(
+            f"The cell {quoted(name_of(cell))} holds no results of trimask. Show the cell that was decomposed."
+        )
     _forget(view)
-    if ours:
+    if removable := written.removable():
         with _one_undo_step(view, "Remove trimask results"):
-            _clear(view, index, cell, list(ours))
-    if edited:
-        tell(f"These layers were kept, because they differ from what trimask wrote: {', '.join(map(str, edited))}.")
+            _clear(view, index, cell, removable)
+        unsaved.keep(view, index, has_results=memory.holds_results(cell.layout()))
+    if written.edited:
+        tell(
+            f"These layers differ from what trimask wrote: {', '.join(map(str, written.edited))}. They were kept, with "
+            "the masks and markers that belong to them. To remove them all the same, use Edit > Layer > Clear Layer."
+        )
 
 
 def help() -> None:

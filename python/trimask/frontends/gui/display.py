@@ -12,7 +12,7 @@ from ...geometry.polygons import Boxes
 from ...graph.arrays import Array
 from ...graph.density import uniformity
 from ...io.markers import GENERATOR
-from ...io.styles import result_styles
+from ...io.styles import MAX_MASKS, result_styles
 from ...units import Layer
 from .form import plain_label
 
@@ -36,15 +36,24 @@ class Findings:
     heat: pya.Image | None
 
 
+def _layer_of(entry: pya.LayerPropertiesNode, cellview: int) -> Layer | None:
+    """What an entry of the layer list shows of this cellview; None for a group."""
+    if entry.has_children() or entry.cellview() != cellview:
+        return None
+    return Layer(entry.source_layer, entry.source_datatype)
+
+
+def _is_ours(entry: pya.LayerPropertiesNode, layer: Layer) -> bool:
+    """Told by the name that `add_layer_views` gives, which also outlasts a saved session or layer properties file."""
+    return entry.name in [f"{style.name} {layer}" for style in result_styles(MAX_MASKS)]
+
+
 def remove_layer_views(view: pya.LayoutView, cellview: int, layers: Collection[Layer]) -> None:
+    """Only the entries that trimask added. The user's own stay, even where they show these layers."""
     node = view.begin_layers()
     while not node.at_end():
-        shown = node.current()
-        if (
-            not shown.has_children()
-            and shown.cellview() == cellview
-            and Layer(shown.source_layer, shown.source_datatype) in layers
-        ):
+        layer = _layer_of(node.current(), cellview)
+        if layer is not None and layer in layers and _is_ours(node.current(), layer):
             view.delete_layer(node)
             node = view.begin_layers()
         else:
@@ -52,11 +61,13 @@ def remove_layer_views(view: pya.LayoutView, cellview: int, layers: Collection[L
 
 
 def add_layer_views(view: pya.LayoutView, cellview: int, layers: Sequence[Layer]) -> None:
-    """At the end of the list, which KLayout draws last."""
+    """At the end of the list, which KLayout draws last. A layer for which the user has an entry gets no second one."""
+    listed = [_layer_of(entry, cellview) for entry in view.each_layer()]
     for layer, style in zip(layers, result_styles(len(layers) - 2)):
-        properties = style.properties(f"{layer}@{cellview + 1}")
-        properties.name = f"{style.name} {layer}"
-        view.insert_layer(view.end_layers(), properties)
+        if layer not in listed:
+            properties = style.properties(f"{layer}@{cellview + 1}")
+            properties.name = f"{style.name} {layer}"
+            view.insert_layer(view.end_layers(), properties)
 
 
 def heat_map(bins: Boxes, areas: Array, step: int, dbu: float, placement: pya.DCplxTrans) -> pya.Image:

@@ -32,7 +32,7 @@ def measure(source: Source) -> Measures:
         while half > 1 and source.count_within(within, SAMPLE) > SAMPLE:
             half //= 2
             within = pya.Box(extent.center(), extent.center()).enlarged(half, half)
-    features = source.read(within)[0]
+    features = source.read(within).features
     width = narrowest_width(features)
     if width is None:
         return Measures("No axis-parallel wires were found to measure.")

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import json
+from dataclasses import dataclass
 from typing import Any
 
 import pya
 
 from ...geometry.transfer import fingerprint
-from ...io.layouts import find_layer, layer_index, occupied
+from ...io.layouts import find_layer, layer_index, occupied, occupied_below
+from ...io.names import as_bytes, name_of
 from ...units import Layer
 
 FORMAT = 1
@@ -16,8 +18,9 @@ MAX_WRITTEN = 300
 
 
 def recall(key: str, default: Any) -> Any:
+    text = pya.Application.instance().get_config(f"trimask-{key}")
     try:
-        value = json.loads(pya.Application.instance().get_config(f"trimask-{key}") or "")["value"]
+        value = json.loads(text)["value"] if text else default
     except (ValueError, KeyError, TypeError):
         return default
     return value if isinstance(value, type(default)) else default
@@ -34,31 +37,48 @@ def _content(cell: pya.Cell, index: int) -> str:
 def note_written(cell: pya.Cell, layers: list[Layer], source: str) -> None:
     """The layers are known by their content, which holds across undo, redo and reopening, and ends with any edit."""
     fresh = [
-        [cell.name, layer.number, layer.datatype, source, _content(cell, find_layer(cell.layout(), layer))]
+        [name_of(cell), layer.number, layer.datatype, source, _content(cell, find_layer(cell.layout(), layer))]
         for layer in layers
     ]
     older = [entry for entry in recall("written", []) if entry not in fresh]
     remember("written", (older + fresh)[-MAX_WRITTEN:])
 
 
-def written_layers(cell: pya.Cell) -> tuple[dict[Layer, str], list[Layer]]:
-    """The layers that hold our shapes or none, each with the input it came from; and those that were edited since."""
+@dataclass(frozen=True)
+class Written:
+    """The layers of a cell that trimask wrote, each with the input that it came from."""
+
+    intact: dict[Layer, str]
+    """They hold our shapes, or none."""
+    edited: dict[Layer, str]
+
+    def removable(self) -> list[Layer]:
+        """The masks of one input are of use only together. So where one of its layers was edited, all of them stay."""
+        return [layer for layer, source in self.intact.items() if source not in self.edited.values()]
+
+
+def holds_results(layout: pya.Layout) -> bool:
+    """Whether any cell still has shapes on a layer that trimask wrote in it."""
+    places = {(name, Layer(number, datatype)) for name, number, datatype, _, _ in recall("written", [])}
+    cells = [(layout.cell(as_bytes(name)), layer) for name, layer in places if layout.has_cell(as_bytes(name))]
+    return sum(occupied(cell, layer) for cell, layer in cells) > 0
+
+
+def written_layers(cell: pya.Cell) -> Written:
     known: dict[Layer, dict[str, str]] = {}
+    own_name = name_of(cell)
     for name, number, datatype, source, content in recall("written", []):
-        if name == cell.name:
+        if name == own_name:
             known.setdefault(Layer(number, datatype), {})[content] = source
-    ours, edited = {}, []
-    layout = cell.layout()
+    written = Written({}, {})
     for layer, sources in known.items():
-        index = layer_index(layout, layer)
+        index, latest = layer_index(cell.layout(), layer), list(sources.values())[-1]
         if index is None:
             continue
         if not occupied(cell, layer):
-            ours[layer] = list(sources.values())[-1]
-        elif (content := _content(cell, index)) in sources and all(
-            layout.cell(c).shapes(index).is_empty() for c in cell.called_cells()
-        ):
-            ours[layer] = sources[content]
+            written.intact[layer] = latest
+        elif (content := _content(cell, index)) in sources and not occupied_below(cell, layer):
+            written.intact[layer] = sources[content]
         else:
-            edited.append(layer)
-    return ours, edited
+            written.edited[layer] = latest
+    return written

@@ -1,0 +1,46 @@
+"""An outcome's masks and markers, in the two forms in which they leave trimask. Both pass the guard."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import pya
+
+from ..geometry.diagonals import has_oversized
+from ..geometry.transfer import gds_elements, insert_polygons, parse_elements, stored_polygons
+from ..guard import Guard
+from ..outcome import Outcome
+from ..progress import checkpoint
+from ..units import Layer
+
+LONG_RECORDS = (
+    "A slanted polygon is too large for one GDS record and was kept whole, in records that some tools refuse. "
+    "Write OASIS for those tools."
+)
+
+
+def as_gds(outcome: Outcome, layers: Sequence[Layer]) -> Iterator[bytes]:
+    """GDS elements on the layers of the masks, conflicts and stitches. The guard speaks after the last of them."""
+    guard = Guard(outcome.drawn, outcome.stitches, outcome.settings.dbu)
+    for number, polygons in outcome.layers():
+        if has_oversized(polygons) and LONG_RECORDS not in outcome.notes:
+            outcome.notes.append(LONG_RECORDS)
+        for elements in gds_elements(polygons, layers[number].number or 0, layers[number].datatype):
+            checkpoint()
+            if number < outcome.settings.masks:
+                guard.see(parse_elements(elements))
+            yield elements
+    guard.confirm()
+
+
+def as_shapes(outcome: Outcome) -> list[pya.Shapes]:
+    """The shapes of each mask, then those of the conflicts and of the stitches."""
+    shapes = [pya.Shapes() for _ in range(outcome.settings.masks + 2)]
+    for number, polygons in outcome.layers():
+        checkpoint()
+        insert_polygons(shapes[number], polygons)
+    guard = Guard(outcome.drawn, outcome.stitches, outcome.settings.dbu)
+    for mask in shapes[:-2]:
+        guard.see(stored_polygons(pya.Region(mask)))
+    guard.confirm()
+    return shapes

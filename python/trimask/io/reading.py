@@ -1,0 +1,168 @@
+"""Read a layout as its file stores it, and be able to tell later that the file is still the same."""
+
+from __future__ import annotations
+
+import gzip
+import hashlib
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import pya
+
+from ..errors import TrimaskError, is_out_of_memory
+from ..units import show_length
+from .files import reason
+
+GDS, OASIS, OTHER = "GDS2", "OASIS", "other"
+"""The first two are KLayout's names for them."""
+_BEGINNINGS = {GDS: b"\x00\x06\x00\x02", OASIS: b"%SEMI-OASIS"}
+_GZIP = b"\x1f\x8b"
+_LEF_OR_DEF = re.compile(r"\.(t?lef|def)(\.gz)?$", re.IGNORECASE)
+"""KLayout, too, knows these by their names alone."""
+_UNUSED_TECHNOLOGY = "trimask: reading as stored"
+
+
+def _digest(path: str) -> str:
+    digest = hashlib.sha256()
+    with open(path, "rb") as file:
+        while block := file.read(1 << 22):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+def _stamp(path: str) -> tuple[int, int, int]:
+    status = os.stat(path)
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _format(path: str) -> str:
+    with open(path, "rb") as file:
+        beginning = file.read(16)
+    if beginning.startswith(_GZIP):
+        with gzip.open(path) as file:
+            beginning = file.read(16)
+    matching = [name for name, magic in _BEGINNINGS.items() if beginning.startswith(magic)]
+    return matching[0] if matching else OTHER
+
+
+@contextmanager
+def _libraries_hidden() -> Iterator[None]:
+    """KLayout draws PCells and library cells anew where it finds their library, and has no option against that.
+
+    It does not find a library that is bound to another technology. The cell then keeps its stored shapes, and also its
+    link to the library, which is written back with it.
+    """
+    libraries = [pya.Library.library_by_id(number) for number in pya.Library.library_ids()]
+    before = [(library, library.technologies()) for library in libraries if library is not None]
+    try:
+        for library, _ in before:
+            library.clear_technologies()
+            library.add_technology(_UNUSED_TECHNOLOGY)
+        yield
+    finally:
+        for library, technologies in before:
+            library.clear_technologies()
+            for technology in technologies:
+                library.add_technology(technology)
+
+
+def read_as_stored(path: str, options: pya.LoadLayoutOptions | None = None) -> pya.Layout:
+    layout = pya.Layout(False)
+    with _libraries_hidden():
+        layout.read(os.fsencode(path), options or pya.LoadLayoutOptions())
+    layout.top_cells()  # This is where KLayout notices a cell that places itself.
+    return layout
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    """Turn the many ways in which reading fails into one refusal."""
+    try:
+        yield
+    except (RuntimeError, UnicodeError, SystemError, OSError, EOFError, zlib.error) as error:
+        if is_out_of_memory(error):
+            raise
+        remedy = (
+            "Check its permissions." if isinstance(error, PermissionError) else "Give a complete GDS or OASIS file."
+        )
+        raise TrimaskError(f"Cannot read {name!r}: {reason(error)}. {remedy}") from None
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """One file with one content. Whatever is read through it has that content, or is refused."""
+
+    name: str
+    """As the user gave it."""
+    path: str
+    """Absolute, since KLayout takes some relative names for URLs, and with links resolved as the system does."""
+    format: str
+    digest: str
+
+    @classmethod
+    def at(cls, name: str) -> InputFile:
+        if not os.path.isfile(name):
+            raise TrimaskError(f"There is no file {name!r}. Check the input's path.")
+        path = os.path.realpath(name)
+        if _LEF_OR_DEF.search(name) or _LEF_OR_DEF.search(path):
+            raise TrimaskError(
+                f"{name!r} is LEF or DEF, which trimask does not read: the cells' shapes lie in other files, and "
+                "KLayout rounds DEF to 1 nm. Export the design with its cells to GDS or OASIS, and give that file."
+            )
+        with _reading(name):
+            return cls(name, path, _format(path), _digest(path))
+
+    def notes(self, layout: pya.Layout) -> list[str]:
+        if self.format != OTHER:
+            return []
+        return [
+            f"The input is neither GDS nor OASIS. KLayout read it onto a grid of {show_length(layout.dbu)}, and "
+            "rounded any finer coordinate."
+        ]
+
+    def _changed(self) -> TrimaskError:
+        return TrimaskError(
+            f"{self.name!r} was changed or removed during the run, so the masks would not be its own. "
+            "Nothing was written. Run again when the file is final."
+        )
+
+    def layout(self) -> pya.Layout:
+        if not os.path.isfile(self.path):
+            raise self._changed()
+        with _reading(self.name):
+            stamp = _stamp(self.path)
+            if _digest(self.path) != self.digest:
+                raise self._changed()
+            layout = read_as_stored(self.path)
+            if _stamp(self.path) != stamp:
+                raise self._changed()
+        if not 1e-9 < layout.dbu < 1e6:
+            raise TrimaskError(f"{self.name!r} has a database unit of {layout.dbu:g} um. Give a file with valid units.")
+        return layout
+
+    def content(self) -> bytes:
+        """The file's bytes, unzipped."""
+        if not os.path.isfile(self.path):
+            raise self._changed()
+        with _reading(self.name):
+            with open(self.path, "rb") as file:
+                data = file.read()
+            if hashlib.sha256(data).hexdigest() != self.digest:
+                raise self._changed()
+            return _unzipped(data)
+
+
+def _unzipped(data: bytes) -> bytes:
+    """As KLayout reads it: all members of a gzip file, but not the padding that may follow them."""
+    if not data.startswith(_GZIP):
+        return data
+    members = []
+    while data.startswith(_GZIP):
+        member = zlib.decompressobj(wbits=zlib.MAX_WBITS | 16)
+        members.append(member.decompress(data))
+        data = member.unused_data
+    return b"".join(members)

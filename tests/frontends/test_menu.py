@@ -1,0 +1,140 @@
+"""The menu, in KLayout's own window. gui_driver.py holds what is clicked in each scenario."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pya
+import pytest
+import trimask
+from support import SAMPLES, hide_tips, linked_home, masks_in, read, run, same, sample, trio
+
+GROUPED = """<layer-properties><properties><name>Metals</name><source>*/*@*</source>
+<group-members><name>Metal 1</name><source>1/0@1</source></group-members>
+<group-members><name>My first mask</name><source>1/101@1</source></group-members>
+</properties></layer-properties>"""
+
+
+@pytest.fixture
+def play(klayout, xvfb, tmp_path):
+    def play(scenario, source=None, mode="-e"):
+        environment = linked_home(tmp_path / "home")
+        hide_tips(tmp_path / "home")
+        if source:
+            shutil.copy(SAMPLES / f"{source}.gds", tmp_path / "in.gds")
+        variables = "-rd", f"folder={tmp_path}", "-rd", f"scenario={scenario}"
+        done = run(*xvfb, klayout, mode, "-r", Path(__file__).with_name("gui_driver.py"), *variables, env=environment)
+        assert done.returncode == 0, done.stdout + done.stderr
+        seen = json.loads((tmp_path / "seen.json").read_text())
+        assert seen["error"] is None, seen["error"]
+        return seen
+
+    return play
+
+
+@pytest.mark.parametrize("mode", ["-ne", "-e"])
+def test_the_menu(mode, play, expected, tmp_path):
+    shutil.copy(SAMPLES / "decompose.drc", tmp_path / "deck.drc")
+    seen = play("tour", "rows", mode)
+    masks, report = expected
+
+    assert seen["heavy at start"] == []
+    assert [seen["dialog"][key] for key in ("layer", "cell", "distance", "can_run", "folded")] == [
+        "1/0",
+        "TOP",
+        "140nm",
+        True,
+        True,
+    ]
+    assert "width 40 nm and space 50 nm" in seen["dialog"]["hint"]
+    assert ("'<b>far' is not a length" in seen["invalid"]["problem"], seen["invalid"]["can_run"]) == (True, False)
+
+    assert same(masks_in(tmp_path / "menu.gds"), masks)
+    assert seen["run"]["list"] == ["mask 1 1/101", "mask 2 1/102", "mask 3 1/103", "conflicts 1/110", "stitches 1/111"]
+    conflicts, stitches = report["conflicts"], report["stitches"]
+    assert seen["markers"] == [
+        {"conflicts": conflicts, "explanations": conflicts, "stitches": stitches, "worst_bins": 20}
+    ]
+    assert f"{conflicts} conflicts, {stitches} stitches" in seen["summary"]
+    assert seen["zoom"] < 0.2
+    assert (seen["heat maps"], seen["heat maps later"]) == (1, 0)
+    assert seen["heat map offset"] < 0.001
+
+    assert seen["remembered"]["distance"] == "120 nm"
+    assert sum(seen["rerun"]["shapes"].values()) == report["features"]
+    assert (len(seen["rerun"]["list"]), len(seen["rerun markers"])) == (6, 1)
+    assert seen.get("undone") == (seen["run"] if mode == "-e" else None)
+    assert seen["cancelled"] == seen["rerun"]
+    assert "cannot be fitted into the earlier results on 1/104" in seen["other masks"]["problem"]
+    assert f"{conflicts} conflicts, {stitches} stitches" in seen["check"]
+
+    assert (
+        "1/102 holds shapes that trimask did not write" in seen["edited"]["problem"],
+        seen["edited"]["can_run"],
+    ) == (True, False)
+    shapes = seen["run"]["shapes"]
+    assert seen["removed"] == {**seen["run"], "shapes": {**shapes, "1/102": shapes["1/102"] + 1}}
+    assert seen["all removed"] == seen["at first"]
+    assert seen["removed markers"] == []
+    assert [message.split()[0] for message in seen["messages"]] == ["This", "These", "trimask"]
+
+    assert same(masks_in(tmp_path / "deck.gds"), masks)
+    assert seen["deck markers"][0]["conflicts"] == conflicts
+
+
+def test_groups_and_the_entries_of_the_user_stay_in_the_layer_list(play, tmp_path):
+    (tmp_path / "grouped.lyp").write_text(GROUPED)
+    seen = play("groups", "clique")
+    own = ["Metals", "Metal 1", "My first mask"]
+    assert seen["dialog"]["layer"] == "1/0"
+    assert seen["run"]["list"] == [*own, "mask 2 1/102", "mask 3 1/103", "conflicts 1/110", "stitches 1/111"]
+    assert (seen["removed"]["list"], list(seen["removed"]["shapes"])) == (own, ["1/0"])
+
+
+def test_a_cell_is_not_decomposed_into_the_masks_of_a_cell_above_it(play, tmp_path):
+    layout, part = trio("PART")
+    layout.create_cell("TOPX").insert(pya.CellInstArray(part.cell_index(), pya.Trans(5000, 0)))
+    layout.write(str(tmp_path / "in.gds"))
+    (tmp_path / "in.gds").write_bytes((tmp_path / "in.gds").read_bytes().replace(b"TOPX", b"TOP\xdc"))
+    below = play("hierarchy")["below"]
+    assert ("'TOP\\xdc' places 'PART'" in below["problem"], below["can_run"]) == (True, False)
+
+
+def test_the_visible_area_keeps_the_masks_outside_it_and_suits_them(play, tmp_path):
+    seen = play("visible_area", "rows")
+    drawn = sample("rows")
+    masks = {name: masks_in(tmp_path / f"{name}.gds") for name in ("left", "beside", "whole", "again")}
+    covered = {name: sum(layers, pya.Region()).merged() for name, layers in masks.items()}
+    assert 0 < covered["left"].count() < covered["beside"].count() < drawn.count() / 4
+    assert (covered["left"] - covered["beside"]).is_empty()
+    assert same([covered["again"]], [drawn])
+    outside = drawn.not_interacting(covered["left"])
+    assert same([mask & outside for mask in masks["again"]], [mask & outside for mask in masks["whole"]])
+    cost = {}
+    for name, layers in masks.items():
+        found = trimask.check(layers, dbu=0.001, distance="120nm", overlap="10nm", min_piece="40nm").report
+        layout = pya.Layout()
+        layout.read(str(tmp_path / f"{name}.gds"))
+        markers = [layout.top_cell().shapes(layout.layer(1, datatype)).size() for datatype in (110, 111)]
+        assert (markers, found["slivers"], found["short_overlaps"]) == ([found["conflicts"], found["stitches"]], 0, 0)
+        cost[name] = found["cost"]
+    assert cost["again"] <= cost["whole"]
+    assert f"{covered['left'].count()} features" in seen["left"]
+    assert "Only the visible area" in seen["again"]
+    assert seen["removed"] == {"shapes": {}, "list": []}
+
+
+def test_viewer_mode_asks_before_masks_are_lost(play, tmp_path):
+    assert len(play("closing", "clique", "-ne")["questions"]) == 4
+    for name in ("closed.gds", "replaced.oas", "exited.gds"):
+        assert same(
+            [*read(tmp_path / name, (1, 0)), sum(masks_in(tmp_path / name), pya.Region())], [sample("clique")] * 2
+        )
+
+
+def test_the_macro_editor_has_nothing_to_stop_at(play, tmp_path):
+    deck = 'require "trimask"\nmetal = input(1, 0)\nmasks = metal.decompose(120.nm).masks\n'
+    (tmp_path / "deck.drc").write_text(deck + "metal.check_masks(masks, 120.nm).stitches.output(9, 0)\n")
+    seen = play("debugger", "clique")
+    assert seen["boxes"] == []
+    assert seen["run"]["shapes"]["9/0"] == 1
