@@ -7,9 +7,9 @@ from unittest import mock
 import numpy as np
 import pytest
 import trimask
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from support import TRIO, colorings, decomposed, explained_sets, graphs, region, sample, square
+from support import TRIO, decomposed, explained_sets, graphs, region, sample, square
 from trimask import job, proof
 from trimask.geometry import candidates
 from trimask.geometry.candidates import StitchRules
@@ -18,76 +18,87 @@ from trimask.geometry.segments import Scene, cut_features
 from trimask.geometry.transfer import to_arrays
 from trimask.graph.model import FREE, Rules
 from trimask.graph.prune import reduce_graph
+from trimask.precolors import Precolors
 from trimask.solvers import auto
 
 RAIL = TRIO + region((-3500, 0, 3500, 30), *(square(x, -60) for x in range(-3300, 3400, 330) if abs(x) > 400))
 CLASH = TRIO + region((-380, 0, 400, 30), square(330, -60), square(160, -140), square(20, -140), square(180, -60))
-MOST_SEGMENTS = {2: 16, 3: 11}
-
-
-def is_legal(graph, clashes, colors):
-    stitched = graph.stitches(colors)
-    return not (stitched[clashes[0]] & stitched[clashes[1]]).any()
+MOST_COLORINGS = 300_000
 
 
 def undercuts(graph, clashes, rules, bound):
-    """Whether any legal coloring costs less than the bound. All are tried, up to a permutation of the masks."""
-    colors = np.indices([1] + [rules.masks] * (len(graph) - 1), np.int8).reshape(len(graph), -1)
+    """Whether any legal coloring costs less than the bound. All are tried."""
+    is_free = graph.fixed == FREE
+    colors = np.indices(np.where(is_free, rules.masks, 1), np.int8).reshape(len(graph), -1)
+    colors[~is_free] = graph.fixed[~is_free, None]
     stitched = colors[graph.cut_u] != colors[graph.cut_v]
-    hopeful = ~(stitched[clashes[0]] & stitched[clashes[1]]).any(axis=0)
+    is_legal = ~(stitched[clashes[0]] & stitched[clashes[1]]).any(axis=0)
     # Two features that meet on a mask are at least one conflict. That spares most colorings the exact count.
     least = rules.stitch * stitched.sum(axis=0)
     for a, b in itertools.combinations(np.unique(graph.feature), 2):
         between = (graph.feature[graph.u] == a) & (graph.feature[graph.v] == b)
         least += rules.conflict * (colors[graph.u[between]] == colors[graph.v[between]]).any(axis=0)
-    return any(graph.cost(one, rules).sum() < bound for one in colors.T[hopeful & (least < bound)])
+    return any(graph.cost(one, rules).sum() < bound for one in colors.T[is_legal & (least < bound)])
 
 
-@st.composite
-def wires_among_squares(draw):
-    """A straight, bent or hairpin wire, whose arms are close enough to conflict, and squares on both of its sides."""
-    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
-    length = int(rng.integers(200, 700))
-    bent = [(length - 30, 0, length, 130), (length - int(rng.integers(80, 250)), 100, length, 130)]
-    drawn = region((0, 0, length, 30), *bent[: draw(st.integers(0, 2))])
-    for _ in range(draw(st.integers(3, 7))):
-        x, y = int(rng.integers(-60, length + 60)), int(rng.choice([-140, -90, -60, 60, 100, 145]))
-        shape = region((x, y, x + int(rng.choice([30, 30, 30, 200])), y + 30))
-        drawn += shape if drawn.interacting(shape.sized(10)).is_empty() else region()
-    return drawn.merged()
+def wire_among_squares(rng, masks):
+    """A straight, bent or hairpin wire, perhaps with a second one over its ends; and squares, by their precolor."""
+    length = int(rng.integers(300, 900))
+    hairpin = [(length - 30, 0, length, 130), (length - int(rng.integers(80, 250)), 100, length, 130)]
+    bridge = [(0, 100, 30, 300), (0, 270, length, 300), (length - 30, 100, length, 300)]
+    drawn = region((0, 0, length, 30), *[[], hairpin[:1], hairpin, bridge][rng.integers(4)])
+    precolor, taken = [region() for _ in range(masks)], drawn.dup()
+    for _ in range(rng.integers(3, 9)):
+        shape = region(square(int(rng.integers(-90, length + 60)), int(rng.choice([-148, -145, -135, -110, -60]))))
+        if taken.interacting(shape.sized(10)).is_empty():
+            taken += shape
+            (precolor[rng.integers(masks)] if rng.random() < 0.8 else drawn).insert(shape)
+    return drawn, precolor
 
 
-@settings(max_examples=4 * settings().max_examples)
-@given(wires_among_squares(), st.sampled_from([2, 3]), st.sampled_from([30, 70]), st.booleans(), st.booleans())
-def test_no_coloring_with_all_candidates_undercuts_the_bound(drawn, masks, min_piece, all_rails, relaxing):
-    scene, lengths = Scene.of(to_arrays(drawn), 120), StitchRules(120, 10, min_piece)
-    everything = scene.candidates(np.ones(len(scene.features), bool), Boxes.join([]), lengths, thinned=False)
-    segments = cut_features(scene, everything, lengths)
+def with_all_candidates(drawn, precolor, lengths):
+    scene = Scene.of(to_arrays(sum(precolor, drawn).merged()), lengths.distance)
+    precolors = Precolors.of([to_arrays(shapes.merged()) for shapes in precolor])
+    scene = scene.with_fixed(precolors.applied(scene.graph.fixed, *precolors.in_polygons(scene.features)))
+    everything = scene.candidates(np.ones(len(scene.features), bool), precolors.boxes, lengths, thinned=False)
+    return cut_features(scene, everything, lengths)
+
+
+@pytest.mark.parametrize("relaxing", [False, True])
+@settings(max_examples=3 * settings().max_examples)
+@given(st.integers(0, 2**32))
+def test_no_coloring_with_all_candidates_undercuts_the_bound(relaxing, seed):
+    """The limits are lowered so that these short wires count as rails."""
+    rng = np.random.default_rng(seed)
+    masks, min_piece, are_rails = int(rng.choice([2, 2, 3])), int(rng.choice([30, 90, 140])), rng.random() < 0.4
+    drawn, precolor = wire_among_squares(rng, masks)
+    segments = with_all_candidates(drawn, precolor, StitchRules(120, 10, min_piece))
+    assume(masks ** int((segments.graph.fixed == FREE).sum()) <= MOST_COLORINGS)
     with (
-        mock.patch.object(candidates, "RAIL_VALLEYS", 1 if all_rails else candidates.RAIL_VALLEYS),
-        mock.patch.object(auto, "RAIL_NEIGHBORS", 3 if all_rails else auto.RAIL_NEIGHBORS),
-        mock.patch.object(proof, "RELAXED_SEGMENTS", 1000 * relaxing),
+        mock.patch.object(candidates, "RAIL_VALLEYS", 1 if are_rails else candidates.RAIL_VALLEYS),
+        mock.patch.object(auto, "RAIL_NEIGHBORS", 3 if are_rails else auto.RAIL_NEIGHBORS),
+        mock.patch.multiple(proof, RELAXED_SEGMENTS=1000 * relaxing, RELAXED_SHARE=0),
     ):
-        report = decomposed(drawn, masks=masks, overlap="10nm", min_piece=f"{min_piece}nm").report
-    if len(segments.graph) <= MOST_SEGMENTS[masks]:
-        assert not undercuts(segments.graph, segments.clashes, Rules.of(masks, 0.1), round(10 * report["lower_bound"]))
+        rules = {"distance": "120nm", "overlap": "10nm", "min_piece": f"{min_piece}nm"}
+        bound = trimask.decompose(drawn, dbu=0.001, masks=masks, precolor=precolor, **rules).report["lower_bound"]
+    assert not undercuts(segments.graph, segments.clashes, Rules.of(masks, 0.1), round(10 * bound))
 
 
 @settings(max_examples=4 * settings().max_examples)
-@given(graphs(size=8, masks=2) | graphs(size=8, masks=2, loops=True), st.integers(0, 2**32))
+@given(graphs(size=12, masks=2) | graphs(size=12, masks=2, loops=True), st.integers(0, 2**32))
 def test_the_bound_of_a_graph_outlasts_dropped_and_clashing_cuts(graph, seed):
+    """These graphs have features that conflict with themselves, and rings."""
     rng, rules = np.random.default_rng(seed), Rules.of(2, 0.1)
-    free = (graph.fixed[graph.cut_u] == FREE) & (graph.fixed[graph.cut_v] == FREE)
-    dropped = free & (rng.random(len(free)) < 0.3)
+    is_free = (graph.fixed[graph.cut_u] == FREE) & (graph.fixed[graph.cut_v] == FREE)
+    dropped = is_free & (rng.random(len(is_free)) < 0.2)
     label = graph.joined(dropped)
     thinned, kept = graph.mapped(label)
-    pairs = np.array([pair for pair in itertools.combinations(range(len(kept)), 2) if rng.random() < 0.2], np.int64)
-    first, second = pairs.reshape(-1, 2).T
+    pairs = [pair for pair in itertools.combinations(np.flatnonzero(is_free[kept]), 2) if rng.random() < 0.3]
+    first, second = np.array(pairs, np.int64).reshape(-1, 2).T
     coarse = np.isin(np.arange(len(thinned)), label[graph.cut_u[dropped]])
     core = reduce_graph(thinned, 2, rng.integers(0, 9, len(kept)), (first, second), coarse)
-    legal = [c for c in colorings(graph.fixed, 2) if is_legal(graph, (kept[first], kept[second]), c)]
     bound = auto.solve(core.graph, rules, core.coarse).bound.sum()
-    assert all(graph.cost(colors, rules).sum() >= bound for colors in legal)
+    assert not undercuts(graph, (kept[first], kept[second]), rules, bound)
 
 
 @pytest.mark.parametrize(("drawn", "min_piece"), [(RAIL, "30nm"), (CLASH, "100nm")], ids=["rail", "clash"])

@@ -22,6 +22,8 @@ from .progress import checkpoint
 
 MAX_SHAPES = 20_000_000
 """Flattened shapes in one run or one tile, which would take about 15 GiB."""
+MAX_SPAN = 2**31 - 1
+"""Of one shape. KLayout keeps the differences of coordinates in 32 bits, too."""
 
 
 def flat_count(cell: pya.Cell, layers: Sequence[int]) -> int:
@@ -44,6 +46,19 @@ def require_flat(
         raise TrimaskError(f"Flattened, the input has {count:,} shapes, and the limit is {MAX_SHAPES:,}. {remedy}")
 
 
+def _span(box: pya.Box) -> int:
+    return int(max(box.right - box.left, box.top - box.bottom))
+
+
+def _require_mergeable(region: pya.Region, dbu: float) -> None:
+    for polygon in region.each():
+        if _span(polygon.bbox()) > MAX_SPAN:
+            raise TrimaskError(
+                f"The shape in {polygon.bbox().to_dtype(dbu)} um spans over {MAX_SPAN:,} database units, which is more "
+                "than KLayout's geometry can take. Check the file for a damaged coordinate."
+            )
+
+
 def merged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None = None) -> pya.Region:
     """The layers' shapes, or those that touch an area, merged whatever their properties."""
     if not layers:
@@ -51,7 +66,10 @@ def merged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.R
     shapes = pya.RecursiveShapeIterator(cell.layout(), cell, list(layers))
     if within is not None:
         shapes.region = within
-    region = pya.Region(shapes).merged().flatten()  # A single box would else still refer to the layout.
+    region = pya.Region(shapes)
+    if _span(cell.bbox()) > MAX_SPAN:
+        _require_mergeable(region, cell.layout().dbu)
+    region = region.merged().flatten()  # A single box would else still refer to the layout.
     checkpoint()
     return region
 

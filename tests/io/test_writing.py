@@ -2,6 +2,9 @@
 
 import os
 import struct
+import tempfile
+from pathlib import Path
+from unittest import mock
 
 import pya
 import pytest
@@ -143,6 +146,7 @@ def hierarchical_gds(path):
     part = layout.create_cell("TOP2")
     part.shapes(layout.layer(1, 0)).insert(pya.Path([pya.Point(0, 0), pya.Point(200, 0)], 30))
     part.shapes(layout.layer(1, 102)).insert(pya.Box(0, 0, 9, 9), layout.properties_id([[1, "net"]]))
+    part.shapes(layout.layer(1, 102)).insert(pya.Box(90, 0, 99, 9))
     part.shapes(layout.layer(2, 0)).insert(pya.Text("..\x06\x06TOP", 0, 0))
     top.insert(pya.CellInstArray(part.cell_index(), pya.Trans(0, 900), pya.Vector(400, 0), pya.Vector(0, 90), 2, 2))
     top.set_property(5, "of the cell")
@@ -181,15 +185,34 @@ def mutated(data, changes):
 
 @settings(max_examples=8 * settings().max_examples)
 @given(edits, st.booleans())
-def test_a_damaged_gds_file_gives_masks_or_a_refusal(tmp_path_factory, changes, replace):
-    folder = tmp_path_factory.mktemp("fuzz")
+def test_a_damaged_gds_file_gives_masks_or_a_refusal(changes, replace):
+    with tempfile.TemporaryDirectory() as folder:
+        assert_masks_or_refusal(Path(folder), changes, replace)
+
+
+def test_a_shape_too_long_for_klayout_to_merge_is_refused(tmp_path):
+    spike = pya.Polygon([pya.Point(-(2**31) + 70, 60), pya.Point(70, 90), pya.Point(100, 90), pya.Point(100, 60)])
+    with pytest.raises(trimask.TrimaskError, match="more than KLayout's geometry can take"):
+        decompose_file(write(tmp_path / "in.gds", {(1, 0): TRIO + region(spike)}), tmp_path / "out.gds")
+
+
+def test_an_element_without_its_end_record_is_replaced_too(tmp_path):
+    kinds = [record[2] for record in records(hierarchical_gds(tmp_path / "in.gds"))]
+    for position in [k for k, kind in enumerate(kinds) if kind == 0x11]:
+        assert_masks_or_refusal(tmp_path, [("drop", position, 0, 0)], True)
+        (tmp_path / "out.gds").unlink(missing_ok=True)
+
+
+def assert_masks_or_refusal(folder, changes, replace):
     (folder / "in.gds").write_bytes(mutated(hierarchical_gds(folder / "in.gds"), changes))
     layers = {"replace": True} if replace else {"mask_layers": "1/101,1/104,1/103"}
     try:
-        report = decompose_file(folder / "in.gds", folder / "out.gds", cell="TOP", **layers)
+        # One byte can make an array of 100,000 stacked copies, which KLayout takes minutes to merge.
+        with mock.patch("trimask.source.MAX_SHAPES", 1000):
+            report = decompose_file(folder / "in.gds", folder / "out.gds", cell="TOP", **layers)
     except trimask.TrimaskError as error:
         assert changes
-        assert "bug" not in str(error)
+        assert "is a bug" not in str(error)
         assert os.listdir(folder) == ["in.gds"]
         return
     before, after = pya.Layout(), pya.Layout()

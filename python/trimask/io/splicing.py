@@ -19,6 +19,8 @@ from ..progress import checkpoint
 _ENDLIB, _STRNAME, _LAYER, _ENDEL = 0x04, 0x06, 0x0D, 0x11
 _SHAPES = (0x08, 0x09, 0x0C, 0x2D)
 """BOUNDARY, PATH, TEXT and BOX."""
+_AFTER_AN_ELEMENT = frozenset([*_SHAPES, 0x0A, 0x0B, 0x15, 0x07])
+"""Those, SREF, AREF, NODE and ENDSTR."""
 _DATATYPES = (0x0E, 0x16, 0x2E)
 """DATATYPE, TEXTTYPE and BOXTYPE."""
 _OF_THE_CELL = (0x34, 0x2B, 0x2C)
@@ -81,6 +83,10 @@ def _elements_on(data: bytes, cells: Collection[bytes], layers: Collection[tuple
     found = []
     is_cleared, element, layer, datatype = False, None, None, None
     for kind, start, end in _records(data):
+        if element is not None and (kind == _ENDEL or kind in _AFTER_AN_ELEMENT):  # KLayout forgives a missing ENDEL.
+            if is_cleared and (layer, datatype) in layers:
+                found.append((element, end if kind == _ENDEL else start))
+            element = None
         if kind == _STRNAME:
             is_cleared = _name(data, start, end) in cells
         elif kind in _SHAPES:
@@ -89,10 +95,6 @@ def _elements_on(data: bytes, cells: Collection[bytes], layers: Collection[tuple
             layer = int.from_bytes(data[start + 4 : start + 6], "big")
         elif kind in _DATATYPES:
             datatype = int.from_bytes(data[start + 4 : start + 6], "big")
-        elif kind == _ENDEL:
-            if is_cleared and element is not None and (layer, datatype) in layers:
-                found.append((element, end))
-            element = None
     return found
 
 
