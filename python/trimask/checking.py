@@ -24,7 +24,7 @@ from .options import CHECK_NAMES, LAYOUT_ONLY, Options
 from .progress import Listener, checkpoint, stage
 from .report import FORMAT, density_figures, density_lines
 from .settings import in_units
-from .source import Source, flat_count, merged_region, require_flat
+from .source import Source, flat_count, merged_region, require_flat, require_none_skipped
 from .units import counted, show_length
 
 
@@ -152,6 +152,7 @@ def check_cell(
     require_flat(
         max(flat_count(cell, original), flat_count(cell, [i for mask in masks for i in mask])), "Check a smaller cell."
     )
+    require_none_skipped(cell, [*original, *itertools.chain(*masks)])
     regions = [merged_region(cell, mask) for mask in masks]
     result, database = check_regions(
         regions, merged_region(cell, original) if original else None, layout.dbu, options, name_of(cell)

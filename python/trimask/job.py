@@ -25,7 +25,7 @@ from .outcome import Drawing, Outcome
 from .progress import Listener, Watch, current, out_of_time, stage, watching
 from .report import build_report
 from .settings import resolve, worker_count
-from .source import Source, require_flat
+from .source import Source, require_flat, require_none_skipped
 
 
 @contextmanager
@@ -114,6 +114,7 @@ def decompose_file(path: str, output: str, options: Options, listener: Listener 
             layout = file.layout()
             cell = find_cell(layout, options.cell)
             source = Source.of(cell, options, file)
+            require_none_skipped(cell, source.drawn)
             layers = output_layers(layout, options)
             require_room(cell, layers)
             taken = [layer for layer in layers if occupied(cell, layer)]

@@ -50,13 +50,38 @@ def _span(box: pya.Box) -> int:
     return int(max(box.right - box.left, box.top - box.bottom))
 
 
-def _require_mergeable(region: pya.Region, dbu: float) -> None:
-    for polygon in region.each():
-        if _span(polygon.bbox()) > MAX_SPAN:
-            raise TrimaskError(
-                f"The shape in {polygon.bbox().to_dtype(dbu)} um spans over {MAX_SPAN:,} database units, which is more "
-                "than KLayout's geometry can take. Check the file for a damaged coordinate."
-            )
+def _too_long() -> TrimaskError:
+    return TrimaskError(
+        f"KLayout cannot merge the layer. The usual cause is a shape that spans over {MAX_SPAN:,} database units, "
+        "which is more than KLayout's geometry can take. Check the file for a damaged coordinate or path width."
+    )
+
+
+def require_none_skipped(cell: pya.Cell, layers: Sequence[int]) -> None:
+    """A polygon from a file that is too long gets an empty bounding box, and KLayout then passes it over."""
+    layout = cell.layout()
+    for index in (cell.cell_index(), *cell.called_cells()):
+        for layer in layers:
+            stored, found = layout.cell(index).shapes(layer), layout.cell(index).begin_shapes_rec(layer)
+            found.max_depth = 0
+            if stored.size() > pya.Region(found).count():  # Mostly, the others are texts.
+                _require_short(pya.Region(stored))
+
+
+def _require_short(region: pya.Region) -> None:
+    if _span(region.bbox()) > MAX_SPAN and max([_span(polygon.bbox()) for polygon in region.each()]) > MAX_SPAN:
+        raise _too_long()
+
+
+def _merged(region: pya.Region) -> pya.Region:
+    try:
+        merged = region.merged().flatten()  # A single box would else still refer to the layout.
+    except RuntimeError as error:
+        if "Internal error" in str(error):
+            raise _too_long() from None
+        raise
+    _require_short(merged)
+    return merged
 
 
 def merged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None = None) -> pya.Region:
@@ -66,10 +91,7 @@ def merged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.R
     shapes = pya.RecursiveShapeIterator(cell.layout(), cell, list(layers))
     if within is not None:
         shapes.region = within
-    region = pya.Region(shapes)
-    if _span(cell.bbox()) > MAX_SPAN:
-        _require_mergeable(region, cell.layout().dbu)
-    region = region.merged().flatten()  # A single box would else still refer to the layout.
+    region = _merged(pya.Region(shapes))
     checkpoint()
     return region
 

@@ -192,8 +192,9 @@ def test_a_damaged_gds_file_gives_masks_or_a_refusal(changes, replace):
 
 def test_a_shape_too_long_for_klayout_to_merge_is_refused(tmp_path):
     spike = pya.Polygon([pya.Point(-(2**31) + 70, 60), pya.Point(70, 90), pya.Point(100, 90), pya.Point(100, 60)])
-    with pytest.raises(trimask.TrimaskError, match="more than KLayout's geometry can take"):
-        decompose_file(write(tmp_path / "in.gds", {(1, 0): TRIO + region(spike)}), tmp_path / "out.gds")
+    for shape in (spike, (-(2**30) - 9, 0, 2**30 + 9, 30)):
+        with pytest.raises(trimask.TrimaskError, match="more than KLayout's geometry can take"):
+            decompose_file(write(tmp_path / "in.gds", {(1, 0): TRIO + region(shape)}), tmp_path / "out.gds")
 
 
 def test_an_element_without_its_end_record_is_replaced_too(tmp_path):
