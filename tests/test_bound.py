@@ -13,7 +13,6 @@ from support import TRIO, decomposed, explained_sets, graphs, region, sample, sq
 from trimask import job, proof
 from trimask.geometry import candidates
 from trimask.geometry.candidates import StitchRules
-from trimask.geometry.polygons import Boxes
 from trimask.geometry.segments import Scene, cut_features
 from trimask.geometry.transfer import to_arrays
 from trimask.graph.model import FREE, Rules

@@ -7,7 +7,7 @@ import pya
 import pytest
 import trimask
 from hypothesis import given
-from support import SAMPLES, decompose_file, layouts, sample
+from support import SAMPLES, decompose_file, layouts, region, same, sample
 from trimask import source
 from trimask.geometry import transfer
 from trimask.geometry.pieces import Pieces
@@ -60,6 +60,13 @@ def test_a_fragment_that_no_tile_keeps_is_missed(monkeypatch):
     plant(monkeypatch, survey, "to_region", lambda long: long - pya.Region(pya.Box(1000, 0, 1001, 40)))
     with pytest.raises(trimask.TrimaskError, match=r"4e-05 um\^2 lost"):
         trimask.decompose(pya.Region(pya.Box(0, 0, 9000, 40)), dbu=0.001, distance=0.1, tile_size=3, workers=1)
+
+
+def test_the_half_units_that_klayout_rounds_in_slanted_holes_are_no_fault():
+    wire = pya.Polygon([pya.Point(*p) for p in ((-793, 850), (-829, 886), (3171, 4886), (3207, 4850))])
+    drawn = (region((1000, 486, 4000, 3486)) - region((1050, 536, 3950, 3436))) + region(wire)
+    masks = trimask.decompose(drawn, dbu=0.001, distance="120nm").masks
+    assert same([sum(masks, pya.Region())], [drawn.merged()])
 
 
 @given(layouts())

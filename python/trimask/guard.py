@@ -84,9 +84,9 @@ def _bug(finding: str) -> TrimaskError:
 
 
 def imprint_of_input(exported: Polygons, area: int) -> Imprint:
-    """`area` is what KLayout itself measures, which may be rounded by half a unit for each polygon."""
+    """`area` is what KLayout itself measures, which may be rounded by half a unit for each hull and hole."""
     imprint = Imprint.of(exported)
-    if abs((imprint - Imprint(2 * area)).area) > len(exported) / 2:
+    if abs((imprint - Imprint(2 * area)).area) > len(exported.size) / 2:
         raise _bug("The polygons that were taken from KLayout do not have the input's area")
     return imprint
 

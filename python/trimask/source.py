@@ -62,10 +62,7 @@ def require_none_skipped(cell: pya.Cell, layers: Sequence[int]) -> None:
     layout = cell.layout()
     for index in (cell.cell_index(), *cell.called_cells()):
         for layer in layers:
-            stored, found = layout.cell(index).shapes(layer), layout.cell(index).begin_shapes_rec(layer)
-            found.max_depth = 0
-            if stored.size() > pya.Region(found).count():  # Mostly, the others are texts.
-                _require_short(pya.Region(stored))
+            _require_short(pya.Region(layout.cell(index).shapes(layer)))
 
 
 def _require_short(region: pya.Region) -> None:

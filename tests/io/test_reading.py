@@ -97,6 +97,14 @@ def test_a_path_through_a_link_means_what_the_system_takes_it_for(tiles, tmp_pat
     assert same([*read(tmp_path / "out.gds", (1, 0)), sum(masks_in(tmp_path / "out.gds"), pya.Region())], [meant] * 2)
 
 
+def test_a_path_that_is_not_utf8_is_named_as_the_cause(tmp_path):
+    source, odd = write(tmp_path / "in.gds", {(1, 0): TRIO}), tmp_path / os.fsdecode(b"x\xff.oas")
+    with pytest.raises(trimask.TrimaskError, match="path is not UTF-8"):
+        decompose_file(source, odd)
+    with pytest.raises(trimask.TrimaskError, match=r"x\\xff.oas', because that path is not UTF-8"):
+        decompose_file(source.rename(odd), tmp_path / "out.gds")
+
+
 def test_a_gzip_file_may_have_padding(tmp_path):
     whole = (SAMPLES / "clique.gds").read_bytes()
     (tmp_path / "in.gds.gz").write_bytes(gzip.compress(whole[:100]) + gzip.compress(whole[100:]) + bytes(512))

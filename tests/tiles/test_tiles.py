@@ -56,6 +56,14 @@ def test_precolors_keep_outs_and_explanations_in_tiles(tmp_path):
     assert [len(features) for _, features in explained_sets(tmp_path / "m.lyrdb", 0.001)] == [4, 4]
 
 
+def test_a_long_slanted_wire_is_warned_of_and_loses_no_precolor():
+    wire = region(pya.Path([pya.Point(0, 25), pya.Point(9000, 25), pya.Point(9500, 525)], 50))
+    tiles = {"tile_size": "2.4um", "workers": 1}
+    assert "slanted edge crosses tiles" in decomposed(wire, **tiles).report["notes"][0]
+    with pytest.raises(trimask.TrimaskError, match=r"touches two precolors.*slanted edge gets no stitch"):
+        decomposed(wire, precolor=[region((0, 0, 100, 50)), region((5000, 0, 5100, 50)), region()], **tiles)
+
+
 def test_one_overfull_tile_is_refused(monkeypatch):
     for limit in ("source.MAX_SHAPES", "tiles.survey.MAX_SHAPES", "tiles.driver.MAX_FLAT_SHAPES"):
         monkeypatch.setattr(f"trimask.{limit}", 100)

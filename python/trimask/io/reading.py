@@ -16,6 +16,7 @@ import pya
 from ..errors import TrimaskError, is_out_of_memory
 from ..units import show_length
 from .files import reason
+from .names import quoted
 
 GDS, OASIS, OTHER = "GDS2", "OASIS", "other"
 """The first two are KLayout's names for them."""
@@ -71,6 +72,10 @@ def _libraries_hidden() -> Iterator[None]:
 
 
 def read_as_stored(path: str, options: pya.LoadLayoutOptions | None = None) -> pya.Layout:
+    if os.fsencode(path).decode("utf-8", "ignore").encode() != os.fsencode(path):
+        raise TrimaskError(
+            f"KLayout cannot read {quoted(path)}, because that path is not UTF-8. Rename the file or its folder."
+        )
     layout = pya.Layout(False)
     with _libraries_hidden():
         layout.read(os.fsencode(path), options or pya.LoadLayoutOptions())

@@ -42,6 +42,10 @@ MAX_TILES = 1_000_000
 MAX_SHAPES = 20_000_000_000
 SHARED_DISK_LAG = 70
 """Seconds to wait for a file from another machine. NFS may take a minute to notice that a folder has changed."""
+SLANTED_NOTE = (
+    "Warning: a long feature with a slanted edge crosses tiles. Where its shapes cross each other off the grid, its "
+    "edges may be rounded differently than in the whole layer. Verify with trimask check, or work without tiles."
+)
 _NO_EFFECT = (
     "workers",
     "scheduler",
@@ -165,7 +169,8 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
 
     counts = [store.load(tile_name("counts", tile), Counts) for tile in digests]
     keys, areas = chip_areas(counts)
-    claims, notes = [], set()
+    has_long_slanted = any([digest.slanted.any() for digest in digests.values()])
+    claims, notes = [], {SLANTED_NOTE} if has_long_slanted else set()
     for step in steps:
         patch = store.load(step.name, Patch)
         claims.append((step.phase, patch.claims))

@@ -27,9 +27,7 @@ from ..solvers.balance import balance
 from .bound import Claims, relieved_segments
 from .grid import Box, Grid, Step
 from .store import Store
-from .view import Patch, Stitches, View, home_first, load_view
-
-_REMEDY = " If a tile border lies there, another tile-size may help."
+from .view import PRECOLOR_REMEDY, Patch, Stitches, View, home_first, load_view
 
 
 def _inside(area: list[Box], boxes: Boxes) -> Array:
@@ -148,10 +146,10 @@ def _solve(view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, n
     graph = segments.graph
     coloring = flow.color(scene, segments, settings, bins)
     colors = coloring.colors
-    precolors.verify(colors[label], shape, holder, settings.dbu, _REMEDY)
+    precolors.verify(colors[label], shape, holder, settings.dbu, PRECOLOR_REMEDY)
     if (colors[label] != present)[~free].any():
         overruled = marked(len(graph), label[~free & (colors[label] != present)])[label[holder]]
-        precolors.verify(np.full(len(label), FREE), shape[overruled], holder[overruled], settings.dbu, _REMEDY)
+        precolors.verify(np.full(len(label), FREE), shape[overruled], holder[overruled], settings.dbu, PRECOLOR_REMEDY)
         return None
     if settings.balance and settings.method == "auto":
         colors = _balanced(graph, colors, segments.boxes(scene), bins, settings.masks)
@@ -201,5 +199,7 @@ def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: S
         patch = _solve(view, grid, settings, bins, step, np.ones(len(view.rail), bool))
         patch = patch or _solve(view, grid, settings, bins, step, view.rail < 0)
         if patch is None and not step.seam:
-            raise TrimaskError("A long feature has two precolors with no room for a stitch between them." + _REMEDY)
+            raise TrimaskError(
+                "A long feature has two precolors with no room for a stitch between them." + PRECOLOR_REMEDY
+            )
     store.save(step.name, patch or Patch(nothing(), nothing(), Stitches.join([]), Claims.none(), Boxes.join([]), ""))

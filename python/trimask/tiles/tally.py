@@ -21,7 +21,7 @@ from ..settings import Settings
 from .grid import Grid, Tile
 from .store import Store
 from .survey import tile_name
-from .view import home_first, load_view
+from .view import PRECOLOR_REMEDY, home_first, load_view
 
 _PART_BITS = 20
 _LAST_PHASE = 8
@@ -57,7 +57,9 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, tile: T
     u, v = close_pairs(outlines(polygons, distance, boxes), distance)
     same = (colors[u] == colors[v]) & (home[u] | home[v])
     close = find_conflicts(pieces, colors, marked(len(pieces), u[same], v[same]), distance)
-    pinned = marked(len(pieces), view.precolors.in_polygons(polygons)[1])
+    shape, holder = view.precolors.in_polygons(polygons)
+    view.precolors.verify(colors, shape, holder, settings.dbu, PRECOLOR_REMEDY)
+    pinned = marked(len(pieces), holder)
     close = replace(close, precolored=pinned[close.u] & pinned[close.v], u=names[close.u], v=names[close.v])
 
     overhangs = (view.rail >= 0)[source][boxes.owner]

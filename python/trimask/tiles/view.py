@@ -17,6 +17,10 @@ from .grid import Box, Grid, Step, Tile
 from .store import Store
 from .survey import Sheet, tile_name
 
+PRECOLOR_REMEDY = (
+    " Tiles can also be the cause: a tile's border may leave no room, and a long feature with a slanted edge gets no "
+    "stitch. Then try another tile-size, or none."
+)
 VOTE = -1
 """The phase before the first tile is solved, in which long features get their masks."""
 
