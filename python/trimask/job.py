@@ -14,7 +14,7 @@ import pya
 from .errors import OUT_OF_MEMORY, TrimaskError, is_out_of_memory
 from .flow import decompose_features
 from .geometry.strips import narrowest_width
-from .graph.arrays import reserve_blas_buffer, reuse_freed_memory
+from .graph.arrays import reuse_freed_memory
 from .io.files import Drafts, drafts, reason, size_limit_as_error
 from .io.layouts import absent_cell_notes, find_cell, occupied, output_layers, require_room
 from .io.names import name_of
@@ -33,7 +33,6 @@ def running(options: Options, listener: Listener | None) -> Iterator[None]:
     """The context of a run: progress, time limit and threads, and clear words for a machine that runs out."""
     deadline = None if options.time_limit is None else time.time() + options.time_limit
     try:
-        reserve_blas_buffer()
         reuse_freed_memory()
         with watching(Watch(listener, deadline, worker_count(options))), size_limit_as_error():
             yield

@@ -2,7 +2,7 @@
 
 The solvers do not see every candidate. Rails are thinned, clashes are settled, and features that seem to need no stitch
 get no candidates at all. A segment in which a candidate was left out is *coarse*, and the solver's bound leaves out
-every charge that a coarse segment takes part in. That is free, but may be weak. So where it falls short of the cost,
+every charge that a coarse segment takes part in. That may be weak. So where it falls short of the cost,
 the component is solved again as a *relaxation*: with all of its candidates, and as if none of them clashed.
 """
 

@@ -143,6 +143,14 @@ def from_polygons(polygons: Iterable[pya.Polygon]) -> Polygons:
     return Polygons(x, y, np.array(size), np.array(owner))
 
 
+def unmerged(shapes: pya.Shapes) -> pya.Region:
+    """The shapes as polygons without properties, in a region whose operations take them one by one."""
+    region = pya.Region(shapes)
+    region.remove_properties()
+    region.merged_semantics = False
+    return region
+
+
 def stored_polygons(region: pya.Region) -> Polygons:
     """The polygons of a flat region without properties, as they are, in KLayout's order."""
     region = region.dup()

@@ -17,15 +17,6 @@ def reuse_freed_memory() -> None:
     np.empty(30 << 20, np.uint8)
 
 
-def reserve_blas_buffer() -> None:
-    """OpenBLAS ends the process, with status 1, if it finds no memory for its buffer at the first matrix product.
-
-    So that product comes now, and right after a larger allocation, whose failure is a MemoryError.
-    """
-    np.empty(64 << 20, np.uint8)
-    np.ones((128, 128)) @ np.ones((128, 128))
-
-
 def nothing() -> Array:
     return np.zeros(0, np.int64)
 

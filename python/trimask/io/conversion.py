@@ -14,6 +14,7 @@ import pya
 
 from ..errors import TrimaskError
 from ..geometry.diagonals import MAX_POINTS
+from ..geometry.transfer import unmerged
 from ..units import Layer, counted
 from .files import is_system_failure, reason, require_ending
 from .layouts import shown
@@ -43,9 +44,8 @@ def _has_oversized(layout: pya.Layout) -> bool:
     for cell in layout.each_cell():
         for index in layout.layer_indexes():
             if not cell.shapes(index).is_empty():
-                polygons = pya.Region(cell.shapes(index))
-                polygons.merged_semantics = False
-                most = max([most, *(polygon.num_points() for polygon in polygons.non_rectilinear().each())])
+                slanted = unmerged(cell.shapes(index)).non_rectilinear()
+                most = max([most, *(polygon.num_points() for polygon in slanted.each())])
     return most > MAX_POINTS
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import pya
 
 from ..geometry.diagonals import fit_for_files
-from ..geometry.transfer import insert_polygons, stored_polygons
+from ..geometry.transfer import insert_polygons, stored_polygons, unmerged
 from ..io.conversion import write_whole
 from ..io.layouts import find_cell
 from ..io.reading import GDS, InputFile
@@ -27,9 +27,7 @@ def _fit_for_a_file(layout: pya.Layout, layers: Collection[int]) -> pya.Layout:
     """The layout, or a copy in which no slanted polygon has a hole. KLayout's writer would move its edges."""
     fitted = layout
     for cell, layer in itertools.product(list(layout.each_cell()), layers):
-        polygons = pya.Region(cell.shapes(layer))
-        polygons.remove_properties()
-        polygons.merged_semantics = False
+        polygons = unmerged(cell.shapes(layer))
         if not polygons.with_holes(0, True).non_rectilinear().is_empty():
             fitted = layout.dup() if fitted is layout else fitted
             shapes = fitted.cell(cell.cell_index()).shapes(layer)

@@ -14,7 +14,7 @@ import pya
 
 from ...geometry.polygons import Boxes, Polygons
 from ...geometry.strips import covers
-from ...geometry.transfer import to_arrays, to_region
+from ...geometry.transfer import to_arrays, to_region, unmerged
 from ...guard import Imprint
 from ...io.layouts import layer_index
 from ...outcome import Drawing, Outcome, marker_boxes
@@ -23,13 +23,6 @@ from ...source import MAX_SHAPES, Source, merged_region, require_flat
 from ...units import Layer
 
 AREA_NOTE = "Only the visible area was decomposed. These counts are its own; results outside it were kept."
-
-
-def _unmerged(shapes: pya.Shapes) -> pya.Region:
-    region = pya.Region(shapes)
-    region.remove_properties()
-    region.merged_semantics = False
-    return region
 
 
 @dataclass(frozen=True)
@@ -47,7 +40,7 @@ class Area:
         if source.flat_count() > MAX_SHAPES:
             require_flat(source.count_within(view, MAX_SHAPES), "Zoom in, or work in tiles on the whole cell.")
         indexes = [layer_index(source.layout, layer) for layer in layers]
-        earlier = [pya.Region() if index is None else _unmerged(source.cell.shapes(index)) for index in indexes]
+        earlier = [pya.Region() if index is None else unmerged(source.cell.shapes(index)) for index in indexes]
         masked = sum(earlier[:-2], pya.Region()).merged()
         # A feature goes whole or stays whole. Where the drawing was edited since, one may draw in the next.
         gone, before = masked.interacting(pya.Region(view)), -1
@@ -103,5 +96,5 @@ class Area:
             zone = self.zone.sized(1) if number == len(new) - 2 else self.zone  # A slanted gap's marker is rounded.
             layers.append(pya.Shapes())
             layers[-1].insert(earlier.not_interacting(zone))
-            layers[-1].insert(_unmerged(shapes).interacting(zone))
+            layers[-1].insert(unmerged(shapes).interacting(zone))
         return layers
