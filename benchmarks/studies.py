@@ -16,11 +16,15 @@ import trimask
 from klayout import db
 from scipy import sparse
 from timing import Case, measure, print_table
-from trimask.geometry.segments import Scene
-from trimask.geometry.transfer import to_arrays
-from trimask.graph.model import Graph, Rules
-from trimask.graph.weighted import Weighted
-from trimask.solvers import auto, paper, sdp
+from trimask.config.rules import Rules
+from trimask.graph.reductions.base import Problem
+from trimask.io.transfer import to_arrays
+from trimask.methods.elimination import method as elimination
+from trimask.methods.sdp import coloring
+from trimask.methods.sdp import program as sdp
+from trimask.methods.sdp.speed_ups import SPEED_UPS
+from trimask.methods.sdp.weighted import Weighted
+from trimask.stitches.scene import Drawing, Scene
 
 
 def _in_process(cases: Sequence[Case], repeats: int, **options: Any) -> tuple[float, float]:
@@ -41,10 +45,10 @@ def speed_ups(cases: Sequence[Case], repeats: int) -> None:
     options = {"method": "sdp", "no_balance": True, "overlap": 0}
     runs: dict[str | None, list[tuple[float, float, list[int]]]] = {}
     for _ in range(repeats + 1):  # In turns, so that a drifting machine affects all alike; the first turn warms up.
-        for off in (None, *(field.name for field in dataclasses.fields(paper.SpeedUps))):
+        for off in (None, *(field.name for field in dataclasses.fields(SPEED_UPS))):
             with (
-                mock.patch.object(paper, "SPEED_UPS", paper.SpeedUps(**{off: False} if off else {})),
-                mock.patch.object(paper, "map_to_masks", wraps=paper.map_to_masks) as mapped,
+                mock.patch.dict(vars(SPEED_UPS), {off: False} if off else {}),
+                mock.patch.object(coloring, "map_to_masks", wraps=coloring.map_to_masks) as mapped,
             ):
                 cost, seconds = _in_process(cases, 1, **options)
             runs.setdefault(off, []).append((cost, seconds, [call.args[0].graph.n for call in mapped.call_args_list]))
@@ -59,7 +63,7 @@ def speed_ups(cases: Sequence[Case], repeats: int) -> None:
 def sdp_growth(cases: Sequence[Case], repeats: int) -> None:
     """The SDP's time on the unsimplified graph of the n features nearest to the first case's center."""
     shapes, dbu = cases[0].shapes()
-    scene = Scene.of(to_arrays(shapes.merged()), round(float(cases[0].distance_nm) / 1000 / dbu))
+    scene = Scene.of(Drawing.of(to_arrays(shapes.merged())), round(float(cases[0].distance_nm) / 1000 / dbu))
     b = scene.features.bounds()
     rank = np.argsort(np.argsort(np.hypot(b.x0 - np.median(b.x0), b.y0 - np.median(b.y0)), kind="stable"))
     for solver, sizes in (
@@ -84,17 +88,18 @@ def sdp_growth(cases: Sequence[Case], repeats: int) -> None:
 
 def starts(cases: Sequence[Case], repeats: int) -> None:
     """Refinement from the default method's own start, and from the SDP's coloring."""
-    solve = auto.solve
+    solve = elimination.solve
 
-    def from_sdp(graph: Graph, rules: Rules, coarse: np.ndarray | None = None) -> auto.Solution:
-        solver = paper.BlockSolver(rules.stitch / rules.conflict, 0)
-        start = paper.color_blocks(Weighted.of(graph), sparse.csr_matrix((len(graph), 0)), solver)
-        return solve(graph, rules, coarse, start)
+    def from_sdp(problem: Problem, rules: Rules) -> elimination.Proven:
+        graph = problem.graph
+        solver = coloring.BlockSolver(rules.stitch / rules.conflict, 0)
+        start = coloring.color_blocks(Weighted.of(graph), sparse.csr_matrix((len(graph), 0)), solver)
+        return solve(problem, rules, start)
 
     def rows() -> Iterator[list[Any]]:
         for case in cases:
             own = _in_process([case], repeats)
-            with mock.patch.object(auto, "solve", from_sdp):
+            with mock.patch.object(elimination, "solve", from_sdp):
                 yield [case.name, *own, *_in_process([case], repeats)]
 
     print_table(["Case", "Cost from separators", "Seconds", "Cost from the SDP", "Seconds"], rows())

@@ -12,8 +12,8 @@ import numpy as np
 import pya
 import trimask
 from hypothesis import strategies as st
-from trimask.graph.arrays import distinct_pairs
 from trimask.graph.model import FREE, Graph
+from trimask.runtime.pairs import Pairs, distinct_pairs
 
 ROOT = Path(__file__).resolve().parent.parent
 SAMPLES = ROOT / "samples"
@@ -95,6 +95,10 @@ def write(path, layers, dbu=0.001, cell="TOP"):
     return path
 
 
+def polygon(*corners):
+    return pya.Polygon([pya.Point(*corner) for corner in corners])
+
+
 def square(x, y):
     return pya.Box(x, y, x + 30, y + 30)
 
@@ -173,7 +177,7 @@ def graphs(draw, size=7, masks=3, loops=False):
     close = rng.random(len(u)) < draw(st.sampled_from([0.3, 0.6, 0.9]))
     fixed = np.where(rng.random(n) < draw(st.sampled_from([0, 0.3])), rng.integers(0, masks, n), FREE).astype(np.int8)
     cut_u, cut_v = np.array(cuts, np.int64).reshape(-1, 2).T
-    return Graph(feature, fixed, *distinct_pairs(u[close], v[close]), cut_u, cut_v)
+    return Graph(feature, fixed, distinct_pairs(u[close], v[close]), Pairs(cut_u, cut_v))
 
 
 @st.composite

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 from .errors import TrimaskError
 
 if TYPE_CHECKING:
-    from .api import Result, decompose, decompose_file
-    from .checking import CheckResult, check
+    from .analysis.check import CheckResult
+    from .api import Result, check, decompose, decompose_file
 
 __version__ = "0.1.0"
 __all__ = ["CheckResult", "Result", "TrimaskError", "check", "decompose", "decompose_file"]
@@ -21,11 +21,11 @@ __all__ = ["CheckResult", "Result", "TrimaskError", "check", "decompose", "decom
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
-        # `from . import job` asks here first, and KLayout's debugger would stop at the AttributeError.
+        # `from trimask import runtime` asks here first, and KLayout's debugger would stop at the AttributeError.
         if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
             return importlib.import_module(f"{__name__}.{name}")
         raise AttributeError(f"module 'trimask' has no attribute {name!r}")
-    from .dependencies import require_engine
+    from .runtime.dependencies import require_engine
 
     require_engine()
-    return getattr(importlib.import_module(".checking" if name in ("check", "CheckResult") else ".api", __name__), name)
+    return getattr(importlib.import_module(".api", __name__), name)

@@ -1,4 +1,4 @@
-"""The Python entry."""
+"""The Python entry: all public names but TrimaskError."""
 
 from __future__ import annotations
 
@@ -10,13 +10,14 @@ from typing import Any
 
 import pya
 
-from . import job
+from .analysis.check import CheckResult
+from .config.options import CHECK_NAMES, LAYOUT_ONLY, NAMES, Options
 from .errors import TrimaskError
 from .io.delivery import as_shapes
 from .io.files import drafts
-from .options import LAYOUT_ONLY, NAMES, Options
-from .progress import Listener
-from .source import Source
+from .io.source import Source
+from .pipeline import checking, job
+from .runtime.progress import Listener
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Result:
     report: dict[str, Any]
 
 
-def require_regions(name: str, regions: Any) -> list[pya.Region]:
+def _require_regions(name: str, regions: Any) -> list[pya.Region]:
     if not isinstance(regions, (list, tuple)) or not all(isinstance(region, pya.Region) for region in regions):
         raise TrimaskError(
             f"{name} takes polygon layers. Pass KLayout Regions, like Region(cell.begin_shapes_rec(layer))."
@@ -37,7 +38,7 @@ def require_regions(name: str, regions: Any) -> list[pya.Region]:
     return list(regions)
 
 
-def require_dbu(dbu: Any) -> float:
+def _require_dbu(dbu: Any) -> float:
     if not isinstance(dbu, (int, float)) or not 0 < dbu < math.inf:
         raise TrimaskError(f"dbu: {dbu!r} is not a database unit. Pass the layout's dbu, like 0.001.")
     return float(dbu)
@@ -62,18 +63,17 @@ def decompose(
     ([1, 1, 1], 0)
     """
     parsed = Options.parse(options, [name for name in NAMES if name not in LAYOUT_ONLY])
-    require_regions("decompose", [region])
-    require_regions("keep-out", [] if keep_out is None else [keep_out])
-    precolor = require_regions("precolor", [] if precolor is None else precolor)
+    _require_regions("decompose", [region])
+    _require_regions("keep-out", [] if keep_out is None else [keep_out])
+    precolor = _require_regions("precolor", [] if precolor is None else precolor)
     parsed.require_one_per_mask("precolor", len(precolor))
     with job.running(parsed, progress), drafts([parsed.report, parsed.markers, parsed.picture]) as files:
-        source = Source.of_regions(require_dbu(dbu), region, keep_out, precolor)
-        with job.decomposed(source, parsed) as outcome:
+        source = Source.of_regions(_require_dbu(dbu), region, keep_out, precolor)
+        with job.decomposed(source, parsed, files) as outcome:
             regions = [pya.Region(shapes) for shapes in as_shapes(outcome)]
             for markers in regions[-2:]:
                 markers.merged_semantics = False  # Two markers may overlap, and remain two.
             report = job.write_extras(files, outcome, parsed, "TOP")
-            files.publish()
             return Result(regions[:-2], regions[-2], regions[-1], report)
 
 
@@ -82,3 +82,18 @@ def decompose_file(
 ) -> dict[str, Any]:
     """What `trimask decompose` does. Returns the report."""
     return job.decompose_file(os.fspath(input), os.fspath(output), Options.parse(options), progress)
+
+
+def check(
+    masks: Sequence[pya.Region],
+    *,
+    dbu: float,
+    layer: pya.Region | None = None,
+    progress: Listener | None = None,
+    **options: Any,
+) -> CheckResult:
+    """Verify masks; `layer` is the original. `distance` is required; the options are those of `trimask check`."""
+    parsed = Options.parse(options, [name for name in CHECK_NAMES if name not in LAYOUT_ONLY])
+    masks = _require_regions("check", masks)
+    _require_regions("layer", [] if layer is None else [layer])
+    return checking.check_regions(masks, layer, _require_dbu(dbu), parsed, progress)

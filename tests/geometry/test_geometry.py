@@ -6,47 +6,22 @@ import pya
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import layouts, region
+from support import layouts, polygon, region
 from trimask.geometry import diagonals, strips
 from trimask.geometry.bins import Bins
-from trimask.geometry.candidates import StitchRules
-from trimask.geometry.neighbors import close_pairs, gaps, outlines
-from trimask.geometry.polygons import Boxes
-from trimask.geometry.segments import Parts, Scene
+from trimask.geometry.boxes import Boxes
+from trimask.geometry.neighbors import close_pairs, gaps
+from trimask.geometry.outlines import outlines
+from trimask.geometry.polygons import Polygons
 from trimask.geometry.strips import narrowest_width, rectangles
 from trimask.geometry.sweep import close_boxes
-from trimask.geometry.transfer import to_arrays, to_polygon, to_region
-
-
-def polygon(*corners):
-    return pya.Polygon([pya.Point(*corner) for corner in corners])
-
-
-@given(layouts(slanted=True))
-def test_polygons_survive_the_transfer(drawn):
-    back = to_region(to_arrays(drawn))
-    assert (back ^ drawn).is_empty()
-    assert sorted(p.num_points() for p in back.each()) == sorted(p.num_points() for p in drawn.each())
-
-
-def test_a_polygon_of_many_records_survives_the_transfer():
-    comb = region(
-        (0, 0, 500_000, 50), *((x, 0, x + 40, 200) for x in range(0, 500_000, 100)), (0, 900, 50, 950)
-    ).merged()
-    polygons = to_arrays(comb)
-    assert polygons.size.max() > 16_000
-    assert (to_region(polygons) ^ comb).is_empty()
-
-
-def test_coordinates_that_look_like_records_survive_the_transfer():
-    drawn = region(polygon((0, 0), (0x00040800, 0x00060D02), (0x00010006, 0x0E020000), (2**29, 2**28))).merged()
-    assert (to_region(to_arrays(drawn)) ^ drawn).is_empty()
+from trimask.io.transfer import to_arrays, to_region
 
 
 @given(layouts())
 def test_rectangles_tile_the_polygons(drawn):
     boxes = rectangles(to_arrays(drawn))
-    assert (to_region(boxes.polygons()) ^ drawn).is_empty()
+    assert (to_region(Polygons.of_boxes(boxes)) ^ drawn).is_empty()
     assert ((boxes.x1 - boxes.x0) * (boxes.y1 - boxes.y0)).sum() == drawn.area()
 
 
@@ -93,24 +68,6 @@ def test_exactly_the_distance_is_legal(shapes):
     assert gaps(outlines(polygons, 101), 101).spacing.tolist() == pytest.approx([100])
 
 
-@given(layouts(slanted=True), st.sampled_from([0, 10]))
-def test_parts_make_up_their_features(drawn, overlap):
-    scene = Scene.of(to_arrays(drawn), 120)
-    cuts = scene.candidates(np.ones(len(scene.features), bool), Boxes.join([]), StitchRules(120, overlap, 30)).cuts
-    parts = Parts.of(scene.features, cuts)
-    cut = scene.features.take(np.unique(cuts.boxes.owner))
-    assert (to_region(parts.polygons) ^ to_region(cut)).is_empty()
-    assert (parts.feature[parts.below] == cuts.boxes.owner).all()
-
-
-def test_a_hole_goes_with_the_part_around_it():
-    drawn = (region((0, 0, 300, 300), (300, 130, 900, 170)) - region((100, 100, 200, 200))).merged()
-    scene = Scene.of(to_arrays(drawn), 120)
-    cuts = scene.candidates(np.ones(1, bool), Boxes.join([]), StitchRules(120, 10, 30)).cuts
-    parts = Parts.of(scene.features, cuts.take(cuts.placed().x0 > 300))
-    assert [to_polygon(parts.polygons, k).holes() for k in range(2)] == [1, 0]
-
-
 @given(layouts(slanted=True), st.sampled_from([0, 17, 45]))
 def test_cuts_for_files_keep_the_area_exactly(drawn, angle):
     drawn = drawn.transformed(pya.ICplxTrans(1, angle, False, 0, 0))
@@ -133,7 +90,5 @@ def test_narrowest_width():
 def test_bins_measure_the_area_in_them(drawn, step):
     bins = Bins(0, 0, 300, step)
     density, keys = bins.measure(rectangles(to_arrays(drawn)))
-    expected = [
-        (drawn & region(box)).area() for box in zip(*(side.tolist() for side in bins.boxes(keys).columns()[:4]))
-    ]
+    expected = [(drawn & region(box)).area() for box in bins.boxes(keys).corners()]
     assert np.bincount(density.bin, density.area).tolist() == expected

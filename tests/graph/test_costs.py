@@ -1,34 +1,33 @@
 import numpy as np
 from hypothesis import given
 from support import colorings, graphs
-from trimask.graph.arrays import totals
-from trimask.graph.costs import build_costs
-from trimask.graph.model import FREE, Graph, Rules
+from trimask.config.rules import Rules
+from trimask.graph.costs import build_charges
+from trimask.graph.model import FREE, Graph
+from trimask.runtime.arrays import totals
 
 RULES = Rules.of(3, 0.1)
 
 
 @given(graphs(size=6) | graphs(size=6, loops=True))
 def test_terms_count_as_pieces_do(graph):
-    costs = build_costs(graph, RULES)
+    charges = build_charges(graph, RULES)
     for colors in colorings(np.append(0, np.full(len(graph) - 1, FREE)), 3):
-        paid, true = costs.paid(colors), graph.cost(colors, RULES).sum()
-        assert paid[costs.exact].sum() <= true <= paid.sum()
+        paid, true = charges.paid(colors), graph.cost(colors, RULES).sum()
+        assert paid[charges.is_exact].sum() <= true <= paid.sum()
         assert (paid >= 0).all()
-        assert (totals(costs.charge, costs.terms.values(colors) * ~costs.far, len(paid)) >= 0).all()
+        assert (totals(charges.charge, charges.terms.values(colors) * ~charges.is_far, len(paid)) >= 0).all()
 
 
 def test_two_segments_of_one_piece_are_one_conflict():
-    graph = Graph(
-        np.array([0, 0, 1]), np.full(3, FREE), np.array([0, 1]), np.array([2, 2]), np.array([0]), np.array([1])
-    )
-    costs = build_costs(graph, RULES)
-    assert costs.exact.all()
-    assert costs.paid(np.array([0, 0, 0])).sum() == RULES.conflict
+    graph = Graph.drawn([0, 0, 1], contacts=[(0, 2), (1, 2)], cuts=[(0, 1)])
+    charges = build_charges(graph, RULES)
+    assert charges.is_exact.all()
+    assert charges.paid(np.array([0, 0, 0])).sum() == RULES.conflict
 
 
 def test_a_feature_conflicts_with_itself_only_across_another_mask():
-    graph = Graph(np.zeros(3, int), np.full(3, FREE), np.array([0]), np.array([2]), np.array([0, 1]), np.array([1, 2]))
-    costs = build_costs(graph, RULES)
-    assert costs.paid(np.array([0, 0, 0])).sum() == 0
-    assert costs.paid(np.array([0, 1, 0])).sum() == RULES.conflict + 2 * RULES.stitch
+    graph = Graph.drawn([0, 0, 0], contacts=[(0, 2)], cuts=[(0, 1), (1, 2)])
+    charges = build_charges(graph, RULES)
+    assert charges.paid(np.array([0, 0, 0])).sum() == 0
+    assert charges.paid(np.array([0, 1, 0])).sum() == RULES.conflict + 2 * RULES.stitch

@@ -12,7 +12,8 @@ import trimask
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import TRIO, decompose_file, masks_in, read, region, same, trio, write
-from trimask.geometry.transfer import fingerprint, gds_elements, parse_elements, to_arrays, to_region
+from trimask.io.elements import parse_elements
+from trimask.io.transfer import fingerprint, gds_elements, to_arrays, to_region
 
 
 def records(data):
@@ -209,7 +210,7 @@ def assert_masks_or_refusal(folder, changes, replace):
     layers = {"replace": True} if replace else {"mask_layers": "1/101,1/104,1/103"}
     try:
         # One byte can make an array of 100,000 stacked copies, which KLayout takes minutes to merge.
-        with mock.patch("trimask.source.MAX_SHAPES", 1000):
+        with mock.patch("trimask.io.source.MAX_SHAPES", 1000):
             report = decompose_file(folder / "in.gds", folder / "out.gds", cell="TOP", **layers)
     except trimask.TrimaskError as error:
         assert changes

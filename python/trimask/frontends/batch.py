@@ -6,9 +6,9 @@ import difflib
 from collections.abc import Mapping
 from typing import Any
 
-from ..dependencies import require_engine
+from ..config.options import NAMES, Options
 from ..errors import TrimaskError
-from ..options import NAMES, Options
+from ..runtime.dependencies import require_engine
 from .exits import exit_status
 
 

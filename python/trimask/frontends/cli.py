@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..dependencies import require_engine
+from ..config.options import CHECK_HELP, CHECK_NAMES, NAMES, Options, describe, spelled
 from ..errors import TrimaskError
-from ..options import CHECK_HELP, CHECK_NAMES, NAMES, Options, describe, spelled
+from ..runtime.dependencies import require_engine
 from .exits import exit_status
 
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ..job import decompose_file
-from ..options import Options
-from ..progress import Listener
-from ..report import summary
+from ..analysis.report import summary
+from ..config.options import Options
+from ..pipeline.job import decompose_file
+from ..runtime.progress import Listener
 
 
 def run_decompose(path: str, output: str, options: Options, listener: Listener | None) -> tuple[str, int]:
@@ -17,7 +17,8 @@ def run_decompose(path: str, output: str, options: Options, listener: Listener |
 
 
 def run_check(path: str, options: Options, listener: Listener | None) -> tuple[str, int]:
-    from ..checking import check_file, check_summary
+    from ..analysis.check import check_summary
+    from ..pipeline.checking import check_file
 
     report = check_file(path, options, listener)
     return check_summary(report), int(not report["clean"])

@@ -7,8 +7,8 @@ from typing import Any
 
 import trimask
 
+from ..config.options import NAMES, describe
 from ..errors import Cancelled, TrimaskError
-from ..options import NAMES, describe
 from .progress_bar import progress_bar
 
 _answer: dict[str, Any] = {}

@@ -15,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..dependencies import ENGINE, OPTIONAL, SDP, klayout_home, package_root, private_folder
 from ..errors import TrimaskError
 from ..io.files import reason
+from ..runtime.dependencies import ENGINE, OPTIONAL, SDP, klayout_home, package_root, private_folder, source_folder
 
-_MODULES = Path(__file__).resolve().parent.parent
+_MODULES = Path(source_folder()).resolve()
 _PARTS = ("grain.xml", "LICENSE", "macros", "pymacros", "ruby")
 _USUAL_PLACES = (
     "/Applications/klayout.app/Contents/MacOS/klayout",

@@ -6,8 +6,9 @@ from functools import partial
 
 import pya
 
-from ..dependencies import require_engine
 from ..errors import Cancelled, TrimaskError
+from ..runtime.dependencies import require_engine
+from .message import tell
 
 _ITEMS = {
     "decompose": "Decompose Layer...",
@@ -18,20 +19,6 @@ _ITEMS = {
 }
 _actions: list[pya.Action] = []
 """KLayout does not keep them alive."""
-
-
-def tell(text: str) -> None:
-    window = pya.Application.instance().main_window()
-    if not hasattr(pya, "QMessageBox"):
-        window.message(text, 30_000)
-        return
-    box = pya.QMessageBox(window)
-    box.objectName, box.windowTitle = "trimask_message", "trimask"
-    box.setTextFormat(pya.Qt.PlainText)
-    box.setTextInteractionFlags(pya.Qt.TextSelectableByMouse)
-    box.text = text
-    box.exec_()
-    box._destroy()
 
 
 def _trigger(name: str) -> None:

@@ -13,7 +13,7 @@ def main(answer: str) -> None:
 
     sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__)))))
     # Only this module is taken from beside the installer, whose libraries may be for another Python.
-    from trimask import dependencies
+    from trimask.runtime import dependencies
 
     del sys.path[0]
     libraries = dict.fromkeys((*dependencies.ENGINE, *dependencies.SDP, *dependencies.OPTIONAL), "")

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pya
 
 from ..errors import Cancelled
-from ..progress import Listener
+from ..runtime.progress import Listener
 
 
 @contextmanager

@@ -1,1 +1,4 @@
-"""Polygons as arrays: neighbors, stitch candidates, segments and bins."""
+"""Polygons as arrays, and what is measured on them: strips, close pairs, gaps and density bins.
+
+Nothing here knows of stitches or masks. No KLayout here.
+"""

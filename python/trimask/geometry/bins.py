@@ -1,62 +1,88 @@
-"""The grid of bins in which density is measured."""
+"""The grid of bins in which density is measured.
+
+>>> bins = Bins(x=0, y=0, size=10, step=10)
+>>> density, keys = bins.measure(Boxes.of((6, 0, 12, 5)))
+>>> density.area.tolist(), bins.boxes(keys).corners()
+([20.0, 10.0], [(0, 0, 10, 10), (10, 0, 20, 10)])
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import TrimaskError
-from ..graph.arrays import Array, classes, pack, renumber, spread, unpack
 from ..graph.density import Density
-from .polygons import Boxes
+from ..runtime.arrays import Coords, Counts, Index, Keys, renumber, spread
+from ..runtime.pairs import pack, unpack
+from ..runtime.sorting import classes
+from .boxes import Boxes
 
 MAX_ENTRIES = 100_000_000
+"""Pairs of box and bin. More would take many gigabytes, and come from a slip in the options."""
+SPARSE = 4
+"""With more bins than this for each entry, numbering the bins by a table takes longer than by a sort."""
+
+
+class Measured(NamedTuple):
+    density: Density
+    keys: Keys
+    """The density numbers only the bins that hold anything. For each of those, its packed row and column."""
 
 
 @dataclass(frozen=True)
 class Bins:
-    """Squares of `size`, one every `step` from the layer's lower left corner. A bin's key packs row and column."""
+    """Squares of `size`, one every `step` from the point (x, y). With a step below the size, they overlap."""
 
     x: int
     y: int
     size: int
     step: int
 
-    def _reach(self, low: Array, high: Array) -> tuple[Array, Array]:
+    def _reached(self, low: Coords, high: Coords) -> tuple[Index, Counts]:
+        """Along one axis: the first bin that each range reaches into, and how many it does."""
         first = np.maximum((low - self.size) // self.step + 1, 0)
-        return first, np.maximum((high - 1) // self.step + 1 - first, 0)
+        last = (high - 1) // self.step
+        return first, np.maximum(last + 1 - first, 0)
 
-    def measure(self, boxes: Boxes) -> tuple[Density, Array]:
-        """The area of the boxes' owners in the bins that they reach, and those bins' keys."""
+    def _length_within(self, low: Coords, high: Coords, number: Index) -> Coords:
+        begin = number * self.step
+        length: Coords = np.minimum(high, begin + self.size) - np.maximum(low, begin)
+        return length
+
+    def measure(self, boxes: Boxes) -> Measured:
+        """The area of the boxes' owners in the bins that they reach."""
         x0, x1, y0, y1 = boxes.x0 - self.x, boxes.x1 - self.x, boxes.y0 - self.y, boxes.y1 - self.y
-        (column, columns), (row, rows) = self._reach(x0, x1), self._reach(y0, y1)
+        first_column, columns = self._reached(x0, x1)
+        first_row, rows = self._reached(y0, y1)
         if np.dot(columns.astype(float), rows) > MAX_ENTRIES:
             raise TrimaskError("The layer covers too many density bins. Use a larger bin-size, or check the distance.")
-        box, row = spread(row, rows)
-        height = np.minimum(y1[box], row * self.step + self.size) - np.maximum(y0[box], row * self.step)
-        part, column = spread(column[box], columns[box])
-        box, row = box[part], row[part]
-        width = np.minimum(x1[box], column * self.step + self.size) - np.maximum(x0[box], column * self.step)
-        label, first = _compact(row, column)
-        return Density(boxes.owner[box], label, width * height[part].astype(float), len(first)), pack(
-            row[first], column[first]
-        )
+        # Each box is sliced by rows, and each slice by columns.
+        box, row = spread(first_row, rows)
+        height = self._length_within(y0[box], y1[box], row)
+        of_slice, column = spread(first_column[box], columns[box])
+        box, row = box[of_slice], row[of_slice]
+        area = self._length_within(x0[box], x1[box], column) * height[of_slice].astype(float)
+        number, example = _numbered(row, column)
+        return Measured(Density(boxes.owner[box], number, area, len(example)), pack(row[example], column[example]))
 
-    def boxes(self, keys: Array) -> Boxes:
+    def boxes(self, keys: Keys) -> Boxes:
         row, column = unpack(keys)
         x, y = self.x + column * self.step, self.y + row * self.step
         return Boxes(x, y, x + self.size, y + self.size, np.arange(len(keys)))
 
 
-def _compact(row: Array, column: Array) -> tuple[Array, Array]:
-    """`classes`, without its sort where the grid is small enough for a table."""
+def _numbered(row: Index, column: Index) -> tuple[Index, Index]:
+    """The number of each entry's bin among those in use, and one entry of each such bin."""
     if not len(row):
         return row, row
-    columns = int(column.max() - column.min()) + 1
-    if int(row.max() - row.min() + 1) * columns > 4 * len(row):
+    rows, columns = int(row.max() - row.min()) + 1, int(column.max() - column.min()) + 1
+    if rows * columns > SPARSE * len(row):
         return classes(row, column)
     cell = (row - row.min()) * columns + column - column.min()
-    member = np.full(int(cell.max()) + 1, -1)
-    member[cell] = np.arange(len(cell))
-    return renumber(member >= 0)[cell], member[member >= 0]
+    entry_in_cell = np.full(int(cell.max()) + 1, -1)
+    entry_in_cell[cell] = np.arange(len(cell))
+    is_used = entry_in_cell >= 0
+    return renumber(is_used)[cell], entry_in_cell[is_used]

@@ -1,164 +1,171 @@
-"""Cut polygons into maximal horizontal strips: the spaces between an edge on the left and an edge on the right."""
+"""Cut polygons into *strips*: the spaces between one edge on the left and one on the right, as high as both go on.
+
+        +---+         +---+
+        | 1 |         | 2 |        Three strips. The heights of a polygon's corners are its *levels*,
+        +...+---------+...+        and between two levels lies a *slab*. Within a slab, rising and falling
+        |        0        |        edges alternate, so the k-th rising edge faces the k-th falling one.
+        +-----------------+
+
+>>> cup = Polygons.of_hulls([(0, 0), (0, 5), (1, 5), (1, 2), (8, 2), (8, 5), (9, 5), (9, 0)])
+>>> strips(cup).boxes.corners()
+[(0, 0, 9, 2), (0, 2, 1, 5), (8, 2, 9, 5)]
+"""
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
-from typing import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..graph.arrays import Array, batches, changes, classes, sort_order, spread
-from ..progress import in_threads
-from .polygons import Boxes, Polygons
-from .sweep import close_boxes
+from ..runtime.arrays import Array, Coords, Counts, Index, Mask, Reals, changes, spread
+from ..runtime.sorting import classes, sort_order
+from ..runtime.threads import in_threads
+from .boxes import Boxes
+from .polygons import Polygons
 
-POINTS_AT_A_TIME = 100_000
 MAX_CROSSINGS = 100
-"""Slabs per edge, on average, up to which arrays beat a sweep."""
+"""Slabs per edge, on average, up to which listing them all in arrays beats a sweep in Python."""
 
 
 @dataclass(frozen=True)
 class Strips:
-    """A strip with slanted sides is given as the box of equal height and area."""
-
     boxes: Boxes
-    rising: Array
-    falling: Array
+    """Owned by their polygons. A strip with slanted sides is given as the box of equal height and area."""
+    rising: Index
+    falling: Index
     """The edges at the strip's two sides, by their direction along y."""
-    upright: Array
+    is_upright: Mask
     """Whether both sides are vertical."""
 
 
-def _sliced(low: Array, count: Array, rises: Array, order: Callable[[Array, Array], Array]) -> tuple[Array, ...]:
-    """Each strip's two edges and two levels, by listing every edge in every slab that it crosses."""
+class _Edges:
+    """The edges that are not horizontal, and the levels that they run between."""
 
-    def crossings(edges: Array) -> tuple[Array, Array, Array]:
-        row, slab = spread(low[edges], count[edges])
-        return edges[row], slab, order(edges[row], slab)
+    def __init__(self, polygons: Polygons) -> None:
+        x, y = polygons.x.astype(np.int64), polygons.y.astype(np.int64)
+        following = polygons.successors()
+        self.point: Index = np.flatnonzero(y != y[following])
+        """The number of each among all edges of the polygons."""
+        end = following[self.point]
+        self.owner = polygons.point_owners()[self.point]
+        self.x: Coords = x[self.point]
+        self.y: Coords = y[self.point]
+        self.rises: Mask = y[end] > self.y
+        self.slope: Reals = (x[end] - self.x) / (y[end] - self.y)
+        """Of x over y."""
+        self.has_slanted = bool(self.slope.any())
 
-    up, slab, up_order = crossings(np.flatnonzero(rises))
-    down, _, down_order = crossings(np.flatnonzero(~rises))
-    partner = np.empty_like(up)
-    partner[up_order] = down[down_order]
-    begin = np.flatnonzero(changes(up) | changes(partner))
-    return up[begin], partner[begin], slab[begin], slab[np.append(begin, len(up))[1:] - 1] + 1
+        heights = np.concatenate([self.y, y[end]])
+        level, first = classes(np.tile(self.owner, 2), heights)
+        self.height: Coords = heights[first]
+        """Of each level. The levels of all polygons are numbered in one row; a slab has the number of its bottom."""
+        from_level, to_level = level.reshape(2, -1)
+        self.bottom: Index = np.minimum(from_level, to_level)
+        self.slabs: Counts = np.abs(from_level - to_level)
+
+    def x_at(self, edge: Index, y: Array) -> Reals:
+        x: Reals = self.x[edge] + self.slope[edge] * (y - self.y[edge])
+        return x
 
 
-def _swept(low: Array, high: Array, rises: Array, heights: Array, foot: Array, slope: Array) -> tuple[Array, ...]:
-    """The same by a sweep, for a comb with teeth of many lengths, whose list of crossings would be quadratic."""
-    events: list[tuple[list[int], list[int]]] = [([], []) for _ in heights]
-    for e, (first, last) in enumerate(zip(low.tolist(), high.tolist())):
-        events[last][0].append(e)
-        events[first][1].append(e)
-    lines, up, y = list(zip(foot.tolist(), slope.tolist(), heights[low].tolist())), rises.tolist(), heights.tolist()
-    rows: tuple[list[int], list[int]] = ([], [])  # falling and rising edges, from left to right
-    opened: dict[int, tuple[int, int]] = {}
-    found = []
+class _Spans(NamedTuple):
+    """Strips, by their edges among `_Edges` and their levels. They are sorted by rising edge and bottom."""
 
-    def place(e: int, slab: int) -> int:
-        middle, row = (y[slab] + y[slab + 1]) / 2, rows[up[e]]
-        first, last, own = 0, len(row), (lines[e][0] + lines[e][1] * (middle - lines[e][2]), e)
-        while first < last:
-            half = (first + last) // 2
-            x, run, bottom = lines[row[half]]
-            first, last = (half + 1, last) if (x + run * (middle - bottom), row[half]) < own else (first, half)
-        return first
-
-    for level, (ending, starting) in enumerate(events):
-        places = [(e, place(e, level - 1)) for e in ending]
-        changed = {rows[True][at] for _, at in places}
-        for e, at in sorted(places, key=lambda item: -item[1]):
-            del rows[up[e]][at]
-        for e in starting:
-            rows[up[e]].insert(place(e, level), e)
-        changed.update(rows[True][place(e, level)] for e in starting)
-        for e in changed:
-            if e in opened:
-                found.append((e, *opened.pop(e), level))
-            if high[e] > level:
-                opened[e] = rows[False][place(e, level)], level
-    return tuple(np.array(sorted(found, key=lambda strip: (strip[0], strip[2])), np.int64).reshape(-1, 4).T)
+    rising: Index
+    falling: Index
+    bottom: Index
+    top: Index
 
 
 def strips(polygons: Polygons) -> Strips:
-    x, y = polygons.x.astype(np.int64), polygons.y.astype(np.int64)
-    following = polygons.successors()
-    edge = np.flatnonzero(y != y[following])
-    end = following[edge]
-    owner = polygons.point_owners()[edge]
-    rises = y[end] > y[edge]
-    slope = (x[end] - x[edge]) / (y[end] - y[edge])
-    # Slabs lie between the heights of a polygon's corners. Within one, rising and falling edges alternate.
-    heights = np.concatenate([y[edge], y[end]])
-    level, first = classes(np.tile(owner, 2), heights)
-    heights, level = heights[first], level.reshape(2, -1)
-    low, count = np.minimum(*level), np.abs(level[0] - level[1])
-    any_slanted = bool(slope.any())
-
-    def x_at(e: Array, height: Array) -> Array:
-        position: Array = x[edge[e]] + slope[e] * (height - y[edge[e]])
-        return position
-
-    if count.sum() > MAX_CROSSINGS * len(edge):
-        up, down, bottom, top = _swept(
-            low, low + count, rises, heights, x_at(np.arange(len(edge)), heights[low]), slope
-        )
-    else:
-
-        def order(e: Array, slab: Array) -> Array:
-            if any_slanted:
-                return np.lexsort((x_at(e, (heights[slab] + heights[slab + 1]) / 2), slab))
-            return sort_order(slab, x[edge[e]])
-
-        up, down, bottom, top = _sliced(low, count, rises, order)
-    y0, y1 = heights[bottom], heights[top]
-    a, b = x[edge[up]], x[edge[down]]
-    if any_slanted:
-        a, b = (np.rint(x_at(e, (y0 + y1) / 2)).astype(np.int64) for e in (up, down))
-    boxes = Boxes(np.minimum(a, b), y0, np.maximum(a, b), y1, owner[up])
-    return Strips(boxes, edge[up], edge[down], (slope[up] == 0) & (slope[down] == 0))
+    edges = _Edges(polygons)
+    is_comb = edges.slabs.sum() > MAX_CROSSINGS * len(edges.point)
+    rising, falling, bottom, top = _swept(edges) if is_comb else _listed(edges)
+    y0, y1 = edges.height[bottom], edges.height[top]
+    one_side, other_side = edges.x[rising], edges.x[falling]
+    if edges.has_slanted:
+        one_side, other_side = (np.rint(edges.x_at(side, (y0 + y1) / 2)).astype(np.int64) for side in (rising, falling))
+    boxes = Boxes(np.minimum(one_side, other_side), y0, np.maximum(one_side, other_side), y1, edges.owner[rising])
+    is_upright = (edges.slope[rising] == 0) & (edges.slope[falling] == 0)
+    return Strips(boxes, edges.point[rising], edges.point[falling], is_upright)
 
 
-def _covers(polygons: Polygons, found: Strips) -> Boxes:
-    following = polygons.successors()
-    ends = polygons.x[np.array([found.rising, found.falling, following[found.rising], following[found.falling]])]
-    b = found.boxes
-    return Boxes(ends.min(axis=0).astype(np.int64), b.y0, ends.max(axis=0).astype(np.int64), b.y1, b.owner)
+class _Crossings(NamedTuple):
+    """A row for each edge and each slab that it crosses."""
+
+    edge: Index
+    slab: Index
+    left_to_right: Index
+    """The order of the rows by slab, and then by x."""
 
 
-def covers(polygons: Polygons) -> Boxes:
-    """Boxes that cover the polygons: exactly, or with some excess beside slanted edges."""
-    return _covers(polygons, strips(polygons))
+def _crossings(edges: _Edges, chosen: Mask) -> _Crossings:
+    some = np.flatnonzero(chosen)
+    row, slab = spread(edges.bottom[some], edges.slabs[some])
+    edge = some[row]
+    if not edges.has_slanted:
+        return _Crossings(edge, slab, sort_order(slab, edges.x[edge]))
+    middle = (edges.height[slab] + edges.height[slab + 1]) / 2
+    return _Crossings(edge, slab, np.lexsort((edges.x_at(edge, middle), slab)))
 
 
-def inner_points(polygons: Polygons) -> tuple[Array, Array]:
-    """A point strictly inside each polygon, in floating point."""
-    found = strips(polygons)
-    first = np.flatnonzero(changes(found.boxes.owner))
-    y = (found.boxes.y0[first] + found.boxes.y1[first]) / 2
-    return (_x_at(polygons, found.rising[first], y) + _x_at(polygons, found.falling[first], y)) / 2, y
+def _listed(edges: _Edges) -> _Spans:
+    """List every edge in every slab. A strip goes on while a rising edge keeps its partner."""
+    up, down = _crossings(edges, edges.rises), _crossings(edges, ~edges.rises)
+    partner = np.empty_like(up.edge)
+    partner[up.left_to_right] = down.edge[down.left_to_right]
+    first = np.flatnonzero(changes(up.edge) | changes(partner))
+    last = np.append(first, len(partner))[1:] - 1
+    return _Spans(up.edge[first], partner[first], up.slab[first], up.slab[last] + 1)
 
 
-def _x_at(polygons: Polygons, edge: Array, height: Array) -> Array:
-    end = polygons.successors()[edge]
-    x0, y0, x1, y1 = (z.astype(float) for z in (polygons.x[edge], polygons.y[edge], polygons.x[end], polygons.y[end]))
-    position: Array = x0 + (x1 - x0) * (height - y0) / (y1 - y0)
-    return position
+def _swept(edges: _Edges) -> _Spans:
+    """The same by a sweep upward, for a comb with teeth of many lengths, whose list of crossings would be quadratic."""
+    height, rises, slope = edges.height.tolist(), edges.rises.tolist(), edges.slope.tolist()
+    bottom, top = edges.bottom.tolist(), (edges.bottom + edges.slabs).tolist()
+    foot = edges.x_at(np.arange(len(rises)), edges.height[edges.bottom]).tolist()
+    starting: list[list[int]] = [[] for _ in height]
+    ending: list[list[int]] = [[] for _ in height]
+    for edge in range(len(rises)):
+        starting[bottom[edge]].append(edge)
+        ending[top[edge]].append(edge)
+    rising: list[int] = []  # The edges in the present slab, from left to right.
+    falling: list[int] = []
 
+    def row_of(edge: int) -> list[int]:
+        return rising if rises[edge] else falling
 
-def locate(polygons: Polygons, x: Array, y: Array) -> tuple[Array, Array]:
-    """The pairs (point, polygon) where the point lies in the polygon or on its edge."""
-    found = strips(polygons)
-    corners = (np.floor(x), np.floor(y), np.ceil(x), np.ceil(y), np.arange(len(x)))
-    point, strip = close_boxes(Boxes(*(z.astype(np.int64) for z in corners)), _covers(polygons, found), 1)
-    x, y = x[point], y[point]
-    inside = (found.boxes.y0[strip] <= y) & (y <= found.boxes.y1[strip])
-    inside &= (_x_at(polygons, found.rising[strip], y) <= x) & (x <= _x_at(polygons, found.falling[strip], y))
-    return point[inside], found.boxes.owner[strip[inside]]
+    def place(edge: int, slab: int) -> int:
+        """Where the edge stands in its row, or belongs. Python 3.9's `bisect` takes no key."""
+        middle, row = (height[slab] + height[slab + 1]) / 2, row_of(edge)
+        own = foot[edge] + slope[edge] * (middle - height[bottom[edge]]), edge
+        low, high = 0, len(row)
+        while low < high:
+            half = (low + high) // 2
+            other = row[half]
+            is_left = (foot[other] + slope[other] * (middle - height[bottom[other]]), other) < own
+            low, high = (half + 1, high) if is_left else (low, half)
+        return low
 
-
-def point_batches(polygons: Polygons) -> list[slice]:
-    return batches(np.diff(polygons.first_point), POINTS_AT_A_TIME)
+    open_strips: dict[int, tuple[int, int]] = {}  # by rising edge: the falling edge and the bottom level
+    found = []
+    for level in range(len(height)):
+        leaving = sorted(((place(edge, level - 1), edge) for edge in ending[level]), reverse=True)
+        affected = {rising[at] for at, _ in leaving}
+        for at, edge in leaving:
+            del row_of(edge)[at]
+        for edge in starting[level]:
+            row_of(edge).insert(place(edge, level), edge)
+        affected.update(rising[place(edge, level)] for edge in starting[level])
+        for edge in affected:
+            if edge in open_strips:
+                found.append((edge, *open_strips.pop(edge), level))
+            if top[edge] > level:
+                open_strips[edge] = falling[place(edge, level)], level
+    found.sort(key=lambda strip: (strip[0], strip[2]))
+    return _Spans(*np.array(found, np.int64).reshape(-1, 4).T)
 
 
 def rectangles(polygons: Polygons) -> Boxes:
@@ -168,15 +175,15 @@ def rectangles(polygons: Polygons) -> Boxes:
         boxes = strips(polygons.part(span)).boxes
         return boxes.owned_by(boxes.owner + span.start)
 
-    return Boxes.join(list(in_threads(of_batch, point_batches(polygons))))
+    return Boxes.join(list(in_threads(of_batch, polygons.batches())))
 
 
 def narrowest_width(polygons: Polygons) -> int | None:
     """The least width between two facing axis-parallel edges, if there are any."""
 
-    def of_batch(span: slice) -> Array:
+    def of_batch(span: slice) -> list[int]:
         part = polygons.part(span)
-        found = strips(part), strips(part.transposed())
-        return np.concatenate([np.sort((s.boxes.x1 - s.boxes.x0)[s.upright])[:1] for s in found])
+        widths = [found.boxes.width[found.is_upright] for found in (strips(part), strips(part.transposed()))]
+        return [int(width.min()) for width in widths if len(width)]
 
-    return min((int(w) for widths in in_threads(of_batch, point_batches(polygons)) for w in widths), default=None)
+    return min(itertools.chain(*in_threads(of_batch, polygons.batches())), default=None)

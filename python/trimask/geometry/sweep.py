@@ -1,48 +1,102 @@
-"""Find the pairs of boxes that are close: horizontal bands, and within each band a sweep along x."""
+"""Find the pairs of boxes that are close, without comparing all with all.
+
+The plane is cut into horizontal *bands*, about as high as a box. Each box is listed in every band that it reaches, when
+it is grown upward and to the right by the distance. Within a band, the boxes are sorted by their left sides, and each
+is compared with those that begin before it ends.
+
+        band 1        +---+. .              B begins before the grown A ends, so they are compared.
+        - - +-------+-| B |- - - - - -      C does not.
+        band 0  A   |.+---+. .   +---+      A pair that shares several bands counts in the first of them.
+            +-------+. . .       | C |
+
+>>> u, v = close_boxes(Boxes.of((0, 0, 8, 4), (10, 2, 14, 6), (20, 0, 24, 2)), None, distance=3)
+>>> u.tolist(), v.tolist()
+([0], [1])
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Callable, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Callable, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..graph.arrays import Array, batches, nothing, sort_order, spread
-from ..progress import in_threads
-from .polygons import Boxes
+from ..runtime.arrays import Coords, Index, Mask, batches, spread
+from ..runtime.pairs import Pairs
+from ..runtime.sorting import sort_order
+from ..runtime.threads import in_threads
+from .boxes import Boxes
 
 PAIRS_AT_A_TIME = 100_000
+"""Larger batches leave the processor's cache, and smaller ones spend the time in Python."""
+_KEY_BITS = 61
+"""A band's number times its length has to fit a word."""
 
 Answer = TypeVar("Answer")
 
 
-@dataclass(frozen=True)
-class _Bands:
-    """A row for each box and each band that it reaches, sorted by band and left side.
+class _Grid(NamedTuple):
+    """The bands. Laid end to end they make one line, so that one sort orders the boxes in all of them."""
 
-    `left` and `right` are x with the band folded in; `right` and `top` include the distance.
-    """
-
-    box: Array
-    left: Array
-    right: Array
-    bottom: Array
-    top: Array
-    starts_here: Array
+    x: int
+    y: int
+    length: int
+    height: int
+    distance: int
 
     @classmethod
-    def of(cls, boxes: Boxes, distance: int, height: int, origin: tuple[int, int], span: int) -> _Bands:
-        first = (boxes.y0 - origin[1]) // height
-        box, band = spread(first, (boxes.y1 + (distance - 1 - origin[1])) // height - first + 1)
-        left = band * span + (boxes.x0 - origin[0])[box]
+    def over(cls, sets: Sequence[Boxes], distance: int) -> _Grid:
+        x, y = min(int(boxes.x0.min()) for boxes in sets), min(int(boxes.y0.min()) for boxes in sets)
+        length = max(int(boxes.x1.max()) for boxes in sets) - x + distance + 1
+        rise = max(int(boxes.y1.max()) for boxes in sets) - y + distance
+        usual_height = 2 * distance + int(np.mean([boxes.height.mean() for boxes in sets]))
+        least_height = rise * length >> _KEY_BITS
+        return cls(x, y, length, max(usual_height, least_height, 1), distance)
+
+    def listing(self, boxes: Boxes) -> _Listing:
+        first_band = (boxes.y0 - self.y) // self.height
+        last_band = (boxes.y1 + (self.distance - 1 - self.y)) // self.height
+        box, band = spread(first_band, last_band - first_band + 1)
+        left = band * self.length + (boxes.x0 - self.x)[box]
         order = sort_order(left)
         box, left = box[order], left[order]
-        right = left + (boxes.x1 - boxes.x0 + distance)[box]
-        return cls(box, left, right, boxes.y0[box], boxes.y1[box] + distance, band[order] == first[box])
+        right = left + (boxes.width + self.distance)[box]
+        return _Listing(box, left, right, boxes.y0[box], boxes.y1[box] + self.distance, band[order] == first_band[box])
 
 
-def sweep(a: Boxes, b: Boxes | None, distance: int, use: Callable[[Array, Array], Answer]) -> Iterator[Answer]:
+class _Listing(NamedTuple):
+    """A row for each grown box and each band that it reaches, sorted by `left`."""
+
+    box: Index
+    left: Coords
+    right: Coords
+    """Along the line of all bands."""
+    bottom: Coords
+    top: Coords
+    is_first_band: Mask
+
+
+def _scan(
+    own: _Listing, other: _Listing, first: Index, distance: int, use: Callable[[Index, Index], Answer]
+) -> Iterator[Answer]:
+    """Compare each row of `own` with the rows of `other` from its `first` on, as far as they begin before it ends."""
+    count = np.searchsorted(other.left, own.right) - first
+
+    def of_batch(rows: slice) -> Answer:
+        i, j = spread(first[rows], count[rows])
+        i += rows.start
+        gap_y = np.maximum(other.bottom[j] - own.top[i], own.bottom[i] - other.top[j]) + distance
+        is_first_meeting = own.is_first_band[i] | other.is_first_band[j]
+        near = np.flatnonzero((gap_y < distance) & is_first_meeting)
+        i, j, gap_y = i[near], j[near], np.maximum(gap_y[near], 0)
+        gap_x = np.maximum(other.left[j] - own.right[i] + distance, 0)
+        close = np.flatnonzero(gap_x * gap_x + gap_y * gap_y < distance * distance)
+        return use(own.box[i[close]], other.box[j[close]])
+
+    return in_threads(of_batch, batches(count, PAIRS_AT_A_TIME))
+
+
+def sweep(a: Boxes, b: Boxes | None, distance: int, use: Callable[[Index, Index], Answer]) -> Iterator[Answer]:
     """Call `use(i, j)`, in batches, with each pair of boxes less than the distance (at least 1) apart.
 
     `i` counts in `a` and `j` in `b`. Without `b`, each pair within `a` comes once.
@@ -50,43 +104,28 @@ def sweep(a: Boxes, b: Boxes | None, distance: int, use: Callable[[Array, Array]
     sets = [a] if b is None else [a, b]
     if not all(map(len, sets)):
         return
-    origin = min(int(s.x0.min()) for s in sets), min(int(s.y0.min()) for s in sets)
-    span = max(int(s.x1.max()) for s in sets) - origin[0] + distance + 1
-    rise = max(int(s.y1.max()) for s in sets) - origin[1] + distance
-    height = max(2 * distance + int(np.mean([(s.y1 - s.y0).mean() for s in sets])), rise * span >> 61, 1)
-    bands = list(in_threads(lambda boxes: _Bands.of(boxes, distance, height, origin, span), sets))
-
-    def scan(own: _Bands, other: _Bands, first: Array, flip: bool) -> Iterator[Answer]:
-        count = np.searchsorted(other.left, own.right) - first
-
-        def of_batch(rows: slice) -> Answer:
-            i, j = spread(first[rows], count[rows])
-            i += rows.start
-            dy = np.maximum(other.bottom[j] - own.top[i], own.bottom[i] - other.top[j]) + distance
-            near = np.flatnonzero((dy < distance) & (own.starts_here[i] | other.starts_here[j]))
-            i, j, dy = i[near], j[near], np.maximum(dy[near], 0)
-            dx = np.maximum(other.left[j] - own.right[i] + distance, 0)
-            close = np.flatnonzero(dx * dx + dy * dy < distance * distance)
-            i, j = own.box[i[close]], other.box[j[close]]
-            return use(j, i) if flip else use(i, j)
-
-        return in_threads(of_batch, batches(count, PAIRS_AT_A_TIME))
-
+    listings = list(in_threads(_Grid.over(sets, distance).listing, sets))
+    of_a, of_b = listings[0], listings[-1]
     if b is None:
-        yield from scan(bands[0], bands[0], np.arange(1, len(bands[0].box) + 1), False)
-    else:
-        yield from scan(bands[0], bands[1], np.searchsorted(bands[1].left, bands[0].left), False)
-        yield from scan(bands[1], bands[0], np.searchsorted(bands[0].left, bands[1].left, side="right"), True)
+        yield from _scan(of_a, of_a, np.arange(1, len(of_a.box) + 1), distance, use)
+    else:  # First the pairs in which the box of `a` begins no later, then the others.
+        yield from _scan(of_a, of_b, np.searchsorted(of_b.left, of_a.left), distance, use)
+        yield from _scan(of_b, of_a, np.searchsorted(of_a.left, of_b.left, "right"), distance, lambda j, i: use(i, j))
 
 
-def close_boxes(a: Boxes, b: Boxes | None, distance: int) -> tuple[Array, Array]:
-    """All pairs of boxes less than the distance apart. A distance of 1 finds those that touch or overlap."""
-    found = [(nothing(), nothing()), *sweep(a, b, distance, lambda i, j: (i, j))]
-    return np.concatenate([i for i, _ in found]), np.concatenate([j for _, j in found])
+def close_boxes(a: Boxes, b: Boxes | None, distance: int) -> Pairs:
+    """All pairs (box of `a`, box of `b`) less than the distance apart; without `b`, those within `a`."""
+    return Pairs.join(list(sweep(a, b, distance, Pairs)))
 
 
-def overlapping_boxes(a: Boxes, b: Boxes) -> tuple[Array, Array]:
-    """All pairs of boxes that reach into each other."""
-    i, j = close_boxes(a, b, 1)
-    inside = (a.x0[i] < b.x1[j]) & (b.x0[j] < a.x1[i]) & (a.y0[i] < b.y1[j]) & (b.y0[j] < a.y1[i])
-    return i[inside], j[inside]
+def touching_boxes(a: Boxes, b: Boxes | None) -> Pairs:
+    """The pairs that share at least a point."""
+    return close_boxes(a, b, 1)
+
+
+def overlapping_boxes(a: Boxes, b: Boxes) -> Pairs:
+    """The pairs that reach into each other."""
+    i, j = touching_boxes(a, b)
+    overlap_in_x = (a.x0[i] < b.x1[j]) & (b.x0[j] < a.x1[i])
+    overlap_in_y = (a.y0[i] < b.y1[j]) & (b.y0[j] < a.y1[i])
+    return Pairs(i, j).take(overlap_in_x & overlap_in_y)

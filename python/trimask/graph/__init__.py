@@ -1,1 +1,4 @@
-"""The coloring problem and its reductions, as flat arrays. No KLayout here."""
+"""The coloring problem without its geometry: the graph, its cost, and its reductions.
+
+Everything is flat arrays of numbered vertices. No coordinates and no KLayout here.
+"""

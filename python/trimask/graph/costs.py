@@ -1,194 +1,189 @@
-"""The cost of a coloring, counted by pieces, as a sum of local terms.
+"""Write the cost of a coloring as a sum of local terms, which is the form that elimination can minimize.
 
-Two pieces may meet at many contacts but are one conflict. So a contact between segments of one mask is *charged*
-unless it is *excused*: an earlier contact joins the same two pieces, or both segments lie in one piece. Each excuse
-says that some set of segments shares a mask, and inclusion-exclusion turns "charged" into a sum of such sets.
+The cost counts pairs of *pieces*, and two pieces may meet at many contacts. A term for each contact would count such a
+conflict many times. So each contact gets a *charge*: the price of a conflict where its segments share a mask, unless
+one of its excuses holds (`excuses.py`). With the excuses E and F, inclusion and exclusion give
+
+    charge = price * ([a, b share a mask] - [all of E do] - [all of F do] + [all of E and F do])
+
+and each bracket is a term. Each cut has a charge too, which is the price of a stitch.
+
+        +-------:-------+
+        |   0   :   1   |        Contact (0, 2) is the first between its features, and has no excuse.
+        +-------:-------+        Contact (1, 2) is excused where 0, 1 and 2 share a mask.
+        +---------------+
+        |       2       |
+        +---------------+
+
+>>> graph = Graph.drawn(feature=[0, 0, 1], contacts=[(0, 2), (1, 2)], cuts=[(0, 1)])
+>>> charges = build_charges(graph, Rules(masks=3, conflict=10, stitch=1))
+>>> sets = np.split(charges.terms.vertex, charges.terms.starts()[1:])
+>>> for charge, weight, members in zip(charges.charge, charges.terms.weight, sets):
+...     print(f"charge {charge}: {weight:+3} on {members}")
+charge 0: +10 on [0 2]
+charge 1: +10 on [1 2]
+charge 1: -10 on [0 1 2]
+charge 2:  +1 on [0]
+charge 2:  -1 on [0 1]
+>>> charges.paid(np.array([0, 0, 0])).tolist()
+[10, 0, 0]
+
+A new kind of cost goes into `build_charges` as one more group of charges, and into `Graph.cost`, which is the truth
+that the tests hold these terms against.
 """
 
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..progress import optional_checkpoint
-from .arrays import Array, changes, contains, distinct_pairs, marked, pack, pair_keys, sort_order, spread, totals
-from .model import FREE, Graph, Rules
+from ..config.rules import Rules
+from ..runtime.arrays import Colors, Costs, Index, Mask, changes, marked, totals
+from ..runtime.pairs import Pairs, distinct_pairs, pack, pair_keys
+from ..runtime.progress import optional_checkpoint
+from ..runtime.sorting import contains, sort_order
+from .excuses import NO_EXCUSE, Excuses, find_excuses
+from .forest import Forest
+from .model import Graph, uncolored
 from .terms import Terms
 
 NEAR = 5
-"""Terms with more segments are far: they would widen the graph, and seldom matter."""
-MAX_PATH = 12
-MAX_EXCUSES = 4
-MAX_EARLIER = 64
-PAD = np.iinfo(np.int32).max
+"""A term with more segments is *far*. Far terms seldom matter and make tables large, so they are used on demand."""
+CONTACTS_AT_A_TIME = 20_000
+"""Keeps the tables of paths small, and lets the progress bar move."""
 
 
 @dataclass(frozen=True)
-class Costs:
-    """Terms, grouped into charges: one for each contact and each cut. No charge is ever negative."""
+class Charges:
+    """Terms, grouped into charges: first one for each contact, then one for each cut.
+
+    No charge is ever negative. So leaving out whole charges can only lower the optimum, which is how bounds are made.
+    """
 
     terms: Terms
-    charge: Array
-    far: Array
-    """For each term. Without their far terms, charges are still not negative, but may be wrong."""
-    exact: Array
-    """For each charge, whether all its excuses were found. Only such charges may enter a lower bound."""
-    anchor: Array
+    charge: Index
+    """For each term, the charge that it belongs to."""
+    is_far: Mask
+    """For each term. Without its far terms, a charge is still never negative, but it may be wrong."""
+    is_exact: Mask
+    """For each charge, whether all its excuses were found. The others may be too high, and stay out of bounds."""
+    booked_to: Index
     """For each charge, one of its segments."""
-    blind: tuple[Array, Array]
-    """Contacts too far apart along one feature to be charged at all."""
+    blind: Pairs
+    """Contacts within one feature that have no terms, because their ends are too far apart along it."""
 
-    def paid(self, colors: Array) -> Array:
-        """What each charge comes to."""
-        return totals(self.charge, self.terms.values(colors), len(self.exact))
+    def __len__(self) -> int:
+        return len(self.booked_to)
 
+    def paid(self, colors: Colors) -> Costs:
+        """What each charge comes to under a coloring."""
+        return totals(self.charge, self.terms.values(colors), len(self))
 
-def _spanning_forest(graph: Graph) -> tuple[Array, Array, Array]:
-    """Each segment's parent within its feature, ranks that put parents first, and whether its feature has a loop."""
-    n = len(graph)
-    low, high = distinct_pairs(graph.cut_u, graph.cut_v)
-    parent, rank = np.arange(n), np.arange(n)
-    parent[high[::-1]] = low[::-1]
-    # Segments are numbered along the outline, so only features with holes can have two lower neighbors.
-    odd = np.isin(graph.feature, graph.feature[np.bincount(high, minlength=n) > 1])
-    adjacent: dict[int, list[int]] = {s: [] for s in np.flatnonzero(odd).tolist()}
-    for a, b in zip(low[odd[low]].tolist(), high[odd[low]].tolist()):
-        adjacent[a].append(b)
-        adjacent[b].append(a)
-    seen: set[int] = set()
-    for root in adjacent:
-        queue = [] if root in seen else [root]
-        seen.add(root)
-        for position, s in enumerate(queue):
-            rank[s] = root + position
-            fresh = [t for t in adjacent[s] if t not in seen]
-            parent[fresh] = s
-            seen.update(fresh)
-            queue += fresh
-    loops = (parent[low] != high) & (parent[high] != low)
-    return parent, rank, np.isin(graph.feature, graph.feature[low[loops]])
+    def having(self, terms: Mask) -> Mask:
+        """Whether each charge has one of these terms."""
+        return marked(len(self), self.charge[terms])
+
+    def terms_of(self, charges: Mask) -> Terms:
+        return self.terms.select(charges[self.charge])
 
 
-def _paths(a: Array, b: Array, parent: Array) -> tuple[Array, Array]:
-    """The segments from `a` to `b`, padded with repeats, and whether the path is complete."""
-    columns = [a, b]
-    for _ in range(MAX_PATH):
-        low, high = np.minimum(a, b), np.maximum(a, b)
-        a, b = low, np.where(low == high, high, parent[high])
-        if (a == b).all():
-            break
-        columns.append(b)
-    return np.stack(columns, axis=1), a == b
+class _Group(NamedTuple):
+    """Some terms on their way into `Charges`."""
+
+    terms: Terms
+    charge: Index
+    is_far: Mask
 
 
-def _as_sets(rows: Array) -> tuple[Array, Array]:
-    """Each row's distinct values, sorted and padded with PAD, and their number."""
-    rows = np.sort(rows, axis=1)
-    rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = PAD
-    rows.sort(axis=1)
-    size = (rows != PAD).sum(axis=1)
-    return rows[:, : int(size.max(initial=1))], size
+def build_charges(graph: Graph, rules: Rules) -> Charges:
+    """The charges add up to `graph.cost`, but for those that are not exact and for blind contacts."""
+    forest = Forest.of(graph)
+    contacts = _contacts_to_charge(graph, forest)
+    contact_count = len(contacts.u)
+    is_exact = ~_spoiled_by_loops(contacts, graph.feature, forest)
+    is_blind = np.zeros(contact_count, bool)
 
-
-def _excuses(a: Array, b: Array, feature: Array, parent: Array) -> tuple[Array, Array, Array, Array, Array]:
-    """For contacts sorted by (pair of features, a, b): rows (contact, set, complete, joins a to b), and which
-    contacts were compared with all that came before them."""
-    index = np.arange(len(a))
-    keys = np.sort(pack(a, b))
-    own = feature[a] == feature[b]
-    new_pair = changes(pack(feature[a], feature[b]))
-    # Where the contact next to this one toward the root exists, it stands for all earlier ones beyond it.
-    via_a = (parent[a] != a) & contains(keys, pack(parent[a], b)) & ~own
-    via_b = (parent[b] != b) & contains(keys, pack(a, parent[b])) & ~own
-    pair_start = np.maximum.accumulate(np.where(new_pair, index, 0))
-    row_start = np.maximum.accumulate(np.where(new_pair | changes(a), index, 0))
-    earlier = np.where(via_a & via_b, 0, index - np.where(via_a, row_start, pair_start))
-    compared = np.minimum(earlier, MAX_EARLIER)
-    i, j = spread(index - compared, compared)
-    needed = ~(via_b[i] & (b[j] < b[i]))
-    i, j = i[needed], j[needed]
-    crossed, inner, up_a, up_b = own[i], index[own], index[via_a], index[via_b]
-    contact = np.concatenate([inner, up_a, up_b, i, i[crossed]])
-    to_a = np.concatenate([b[inner], parent[a[up_a]], a[up_b], a[j], b[j[crossed]]])
-    to_b = np.concatenate([b[inner], b[up_a], parent[b[up_b]], b[j], a[j[crossed]]])
-    path_a, whole_a = _paths(a[contact], to_a, parent)
-    path_b, whole_b = _paths(b[contact], to_b, parent)
-    joins = np.arange(len(contact)) < len(inner)
-    return contact, np.hstack([path_a, path_b]), whole_a & whole_b, joins, earlier == compared
-
-
-def _contact_terms(a: Array, b: Array, feature: Array, parent: Array) -> tuple[list[tuple[Array, ...]], Array, Array]:
-    """Blocks of terms (contact, size, vertices, sign, far), and whether each contact's charge is exact, or left out."""
-    n = len(a)
-    contact, sets, whole, joins, exact = _excuses(a, b, feature, parent)
-    sets, size = _as_sets(sets)
-    # A contact within one feature is free in the unstitched feature, so it is never charged without that excuse.
-    lost, distant = marked(n, contact[joins & ~whole]), marked(n, contact[joins & (size > NEAR)])
-    todo = sort_order(contact, ~whole, ~joins, size)
-    todo = todo[~lost[contact[todo]]]
-    chosen = np.full((MAX_EXCUSES, n), -1)
-    for slot in chosen:
-        best = todo[changes(contact[todo])]
-        best = best[whole[best]]
-        slot[contact[best]] = best
-        pick = slot[contact[todo]]
-        rows, implied = sets[todo], pick >= 0
-        for column in range(int(size[best].max(initial=0))):
-            member = sets[pick, column]
-            implied &= (member == PAD) | (rows == member[:, None]).any(axis=1)
-        todo = todo[~implied]
-    exact[contact[todo]] = False
-
-    kept = np.flatnonzero(~lost)
-    pairs = np.stack([a[kept], b[kept]], axis=1).ravel()
-    blocks: list[tuple[Array, ...]] = [(kept, np.full(len(kept), 2), pairs, np.ones(len(kept), int), distant[kept])]
-    for last, slot in enumerate(chosen):
-        rows = np.flatnonzero(slot >= 0)
-        for count in range(last, -1, -1):
-            for others in itertools.combinations(range(last), count):
-                picks = chosen[[*others, last]][:, rows]
-                union, members = _as_sets(np.hstack([sets[p, : int(size[p].max(initial=1))] for p in picks]))
-                if count == last:
-                    distant[rows[members > NEAR]] = True
-                blocks.append(
-                    (rows, members, union[union != PAD], np.full(len(rows), (-1) ** (count + 1)), distant[rows])
-                )
-    return blocks, exact, lost
-
-
-def build_costs(graph: Graph, rules: Rules) -> Costs:
-    """Terms whose sum is `graph.cost`, but for charges that are not exact and contacts very far along one feature."""
-    parent, rank, looped = _spanning_forest(graph)
-    segment = np.empty_like(rank)
-    segment[rank] = np.arange(len(rank))
-    parent = rank[parent[segment]].astype(np.int32)
-    adjoining = contains(np.sort(pair_keys(graph.cut_u, graph.cut_v)), pack(graph.u, graph.v))
-    a, b = distinct_pairs(rank[graph.u[~adjoining]], rank[graph.v[~adjoining]])
-    order = sort_order(graph.feature[a], graph.feature[b])
-    a, b = a[order].astype(np.int32), b[order].astype(np.int32)
-
-    starts = np.flatnonzero(changes(graph.feature[a]))
-    limits = [*starts[changes(starts // 20_000)].tolist(), len(a)]
-    blocks: list[tuple[Array, ...]] = []
-    exact = np.ones(len(a) + len(graph.cut_u), bool)
-    lost = np.zeros(len(a), bool)
-    for first, last in zip(limits, limits[1:]):
+    groups = []
+    for batch in _batches_of_whole_features(graph.feature[contacts.u]):
         optional_checkpoint()
-        span = slice(first, last)
-        found, exact[span], lost[span] = _contact_terms(a[span], b[span], graph.feature, parent)
-        blocks += [(c + first, size, segment[v], sign * rules.conflict, far) for c, size, v, sign, far in found]
-    alone = changes(pack(graph.feature[a], graph.feature[b]))
-    exact[: len(a)] &= ~(looped[a] | looped[b]) | (alone & (graph.feature[a] != graph.feature[b]))
+        some = Pairs(contacts.u[batch], contacts.v[batch])
+        excuses = find_excuses(some, graph.feature, forest)
+        is_exact[batch] &= excuses.are_all
+        is_blind[batch] = excuses.is_blind
+        for terms, contact, is_far in _conflict_terms(some, excuses, rules.conflict):
+            over_segments = replace(terms, vertex=forest.segment[terms.vertex])
+            groups.append(_Group(over_segments, batch.start + contact, is_far))
+    groups += _stitch_terms(graph.cuts, rules.stitch, first_charge=contact_count)
 
-    cuts, ones = len(a) + np.arange(len(graph.cut_u)), np.ones(len(graph.cut_u), np.int64)
-    blocks.append((cuts, ones, graph.cut_u, rules.stitch * ones, ones < 0))
-    blocks.append(
-        (cuts, 2 * ones, np.stack([graph.cut_u, graph.cut_v], axis=1).ravel(), -rules.stitch * ones, ones < 0)
+    return Charges(
+        terms=Terms.join([group.terms for group in groups]),
+        charge=np.concatenate([group.charge for group in groups]),
+        is_far=np.concatenate([group.is_far for group in groups]),
+        is_exact=np.concatenate([is_exact, np.ones(len(graph.cuts.u), bool)]),
+        booked_to=np.concatenate([forest.segment[contacts.u], graph.cuts.u]),
+        blind=contacts.take(is_blind).mapped(forest.segment),
     )
-    charge, size, vertex, weight, far = (np.concatenate(column) for column in zip(*blocks))
-    terms = Terms(size, vertex, weight, np.full(len(size), FREE, np.int8))
-    return Costs(
-        terms, charge, far, exact, np.concatenate([segment[a], graph.cut_u]), (segment[a[lost]], segment[b[lost]])
-    )
+
+
+def _contacts_to_charge(graph: Graph, forest: Forest) -> Pairs:
+    """As ranks, in the order that `find_excuses` needs. Two segments at one cut never conflict, and are left out."""
+    adjoins = contains(np.sort(pair_keys(*graph.cuts)), pack(*graph.contacts))
+    u, v = graph.contacts.take(~adjoins)
+    a, b = distinct_pairs(forest.rank[u], forest.rank[v])
+    order = sort_order(graph.feature[a], graph.feature[b])
+    return Pairs(a[order].astype(np.int32), b[order].astype(np.int32))
+
+
+def _batches_of_whole_features(feature: Index) -> list[slice]:
+    """Slices of the contacts, given their first features. The contacts of one feature excuse each other."""
+    feature_start = np.flatnonzero(changes(feature))
+    batch_start = feature_start[changes(feature_start // CONTACTS_AT_A_TIME)].tolist()
+    return [slice(begin, end) for begin, end in zip(batch_start, [*batch_start[1:], len(feature)])]
+
+
+def _spoiled_by_loops(contacts: Pairs, feature: Index, forest: Forest) -> Mask:
+    """The contacts that may have an excuse the other way round a loop, where the forest does not look."""
+    a, b = contacts
+    is_first_of_features = changes(pack(feature[a], feature[b]))
+    has_no_excuse = is_first_of_features & (feature[a] != feature[b])
+    is_spoiled: Mask = (forest.has_loop[a] | forest.has_loop[b]) & ~has_no_excuse
+    return is_spoiled
+
+
+def _conflict_terms(contacts: Pairs, excuses: Excuses, price: int) -> list[_Group]:
+    """The inclusion and exclusion from the top of this module, for all contacts at once.
+
+    Each turn adds one excuse, with a term for every subset of the excuses before it. After any turn the charge is a
+    whole formula, and so not negative. Hence a contact's terms turn far together, from one turn on.
+    """
+    has_turned_far = excuses.own_path > NEAR
+    charged = np.flatnonzero(~excuses.is_blind)
+    groups = [_Group(Terms.pairs(contacts.take(charged), price), charged, has_turned_far[charged])]
+    for turn, choice in enumerate(excuses.chosen):
+        contact = np.flatnonzero(choice != NO_EXCUSE)
+        for companions in _subsets_largest_first(turn):
+            union = excuses.sets.union([excuses.chosen[excuse, contact] for excuse in (*companions, turn)])
+            has_turned_far[contact[union.size > NEAR]] = True  # The turn's largest union, its first, decides this.
+            weight = price if len(companions) % 2 else -price
+            terms = Terms(union.size, union.flat(), np.full(len(contact), weight), uncolored(len(contact)))
+            groups.append(_Group(terms, contact, has_turned_far[contact]))
+    return groups
+
+
+def _subsets_largest_first(count: int) -> list[tuple[int, ...]]:
+    """Of the numbers below `count`.
+
+    >>> _subsets_largest_first(2)
+    [(0, 1), (0,), (1,), ()]
+    """
+    return [subset for size in range(count, -1, -1) for subset in itertools.combinations(range(count), size)]
+
+
+def _stitch_terms(cuts: Pairs, price: int, first_charge: int) -> list[_Group]:
+    """Each cut pays for a stitch, and gets that back where its two segments share a mask."""
+    charge = first_charge + np.arange(len(cuts.u))
+    is_far = np.zeros(len(charge), bool)
+    return [_Group(Terms.constants(cuts.u, price), charge, is_far), _Group(Terms.pairs(cuts, -price), charge, is_far)]

@@ -1,39 +1,60 @@
-"""How much area each vertex has in each bin."""
+"""How much area each vertex has in each bin, and how evenly the masks share it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, classes
+from ..runtime.arrays import Colors, Index, Reals, nothing
+from ..runtime.sorting import classes
 
 
 @dataclass(frozen=True)
 class Density:
-    """A sparse table; a pair of vertex and bin may have several entries."""
+    """A sparse table of areas, with one row of the three arrays for each entry.
 
-    vertex: Array
-    bin: Array
-    area: Array
+    A pair of vertex and bin may have several entries, which add up.
+
+    >>> density = Density(vertex=np.array([0, 1, 1]), bin=np.array([0, 0, 1]), area=np.array([6.0, 2.0, 5.0]), bins=2)
+    >>> areas = density.by_mask(np.array([0, 1]), masks=2)
+    >>> areas.tolist(), uniformity(areas).tolist()
+    ([[6.0, 2.0], [0.0, 5.0]], [3.0, inf])
+    """
+
+    vertex: Index
+    bin: Index
+    area: Reals
     bins: int
 
-    def mapped(self, label: Array) -> Density:
+    @classmethod
+    def none(cls) -> Density:
+        return cls(nothing(), nothing(), np.zeros(0), 0)
+
+    def take(self, entries: Index) -> Density:
+        return Density(self.vertex[entries], self.bin[entries], self.area[entries], self.bins)
+
+    def mapped(self, label: Index) -> Density:
         """For new vertices, without those labelled -1: one entry per pair, sorted by vertex."""
         vertex = label[self.vertex]
-        kept = np.flatnonzero(vertex >= 0)
-        vertex, where = vertex[kept], self.bin[kept]
-        entry, first = classes(vertex, where)
-        return Density(vertex[first], where[first], np.bincount(entry, self.area[kept], len(first)), self.bins)
+        kept = replace(self, vertex=vertex).take(np.flatnonzero(vertex >= 0))
+        pair, first = classes(kept.vertex, kept.bin)
+        area = np.bincount(pair, kept.area, len(first)).astype(float, copy=False)
+        return Density(kept.vertex[first], kept.bin[first], area, self.bins)
 
-    def by_mask(self, colors: Array, masks: int) -> Array:
-        """The area of each mask in each bin. Vertices with a negative color do not count."""
-        slot = self.bin * (masks + 1) + (colors[self.vertex] + 1)
-        return np.bincount(slot, self.area, self.bins * (masks + 1)).reshape(-1, masks + 1)[:, 1:].astype(float)
+    def by_bin(self) -> Reals:
+        return np.bincount(self.bin, self.area, self.bins).astype(float)
+
+    def by_mask(self, colors: Colors, masks: int) -> Reals:
+        """The areas as a table of bins by masks. FREE vertices do not count."""
+        columns = masks + 1  # The first one collects what is FREE.
+        cell = self.bin * columns + (colors[self.vertex] + 1)
+        table = np.bincount(cell, self.area, self.bins * columns).reshape(-1, columns)
+        return table[:, 1:].astype(float)
 
 
-def uniformity(areas: Array) -> Array:
+def uniformity(areas: Reals) -> Reals:
     """DU for each bin: the largest mask area over the smallest, infinite where a mask is missing."""
-    least = areas.min(axis=1)
-    ratio: Array = np.where(least > 0, areas.max(axis=1) / np.where(least > 0, least, 1), np.inf)
-    return ratio
+    least, most = areas.min(axis=1), areas.max(axis=1)
+    has_all_masks = least > 0
+    return np.where(has_all_masks, most / np.where(has_all_masks, least, 1), np.inf)

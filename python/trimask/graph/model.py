@@ -1,104 +1,177 @@
-"""The decomposition graph, and the cost of a coloring as the written masks would show it."""
+"""The decomposition graph, and the cost of a coloring as the written masks would show it.
+
+Stitch candidates cut the features into *segments*, which are the vertices. There are two kinds of edges:
+
+        +-------:-------+
+        |   0   :   1   |    feature 0        a *cut* joins 0 and 1: if their masks differ, that is a stitch
+        +-------:-------+
+        +---------------+                     *contacts* join 0 and 2, and 1 and 2: they are closer than the distance
+        |       2       |    feature 1
+        +---------------+
+
+Segments of one mask that are joined by cuts form a *piece*. Two pieces of one mask with any contact between them are
+one conflict:
+
+>>> graph = Graph.drawn(feature=[0, 0, 1], contacts=[(0, 2), (1, 2)], cuts=[(0, 1)])
+>>> rules = Rules(masks=3, conflict=10, stitch=1)
+>>> [int(graph.cost(np.array(colors), rules).sum()) for colors in ([0, 0, 1], [0, 1, 2], [0, 0, 0], [0, 1, 0])]
+[0, 1, 10, 11]
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from fractions import Fraction
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Array, classes, components, distinct_pairs, marked, nothing, pair_keys, renumber
+from ..config.rules import Rules
+from ..runtime.arrays import Colors, Costs, Counts, Index, Mask, label_count, marked, renumber
+from ..runtime.pairs import Pairs, distinct_pairs, pair_keys
+from ..runtime.sorting import classes
+from .components import Components, components
 
 FREE = -1
+"""The color of what has no mask yet."""
+
+HUB_LINKS = 64
+"""A vertex with more links is a hub. Fewer would take the wires of dense cells for hubs too."""
 
 
-@dataclass(frozen=True)
-class Rules:
-    """The number of masks, and whole-number prices in the ratio of conflict to stitch."""
-
-    masks: int
-    conflict: int
-    stitch: int
-
-    @classmethod
-    def of(cls, masks: int, stitch_weight: float) -> Rules:
-        weight = Fraction(stitch_weight).limit_denominator(1000)
-        return cls(masks, weight.denominator, weight.numerator)
+def uncolored(count: int) -> Colors:
+    return np.full(count, FREE, np.int8)
 
 
 @dataclass(frozen=True)
 class Graph:
-    """Segments, joined by contacts (closer than the distance) and cuts (stitch candidates).
+    """Segments, joined by contacts and cuts. Where no feature is cut, the segments are the features."""
 
-    Segments are sorted by feature. Contacts are distinct and sorted, with `u < v`.
-    """
-
-    feature: Array
-    fixed: Array
+    feature: Index
+    """The feature of each segment, in ascending order."""
+    fixed: Colors
     """The mask that each segment must take, or FREE."""
-    u: Array
-    v: Array
-    cut_u: Array
-    cut_v: Array
+    contacts: Pairs
+    """Distinct and sorted, with `u < v`."""
+    cuts: Pairs
 
     @classmethod
-    def unstitched(cls, fixed: Array, u: Array, v: Array) -> Graph:
-        return cls(np.arange(len(fixed)), fixed, u, v, nothing(), nothing())
+    def unstitched(cls, fixed: Colors, contacts: Pairs) -> Graph:
+        return cls(np.arange(len(fixed)), fixed, contacts, Pairs.none())
+
+    @classmethod
+    def drawn(
+        cls,
+        feature: Sequence[int],
+        contacts: Sequence[tuple[int, int]],
+        cuts: Sequence[tuple[int, int]] = (),
+        fixed: Sequence[int] | None = None,
+    ) -> Graph:
+        """A small graph from lists, for examples and tests."""
+
+        def as_pairs(edges: Sequence[tuple[int, int]]) -> Pairs:
+            return Pairs(*np.array(edges, np.int64).reshape(-1, 2).T)
+
+        colors = uncolored(len(feature)) if fixed is None else np.array(fixed, np.int8)
+        return cls(np.array(feature), colors, distinct_pairs(*as_pairs(contacts)), as_pairs(cuts))
 
     def __len__(self) -> int:
         return len(self.feature)
 
-    def mapped(self, label: Array) -> tuple[Graph, Array]:
-        """Merge the segments with equal labels and drop those labelled -1. Also returns the cuts that are left."""
-        kept = np.flatnonzero(label >= 0)
-        n = int(label.max(initial=-1)) + 1
-        feature, fixed = np.zeros(n, np.int64), np.full(n, FREE, np.int8)
-        feature[label[kept]] = self.feature[kept]
-        pinned = kept[self.fixed[kept] != FREE]
-        fixed[label[pinned]] = self.fixed[pinned]
-        u, v = label[self.u], label[self.v]
-        both = np.flatnonzero((u >= 0) & (v >= 0))
-        a, b = label[self.cut_u], label[self.cut_v]
-        cuts = np.flatnonzero((a >= 0) & (b >= 0) & (a != b))
-        return Graph(feature, fixed, *distinct_pairs(u[both], v[both]), a[cuts], b[cuts]), cuts
+    @property
+    def is_fixed(self) -> Mask:
+        is_fixed: Mask = self.fixed != FREE
+        return is_fixed
 
-    def subgraph(self, keep: Array) -> Graph:
-        return self.mapped(renumber(keep))[0]
+    def with_fixed(self, fixed: Colors) -> Graph:
+        return replace(self, fixed=fixed)
 
-    def joined(self, cuts: Array) -> Array:
-        """Labels that merge the segments across these cuts."""
-        return components(len(self), self.cut_u[cuts], self.cut_v[cuts])[1]
+    # Structure
 
-    def links(self) -> tuple[Array, Array]:
-        """Contacts and cuts together."""
-        return np.concatenate([self.u, self.cut_u]), np.concatenate([self.v, self.cut_v])
+    def links(self) -> Pairs:
+        """The contacts, and then the cuts."""
+        return Pairs.join([self.contacts, self.cuts])
 
-    def grown(self, chosen: Array, steps: int = 1) -> Array:
+    def components(self) -> Components:
+        return components(len(self), *self.links())
+
+    def ends_of(self, edges: Pairs) -> Mask:
+        """Whether each segment is an end of one of these edges."""
+        return marked(len(self), edges.u, edges.v)
+
+    def degree(self, edges: Pairs) -> Counts:
+        """How many of these edges end at each segment."""
+        return np.bincount(np.concatenate(edges), minlength=len(self))
+
+    def hubs(self) -> Mask:
+        """The segments with very many links, such as an uncut power rail. Their mask bears on everything around."""
+        return self.degree(self.links()) > HUB_LINKS
+
+    def grown(self, chosen: Mask, steps: int = 1) -> Mask:
         """The chosen segments and those within so many links of them."""
         u, v = self.links()
         for _ in range(steps):
             chosen = chosen | marked(len(self), u[chosen[v]], v[chosen[u]])
         return chosen
 
-    def stitches(self, colors: Array) -> Array:
+    # Smaller graphs
+
+    def joined(self, cuts: Index | Mask) -> Index:
+        """Labels that merge the segments across these cuts."""
+        return components(len(self), *self.cuts.take(cuts)).label
+
+    def cuts_kept_by(self, label: Index) -> Mask:
+        """Whether each cut is still there in `mapped(label)`."""
+        u, v = label[self.cuts.u], label[self.cuts.v]
+        is_kept: Mask = (u >= 0) & (v >= 0) & (u != v)
+        return is_kept
+
+    def mapped(self, label: Index) -> Graph:
+        """Merge the segments with equal labels, and drop those labelled -1. The cuts keep their order."""
+        count = label_count(label)
+        kept = np.flatnonzero(label >= 0)
+        feature = np.zeros(count, np.int64)
+        feature[label[kept]] = self.feature[kept]
+        precolored = kept[self.fixed[kept] != FREE]
+        fixed = uncolored(count)
+        fixed[label[precolored]] = self.fixed[precolored]
+        contacts = distinct_pairs(*self.contacts.mapped(label))
+        cuts = self.cuts.mapped(label)
+        return Graph(feature, fixed, contacts, cuts.take(cuts.u != cuts.v))
+
+    def subgraph(self, keep: Mask) -> Graph:
+        return self.mapped(renumber(keep))
+
+    # What a coloring means
+
+    def stitches(self, colors: Colors) -> Mask:
         """Whether the mask changes at each cut."""
-        active: Array = colors[self.cut_u] != colors[self.cut_v]
-        return active
+        is_stitch: Mask = colors[self.cuts.u] != colors[self.cuts.v]
+        return is_stitch
 
-    def clashing(self, colors: Array) -> tuple[Array, Array, Array]:
-        """The contacts between different pieces of one mask, and the piece of each segment."""
-        same = np.flatnonzero(colors[self.u] == colors[self.v])
-        piece = self.joined(~self.stitches(colors))
-        same = same[piece[self.u[same]] != piece[self.v[same]]]
-        return self.u[same], self.v[same], piece
+    def pieces(self, colors: Colors) -> Index:
+        """The piece of each segment."""
+        return self.joined(~self.stitches(colors))
 
-    def costly(self, colors: Array) -> Array:
-        """Whether each segment takes part in a conflict or a stitch."""
-        return marked(len(self), *self.clashing(colors)[:2], self.cut_u[self.stitches(colors)])
+    def same_mask_contacts(self, colors: Colors) -> Pairs:
+        u, v = self.contacts
+        return self.contacts.take(np.flatnonzero(colors[u] == colors[v]))
 
-    def cost(self, colors: Array, rules: Rules) -> Array:
+    def conflicting_contacts(self, colors: Colors, piece: Index | None = None) -> Pairs:
+        """The contacts between different pieces of one mask. `piece` saves time where the caller has it."""
+        piece = self.pieces(colors) if piece is None else piece
+        same_mask = self.same_mask_contacts(colors)
+        return same_mask.take(piece[same_mask.u] != piece[same_mask.v])
+
+    def costly(self, colors: Colors) -> Mask:
+        """The segments in a conflict, and one segment at each stitch."""
+        at_stitch = marked(len(self), self.cuts.u[self.stitches(colors)])
+        return self.ends_of(self.conflicting_contacts(colors)) | at_stitch
+
+    def cost(self, colors: Colors, rules: Rules) -> Costs:
         """The cost of a coloring, with each conflict and stitch booked to one of its segments."""
-        u, v, piece = self.clashing(colors)
-        conflicts = np.bincount(u[classes(pair_keys(piece[u], piece[v]))[1]], minlength=len(self))
-        stitches = np.bincount(self.cut_u[self.stitches(colors)], minlength=len(self))
+        piece = self.pieces(colors)
+        u, v = self.conflicting_contacts(colors, piece)
+        one_per_conflict = classes(pair_keys(piece[u], piece[v])).first
+        conflicts = np.bincount(u[one_per_conflict], minlength=len(self))
+        stitches = np.bincount(self.cuts.u[self.stitches(colors)], minlength=len(self))
         return rules.conflict * conflicts + rules.stitch * stitches

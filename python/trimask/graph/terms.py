@@ -1,99 +1,128 @@
-"""Cost functions as sums of terms of one kind: a weight that is due where a set of vertices shares a mask."""
+"""Cost functions as sums of *terms*. A term is a weight that is due where a set of vertices shares one mask.
+
+That one kind of term says all that the solver needs:
+
+    a conflict between a and b     +10 on {a, b}
+    a stitch between a and b       +1 on {a}, which is always due, and -1 on {a, b}
+    a neighbor held on mask 2      +10 on {a}, due only on mask 2
+
+>>> terms = Terms.pairs(Pairs(np.array([0, 1]), np.array([1, 2])), weight=10)
+>>> terms.values(np.array([0, 0, 1])).tolist()
+[10, 0]
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import (
-    Array,
-    distinct,
-    distinct_pairs,
-    hash_classes,
-    marked,
-    offsets,
-    pack,
-    scramble,
-    spread,
-    totals,
-    unpack,
-)
-from .model import FREE
+from ..runtime.arrays import Colors, Costs, Counts, Index, Mask, marked, offsets, totals
+from ..runtime.hashing import scramble
+from ..runtime.pairs import Pairs, distinct_pairs, pack, pairs_within_runs, unpack
+from ..runtime.sorting import distinct, hash_classes
+from .model import FREE, uncolored
+
+_COLOR_SLOTS = 5
+"""FREE and four masks. Their hashes come before those of the vertices."""
 
 
 @dataclass(frozen=True)
 class Terms:
-    """Term `t` adds `weight[t]` where its vertices all have one mask, and that is `color[t]` unless it is FREE."""
-
-    size: Array
-    vertex: Array
-    """The vertices of all terms, term by term."""
-    weight: Array
-    color: Array
+    size: Counts
+    """The number of vertices of each term."""
+    vertex: Index
+    """The vertices of all terms, as one run for each term."""
+    weight: Costs
+    color: Colors
+    """The mask that the term's vertices must share for it to be due, or FREE if any will do."""
 
     @classmethod
-    def pairs(cls, u: Array, v: Array, weight: int | Array) -> Terms:
-        n = len(u)
-        return cls(np.full(n, 2), np.stack([u, v], axis=1).ravel(), np.full(n, weight), np.full(n, FREE, np.int8))
+    def pairs(cls, pairs: Pairs, weight: int | Costs) -> Terms:
+        count = len(pairs.u)
+        return cls(np.full(count, 2), np.stack(pairs, axis=1).ravel(), np.full(count, weight), uncolored(count))
+
+    @classmethod
+    def constants(cls, vertex: Index, weight: int) -> Terms:
+        """Terms that are always due."""
+        count = len(vertex)
+        return cls(np.ones(count, np.int64), vertex, np.full(count, weight), uncolored(count))
+
+    @staticmethod
+    def join(parts: Sequence[Terms]) -> Terms:
+        columns = zip(*((part.size, part.vertex, part.weight, part.color) for part in parts))
+        return Terms(*(np.concatenate(column) for column in columns))
 
     def __add__(self, other: Terms) -> Terms:
-        pairs = zip(
-            (self.size, self.vertex, self.weight, self.color), (other.size, other.vertex, other.weight, other.color)
-        )
-        return Terms(*(np.concatenate(pair) for pair in pairs)) if len(other) else self
+        return Terms.join([self, other]) if len(other) else self
 
     def __len__(self) -> int:
         return len(self.size)
 
-    def rows(self) -> Array:
-        """The term of each entry in `vertex`."""
+    def starts(self) -> Index:
+        """Where each term's run begins in `vertex`."""
+        return offsets(self.size)[:-1]
+
+    def term_of_entry(self) -> Index:
+        """The term that each entry of `vertex` belongs to."""
         return np.repeat(np.arange(len(self)), self.size)
 
-    def first(self) -> Array:
-        """One vertex of each term."""
-        vertex: Array = self.vertex[offsets(self.size)[:-1]]
-        return vertex
-
-    def select(self, keep: Array) -> Terms:
+    def select(self, keep: Mask) -> Terms:
         return Terms(self.size[keep], self.vertex[np.repeat(keep, self.size)], self.weight[keep], self.color[keep])
 
-    def touching(self, vertices: Array) -> Array:
+    def touching(self, vertices: Mask) -> Mask:
         """Whether each term has one of the marked vertices."""
-        return marked(len(self), self.rows()[vertices[self.vertex]])
+        return marked(len(self), self.term_of_entry()[vertices[self.vertex]])
 
-    def values(self, colors: Array) -> Array:
-        wanted = np.where(self.color == FREE, colors[self.first()], self.color)
-        differs = colors[self.vertex] != np.repeat(wanted, self.size)
-        return np.where(marked(len(self), self.rows()[differs]), 0, self.weight)
+    def values(self, colors: Colors) -> Costs:
+        """What each term comes to under a coloring."""
+        color_of_first = colors[self.vertex[self.starts()]]
+        wanted = np.where(self.color == FREE, color_of_first, self.color)
+        disagrees = colors[self.vertex] != np.repeat(wanted, self.size)
+        is_void = marked(len(self), self.term_of_entry()[disagrees])
+        return np.where(is_void, 0, self.weight)
 
-    def edges(self) -> tuple[Array, Array]:
+    def edges(self) -> Pairs:
         """The pairs of vertices that share a term."""
-        at = np.arange(len(self.vertex))
-        row, later = spread(at + 1, np.repeat(offsets(self.size)[1:], self.size) - at - 1)
-        return distinct_pairs(self.vertex[row], self.vertex[later])
+        first, second = pairs_within_runs(self.size)
+        return distinct_pairs(self.vertex[first], self.vertex[second])
 
-    def restricted(self, label: Array, colors: Array) -> Terms:
-        """The terms over new vertices `label`; those labelled -1 are held at their `colors`. Constants are dropped."""
-        row, vertex = self.rows(), label[self.vertex]
-        held = vertex < 0
-        held_row, held_color = row[held], colors[self.vertex[held]]
+    def restricted(self, label: Index, colors: Colors) -> Terms:
+        """The same function of fewer variables, but for a constant.
+
+        Vertices with one label become one variable. Those labelled -1 are held at their `colors`, which then become
+        the color of their terms.
+
+        >>> terms = Terms.pairs(Pairs(np.array([0]), np.array([1])), weight=10)
+        >>> left = terms.restricted(label=np.array([0, -1]), colors=np.array([0, 2]))
+        >>> left.vertex.tolist(), left.weight.tolist(), left.color.tolist()
+        ([0], [10], [2])
+        """
+        term, variable = self.term_of_entry(), label[self.vertex]
+        is_held = variable < 0
+        held_term, held_color = term[is_held], colors[self.vertex[is_held]]
         color = self.color.copy()
-        color[held_row] = held_color
-        possible = ~marked(len(self), held_row[color[held_row] != held_color])
-        possible &= (self.color == FREE) | (self.color == color)
-        live = np.flatnonzero(~held & possible[row])
-        row, vertex = unpack(distinct(pack(row[live], vertex[live])))
-        size = np.bincount(row, minlength=len(self))
-        return Terms(size, vertex, self.weight, color).select((size > 1) | ((size == 1) & (color != FREE))).merged()
+        color[held_term] = held_color
+
+        held_ones_differ = marked(len(self), held_term[color[held_term] != held_color])
+        suits_own_color = (self.color == FREE) | (self.color == color)
+        can_be_due = suits_own_color & ~held_ones_differ
+
+        entry = np.flatnonzero(~is_held & can_be_due[term])
+        term, variable = unpack(distinct(pack(term[entry], variable[entry])))
+        size = np.bincount(term, minlength=len(self))
+        is_constant = (size == 0) | ((size == 1) & (color == FREE))
+        return Terms(size, variable, self.weight, color).select(~is_constant).merged()
 
     def merged(self) -> Terms:
-        """Add up equal terms, which are told by a 64-bit hash. Those that cancel stay, with no weight."""
+        """Add up the terms with equal vertices and color, told by a hash. Those that cancel stay, with no weight."""
         if not len(self):
             return self
-        noise = scramble(np.arange(-1, int(self.vertex.max()) + 5), 2)
-        key = np.add.reduceat(noise[self.vertex + 5], offsets(self.size)[:-1]) + noise[self.color + 1]
-        label, first = hash_classes(key)
+        hashes = scramble(np.arange(FREE, int(self.vertex.max()) + _COLOR_SLOTS), seed=2)
+        color_hash, vertex_hash = hashes[:_COLOR_SLOTS], hashes[_COLOR_SLOTS:]
+        term_hash = np.add.reduceat(vertex_hash[self.vertex], self.starts()) + color_hash[self.color - FREE]
+        kind, first = hash_classes(term_hash)
         weight = np.zeros(len(self), np.int64)
-        weight[first] = totals(label, self.weight, len(first))
-        return Terms(self.size, self.vertex, weight, self.color).select(marked(len(self), first))
+        weight[first] = totals(kind, self.weight, len(first))
+        return replace(self, weight=weight).select(marked(len(self), first))

@@ -12,14 +12,14 @@ from collections.abc import Iterator, Sequence
 
 import pya
 
+from ..config.units import Layer, counted
 from ..errors import TrimaskError
 from ..geometry.diagonals import MAX_POINTS
-from ..geometry.transfer import unmerged
-from ..units import Layer, counted
 from .files import is_system_failure, reason, require_ending
 from .layouts import shown
 from .names import as_bytes, from_bytes, listed, name_of, quoted, text_of
 from .reading import GDS, OASIS, OTHER, read_as_stored
+from .transfer import unmerged
 
 MAX_GDS_NUMBER = 65535
 """Of a layer, a datatype or a property."""

@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 
 import pya
 
+from ..config.units import Layer
+from ..flow.outcome import Outcome
 from ..geometry.diagonals import has_oversized
-from ..geometry.transfer import gds_elements, insert_polygons, parse_elements, stored_polygons
-from ..guard import Guard
-from ..outcome import Outcome
-from ..progress import checkpoint
-from ..units import Layer
+from ..runtime.progress import checkpoint
+from .elements import parse_elements
+from .guard import Guard
+from .transfer import gds_elements, insert_polygons, stored_polygons
 
 LONG_RECORDS = (
     "A slanted polygon is too large for one GDS record and was kept whole, in records that some tools refuse. "
@@ -21,7 +22,7 @@ LONG_RECORDS = (
 
 def as_gds(outcome: Outcome, layers: Sequence[Layer]) -> Iterator[bytes]:
     """GDS elements on the layers of the masks, conflicts and stitches. The guard speaks after the last of them."""
-    guard = Guard(outcome.drawn, outcome.stitches, outcome.settings.dbu)
+    guard = Guard(outcome)
     for number, polygons in outcome.layers():
         if has_oversized(polygons) and LONG_RECORDS not in outcome.notes:
             outcome.notes.append(LONG_RECORDS)
@@ -39,7 +40,7 @@ def as_shapes(outcome: Outcome) -> list[pya.Shapes]:
     for number, polygons in outcome.layers():
         checkpoint()
         insert_polygons(shapes[number], polygons)
-    guard = Guard(outcome.drawn, outcome.stitches, outcome.settings.dbu)
+    guard = Guard(outcome)
     for mask in shapes[:-2]:
         guard.see(stored_polygons(pya.Region(mask)))
     guard.confirm()

@@ -113,10 +113,7 @@ class Drafts:
 
 @contextmanager
 def drafts(outputs: Sequence[str | None], inputs: Sequence[str] = ()) -> Iterator[Drafts]:
-    """Check at once that the outputs can be written, and publish them if the block ends without an error.
-
-    A caller that has to clean up after them publishes them itself.
-    """
+    """Check at once that the outputs can be written, and publish them if the block ends without an error."""
     files = Drafts()
     try:
         for path in outputs:

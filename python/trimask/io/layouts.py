@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import pya
 
+from ..config.options import Options
+from ..config.units import Layer
 from ..errors import TrimaskError
-from ..options import Options
-from ..units import Layer
 from .names import as_bytes, listed, name_of, printable, quoted
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pya
 
-from ..geometry.transfer import insert_polygons
-from ..outcome import Outcome
+from ..flow.outcome import Outcome
 from .styles import result_styles
+from .transfer import insert_polygons
 
 LONGER_SIDE = 2000
 

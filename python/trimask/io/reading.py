@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import pya
 
+from ..config.units import show_length
 from ..errors import TrimaskError, is_out_of_memory
-from ..units import show_length
 from .files import reason
 from .names import quoted
 

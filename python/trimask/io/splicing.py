@@ -14,7 +14,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from ..errors import TrimaskError
-from ..progress import checkpoint
+from ..runtime.progress import checkpoint
 
 _ENDLIB, _STRNAME, _LAYER, _ENDEL = 0x04, 0x06, 0x0D, 0x11
 _SHAPES = (0x08, 0x09, 0x0C, 0x2D)

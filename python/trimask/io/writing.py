@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import pya
 
+from ..config.units import Layer
 from ..errors import TrimaskError
-from ..outcome import Outcome
-from ..units import Layer
+from ..flow.outcome import Outcome
 from .conversion import number_layers, prepare_conversion, require_gds_layer, save_options, write_whole
 from .delivery import LONG_RECORDS, as_gds, as_shapes
 from .layouts import clear_layer, find_layer

@@ -5,25 +5,29 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from typing import NamedTuple
 
 import pya
 
-from ... import __version__, job, units
-from ...checking import check_cell, check_summary, require_mask_count
+from ... import __version__
+from ...analysis.check import check_summary, require_mask_count
+from ...analysis.explanations import explain
+from ...analysis.findings import marker_database
+from ...analysis.report import summary
+from ...config import units
+from ...config.options import CHECK_HELP, CHECK_NAMES, NAMES, Options
+from ...config.settings import in_units
+from ...config.units import Layer
 from ...errors import TrimaskError
-from ...explain import explain
+from ...flow.outcome import Outcome
 from ...io.delivery import as_shapes
 from ...io.files import drafts
 from ...io.layouts import clear_layer, find_cell, find_layer, layer_index, layers_per_mask
-from ...io.markers import marker_database
 from ...io.names import name_of, printable, quoted
-from ...options import CHECK_HELP, CHECK_NAMES, NAMES, Options
-from ...outcome import Outcome
-from ...progress import stage
-from ...report import summary
-from ...settings import in_units
-from ...units import Layer
-from ..menu import tell
+from ...pipeline import job
+from ...pipeline.checking import check_cell
+from ...runtime.progress import stage
+from ..message import tell
 from ..progress_bar import progress_bar
 from . import display, memory, unsaved
 from .area import Area
@@ -136,22 +140,29 @@ def _ask_for_plan(view: pya.LayoutView, index: int, layer: str) -> Plan | None:
     return planner.plan(values)
 
 
-def _run(plan: Plan, cellview: pya.CellView) -> tuple[Outcome, list[pya.Shapes], pya.ReportDatabase, str]:
-    """Also gives the new content of the plan's layers, the markers and the summary. The layout is not touched."""
+class _Run(NamedTuple):
+    outcome: Outcome
+    shapes: list[pya.Shapes]
+    """The new content of the plan's layers."""
+    database: pya.ReportDatabase
+    summary: str
+
+
+def _run(plan: Plan, cellview: pya.CellView) -> _Run:
+    """The layout is not touched."""
     options, name = plan.options, name_of(plan.source.cell)
     with ExitStack() as stack:
         stack.enter_context(job.running(options, stack.enter_context(progress_bar())))
         files = stack.enter_context(drafts([options.report, options.markers, options.picture], _own_file(cellview)))
         area = None if plan.within is None else Area.of(plan.source, plan.within, plan.layers)
         read = partial(area.read, in_units(options, "distance", plan.source.layout.dbu)) if area else None
-        outcome = stack.enter_context(job.decomposed(plan.source, options, read))
+        outcome = stack.enter_context(job.decomposed(plan.source, options, files, read))
         outcome = area.without_neighbors(outcome) if area else outcome
         shapes = area.combined(as_shapes(outcome)) if area else as_shapes(outcome)
         with stage("explain", 0.92):
             database = marker_database(outcome, explain(outcome), name)
         report = job.write_extras(files, outcome, options, name, database)
-        files.publish()
-    return outcome, shapes, database, summary(report)
+    return _Run(outcome, shapes, database, summary(report))
 
 
 def decompose() -> None:

@@ -12,15 +12,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pya
 
-from ...geometry.polygons import Boxes, Polygons
-from ...geometry.strips import covers
-from ...geometry.transfer import to_arrays, to_region, unmerged
-from ...guard import Imprint
+from ...config.units import Layer
+from ...flow.outcome import Outcome, marker_boxes
+from ...geometry.imprint import Imprint
+from ...geometry.points import covers
+from ...geometry.polygons import Polygons
 from ...io.layouts import layer_index
-from ...outcome import Drawing, Outcome, marker_boxes
-from ...precolors import Precolors
-from ...source import MAX_SHAPES, Source, merged_region, require_flat
-from ...units import Layer
+from ...io.source import MAX_SHAPES, Intake, Source, merged_region, require_flat
+from ...io.transfer import to_arrays, to_region, unmerged
+from ...stitches.precolors import Precolors
+from ...stitches.scene import Drawing
 
 AREA_NOTE = "Only the visible area was decomposed. These counts are its own; results outside it were kept."
 
@@ -55,9 +56,10 @@ class Area:
         around = self.zone.sized(distance)
         return [mask.merged().interacting(around).not_interacting(self.zone) for mask in self.earlier[:-2]]
 
-    def read(self, distance: int) -> Drawing:
+    def read(self, distance: int) -> Intake:
         """The features in the zone, followed by the neighbors, each precolored and barred from stitches."""
-        drawing, neighbors = self.source.read(self.reach), self._neighbors(distance)
+        drawing, imprint = self.source.read(self.reach)
+        neighbors = self._neighbors(distance)
         if not len(drawing.features):
             raise self.source.empty()
         # A precolor holds for all polygons under it, so it must keep off the overlaps of stitches.
@@ -65,21 +67,16 @@ class Area:
             mask - sum(neighbors[:k] + neighbors[k + 1 :], pya.Region()).sized(1) for k, mask in enumerate(neighbors)
         ]
         pieces = Polygons.join([to_arrays(mask) for mask in neighbors])
-        return Drawing(
-            features=Polygons.join([drawing.features, pieces]),
-            keep_out=Boxes.join([drawing.keep_out, covers(pieces)]),
-            precolors=Precolors.join([drawing.precolors, Precolors.of([to_arrays(mask.merged()) for mask in alone])]),
-            imprint=drawing.imprint + Imprint.of(pieces),
-        )
+        held = Drawing(pieces, covers(pieces), Precolors.of([to_arrays(mask.merged()) for mask in alone]))
+        return Intake(Drawing.join([drawing, held]), imprint + Imprint.of(pieces))
 
     def without_neighbors(self, outcome: Outcome) -> Outcome:
         """With the counts of the zone alone. Conflicts between two neighbors are old, and keep their old markers."""
         places = marker_boxes(outcome.conflicts.boxes)
-        markers = to_region(places.polygons())
+        markers = to_region(Polygons.of_boxes(places))
         markers.merged_semantics = False
         touching = {marker.bbox() for marker in markers.interacting(self.zone.sized(1)).each()}
-        corners = zip(*(side.tolist() for side in places.columns()[:4]))
-        is_new = np.array([pya.Box(*box) in touching for box in corners], bool)
+        is_new = np.array([pya.Box(*box) in touching for box in places.corners()], bool)
         neighbors = sum(mask.count() for mask in self._neighbors(outcome.settings.distance))
         return replace(
             outcome,

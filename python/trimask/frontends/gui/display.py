@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import pya
 
-from ...geometry.polygons import Boxes
-from ...graph.arrays import Array
+from ...config.units import Layer
+from ...geometry.boxes import Boxes
 from ...graph.density import uniformity
 from ...io.markers import GENERATOR
 from ...io.styles import MAX_MASKS, result_styles
-from ...units import Layer
+from ...runtime.arrays import Reals
 from .form import plain_label
 
 MAX_PIXELS = 1000
@@ -70,7 +70,7 @@ def add_layer_views(view: pya.LayoutView, cellview: int, layers: Sequence[Layer]
             view.insert_layer(view.end_layers(), properties)
 
 
-def heat_map(bins: Boxes, areas: Array, step: int, dbu: float, placement: pya.DCplxTrans) -> pya.Image:
+def heat_map(bins: Boxes, areas: Reals, step: int, dbu: float, placement: pya.DCplxTrans) -> pya.Image:
     x, y = int(bins.x0.min()), int(bins.y0.min())
     step *= max(int(bins.x0.max()) - x, int(bins.y0.max()) - y) // step // MAX_PIXELS + 1
     column, row = (bins.x0 - x) // step, (bins.y0 - y) // step

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import pya
 
-from ...geometry.neighbors import gaps, outlines
+from ...config.settings import MAX_LENGTH
+from ...config.units import show_length
+from ...geometry.neighbors import gaps
+from ...geometry.outlines import outlines
 from ...geometry.strips import narrowest_width
-from ...settings import MAX_LENGTH
-from ...source import Source
-from ...units import show_length
+from ...io.source import Source
 
 SAMPLE = 30_000
 """Shapes that can be measured while the dialog opens."""
@@ -32,7 +33,7 @@ def measure(source: Source) -> Measures:
         while half > 1 and source.count_within(within, SAMPLE) > SAMPLE:
             half //= 2
             within = pya.Box(extent.center(), extent.center()).enlarged(half, half)
-    features = source.read(within).features
+    features = source.read(within).drawing.features
     width = narrowest_width(features)
     if width is None:
         return Measures("No axis-parallel wires were found to measure.")

@@ -8,10 +8,10 @@ from typing import Any
 
 import pya
 
-from ...geometry.transfer import fingerprint
+from ...config.units import Layer
 from ...io.layouts import find_layer, layer_index, occupied, occupied_below
 from ...io.names import as_bytes, name_of
-from ...units import Layer
+from ...io.transfer import fingerprint
 
 FORMAT = 1
 MAX_WRITTEN = 300

@@ -7,12 +7,12 @@ from functools import cache
 
 import pya
 
+from ...config.options import Options
+from ...config.settings import resolve
+from ...config.units import Layer
 from ...errors import TrimaskError
 from ...io.layouts import find_cell, layer_index, occupied, occupied_below, output_layers, require_room
-from ...options import Options
-from ...settings import resolve
-from ...source import Source
-from ...units import Layer
+from ...io.source import Source
 from . import memory
 from .measure import Measures, measure
 

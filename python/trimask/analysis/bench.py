@@ -1,0 +1,71 @@
+"""Test many sets of features in one run, as copies that are stacked far apart with their keep-outs and precolors."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..config.rules import Rules
+from ..config.settings import Settings
+from ..flow.proof import relaxed_bound
+from ..geometry.boxes import Boxes
+from ..geometry.outlines import outlines
+from ..geometry.sweep import touching_boxes
+from ..runtime.arrays import Coords, Counts, Index, Keys, offsets, round_down, spread, totals
+from ..runtime.pairs import Pairs, pack, unpack
+from ..runtime.sorting import distinct
+from ..stitches.precolors import Precolors
+from ..stitches.scene import Drawing, Scene
+
+
+class Bench:
+    def __init__(self, drawing: Drawing, settings: Settings) -> None:
+        self.drawing = drawing
+        self.settings = replace(settings, rules=Rules(settings.masks, conflict=1, stitch=0))
+        self.points_tested = 0
+        self._bounds = drawing.features.bounds()
+        self._barred = drawing.barred()
+        shapes = outlines(drawing.features, settings.distance).boxes
+        shape, box = touching_boxes(shapes, self._barred)
+        pins = drawing.precolors.pins_in(drawing.features)
+        # Sorted, packed pairs of a feature and what is on it.
+        self._barred_on = distinct(pack(shapes.owner[shape], box))
+        self._precolor_on = distinct(pack(pins.holder, pins.shape))
+
+    def are_uncolorable(self, sets: list[list[int]]) -> list[bool]:
+        """Whether each set is proven to have a conflict, however it is stitched."""
+        sizes = np.array([len(members) for members in sets])
+        feature = np.concatenate([sorted(members) for members in sets])
+        set_of_copy = np.repeat(np.arange(len(sets)), sizes)
+        copies = self._copies(feature, lift=self._lifts(feature, sizes)[set_of_copy])
+        self.points_tested += len(copies.features.x)
+        bound = relaxed_bound(Scene.of(copies, self.settings.distance), np.ones(len(feature), bool), self.settings)
+        return [bool(total) for total in totals(set_of_copy, bound, len(sets))]
+
+    def _lifts(self, feature: Index, sizes: Counts) -> Coords:
+        """How far each set moves along y to be clear of the one before. It stays on the grid."""
+        first, grid = offsets(sizes)[:-1], self.settings.lengths.grid
+        bottom = np.minimum.reduceat(self._bounds.y0[feature], first)
+        top = np.maximum.reduceat(self._bounds.y1[feature], first)
+        new_bottom = offsets(top - bottom + self.settings.distance + 2 * grid)[:-1]
+        return round_down(new_bottom - bottom, grid)
+
+    def _copies(self, feature: Index, lift: Coords) -> Drawing:
+        copy, box = _attached(self._barred_on, feature)
+        barred, own = self._barred.take(box), self._bounds.take(feature[copy])
+        y0, y1 = np.maximum(barred.y0, own.y0 - 1), np.minimum(barred.y1, own.y1 + 1)  # clear of the other sets
+        keep_out = Boxes(barred.x0, y0 + lift[copy], barred.x1, y1 + lift[copy], copy)
+
+        copy, shape = _attached(self._precolor_on, feature)
+        given = self.drawing.precolors
+        precolors = Precolors(given.x[shape], given.y[shape] + lift[copy], given.color[shape], Boxes.none())
+        return Drawing(self.drawing.features.take(feature).moved(np.zeros_like(lift), lift), keep_out, precolors)
+
+
+def _attached(keys: Keys, feature: Index) -> Pairs:
+    """From packed pairs (feature, thing): the pairs (position in `feature`, thing)."""
+    owner, thing = unpack(keys)
+    first = np.searchsorted(owner, feature)
+    position, at = spread(first, np.searchsorted(owner, feature, side="right") - first)
+    return Pairs(position, thing[at])

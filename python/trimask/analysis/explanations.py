@@ -1,0 +1,153 @@
+"""Why a conflict remains: a small set of features around it that cannot be colored together.
+
+The search takes the features nearest to the conflict until they are uncolorable, and then drops all that it can, the
+farthest first. A set is tested by the flow's own proof, with its stitches for free. Many sets are tested in one run,
+side by side.
+
+Reference: J. Chinneck and E. Dravnieks, Locating minimal infeasible constraint sets in linear programs, ORSA Journal on
+Computing 3, 1991, for this deletion filter.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pya
+
+from ..flow.outcome import Outcome
+from ..geometry.boxes import Boxes
+from ..geometry.neighbors import Gaps, gaps
+from ..geometry.outlines import outlines
+from ..geometry.polygons import Polygons
+from ..geometry.sweep import close_boxes
+from ..io.transfer import from_polygons, to_polygon
+from ..runtime.arrays import offsets
+from ..runtime.progress import checkpoint, out_of_time, unstaged
+from ..runtime.sorting import classes, distinct, sort_order
+from .bench import Bench
+from .stretches import stretch_near
+
+RADIUS = 12
+"""Distances around a conflict within which features are considered."""
+SIZES = (8, 16, 32, 64)
+"""The nearest so many features are tried in turn."""
+MAX_CONFLICTS = 5000
+BUDGET = 5_000_000
+"""Polygon points in all tested sets together. More explains more conflicts of a dense layout, and takes longer."""
+CONFLICTS_AT_A_TIME = 300
+MAX_POINTS = 200
+"""A feature with more, such as a power rail, takes part with its stretch around the conflict only."""
+
+
+@dataclass(frozen=True)
+class Explanation:
+    features: Polygons
+    gaps: Gaps
+    is_minimal: bool
+    """Whether no feature can be dropped; the budget may end before that."""
+
+
+def explain(outcome: Outcome) -> list[Explanation | None]:
+    """For each conflict its explanation, or None where it is unproven."""
+    places, distance = outcome.conflicts.boxes.take(slice(MAX_CONFLICTS)), outcome.settings.distance
+    explanations: list[Explanation | None] = []
+    if len(places) and not out_of_time():
+        with unstaged():
+            drawing = outcome.surroundings(places.grown(RADIUS * distance))
+            nearest = _nearest_features(drawing.features, places, distance)
+            budget = BUDGET
+            while len(explanations) < len(places) and budget > 0 and not out_of_time():
+                batch = slice(len(explanations), len(explanations) + CONFLICTS_AT_A_TIME)
+                polygons, sets = _with_stretches(drawing.features, nearest[batch], places.take(batch), distance)
+                bench = Bench(replace(drawing, features=polygons), outcome.settings)
+                explanations += _shrink(bench, sets, budget)
+                budget -= bench.points_tested
+    return explanations + [None] * (len(outcome.conflicts) - len(explanations))
+
+
+def _nearest_features(features: Polygons, places: Boxes, distance: int) -> list[list[int]]:
+    """For each place, the features around it, nearest first."""
+    shapes = outlines(features, distance).boxes
+    place, shape = close_boxes(places, shapes, RADIUS * distance)
+    own, near = places.take(place), shapes.take(shape)
+    order = sort_order(place, np.hypot(own.gap_x(near), own.gap_y(near)).astype(np.int64), near.owner)
+    place, feature = place[order], near.owner[order]
+    nearest_of_feature = np.sort(classes(place, feature).first)
+    place, feature = place[nearest_of_feature], feature[nearest_of_feature]
+    start = offsets(np.bincount(place, minlength=len(places)))
+    return [feature[first:end][: SIZES[-1]].tolist() for first, end in zip(start, start[1:])]
+
+
+def _with_stretches(
+    features: Polygons, sets: list[list[int]], places: Boxes, distance: int
+) -> tuple[Polygons, list[list[int]]]:
+    """The same sets over a few polygons, among which each place has its own stretch of each large feature.
+
+    What cannot be colored with a part of a feature cannot be colored with all of it.
+    """
+    is_large = features.point_counts() > MAX_POINTS
+    members = distinct(np.array([feature for each in sets for feature in each], np.int64))
+    small = members[~is_large[members]]
+    number_of_small = {feature: number for number, feature in enumerate(small.tolist())}
+    as_polygon = cache(lambda feature: to_polygon(features, feature))
+    stretches: list[Polygons] = []
+    new_sets = []
+    for members_of_set, corners in zip(sets, places.corners()):
+        checkpoint()
+        new_set = []
+        for feature in members_of_set:
+            if is_large[feature]:
+                new_set.append(len(small) + len(stretches))
+                stretch = stretch_near(as_polygon(feature), pya.Box(*corners), 2 * RADIUS * distance)
+                stretches.append(from_polygons([stretch]))
+            else:
+                new_set.append(number_of_small[feature])
+        new_sets.append(new_set)
+    return Polygons.join([features.take(small), *stretches]), new_sets
+
+
+def _search(nearest: list[int], found: list[int]) -> Generator[list[int], bool, None]:
+    """Yields sets and is told whether each is uncolorable. `found` always holds the smallest such set so far."""
+    for size in SIZES:
+        if nearest and (yield nearest[:size]):
+            found[:] = nearest[:size]
+            break
+        if size >= len(nearest):
+            return
+    dropped_at_once = max(1, len(found) // 4)
+    passed = 0  # So many features at the far end were needed, and are passed over.
+    needed_in_a_row = 0  # Candidates depend on the set, so every feature is tried again after the last drop.
+    while needed_in_a_row < len(found) and len(found) > 1:
+        end = len(found) - passed
+        dropped_at_once = min(dropped_at_once, end, len(found) - 1)
+        trial = found[: end - dropped_at_once] + found[end:]
+        if (yield trial):
+            found[:], needed_in_a_row = trial, 0
+        elif dropped_at_once > 1:
+            dropped_at_once //= 2
+        else:
+            passed, needed_in_a_row = passed + 1, needed_in_a_row + 1
+        passed %= len(found)
+
+
+def _shrink(bench: Bench, nearest: list[list[int]], budget: int) -> list[Explanation | None]:
+    """Run one search for each conflict, and answer the questions of all of them together."""
+    found: list[list[int]] = [[] for _ in nearest]
+    searches = [_search(near, smallest) for near, smallest in zip(nearest, found)]
+    asked = {conflict: trial for conflict, search in enumerate(searches) if (trial := next(search, None))}
+    while asked and bench.points_tested < budget and not out_of_time():
+        checkpoint()
+        for conflict, answer in zip(list(asked), bench.are_uncolorable(list(asked.values()))):
+            try:
+                asked[conflict] = searches[conflict].send(answer)
+            except StopIteration:
+                del asked[conflict]
+
+    def explanation(members: list[int], is_minimal: bool) -> Explanation:
+        features, distance = bench.drawing.features.take(np.array(sorted(members))), bench.settings.distance
+        return Explanation(features, gaps(outlines(features, distance), distance), is_minimal)
+
+    return [explanation(members, k not in asked) if members else None for k, members in enumerate(found)]

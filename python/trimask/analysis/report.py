@@ -1,0 +1,97 @@
+"""The report, and its summary in words."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import fields
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..config.options import Options
+from ..config.units import Layer, counted
+from ..flow.outcome import Outcome
+from ..graph.density import uniformity
+from ..runtime.arrays import Reals
+
+FORMAT = 1
+
+
+def density_figures(areas: Reals) -> dict[str, Any]:
+    """From areas by bin and mask. A bin that lacks a mask is infinitely uneven; a figure that is not finite is None."""
+    areas = areas[areas.sum(axis=1) > 0]
+    ratios = np.sort(uniformity(areas))
+    count, finite = len(ratios), int(np.isfinite(ratios).sum())
+
+    def figure(*ranks: int) -> float | None:
+        """The mean of the ratios at these places in their order."""
+        return round(float(ratios[list(ranks)].mean()), 3) if all([0 <= rank < finite for rank in ranks]) else None
+
+    return {
+        "bins": count,
+        "bins_lacking_a_mask": count - finite,
+        "du_median": figure((count - 1) // 2, count // 2),
+        "du_p95": figure(math.ceil(0.95 * count) - 1),
+        "du_worst": figure(finite - 1),
+        "mask_shares": [round(float(share), 4) for share in areas.sum(axis=0) / max(areas.sum(), 1)],
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, Layer) else float(value) if isinstance(value, Fraction) else value
+
+
+def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) -> dict[str, Any]:
+    settings = outcome.settings
+    rules, lengths = settings.rules, settings.lengths
+    cost = rules.conflict * len(outcome.conflicts) + rules.stitch * len(outcome.stitches)
+    resolved = {f.name: _plain(getattr(options, f.name)) for f in fields(options)}
+    in_units = {**vars(lengths), "bin_size": settings.bin_size, "bin_overlap": settings.bin_size - settings.bin_step}
+    resolved.update({name: float(f"{value * settings.dbu:.12g}") for name, value in in_units.items()})
+    if not settings.stitches:
+        resolved.update(overlap=None, min_piece=None)
+    return {
+        "format": FORMAT,
+        "features": outcome.features,
+        "conflicts": len(outcome.conflicts),
+        "precolored_conflicts": int(outcome.conflicts.is_precolored.sum()),
+        "stitches": len(outcome.stitches),
+        "cost": round(cost / rules.conflict, 6),
+        "lower_bound": round(outcome.bound / rules.conflict, 6),
+        "optimal": outcome.bound == cost,
+        "density": density_figures(outcome.areas),
+        "notes": outcome.notes,
+        "dbu": settings.dbu,
+        "options": resolved,
+        "seconds": {name: round(value, 3) for name, value in seconds.items()},
+    }
+
+
+def density_lines(density: dict[str, Any]) -> list[str]:
+    median, p95, worst = (
+        "infinite" if density[k] is None else f"{density[k]:.2f}" for k in ("du_median", "du_p95", "du_worst")
+    )
+    return [
+        "Mask shares: " + ", ".join(f"{share:.1%}" for share in density["mask_shares"]),
+        f"Density uniformity: median {median}, 95th percentile {p95}, worst finite {worst}",
+        f"Bins that lack a mask: {density['bins_lacking_a_mask']:,} of {density['bins']:,}",
+    ]
+
+
+def summary(report: dict[str, Any]) -> str:
+    """A few lines of plain text."""
+    precolored = f" ({report['precolored_conflicts']:,} between precolors)" if report["precolored_conflicts"] else ""
+    verdict = "optimal over the stitch candidates"
+    if not report["optimal"]:
+        verdict = f"not proven optimal (lower bound {report['lower_bound']:.10g})"
+    lines = [
+        f"{counted(report['features'], 'feature')}: {counted(report['conflicts'], 'conflict')}{precolored}, "
+        + counted(report["stitches"], "stitch"),
+        f"Cost {report['cost']:.10g}, {verdict}",
+        *density_lines(report["density"]),
+        *report["notes"],
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,25 @@
+"""The values of the `method` option. To add one, write a module under `trimask/methods/` and give it a line here."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..runtime.dependencies import SDP
+
+
+class MethodEntry(NamedTuple):
+    """What has to be known of a method before it is imported."""
+
+    module: str
+    """Below `trimask.methods`. It holds the method as `METHOD`."""
+    description: str
+    masks: tuple[int, ...] = (2, 3, 4)
+    libraries: tuple[str, ...] = ()
+    """Those that it needs besides NumPy."""
+
+
+DEFAULT_METHOD = "auto"
+METHODS = {
+    "auto": MethodEntry("elimination.method", "exact elimination"),
+    "sdp": MethodEntry("sdp.method", "the paper's SDP flow", masks=(3,), libraries=SDP),
+}

@@ -1,0 +1,113 @@
+"""A whole layer at once: the steps of `steps.py`, in order.
+
+Each `stage` names a part of the progress bar and of the report's `seconds`, with the share of a run before it.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..config.methods import DEFAULT_METHOD
+from ..config.rules import Rules
+from ..config.settings import Settings
+from ..errors import OutOfTime
+from ..geometry.bins import Bins
+from ..geometry.imprint import Imprint
+from ..graph.model import Graph
+from ..runtime.arrays import Index, Mask, marked
+from ..runtime.pairs import pair_keys
+from ..runtime.progress import abandonable, current, stage
+from ..runtime.sorting import contains
+from ..stitches.scene import Drawing, Scene
+from ..stitches.segments import Segments
+from . import steps
+from .outcome import Conflicts, Outcome
+from .proof import prove
+
+
+def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -> Outcome:
+    """`imprint` is that of the input, and goes into the outcome for the guard."""
+    features = drawing.features
+    with stage("neighbors", 0.15):
+        scene = steps.find_neighbors(drawing, settings)
+        bins = Bins(int(features.x.min()), int(features.y.min()), settings.bin_size, settings.bin_step)
+
+    segments, coloring = _color_in_time(scene, bins, settings)
+    graph = segments.graph
+
+    with stage("bound", 0.8):
+        bounds = prove(coloring.bounds, graph.feature, scene, settings)
+    with stage("balance", 0.85):
+        assembly = steps.assemble(scene, segments, coloring.colors)
+        piece = assembly.of_segment
+        measured = bins.measure(assembly.pieces.boxes(scene.boxes))
+        colors = steps.balance(graph, coloring.colors, piece, lambda: measured.density, settings)
+    with stage("stitches", 0.88):
+        in_conflict = graph.ends_of(graph.conflicting_contacts(colors, piece))
+        # Moving a stitch of a piece in conflict could change the count, which the bound is for.
+        pieces = steps.slide(scene, assembly, colors, settings, still=in_conflict)
+        if pieces is not assembly.pieces:
+            measured = bins.measure(pieces.boxes(scene.boxes))
+    with stage("markers", 0.9):
+        piece_colors = steps.colors_by_piece(colors, piece)
+        conflicts = steps.measure_conflicts(pieces, piece_colors, marked(len(pieces), piece[in_conflict]), settings)
+        conflicts = replace(conflicts, is_precolored=_are_between_precolors(conflicts, graph, piece))
+
+    return Outcome(
+        settings=settings,
+        features=len(features),
+        drawn=imprint,
+        masks=lambda: ((mask, pieces.polygons(piece_colors == mask)) for mask in range(settings.masks)),
+        conflicts=conflicts,
+        stitches=pieces.stitches.placed(),
+        bound=int(bounds.value.sum()),
+        bins=bins.boxes(measured.keys),
+        areas=measured.density.by_mask(piece_colors, settings.masks),
+        notes=list(coloring.notes),
+        surroundings=lambda _: drawing,
+    )
+
+
+class _Attempt(NamedTuple):
+    segments: Segments
+    coloring: steps.Coloring
+
+    def cost(self, rules: Rules) -> int:
+        return int(self.segments.graph.cost(self.coloring.colors, rules).sum())
+
+
+def _color(scene: Scene, bins: Bins, settings: Settings, *, hurried: bool = False) -> _Attempt:
+    """Steps 2 to 6."""
+    with stage("candidates", 0.25):
+        selection = steps.select_features(scene, settings, hurried=hurried)
+        candidates = steps.offer_candidates(scene, selection, settings)
+        segments = steps.cut(scene, candidates, settings)
+        segments.pins.verify(segments.graph.fixed, settings.dbu)  # One segment may hold two precolors,
+    with stage("reduce", 0.4):
+        core = steps.reduce(segments.problem)
+    with stage("solve", 0.5):
+        coloring = steps.solve(scene, segments, core, bins, settings)
+    segments.pins.verify(coloring.colors, settings.dbu)  # or the cut between two may have lost a clash.
+    return _Attempt(segments, coloring)
+
+
+def _color_in_time(scene: Scene, bins: Bins, settings: Settings) -> _Attempt:
+    """Under a time limit, a coloring without stitches comes first: it is quick, and good if nothing else finishes."""
+    if current().deadline is None:
+        return _color(scene, bins, settings)
+    best = _color(scene, bins, replace(settings, method=DEFAULT_METHOD), hurried=True)
+    with suppress(OutOfTime), abandonable():
+        full = _color(scene, bins, settings)
+        best = full if full.cost(settings.rules) <= best.cost(settings.rules) else best
+    return best
+
+
+def _are_between_precolors(conflicts: Conflicts, graph: Graph, piece: Index) -> Mask:
+    """Whether a contact between two fixed segments is behind each conflict, so that no coloring avoids it."""
+    is_fixed = graph.is_fixed
+    forced = graph.contacts.take(is_fixed[graph.contacts.u] & is_fixed[graph.contacts.v]).mapped(piece)
+    return contains(np.sort(pair_keys(*forced)), pair_keys(conflicts.u, conflicts.v))

@@ -1,0 +1,88 @@
+"""Many axis-parallel boxes, as one array for each side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..runtime.arrays import Array, Coords, Index, Mask
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """In database units. A box includes its edges, and may be a line or a point."""
+
+    x0: Coords
+    y0: Coords
+    x1: Coords
+    y1: Coords
+    owner: Index
+    """What each box is a part of: a polygon, a segment or a piece."""
+
+    @classmethod
+    def of(cls, *corners: tuple[int, int, int, int]) -> Boxes:
+        """From (x0, y0, x1, y1) for each box. Each is its own owner."""
+        x0, y0, x1, y1 = np.array(corners, np.int64).reshape(-1, 4).T
+        return cls(x0, y0, x1, y1, np.arange(len(corners)))
+
+    @classmethod
+    def none(cls) -> Boxes:
+        return cls.of()
+
+    @staticmethod
+    def join(parts: Sequence[Boxes]) -> Boxes:
+        if not parts:
+            return Boxes.none()
+        return Boxes(*(np.concatenate(column) for column in zip(*(part.columns() for part in parts))))
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    @property
+    def width(self) -> Coords:
+        return self.x1 - self.x0
+
+    @property
+    def height(self) -> Coords:
+        return self.y1 - self.y0
+
+    def sides(self) -> tuple[Coords, Coords, Coords, Coords]:
+        return self.x0, self.y0, self.x1, self.y1
+
+    def columns(self) -> tuple[Array, ...]:
+        return *self.sides(), self.owner
+
+    def corners(self) -> list[tuple[int, ...]]:
+        """The inverse of `of`."""
+        return list(zip(*(side.tolist() for side in self.sides())))
+
+    def take(self, index: Index | Mask | slice) -> Boxes:
+        return Boxes(*(column[index] for column in self.columns()))
+
+    def owned_by(self, owner: Index) -> Boxes:
+        """With a new owner for each box."""
+        return Boxes(*self.sides(), owner)
+
+    def relabelled(self, label: Index) -> Boxes:
+        """With a new number for each owner."""
+        return self.owned_by(label[self.owner])
+
+    def transposed(self, where: Mask | bool = True) -> Boxes:
+        """With x and y exchanged, in all boxes or in some."""
+        swapped = self.y0, self.x0, self.y1, self.x1
+        x0, y0, x1, y1 = (np.where(where, other, own) for other, own in zip(swapped, self.sides()))
+        return Boxes(x0, y0, x1, y1, self.owner)
+
+    def grown(self, margin: int) -> Boxes:
+        return Boxes(self.x0 - margin, self.y0 - margin, self.x1 + margin, self.y1 + margin, self.owner)
+
+    def gap_x(self, other: Boxes) -> Coords:
+        """Box by box, the space between the two along x; 0 where their ranges meet."""
+        gap: Coords = np.maximum(np.maximum(other.x0 - self.x1, self.x0 - other.x1), 0)
+        return gap
+
+    def gap_y(self, other: Boxes) -> Coords:
+        gap: Coords = np.maximum(np.maximum(other.y0 - self.y1, self.y0 - other.y1), 0)
+        return gap

@@ -1,0 +1,69 @@
+"""A fingerprint of an area, whichever way it is cut into polygons. The guard compares masks and input by it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..runtime.arrays import Coords, Keys
+from ..runtime.hashing import scramble
+from .polygons import Polygons
+
+_WORD = 2**64
+
+
+@dataclass(frozen=True)
+class Imprint:
+    """An area and a checksum of polygons, modulo 2**64. Imprints add and subtract as the areas do.
+
+    Each edge adds a hash of its end, and takes away a hash of its start. Both hashes include the edge's slope. So an
+    edge in two halves counts as the whole, and the two sides of a cut cancel.
+
+    >>> def of_boxes(*corners):
+    ...     return Imprint.of(Polygons.of_boxes(Boxes.of(*corners)))
+    >>> from trimask.geometry.boxes import Boxes
+    >>> of_boxes((0, 0, 9, 4)) == of_boxes((0, 0, 5, 4), (5, 0, 9, 1), (5, 1, 9, 4))
+    True
+    >>> of_boxes((0, 0, 9, 4)) == of_boxes((1, 0, 10, 4))
+    False
+    """
+
+    doubled_area: int = 0
+    checksum: int = 0
+
+    @classmethod
+    def of(cls, polygons: Polygons) -> Imprint:
+        return sum((_imprint(polygons.part(span)) for span in polygons.batches()), cls())
+
+    def __add__(self, other: Imprint) -> Imprint:
+        return Imprint((self.doubled_area + other.doubled_area) % _WORD, (self.checksum + other.checksum) % _WORD)
+
+    def __sub__(self, other: Imprint) -> Imprint:
+        return self + Imprint(-other.doubled_area, -other.checksum)
+
+    @property
+    def area(self) -> float:
+        """In square database units; negative in a difference that lacks area."""
+        return ((self.doubled_area + _WORD // 2) % _WORD - _WORD // 2) / 2
+
+
+def _slope_hashes(run: Coords, rise: Coords) -> Keys:
+    """One number for all parallel edges, whichever way they point; 0 for upright ones."""
+    hashes = np.zeros(len(run), np.int64)
+    slanted = np.flatnonzero(run)
+    divisor = np.gcd(run[slanted], rise[slanted]) * np.sign(rise[slanted])
+    hashes[slanted] = scramble(scramble(run[slanted] // divisor) + rise[slanted] // divisor)
+    return hashes
+
+
+def _imprint(polygons: Polygons) -> Imprint:
+    following = polygons.successors()
+    start = np.flatnonzero(polygons.y != polygons.y[following])  # The level edges follow from the others.
+    end = following[start]
+    x0, y0 = polygons.x[start].astype(np.int64), polygons.y[start].astype(np.int64)
+    x1, y1 = polygons.x[end].astype(np.int64), polygons.y[end].astype(np.int64)
+    slope = _slope_hashes(x1 - x0, y1 - y0)
+    doubled_area = ((x0 + x1) * (y0 - y1)).sum()
+    checksum = (scramble((x1 << 32) + y1 + slope) - scramble((x0 << 32) + y0 + slope)).sum()
+    return Imprint(int(doubled_area) % _WORD, int(checksum) % _WORD)

@@ -1,0 +1,74 @@
+"""What a reduction is: a step to a smaller graph, the step back, and a word on whether the optimum survives.
+
+The lower bound rests on that word. A reduction that can lose the optimum has taken away a choice of stitch, so the
+segments that it merges become *coarse*, and no bound counts a cost that a coarse segment takes part in. `apply` does
+that marking itself, so a new reduction cannot forget it.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Callable, ClassVar
+
+import numpy as np
+
+from ...runtime.arrays import Colors, Coords, Index, Mask, label_count, marked, renumber
+from ...runtime.pairs import Pairs
+from ..model import Graph
+
+Chooser = Callable[[Index, Index], Colors]
+"""Picks masks for features that are not neighbors, given for each a bit for every mask that is taken around it."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A graph, with all that has to shrink along with it."""
+
+    graph: Graph
+    masks: int
+    merit: Coords
+    """For each cut: how good a place for a stitch it is. Where one of two has to go, the higher merit stays."""
+    clashes: Pairs
+    """The pairs of cuts that are too close together to be stitches both."""
+    is_coarse: Mask
+    """For each segment, whether a stitch candidate within it may have been left out."""
+
+    @classmethod
+    def of(cls, graph: Graph, masks: int) -> Problem:
+        """With cuts that are all alike, of which none clash and none is missing."""
+        return cls(graph, masks, np.zeros(len(graph.cuts.u), np.int64), Pairs.none(), np.zeros(len(graph), bool))
+
+    def mapped(self, label: Index) -> Problem:
+        """Merge the segments with equal labels, and drop those labelled -1."""
+        graph = self.graph.mapped(label)
+        is_kept = self.graph.cuts_kept_by(label)
+        is_coarse = marked(len(graph), label[self.is_coarse & (label >= 0)])
+        return Problem(graph, self.masks, self.merit[is_kept], self.clashes.mapped(renumber(is_kept)), is_coarse)
+
+
+class Reduction(ABC):
+    """One step, worked out for one problem. A subclass sets `label`, and overrides `invert` if it drops segments."""
+
+    keeps_optimum: ClassVar[bool]
+    """Whether the best coloring of the smaller graph always inverts to a best coloring of the larger one."""
+    label: Index
+    """The new number of each segment. Equal labels merge segments, and -1 drops one."""
+
+    @abstractmethod
+    def __init__(self, problem: Problem) -> None: ...
+
+    def changes(self, graph: Graph) -> bool:
+        """Whether a segment would go, or a cut. The only cut of a ring goes in any step, since it parts nothing."""
+        return label_count(self.label) < len(graph) or not graph.cuts_kept_by(self.label).all()
+
+    def apply(self, problem: Problem) -> Problem:
+        smaller = problem.mapped(self.label)
+        if self.keeps_optimum:
+            return smaller
+        is_merged = np.bincount(self.label[self.label >= 0], minlength=len(smaller.graph)) > 1
+        return replace(smaller, is_coarse=smaller.is_coarse | is_merged)
+
+    def invert(self, colors: Colors, choose: Chooser | None = None) -> Colors:
+        """From a coloring of the smaller graph, one of the larger graph at the same cost."""
+        return colors[self.label]

@@ -1,0 +1,209 @@
+"""The input of a run: layers of a cell, read through the hierarchy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pya
+
+from ..config.options import Options
+from ..errors import TrimaskError
+from ..geometry.imprint import Imprint
+from ..geometry.points import covers
+from ..geometry.polygons import Polygons
+from ..runtime.progress import checkpoint
+from ..stitches.precolors import Precolors
+from ..stitches.scene import Drawing
+from .guard import imprint_of_input
+from .layouts import find_layer, layers_per_mask
+from .names import name_of, quoted
+from .reading import InputFile
+from .transfer import stored_polygons, to_arrays
+
+MAX_SHAPES = 20_000_000
+"""Flattened shapes in one run or one tile, which would take about 15 GiB."""
+MAX_SPAN = 2**31 - 1
+"""Of one shape. KLayout keeps the differences of coordinates in 32 bits, too."""
+
+
+def flat_count(cell: pya.Cell, layers: Sequence[int]) -> int:
+    """The number of shapes after flattening, without flattening."""
+    layout = cell.layout()
+    below = {*cell.called_cells(), cell.cell_index()}
+    count: dict[int, int] = {}
+    for index in layout.each_cell_bottom_up():
+        if index in below:
+            each = layout.cell(index)
+            count[index] = sum(each.shapes(layer).size() for layer in layers)
+            count[index] += sum(count[instance.cell_index] * instance.size() for instance in each.each_inst())
+    return count[cell.cell_index()]
+
+
+def require_flat(
+    count: int, remedy: str = "Work in tiles with tile-size, like 100um, or choose a smaller cell."
+) -> None:
+    if count > MAX_SHAPES:
+        raise TrimaskError(f"Flattened, the input has {count:,} shapes, and the limit is {MAX_SHAPES:,}. {remedy}")
+
+
+def _span(box: pya.Box) -> int:
+    return int(max(box.right - box.left, box.top - box.bottom))
+
+
+def _too_long() -> TrimaskError:
+    return TrimaskError(
+        f"KLayout cannot merge the layer. The usual cause is a shape that spans over {MAX_SPAN:,} database units, "
+        "which is more than KLayout's geometry can take. Check the file for a damaged coordinate or path width."
+    )
+
+
+def require_none_skipped(cell: pya.Cell, layers: Sequence[int]) -> None:
+    """A polygon from a file that is too long gets an empty bounding box, and KLayout then passes it over."""
+    layout = cell.layout()
+    for index in (cell.cell_index(), *cell.called_cells()):
+        for layer in layers:
+            _require_short(pya.Region(layout.cell(index).shapes(layer)))
+
+
+def _require_short(region: pya.Region) -> None:
+    if _span(region.bbox()) > MAX_SPAN and max([_span(polygon.bbox()) for polygon in region.each()]) > MAX_SPAN:
+        raise _too_long()
+
+
+def _merged(region: pya.Region) -> pya.Region:
+    try:
+        merged = region.merged().flatten()  # A single box would else still refer to the layout.
+    except RuntimeError as error:
+        if "Internal error" in str(error):
+            raise _too_long() from None
+        raise
+    _require_short(merged)
+    return merged
+
+
+def merged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None = None) -> pya.Region:
+    """The layers' shapes, or those that touch an area, merged whatever their properties."""
+    if not layers:
+        return pya.Region()
+    shapes = pya.RecursiveShapeIterator(cell.layout(), cell, list(layers))
+    if within is not None:
+        shapes.region = within
+    region = _merged(pya.Region(shapes))
+    checkpoint()
+    return region
+
+
+def _copy(region: pya.Region, cell: pya.Cell, layer: int) -> None:
+    """Put the region's polygons into the cell, at the coordinates that the region itself gives for them.
+
+    `Region.insert_into` keeps the hierarchy, but it forgets the transformation of a region that reads from a layout,
+    and it scales a deep region whose store has another database unit.
+    """
+    layout = cell.layout()
+    if region.is_deep():
+        region.insert_into(layout, cell.cell_index(), layer)
+        if cell.bbox_per_layer(layer) == region.bbox():
+            return
+        layout.clear_layer(layer)
+    require_flat(
+        region.count(), "Pass a file, or a deep region with its layout's dbu, and work in tiles with tile-size."
+    )
+    cell.shapes(layer).insert(region)
+
+
+class Intake(NamedTuple):
+    drawing: Drawing
+    imprint: Imprint
+    """Of the features as KLayout gave them, for the guard."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """The lists hold layer indexes; `precolor` has one list for each mask."""
+
+    cell: pya.Cell
+    layers: list[int]
+    keep_out: list[int]
+    precolor: list[list[int]]
+    layout: pya.Layout
+    """Held so that it outlives the cell."""
+    file: InputFile | None = None
+    """The file that the layout was read from."""
+
+    @classmethod
+    def of(cls, cell: pya.Cell, options: Options, file: InputFile | None = None) -> Source:
+        if not options.layer:
+            raise TrimaskError("layer is missing. Give the layer to decompose, like 11/0.")
+        options.require_one_per_mask("precolor", len(options.precolor))
+        layout = cell.layout()
+        layers, keep_out = (
+            [find_layer(layout, layer) for layer in given] for given in (options.layer, options.keep_out)
+        )
+        return cls(cell, layers, keep_out, layers_per_mask(layout, options.precolor), layout, file)
+
+    @classmethod
+    def of_regions(
+        cls, dbu: float, region: pya.Region, keep_out: pya.Region | None, precolor: Sequence[pya.Region]
+    ) -> Source:
+        """A copy in a layout of its own. Deep regions keep their hierarchy."""
+        layout = pya.Layout(False)
+        layout.dbu = dbu
+        cell = layout.create_cell("TOP")
+
+        def copied(shapes: pya.Region | None) -> list[int]:
+            if shapes is None:
+                return []
+            index = layout.layer(len(layout.layer_indexes()), 0)
+            _copy(shapes, cell, index)
+            return [index]
+
+        return cls(cell, copied(region), copied(keep_out), [copied(shapes) for shapes in precolor], layout)
+
+    @property
+    def drawn(self) -> list[int]:
+        """The layers that make up the features."""
+        return [*self.layers, *(index for layers in self.precolor for index in layers)]
+
+    def flat_count(self) -> int:
+        return flat_count(self.cell, [*self.drawn, *self.keep_out])
+
+    def count_within(self, box: pya.Box, enough: int) -> int:
+        """The shapes that touch the box, counted no further than one past `enough`."""
+        shapes = pya.RecursiveShapeIterator(self.layout, self.cell, self.drawn, box, False)
+        count = 0
+        while count <= enough and not shapes.at_end():
+            shapes.next()
+            count += 1
+            if count % 100_000 == 0:
+                checkpoint()
+        return count
+
+    def extent(self) -> pya.Box:
+        """The features' bounding box, but for texts, which may widen it."""
+        box = pya.Box()
+        for layer in self.drawn:
+            box += self.cell.bbox_per_layer(layer)
+        return box
+
+    def read(self, within: pya.Box | pya.Region | None = None, clip: pya.Box | None = None) -> Intake:
+        """From all shapes, or from those that touch an area. `clip` applies to keep-outs and precolors."""
+
+        def marks(layers: list[int]) -> Polygons:
+            region = merged_region(self.cell, layers, within)
+            return to_arrays(region if clip is None else (region & pya.Region(clip)).merged())
+
+        merged = merged_region(self.cell, self.drawn, within)
+        stored = stored_polygons(merged)
+        drawing = Drawing(
+            features=stored.in_reading_order(),
+            keep_out=covers(marks(self.keep_out)),
+            precolors=Precolors.of([marks(layers) for layers in self.precolor]),
+        )
+        return Intake(drawing, imprint_of_input(stored, merged.area()))
+
+    def empty(self) -> TrimaskError:
+        return TrimaskError(
+            f"The layer has no polygons in the cell {quoted(name_of(self.cell))}. Choose another layer, cell or area."
+        )

@@ -1,0 +1,108 @@
+"""What the steps of one search share: the best coloring so far, the terms in use, and the effort to spend."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...config.rules import Rules
+from ...graph.costs import build_charges
+from ...graph.model import Graph
+from ...graph.reductions.base import Problem
+from ...graph.terms import Terms
+from ...runtime.arrays import Colors, Costs, Index, Mask, marked, totals
+from ..greedy import greedy_coloring
+from .ordering import Effort
+
+START_SPARE = 10_000_000
+WINDOW_SPARE = 3_000_000
+"""Entries of unusually wide tables, for the start and for each pass over windows. More trades time for cost."""
+GENEROUS_BELOW = 10_000
+MAX_GENEROSITY = 4
+"""A graph with fewer segments has time for so many times the spare entries."""
+RADIUS = 4
+"""Links from a costly place to the edge of its window. Wider windows find more, until they need separators."""
+WIDER_BELOW = 15_000
+"""Segments up to which the first windows, and those for the bound, grow further: as far as three times the radius."""
+SMALL_COMPONENT = 150
+"""Segments up to which a component gets its far terms from the start, so that the start can prove it."""
+HUB_RELUCTANCE = 1e3
+STRONG_HUB_RELUCTANCE = 1e6
+"""How much a hub resists being made a separator: in windows, and where there is no good color to hold it at yet."""
+
+
+class Best:
+    """The best coloring so far, component by component. It is greedy at first."""
+
+    def __init__(self, graph: Graph, rules: Rules) -> None:
+        self._graph, self._rules = graph, rules
+        self.components = graph.components()
+        self.colors = greedy_coloring(graph, rules.masks)
+        self.cost = self._cost_of(self.colors)
+        """For each component."""
+
+    def _cost_of(self, colors: Colors) -> Costs:
+        return self.components.totals(self._graph.cost(colors, self._rules))
+
+    def offer(self, colors: Colors) -> bool:
+        """Take the components that are no worse. Returns whether any is better."""
+        cost = self._cost_of(colors)
+        is_no_worse = cost <= self.cost
+        has_gained = bool((cost < self.cost).any())
+        self.colors = np.where(is_no_worse[self.components.label], colors, self.colors)
+        self.cost = np.minimum(cost, self.cost)
+        return has_gained
+
+
+class Search:
+    """Its terms start out short. Far terms and blind contacts join once a coloring has shown that they matter."""
+
+    def __init__(self, problem: Problem, rules: Rules, best: Best) -> None:
+        self.graph, self.is_coarse, self.rules, self.best = problem.graph, problem.is_coarse, rules, best
+        self.charges = build_charges(self.graph, rules)
+        component = best.components.label
+        is_small = np.bincount(component) <= SMALL_COMPONENT
+        self._has_far_terms: Mask = is_small[component[self.charges.booked_to]]
+        """For each charge."""
+        self._is_seen = np.zeros(len(self.charges.blind.u), bool)
+        """For each blind contact, whether it has been a conflict, and is a plain term since."""
+        self._far_terms = self.charges.terms.select(self.charges.is_far)
+
+    def terms_in_use(self) -> Mask:
+        return ~self.charges.is_far | self._has_far_terms[self.charges.charge]
+
+    def trusted_charges(self) -> Mask:
+        """Those whose terms in use give their true value under every coloring."""
+        return self.charges.is_exact & ~self.charges.having(~self.terms_in_use())
+
+    def terms_at(self, segments: Mask) -> Terms:
+        """The terms in use that a change of these segments can affect."""
+        terms = self.charges.terms
+        seen_contacts = Terms.pairs(self.charges.blind.take(self._is_seen), self.rules.conflict)
+        return terms.select(self.terms_in_use() & terms.touching(segments)) + seen_contacts
+
+    def correct_terms(self, colors: Colors, piece: Index) -> Mask:
+        """Bring in what the terms in use miss of this coloring's cost. Returns the segments where they missed any."""
+        charges = self.charges
+        far_value = totals(charges.charge[charges.is_far], self._far_terms.values(colors), len(charges))
+        is_wrong = (far_value != 0) & ~self._has_far_terms
+        u, v = charges.blind
+        is_unseen_conflict = (colors[u] == colors[v]) & (piece[u] != piece[v]) & ~self._is_seen
+        self._has_far_terms |= is_wrong
+        self._is_seen |= is_unseen_conflict
+        return marked(len(colors), charges.booked_to[is_wrong], u[is_unseen_conflict])
+
+    def booked(self, by_charge: Costs) -> Costs:
+        """From a value for each charge, one for each segment."""
+        return totals(self.charges.booked_to, by_charge, len(self.graph))
+
+    def effort(self, spare: int, seed: int = 0) -> Effort:
+        generosity = min(max(GENEROUS_BELOW // len(self.graph), 1), MAX_GENEROSITY)
+        return Effort(self.rules.masks, spare=generosity * spare, seed=seed)
+
+    def widely_around(self, seeds: Mask) -> Mask:
+        """The segments within the radius of the seeds, and while that stays cheap, those farther out."""
+        segments = self.graph.grown(seeds, RADIUS)
+        for _ in range(2 * RADIUS):
+            if segments.sum() < min(WIDER_BELOW, len(self.graph) // 2):
+                segments = self.graph.grown(segments)
+        return segments

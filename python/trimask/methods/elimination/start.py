@@ -1,0 +1,84 @@
+"""The first pass: eliminate the whole graph as one window.
+
+Where that would take too large tables, it makes two concessions:
+
+- The *trunk* of a feature with many cuts in a row, such as a power rail, stays on one mask. Its cuts would tie the
+  rows on its two sides into one wide graph.
+- The order picks separators. One follows another segment of its feature, or else is ignored and colored afterwards.
+
+A component that needed neither, and whose charges are all trusted, is solved.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...config.rules import Rules
+from ...graph.model import FREE, Graph
+from ...runtime.arrays import Colors, Costs, Index, Mask, changes, renumber
+from ...runtime.pairs import pack, unpack
+from ...runtime.sorting import distinct
+from ..greedy import best_responses
+from .search import START_SPARE, STRONG_HUB_RELUCTANCE, Search
+from .windows import Window
+
+TRUNK_DEPTH = 8
+"""A cut lies on a trunk if at least so many follow it on both sides. Fewer would freeze the wires of cells too."""
+
+
+@dataclass(frozen=True)
+class Start:
+    colors: Colors
+    is_unsettled: Mask
+    """The segments at which a concession was made, so that a window may find better."""
+    is_solved: Mask
+    """For each component, whether these are the best colors for the cuts that it has."""
+    bound: Costs
+    """The cost of the components that are solved and have no coarse segment, booked to their segments."""
+
+    @classmethod
+    def given(cls, search: Search, colors: Colors) -> Start:
+        """From a coloring of which nothing is known."""
+        segments, components = len(search.graph), search.best.components.number
+        return cls(colors, np.ones(segments, bool), np.zeros(components, bool), np.zeros(segments, np.int64))
+
+
+def find_start(search: Search) -> Start:
+    graph, charges, components = search.graph, search.charges, search.best.components
+    trunk = _trunk_cuts(graph)
+    on_trunk = graph.ends_of(graph.cuts.take(trunk))
+    merged = graph.joined(trunk)
+    merged_fixed = graph.mapped(merged).fixed
+    variable = renumber(merged_fixed == FREE)[merged]
+    colors = np.maximum(merged_fixed, 0)[merged]
+
+    terms = charges.terms.select(search.terms_in_use())
+    reluctance = np.where(on_trunk | graph.hubs(), STRONG_HUB_RELUCTANCE, 1.0)
+    window = Window.of(terms, variable, colors, reluctance, search.effort(START_SPARE), group=graph.feature)
+    colors = window.solve(colors, ignore_separators=True)
+    colors = _color_greedily(graph, np.where(window.untied_separators, FREE, colors), search.rules)
+
+    is_unsettled = window.separators | on_trunk
+    is_solved = ~components.holding(is_unsettled) & ~components.holding(charges.booked_to[~search.trusted_charges()])
+    is_proven = is_solved & ~components.holding(search.is_coarse)
+    return Start(colors, is_unsettled, is_solved, search.booked(charges.paid(colors)) * is_proven[components.label])
+
+
+def _trunk_cuts(graph: Graph) -> Index:
+    """What is left of the features' trees when their leaves are plucked again and again."""
+    cuts = np.arange(len(graph.cuts.u))
+    for _ in range(TRUNK_DEPTH):
+        ends = graph.cuts.take(cuts)
+        degree = graph.degree(ends)
+        cuts = cuts[(degree[ends.u] > 1) & (degree[ends.v] > 1)]
+    # A feature with two precolors needs a stitch, so it keeps all its cuts.
+    feature_of_precolor, _ = unpack(distinct(pack(graph.feature[graph.is_fixed], graph.fixed[graph.is_fixed])))
+    with_two_precolors = feature_of_precolor[~changes(feature_of_precolor)]
+    return cuts[~np.isin(graph.feature[graph.cuts.u[cuts]], with_two_precolors)]
+
+
+def _color_greedily(graph: Graph, colors: Colors, rules: Rules) -> Colors:
+    weight = np.repeat([rules.conflict, -rules.stitch], [len(graph.contacts.u), len(graph.cuts.u)])
+    return best_responses(colors, graph.links(), weight, rules.masks)

@@ -1,0 +1,65 @@
+"""The lower bound of a tiled run: the sum of what the tiles proved, where it still holds at the end."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...flow.bounds import Bounds
+from ...geometry.boxes import Boxes
+from ...geometry.sweep import touching_boxes
+from ...graph.model import FREE, Graph
+from ...runtime.arrays import Colors, Costs, Mask, marked, nothing
+
+
+@dataclass(frozen=True)
+class Claims:
+    """What one step proved, and what it did that may void an earlier step's proof.
+
+    A later step has other candidates, such as the stitches that have slid since. With them it may undercut a bound.
+    """
+
+    proven: Boxes
+    """The segments of each component with a bound, owned by their index in `bounds`."""
+    bounds: Costs
+    relieved: Boxes
+    """The segments at which a conflict or a stitch has gone."""
+
+    @classmethod
+    def none(cls) -> Claims:
+        return cls(Boxes.none(), nothing(), Boxes.none())
+
+    @classmethod
+    def of(cls, bounds: Bounds, places: Boxes, relieved: Mask) -> Claims:
+        """`places` are boxes of the segments, owned by them. `relieved` runs over the boxes."""
+        counted = np.flatnonzero(bounds.value)
+        component = bounds.component[places.owner]
+        proven = np.isin(component, counted)
+        boxes = places.take(proven).owned_by(np.searchsorted(counted, component[proven]))
+        return cls(boxes, bounds.value[counted], places.take(relieved))
+
+
+def relieved_segments(graph: Graph, before: Colors, after: Colors) -> Mask:
+    """Whether each segment had a conflict or a stitch that it no longer has. `before` is FREE where it had no mask."""
+    unstitched = graph.stitches(before) & ~graph.stitches(after)
+    u, v = graph.conflicting_contacts(before)
+    parted = (before[u] != FREE) & (after[u] != after[v])
+    return marked(len(graph), graph.cuts.u[unstitched], u[parted], v[parted])
+
+
+def chip_bound(claims: Iterable[tuple[int, Claims]]) -> int:
+    """From the claims of all steps, each with its phase."""
+    proven, relieved, bounds, phases, count = [], [], [], [], 0
+    for phase, step in claims:
+        proven.append(step.proven.owned_by(step.proven.owner + count))
+        relieved.append(step.relieved.owned_by(np.full(len(step.relieved), phase)))
+        bounds.append(step.bounds)
+        phases.append(np.full(len(step.bounds), phase))
+        count += len(step.bounds)
+    places, reliefs = Boxes.join(proven), Boxes.join(relieved)
+    place, relief = touching_boxes(places, reliefs)
+    component = places.owner[place]
+    came_later = reliefs.owner[relief] > np.concatenate(phases)[component]
+    return int(np.concatenate(bounds)[~marked(count, component[came_later])].sum())

@@ -1,0 +1,146 @@
+"""Where tasks run: in this process, in local processes, or on a Dask cluster. All are a standard Executor."""
+
+from __future__ import annotations
+
+import logging
+import multiprocessing
+import os
+import pickle
+import signal
+import sys
+import threading
+import types
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Callable
+
+from ...errors import TrimaskError
+from ...io.files import reason
+from ...runtime.dependencies import in_application, missing
+
+CONNECT_SECONDS = 8
+_CLIENT_LOGS = ("distributed.client", "distributed.batched", "tornado.application")
+
+
+class InProcess(Executor):
+    """Runs each task as it is submitted, so that it can show progress and be cancelled."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*arguments, **keywords))
+        return future
+
+
+def _start_worker() -> None:
+    """Ctrl-C is for the parent to handle, and a worker does not outlive a parent that was killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+
+    def follow() -> None:
+        if parent:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()
+
+
+class _Processes(ProcessPoolExecutor):
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        """Workers start here. With the main module in sight, each would run the user's script again."""
+        main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+        try:
+            return super().submit(function, *arguments, **keywords)
+        finally:
+            sys.modules["__main__"] = main
+
+
+@contextmanager
+def _local(workers: int) -> Iterator[Executor]:
+    others = set(multiprocessing.active_children())
+    with _Processes(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
+        try:
+            yield pool
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.kill()
+            raise
+
+
+@dataclass(frozen=True)
+class _Call:
+    """Calls the function when it is unpickled."""
+
+    function: Callable[[], Any]
+
+    def __reduce__(self) -> tuple[Callable[[], Any], tuple[()]]:
+        return self.function, ()
+
+
+class _Cluster(Executor):
+    """Sends each task as plain bytes, which are unpickled as the task runs.
+
+    A worker whose trimask differs may be unable to unpickle a task. If Dask itself meets that, the task never ends.
+    """
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        if self._client.status != "running":
+            raise CancelledError
+        task = pickle.dumps(_Call(partial(function, *arguments, **keywords)))
+        future: Future[Any] = self._executor.submit(pickle.loads, task)
+        return future
+
+
+@contextmanager
+def _quiet(names: Sequence[str]) -> Iterator[None]:
+    """Dask logs a traceback for each attempt to reach a scheduler that has gone. We say that once, in words."""
+
+    def drop(_: logging.LogRecord) -> bool:
+        return False
+
+    for name in names:
+        logging.getLogger(name).addFilter(drop)
+    try:
+        yield
+    finally:
+        for name in names:
+            logging.getLogger(name).removeFilter(drop)
+
+
+@contextmanager
+def _dask(address: str) -> Iterator[Executor]:
+    if missing(("distributed",)):
+        raise TrimaskError(
+            'scheduler needs Dask, which this Python lacks. Run: python -m pip install "dask[distributed]"'
+        )
+    import distributed
+
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, ImportError) as error:
+        raise TrimaskError(
+            f"Cannot reach a Dask scheduler at {address!r}: {reason(error)}. Start one with `dask scheduler`, and give "
+            "the address that it prints."
+        ) from None
+    try:
+        with _quiet(_CLIENT_LOGS), client:
+            yield _Cluster(client)
+    except CancelledError:
+        raise TrimaskError(
+            f"The connection to the Dask scheduler at {address!r} was lost. Start it again, and run again to resume."
+        ) from None
+
+
+@contextmanager
+def open_executor(scheduler: str | None, workers: int) -> Iterator[Executor]:
+    """KLayout's application cannot start Python processes, so there the tiles take turns and share the threads."""
+    if scheduler is None and (workers == 1 or in_application()):
+        yield InProcess()
+    else:
+        with _local(workers) if scheduler is None else _dask(scheduler) as executor:
+            yield executor

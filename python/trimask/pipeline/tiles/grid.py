@@ -1,0 +1,139 @@
+"""The grid of tiles, and the areas that are solved on it, phase by phase.
+
++-------+-------+-------+
+|   2   |   3   |   2   |        Tiles are solved in four phases, so that no two of one phase are neighbors.
++-----[ 7 ]---[ 6 ]-----+        Then the seams are solved in four more, as a cross around each corner.
+|   0   |   1   |   0   |
++-------+-------+-------+
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...geometry.boxes import Boxes
+from ...runtime.arrays import Mask
+
+Tile = tuple[int, int]
+"""Column and row."""
+TILE_PHASES = 4
+PHASES = 2 * TILE_PHASES
+HALO = 20
+SEAM = 50
+"""Distances by which a tile's step reaches beyond it, and a seam's to each side. Wider ones repair more, and repeat
+more work."""
+
+
+@dataclass(frozen=True)
+class Box:
+    x0: int
+    y0: int
+    x1: int
+    y1: int
+
+    def grown(self, margin: int) -> Box:
+        return Box(self.x0 - margin, self.y0 - margin, self.x1 + margin, self.y1 + margin)
+
+    def holds(self, boxes: Boxes) -> Mask:
+        return np.asarray((boxes.x0 >= self.x0) & (boxes.y0 >= self.y0) & (boxes.x1 <= self.x1) & (boxes.y1 <= self.y1))
+
+    def meets(self, boxes: Boxes) -> Mask:
+        return np.asarray((boxes.x1 >= self.x0) & (boxes.y1 >= self.y0) & (boxes.x0 <= self.x1) & (boxes.y0 <= self.y1))
+
+    def clip(self, boxes: Boxes) -> Boxes:
+        x0, x1 = (np.clip(x, self.x0, self.x1) for x in (boxes.x0, boxes.x1))
+        y0, y1 = (np.clip(y, self.y0, self.y1) for y in (boxes.y0, boxes.y1))
+        return Boxes(x0, y0, x1, y1, boxes.owner)
+
+    def corners(self) -> list[int]:
+        """Within KLayout's range of coordinates."""
+        return [min(max(z, 1 - 2**31), 2**31 - 2) for z in (self.x0, self.y0, self.x1, self.y1)]
+
+    def outline(self) -> Boxes:
+        """The four sides, one unit wide to each side."""
+        x0, y0, x1, y1 = self.x0, self.y0, self.x1, self.y1
+        return Boxes.of((x0, y0, x0, y1), (x1, y0, x1, y1), (x0, y0, x1, y0), (x0, y1, x1, y1)).grown(1)
+
+
+def lies_in_any(area: Sequence[Box], boxes: Boxes) -> Mask:
+    return np.asarray(np.any([box.holds(boxes) for box in area], axis=0))
+
+
+def meets_any(area: Sequence[Box], boxes: Boxes) -> Mask:
+    return np.asarray(np.any([box.meets(boxes) for box in area], axis=0))
+
+
+@dataclass(frozen=True)
+class Step:
+    """One solve: of a tile and its halo, or of the seams that meet at a tile's lower left corner.
+
+    Steps of one phase are two tiles apart, and so never read what another one writes.
+    """
+
+    is_seam: bool
+    column: int
+    row: int
+
+    @property
+    def phase(self) -> int:
+        return TILE_PHASES * self.is_seam + 2 * (self.row % 2) + self.column % 2
+
+    @property
+    def name(self) -> str:
+        return f"{'seam' if self.is_seam else 'tile'}-{self.column}-{self.row}"
+
+    def tiles(self) -> list[Tile]:
+        """Those that it may read and change."""
+        reach = (-1, 0) if self.is_seam else (-1, 0, 1)
+        return [(self.column + dx, self.row + dy) for dy in reach for dx in reach]
+
+
+@dataclass(frozen=True)
+class Grid:
+    x: int
+    y: int
+    size: int
+    columns: int
+    rows: int
+    distance: int
+    drawn: frozenset[Tile] = frozenset()
+    """The tiles that hold anything, once the survey has found them. They alone tell which results must exist."""
+
+    @property
+    def halo(self) -> int:
+        """A feature up to this size belongs to one tile, even across a border."""
+        return min(self.size // 8, HALO * self.distance)
+
+    def around(self, tile: Tile) -> Grid:
+        """As much of the grid as a task at this tile can need: it reads what its neighbors' neighbors wrote."""
+        near = [(tile[0] + dx, tile[1] + dy) for dx in range(-2, 3) for dy in range(-2, 3)]
+        return replace(self, drawn=self.drawn.intersection(near))
+
+    def takes(self, step: Step) -> bool:
+        """Whether the step is part of the run."""
+        if not step.is_seam:
+            return (step.column, step.row) in self.drawn
+        is_inner = 0 < step.column < self.columns or 0 < step.row < self.rows
+        return is_inner and not self.drawn.isdisjoint(step.tiles())
+
+    def steps_changing(self, tile: Tile) -> list[Step]:
+        """In the order of their phases."""
+        tiles = [Step(False, *other) for other in Step(False, *tile).tiles()]
+        seams = [Step(True, tile[0] + dx, tile[1] + dy) for dy in (0, 1) for dx in (0, 1)]
+        return sorted(filter(self.takes, [*tiles, *seams]), key=lambda step: step.phase)
+
+    def box(self, tile: Tile) -> Box:
+        x, y = self.x + tile[0] * self.size, self.y + tile[1] * self.size
+        return Box(x, y, x + self.size, y + self.size)
+
+    def area(self, step: Step) -> list[Box]:
+        """What lies within one of these boxes may change in the step."""
+        tile = self.box((step.column, step.row))
+        if not step.is_seam:
+            return [tile.grown(self.halo)]
+        x, y, half = tile.x0, tile.y0, self.size // 2
+        band = min(half, SEAM * self.distance)
+        return [Box(x - band, y - half, x + band, y + half), Box(x - half, y - band, x + half, y + band)]

@@ -1,0 +1,200 @@
+"""Solve one tile or one crossing of seams, with everything around it held as earlier phases left it.
+
+This is the flow of `flow/flat.py` with three additions:
+
+- The stitches so far stay candidates, so the present coloring is always among the choices.
+- The segments outside the step's area are fixed at their present masks.
+- Fragments are joined across the tiles' borders before the graph is solved.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...config.rules import Rules
+from ...config.settings import Settings
+from ...errors import TrimaskError
+from ...flow import steps
+from ...flow.proof import prove
+from ...geometry.bins import Bins
+from ...geometry.boxes import Boxes
+from ...geometry.sweep import touching_boxes
+from ...graph.density import Density
+from ...graph.model import FREE, Graph
+from ...runtime.arrays import Colors, Index, Mask, marked, renumber
+from ...runtime.progress import out_of_time
+from ...stitches.candidates import Candidates, Selection
+from ...stitches.clashes import find_clashes
+from ...stitches.cuts import Cuts
+from ...stitches.segments import Segments
+from .borders import join_across_borders
+from .bound import Claims, relieved_segments
+from .grid import Grid, Step, lies_in_any, meets_any
+from .store import Store
+from .view import PRECOLOR_REMEDY, Patch, Stitches, View, home_first, load_view
+
+
+def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: Step) -> None:
+    """Saves the step's patch."""
+    patch = None
+    if not step.is_seam or (not out_of_time() and _is_hot(store, grid, step)):
+        solver = _Solver(_view_for(store, grid, settings, step), grid, settings, bins, step)
+        patch = solver.solve(stitch_fragments=True) or solver.solve(stitch_fragments=False)
+        if patch is None and not step.is_seam:
+            raise TrimaskError(
+                "A long feature has two precolors with no room for a stitch between them." + PRECOLOR_REMEDY
+            )
+    store.save(step.name, patch or Patch.none())
+
+
+def _is_hot(store: Store, grid: Grid, step: Step) -> bool:
+    """Whether a tile left a cost at these seams that its held surroundings may have caused."""
+    hot = Boxes.join([store.load(Step(False, *tile).name, Patch).hot for tile in step.tiles() if tile in grid.drawn])
+    return bool(meets_any(grid.area(step), hot).any())
+
+
+def _view_for(store: Store, grid: Grid, settings: Settings, step: Step) -> View:
+    """What lies in the step's area, and what has a mask already and is near enough to bear on that."""
+    area = grid.area(step)
+    reach = max(settings.distance, min(settings.bin_size, grid.halo) if settings.balance else 0)
+    tiles = step.tiles() if step.is_seam else home_first((step.column, step.row))
+    view = load_view(store, grid, tiles, [box.grown(reach) for box in area], step.phase)
+    return view.take((view.color != FREE) | lies_in_any(area, view.bounds))
+
+
+@dataclass(frozen=True)
+class _Split:
+    """The view's polygons cut into segments, before fragments are joined. The arrays run over those segments."""
+
+    segments: Segments
+    bounds: Boxes
+    present: Colors
+    """As the earlier phases left them, or FREE."""
+    is_free: Mask
+    """Whether this step may change the mask."""
+
+    @property
+    def polygon(self) -> Index:
+        return self.segments.graph.feature
+
+
+class _Solver:
+    def __init__(self, view: View, grid: Grid, settings: Settings, bins: Bins, step: Step) -> None:
+        self.view, self.settings, self.bins, self.step = view, settings, bins, step
+        self.area = grid.area(step)
+        self.borders = Boxes.join([grid.box(tile).outline() for tile in step.tiles()])
+        is_own_fragment = (view.is_home | step.is_seam) & ~view.is_slanted
+        self.is_mutable: Mask = np.where(view.is_fragment, is_own_fragment, lies_in_any(self.area, view.bounds))
+        """For each polygon, whether the step may change any of it."""
+        self.scene = steps.find_neighbors(view.drawing, settings)
+
+    def solve(self, *, stitch_fragments: bool) -> Patch | None:
+        """None where a dropped candidate left no way to keep the held colors."""
+        scene, settings = self.scene, self.settings
+        held = np.where(self.is_mutable & ~self.view.is_fragment, FREE, self.view.color).astype(np.int8)
+        may_get_stitches = self.is_mutable & (stitch_fragments | ~self.view.is_fragment)
+        selected = steps.select_features(scene, settings, held=held).features & may_get_stitches
+        split = self._held(steps.cut(scene, self._candidates(selected), settings))
+        segments, label = join_across_borders(self.view, split.segments)
+        graph = segments.graph
+        coloring = steps.solve(scene, segments, steps.reduce(segments.problem), self.bins, settings)
+        if not self._keeps_held_colors(split, label, coloring.colors):
+            return None
+
+        colors = self._balanced(segments, coloring.colors)
+        is_costly = graph.costly(colors)
+        before = steps.colors_by_piece(split.present, label)
+        if self.step.is_seam:
+            colors = _where_cheaper(graph, colors, before, settings.rules)
+
+        # A component's bound holds for the chip if nothing in it was held, and counts in one tile only.
+        is_fragment = self.view.is_fragment[split.polygon]
+        is_hindered = coloring.bounds.reached_from(label[~split.is_free | is_fragment])
+        counts_elsewhere = marked(len(graph), label[~self.view.is_home[split.polygon] | self.step.is_seam])
+        polygon = np.empty(len(graph), np.int64)
+        polygon[label] = split.polygon
+        bounds = prove(coloring.bounds.without(is_hindered | counts_elsewhere), polygon, scene, settings)
+        is_relieved = relieved_segments(graph, before, colors)[label] & ~is_fragment
+
+        in_conflict = graph.ends_of(graph.conflicting_contacts(colors))
+        return Patch(
+            name=self.view.name[self.is_mutable],
+            color=colors[segments.of_feature][self.is_mutable],
+            stitches=self._stitches(split, colors[label], in_conflict[label]).mapped(renumber(self.is_mutable)),
+            claims=Claims.of(bounds, split.bounds.owned_by(label), is_relieved),
+            hot=split.bounds.take((is_costly & is_hindered)[label]),
+            notes="\n".join(coloring.notes),
+        )
+
+    def _candidates(self, selected: Mask) -> Candidates:
+        """The view's stitches come first. No new candidate lies on a border, or clashes with one of those."""
+        view, settings = self.view, self.settings
+        off_borders = replace(view.drawing, keep_out=Boxes.join([view.drawing.keep_out, self.borders]))
+        new = steps.offer_candidates(replace(self.scene, drawing=off_borders), Selection.of(selected), settings)
+        old = view.stitches.on(view.polygons)
+        above_any_merit = np.full(len(old), settings.distance + 1)
+        is_on_border = marked(len(selected), touching_boxes(view.bounds, self.borders).u)
+        both = Candidates(
+            Cuts.join([old, new.cuts]), np.append(above_any_merit, new.merit), new.omitted, selected & ~is_on_border
+        )
+        if not len(old):
+            return both
+        own, other = find_clashes(both.cuts, settings.lengths).both_ways()
+        return both.without(marked(len(both.cuts), own[(own >= len(old)) & (other < len(old))]))
+
+    def _held(self, segments: Segments) -> _Split:
+        """Fix the segments that do not lie wholly within the area. Only the others answer for their precolors."""
+        bounds = self.view.bounds.take(segments.graph.feature)
+        for side, of_parts in zip(bounds.sides(), segments.parts.polygons.bounds().sides()):
+            side[segments.of_part] = of_parts
+        is_free = self.is_mutable[segments.graph.feature] & lies_in_any(self.area, bounds)
+        present = _present_colors(self.view, segments.graph)
+        pins = segments.pins.take(is_free[segments.pins.holder])
+        fixed = pins.applied_to(np.where(is_free, FREE, present).astype(np.int8))
+        return _Split(replace(segments, pins=pins).with_fixed(fixed), bounds, present, is_free)
+
+    def _keeps_held_colors(self, split: _Split, label: Index, colors: Colors) -> bool:
+        """Joining may have put two fixed colors into one segment. Where one is a precolor, the run is refused."""
+        pins = split.segments.pins.relabelled(label)
+        pins.verify(colors, self.settings.dbu, PRECOLOR_REMEDY)
+        is_overruled = marked(len(colors), label[~split.is_free & (colors[label] != split.present)])
+        pins.take(is_overruled[pins.holder]).refuse(self.settings.dbu, PRECOLOR_REMEDY)
+        return not is_overruled.any()
+
+    def _balanced(self, segments: Segments, colors: Colors) -> Colors:
+        piece = segments.graph.pieces(colors)
+
+        def measure() -> Density:
+            return self.bins.measure(segments.boxes(self.scene).relabelled(piece)).density
+
+        return steps.balance(segments.graph, colors, piece, measure, self.settings)
+
+    def _stitches(self, split: _Split, colors: Colors, in_conflict: Mask) -> Stitches:
+        """Those well inside the area slide."""
+        assembly = steps.assemble(self.scene, split.segments, colors)
+        is_well_inside = lies_in_any(self.area, assembly.pieces.stitches.placed().grown(self.settings.distance))
+        still = in_conflict | ~self.is_mutable[split.polygon]
+        pieces = steps.slide(self.scene, assembly, colors, self.settings, still=still, allowed=is_well_inside)
+        graph = split.segments.graph
+        below, above = graph.cuts.take(graph.stitches(colors))
+        return Stitches.of(pieces.stitches, self.view.polygons, colors[below], colors[above])
+
+
+def _present_colors(view: View, graph: Graph) -> Colors:
+    """For a graph whose first cuts are the view's stitches."""
+    is_old = np.arange(len(graph.cuts.u)) < len(view.stitches.cuts)
+    piece = graph.joined(~is_old)
+    colors = steps.colors_by_piece(view.color[graph.feature], piece)
+    below, above = graph.cuts.take(is_old)
+    colors[piece[below]] = view.stitches.below
+    colors[piece[above]] = view.stitches.above
+    return colors[piece]
+
+
+def _where_cheaper(graph: Graph, new: Colors, old: Colors, rules: Rules) -> Colors:
+    """The new colors in the components where they cost less, and the old ones elsewhere."""
+    found = graph.components()
+    is_cheaper = found.totals(graph.cost(new, rules) - graph.cost(old, rules)) < 0
+    return np.where(is_cheaper[found.label], new, old)

@@ -1,0 +1,187 @@
+"""What a task sees: the polygons of some tiles near an area, colored as the earlier phases left them.
+
+Every polygon of every tile has a *name*, a number that is unique in the chip. A long feature goes by the name of its
+first fragment.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ...geometry.boxes import Boxes
+from ...geometry.polygons import Polygons
+from ...graph.model import uncolored
+from ...runtime.arrays import Array, Colors, Index, Mask, marked, nothing, offsets, renumber
+from ...stitches.cuts import Cuts
+from ...stitches.scene import Drawing
+from .bound import Claims
+from .grid import Box, Grid, Step, Tile, meets_any
+from .store import Store
+from .survey import Sheet, tile_name
+
+PRECOLOR_REMEDY = (
+    " Tiles can also be the cause: a tile's border may leave no room, and a long feature with a slanted edge gets no "
+    "stitch. Then try another tile-size, or none."
+)
+VOTE = -1
+"""The phase before the first tile is solved, in which long features get their masks."""
+NOT_LONG = -1
+
+
+@dataclass(frozen=True)
+class Stitches:
+    cuts: Cuts
+    """Their edges count from their polygon's first point, so that they hold in any set of polygons."""
+    below: Colors
+    above: Colors
+
+    @classmethod
+    def of(cls, cuts: Cuts, polygons: Polygons, below: Colors, above: Colors) -> Stitches:
+        return cls(cuts.with_edges_shifted(-polygons.first_point[cuts.owner]), below, above)
+
+    @classmethod
+    def none(cls) -> Stitches:
+        return cls(Cuts.none(), uncolored(0), uncolored(0))
+
+    @staticmethod
+    def join(parts: Sequence[Stitches]) -> Stitches:
+        below, above = np.concatenate([part.below for part in parts]), np.concatenate([part.above for part in parts])
+        return Stitches(Cuts.join([part.cuts for part in parts]), below, above)
+
+    def on(self, polygons: Polygons) -> Cuts:
+        return self.cuts.with_edges_shifted(polygons.first_point[self.cuts.owner])
+
+    def take(self, keep: Mask) -> Stitches:
+        return Stitches(self.cuts.take(keep), self.below[keep], self.above[keep])
+
+    def mapped(self, label: Index) -> Stitches:
+        """On renumbered polygons, without those labelled -1."""
+        owner = label[self.cuts.owner]
+        return replace(self, cuts=self.cuts.owned_by(owner)).take(owner >= 0)
+
+
+@dataclass(frozen=True)
+class Roster:
+    """A tile's place in the chip."""
+
+    first_name: int
+    """Of its first polygon. The others follow."""
+    long_feature: Index
+    is_slanted: Mask
+    color: Colors
+    """For each fragment: the name of its long feature, and that one's shape and mask."""
+
+
+@dataclass(frozen=True)
+class Patch:
+    """What a step changed."""
+
+    name: Index
+    color: Colors
+    """It holds for a polygon without stitches."""
+    stitches: Stitches
+    """Owned by positions in `name`."""
+    claims: Claims
+    hot: Boxes
+    """The places that cost something and had fixed surroundings."""
+    notes: str
+
+    @classmethod
+    def none(cls) -> Patch:
+        return cls(nothing(), uncolored(0), Stitches.none(), Claims.none(), Boxes.none(), "")
+
+
+@dataclass(frozen=True)
+class View:
+    """The arrays run over the drawing's polygons."""
+
+    drawing: Drawing
+    bounds: Boxes
+    stitches: Stitches
+    name: Index
+    is_home: Mask
+    """Whether it is of the first tile."""
+    long_feature: Index
+    """For a fragment, the name of its long feature; else NOT_LONG."""
+    is_slanted: Mask
+    """Whether it is a fragment of a long feature with a slanted edge, which is never stitched."""
+    color: Colors
+
+    @property
+    def polygons(self) -> Polygons:
+        return self.drawing.features
+
+    @property
+    def is_fragment(self) -> Mask:
+        is_fragment: Mask = self.long_feature != NOT_LONG
+        return is_fragment
+
+    def _columns(self) -> tuple[Array, ...]:
+        return self.name, self.is_home, self.long_feature, self.is_slanted, self.color
+
+    def take(self, keep: Mask) -> View:
+        if keep.all():
+            return self
+        index = np.flatnonzero(keep)
+        drawing = replace(self.drawing, features=self.polygons.take(index))
+        columns = (column[index] for column in self._columns())
+        return View(drawing, self.bounds.take(index), self.stitches.mapped(renumber(keep)), *columns)
+
+    @staticmethod
+    def join(views: Sequence[View]) -> View:
+        polygons_before = offsets(np.array([len(view.name) for view in views]))
+        stitches = [view.stitches.mapped(np.arange(len(view.name)) + k) for view, k in zip(views, polygons_before)]
+        return View(
+            Drawing.join([view.drawing for view in views]),
+            Boxes.join([view.bounds for view in views]),
+            Stitches.join(stitches),
+            *(np.concatenate(column) for column in zip(*(view._columns() for view in views))),
+        )
+
+
+def roster_name(tile: Tile, phase: int) -> str:
+    """The vote has rosters of its own: a file that is written twice might be seen in its first state."""
+    return tile_name("ballot" if phase == VOTE else "roster", tile)
+
+
+def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phase: int) -> View:
+    """The polygons that meet one of the boxes, as they are before a phase. At least one of the tiles must be drawn."""
+    patch_of = cache(lambda step: store.load(step.name, Patch))
+    views = []
+    for tile in tiles:
+        if tile in grid.drawn:
+            sheet, roster = store.load(tile_name("sheet", tile), Sheet), store.load(roster_name(tile, phase), Roster)
+            patches = [patch_of(step) for step in grid.steps_changing(tile) if step.phase < phase]
+            whole = _patched(sheet, roster, patches, is_home=tile == tiles[0])
+            views.append(whole.take(meets_any(area, sheet.bounds)))
+    return View.join(views)
+
+
+def _patched(sheet: Sheet, roster: Roster, patches: list[Patch], *, is_home: bool) -> View:
+    count = len(sheet.bounds)
+    color, stitches = np.append(uncolored(sheet.owned), roster.color), Stitches.none()
+    for patch in patches:
+        polygon = patch.name - roster.first_name
+        is_ours = (polygon >= 0) & (polygon < count)
+        color[polygon[is_ours]] = patch.color[is_ours]
+        is_replaced = marked(count, polygon[is_ours])[stitches.cuts.owner]
+        stitches = Stitches.join([stitches.take(~is_replaced), patch.stitches.mapped(np.where(is_ours, polygon, -1))])
+    return View(
+        sheet.drawing,
+        sheet.bounds,
+        stitches,
+        name=roster.first_name + np.arange(count),
+        is_home=np.full(count, is_home),
+        long_feature=np.append(np.full(sheet.owned, NOT_LONG), roster.long_feature),
+        is_slanted=np.append(np.zeros(sheet.owned, bool), roster.is_slanted),
+        color=color,
+    )
+
+
+def home_first(tile: Tile) -> list[Tile]:
+    """A tile, then its eight neighbors."""
+    return sorted(Step(False, *tile).tiles(), key=lambda other: other != tile)

@@ -1,0 +1,121 @@
+"""Sorting and grouping, where the engine spends much of its time.
+
+Each function says which NumPy call it replaces, and what both took for a million keys with NumPy 2.4. All are stable,
+so that masks do not depend on NumPy's version.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, Coords, Index, Keys, Mask, changes, nothing
+
+WORD_BITS = 63
+"""The bits of a 64-bit word that sort as a number without a sign."""
+
+
+def distinct(values: Keys) -> Keys:
+    """The sorted distinct values. `np.unique` took 735 ms, and this 73 ms."""
+    values = np.sort(values)
+    return values[changes(values)]
+
+
+def contains(sorted_keys: Keys, keys: Keys) -> Mask:
+    """Whether each key is among the sorted ones. `np.isin` took 830 ms, and this 32 ms, for keys in order."""
+    if not len(sorted_keys):
+        return np.zeros(keys.shape, bool)
+    nearest = sorted_keys.take(np.searchsorted(sorted_keys, keys), mode="clip")
+    is_found: Mask = nearest == keys
+    return is_found
+
+
+def sort_order(*keys: Array) -> Index:
+    """The stable order by integer keys, most significant first. `np.lexsort` took 302 ms, and this 76 ms.
+
+    NumPy sorts plain values far faster than it finds their order. So the keys and the element's own index are packed
+    into one word, where they fit, and the index is read back from the sorted words.
+
+    >>> sort_order(np.array([1, 0, 1]), np.array([9, 9, 5])).tolist()
+    [1, 2, 0]
+    """
+    count = len(keys[0])
+    if count == 0:
+        return nothing()
+    packed = np.zeros(count, np.int64)
+    key_bits = 0
+    for key in keys:
+        least = int(key.min())
+        width = (int(key.max()) - least).bit_length()
+        key_bits += width
+        if key_bits >= WORD_BITS:
+            return np.lexsort(keys[::-1])
+        packed <<= width
+        packed += key
+        packed -= least
+    index_bits = count.bit_length()
+    if key_bits + index_bits > WORD_BITS:
+        return np.argsort(packed, kind="stable")
+    packed <<= index_bits
+    packed |= np.arange(count)
+    packed.sort()
+    packed &= (1 << index_bits) - 1
+    return packed
+
+
+class Classes(NamedTuple):
+    """Groups of equal elements."""
+
+    label: Index
+    """The class of each element."""
+    first: Index
+    """The first element of each class."""
+
+
+def _numbered(order: Index, starts_class: Mask) -> Classes:
+    label = np.empty(len(order), np.int64)
+    label[order] = np.cumsum(starts_class) - 1
+    return Classes(label, order[starts_class])
+
+
+def classes(*keys: Array) -> Classes:
+    """Number the distinct tuples of keys in sorted order. For one key, `np.unique` took 135 ms, and this 81 ms.
+
+    >>> label, first = classes(np.array([7, 3, 7]))
+    >>> label.tolist(), first.tolist()
+    ([1, 0, 1], [1, 0])
+    """
+    order = sort_order(*keys)
+    starts_class = changes(keys[0][order])
+    for key in keys[1:]:
+        starts_class |= changes(key[order])
+    return _numbered(order, starts_class)
+
+
+def hash_classes(hashes: Keys) -> Classes:
+    """As `classes`, for hashes. That took 118 ms, and this 93 ms.
+
+    A hash leaves no room for the index, so the index overwrites its low bits. The high bits nearly always suffice.
+    """
+    index_bits = len(hashes).bit_length()
+    high_bits = hashes >> index_bits << index_bits
+    order = np.sort(high_bits | np.arange(len(hashes))) & ((1 << index_bits) - 1)
+    ordered = hashes[order]
+    if (ordered[1:] < ordered[:-1]).any():
+        order = order[np.argsort(ordered, kind="stable")]
+        ordered = hashes[order]
+    return _numbered(order, changes(ordered))
+
+
+def least_by_group(group: Index, values: Coords, at_most: Coords) -> Coords:
+    """For each group its least value, or `at_most` where that is less. NumPy 1.24's `np.minimum.at` is a slow loop.
+
+    >>> least_by_group(np.array([0, 0, 2]), np.array([5, 3, 99]), at_most=np.full(3, 10)).tolist()
+    [3, 10, 10]
+    """
+    order = sort_order(group, values)
+    winner = order[changes(group[order])]
+    least = at_most.copy()
+    least[group[winner]] = np.minimum(at_most[group[winner]], values[winner])
+    return least

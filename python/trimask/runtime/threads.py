@@ -1,0 +1,35 @@
+"""Spread NumPy work over the run's threads. NumPy releases the interpreter's lock in most large operations."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Callable, TypeVar
+
+from .progress import checkpoint, current
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+
+def in_threads(function: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
+    """`map`, with answers in order. Only the calling thread talks to the listener."""
+    workers = min(current().workers, len(items))
+    if workers < 2:
+        for item in items:
+            checkpoint()
+            yield function(item)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    # Only a few items run ahead, so that a caller who stops early leaves neither work nor memory behind.
+    lead = 2 * workers
+    with ThreadPoolExecutor(workers) as pool:
+        running = deque(pool.submit(function, item) for item in items[:lead])
+        waiting = deque(items[lead:])
+        while running:
+            answer = running.popleft().result()
+            if waiting:
+                running.append(pool.submit(function, waiting.popleft()))
+            checkpoint()
+            yield answer

@@ -1,1 +1,0 @@
-"""Elimination, refinement, the SDP flow and density balance. No KLayout here."""

@@ -1,0 +1,182 @@
+"""Stitch candidates: the places on a wire where a stitch could do the most good.
+
+Each neighbor *covers* the stretch of a wire that is within the distance of it. A stitch there would put the neighbor
+close to both pieces, and so part nothing. Moving a stitch out of a neighbor's cover never hurts. So it is enough to
+offer one candidate in each valley of the coverage:
+
+             +-----+              +-----+
+             |  A  |              |  B  |
+             +-----+              +-----+
+        +------------------::------------------+
+        |                  ::                  |     The candidate lets the left piece face A, and the right one B.
+        +------------------::------------------+     Valleys at the wire's ends would get one each, too.
+         (--- cover of A ---)(--- cover of B ---)
+
+>>> from trimask.stitches.scene import Drawing
+>>> features = Polygons.of_boxes(Boxes.of((0, 0, 400, 30), (50, 90, 80, 120), (320, 90, 350, 120)))
+>>> scene = Scene.of(Drawing.of(features), distance=100)
+>>> only_the_wire = Selection.of(np.array([True, False, False]))
+>>> find_candidates(scene, only_the_wire, Lengths(distance=100, overlap=10, min_piece=30)).cuts.placed().corners()
+[(195, 0, 205, 30)]
+
+`find_candidates` lists the steps. A rule on how far a neighbor reaches belongs into `coverage`, which sliding uses too.
+A rule on where a stitch may lie belongs into `Drawing.barred` if it is an area, and else into `sections.py`.
+
+Reference: the projection sequences in section 3 of the paper (see docs/method.md).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..config.rules import Lengths
+from ..geometry.boxes import Boxes
+from ..geometry.polygons import Polygons
+from ..geometry.sweep import close_boxes, overlapping_boxes
+from ..runtime.arrays import Coords, Mask, round_down, round_up
+from ..runtime.pairs import Pairs
+from .cuts import Cuts
+from .scene import Scene
+from .sections import Sections, find_sections
+from .thinning import thinned_out
+from .valleys import Intervals, Valleys, find_valleys
+
+NEAR_OTHERS = 3
+"""Distances within which a section counts as near another selected feature. More offers more, and takes longer."""
+
+
+class Selection(NamedTuple):
+    """The features that get candidates."""
+
+    features: Mask
+    only_near_others: Mask
+    """Those among them that get candidates only where they are near one of the rest."""
+
+    @classmethod
+    def of(cls, features: Mask) -> Selection:
+        return cls(features, np.zeros(len(features), bool))
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The cuts that the solver may choose from, and where further ones may have been left out.
+
+    Leaving a candidate out can lose the optimum. The segments at `omitted` and on the features that were not examined
+    become coarse, which keeps the lower bound true. So candidates are dropped by `without` alone.
+    """
+
+    cuts: Cuts
+    merit: Coords
+    """Of each cut: its clearance from its section's ends, up to the distance. Stitches near corners print badly."""
+    omitted: Boxes
+    """Stretches of wire, owned by their features."""
+    is_examined: Mask
+    """For each feature."""
+
+    def without(self, dropped: Mask) -> Candidates:
+        omitted = Boxes.join([self.omitted, self.cuts.take(dropped).placed()])
+        return Candidates(self.cuts.take(~dropped), self.merit[~dropped], omitted, self.is_examined)
+
+
+def find_candidates(scene: Scene, selection: Selection, lengths: Lengths, *, lossless: bool = False) -> Candidates:
+    """With `lossless`, long sections keep all their candidates."""
+    feature = np.flatnonzero(selection.features)
+    polygons = scene.features.take(feature)
+    sections = find_sections(polygons, lengths)
+    sections = replace(
+        sections, wires=sections.wires.moved_over(polygons, scene.features, feature[sections.wires.owner])
+    )
+
+    is_skipped = _far_from_others(sections.wires, scene.features, selection, lengths.distance)
+    skipped = sections.wires.take(is_skipped).placed()
+    sections = _on_grid(sections.take(~is_skipped), lengths.grid)
+    sections = _outside(scene.drawing.barred(), sections, lengths)
+
+    valleys = _valleys_of_coverage(sections, scene.around(selection.features).boxes, lengths)
+    cuts, merit = _place_in_valleys(sections.take(valleys.line), valleys, lengths)
+    candidates = Candidates(cuts, merit, skipped, selection.features)
+    return candidates if lossless else candidates.without(thinned_out(valleys, lengths.distance))
+
+
+def coverage(wires: Cuts, neighbors: Boxes, lengths: Lengths) -> tuple[Coords, Coords]:
+    """For pairs of a wire and a box close to it: the places at which an overlap that begins there is close to the box.
+
+    They lie strictly between the two places that are returned, which are on the grid.
+
+                        +-----+
+                       /| box |
+            distance  / +-----+
+                     /  : gap
+        +-----------+---+----------------+
+        |           reach       wire     |
+    """
+    near = neighbors.transposed(wires.along_x)
+    gap = wires.boxes.gap_x(near)
+    reach = np.ceil(np.sqrt(lengths.distance**2 - gap * gap)).astype(np.int64)
+    return _blocked_between(near.y0 - reach, near.y1 + reach, lengths)
+
+
+def _blocked_between(low: Coords, high: Coords, lengths: Lengths) -> tuple[Coords, Coords]:
+    """The last place on the grid for an overlap to begin and stay below `low`, and the first to stay above `high`."""
+    return round_down(low - lengths.overlap, lengths.grid), round_up(high, lengths.grid)
+
+
+def _far_from_others(wires: Cuts, features: Polygons, selection: Selection, distance: int) -> Mask:
+    """The sections that `only_near_others` leaves out."""
+    is_far: Mask = selection.only_near_others[wires.owner]
+    if is_far.any():
+        doubtful = np.flatnonzero(is_far)
+        others = features.select(selection.features & ~selection.only_near_others).bounds()
+        near, _ = close_boxes(wires.take(doubtful).placed(), others, NEAR_OTHERS * distance)
+        is_far[doubtful[near]] = False
+    return is_far
+
+
+def _on_grid(sections: Sections, grid: int) -> Sections:
+    """Without the sections that have no place on the grid."""
+    first, last = round_up(sections.first, grid), round_down(sections.last, grid)
+    return Sections(sections.wires, first, last).take(first <= last)
+
+
+def _outside(barred: Boxes, sections: Sections, lengths: Lengths) -> Sections:
+    """A section comes back once for each of its stretches that are free of the barred boxes."""
+    if not len(barred):
+        return sections
+    section, box = overlapping_boxes(sections.wires.placed(), barred)
+    upright = barred.take(box).transposed(sections.wires.along_x[section])
+    blocked = Intervals(section, *_blocked_between(upright.y0, upright.y1, lengths))
+    valleys = find_valleys(sections.first, sections.last, blocked)
+    free = valleys.take(valleys.depth == 0)
+    return Sections(sections.wires.take(free.line), free.first, free.last)
+
+
+def _valleys_of_coverage(sections: Sections, neighbors: Boxes, lengths: Lengths) -> Valleys:
+    """`neighbors` are owned by their features. A feature does not cover itself."""
+    wires = sections.wires
+    stitchable = wires.between(sections.first, sections.last + lengths.overlap).placed()
+    section, box = close_boxes(stitchable, neighbors, lengths.distance)
+    section, box = Pairs(section, box).take(wires.owner[section] != neighbors.owner[box])
+    covers = Intervals(section, *coverage(wires.take(section), neighbors.take(box), lengths))
+    return find_valleys(sections.first, sections.last, covers)
+
+
+def _place_in_valleys(sections: Sections, valleys: Valleys, lengths: Lengths) -> tuple[Cuts, Coords]:
+    """For each valley and its section: a cut, and its merit.
+
+    A cut goes to the middle of its valley, or toward the middle of the section where that is too near a corner.
+    """
+    wires = sections.wires
+    bottom, top = wires.boxes.y0, wires.boxes.y1 - lengths.overlap
+    clearance = np.minimum(lengths.distance, (top - bottom) // 2)
+
+    def clear_of_corners(place: Coords) -> Coords:
+        return round_down(np.clip(place, bottom + clearance, top - clearance), lengths.grid)
+
+    middle = (valleys.first + valleys.last) // 2
+    place = np.clip(clear_of_corners(middle), valleys.first, valleys.last)
+    ideal = np.clip(clear_of_corners(place), sections.first, sections.last)
+    merit = np.minimum(np.minimum(place - bottom, top - place), lengths.distance)
+    return replace(wires, ideal=ideal).between(place, place + lengths.overlap), merit

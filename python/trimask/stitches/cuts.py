@@ -1,0 +1,78 @@
+"""Stretches of straight wire: wire sections, stitch candidates and stitches are all of this kind.
+
+Wires run along x or along y. To write everything once, each stretch is kept in its wire's *upright frame*, in which the
+wire runs along y. For a wire along x, that means x and y exchanged.
+
+                 |       |
+          rising ^-------| y1
+           edge  |///////|       falling
+                 |-------v y0     edge
+                 |       |
+                 x0     x1
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..geometry.boxes import Boxes
+from ..geometry.polygons import Polygons
+from ..runtime.arrays import Coords, Index, Mask, nothing
+
+
+@dataclass(frozen=True)
+class Cuts:
+    boxes: Boxes
+    """In the upright frame, and owned by their polygons. For a stitch, this is the overlap that both masks cover."""
+    along_x: Mask
+    rising: Index
+    falling: Index
+    """The polygon's edges at the two sides."""
+    ideal: Coords
+    """Where a stitch would begin if there were no neighbors: the nearest place that is clear of corners."""
+
+    @classmethod
+    def none(cls) -> Cuts:
+        return cls(Boxes.none(), np.zeros(0, bool), nothing(), nothing(), nothing())
+
+    @staticmethod
+    def join(parts: Sequence[Cuts]) -> Cuts:
+        parts = [Cuts.none(), *parts]
+        columns = zip(*((part.along_x, part.rising, part.falling, part.ideal) for part in parts))
+        return Cuts(Boxes.join([part.boxes for part in parts]), *(np.concatenate(column) for column in columns))
+
+    def __len__(self) -> int:
+        return len(self.boxes)
+
+    @property
+    def owner(self) -> Index:
+        return self.boxes.owner
+
+    def take(self, index: Index | Mask) -> Cuts:
+        boxes = self.boxes.take(index)
+        return Cuts(boxes, self.along_x[index], self.rising[index], self.falling[index], self.ideal[index])
+
+    def between(self, low: Coords, high: Coords) -> Cuts:
+        """Other stretches of the same wires."""
+        return replace(self, boxes=replace(self.boxes, y0=low, y1=high))
+
+    def lengthened(self, margin: int) -> Cuts:
+        """At both ends."""
+        return self.between(self.boxes.y0 - margin, self.boxes.y1 + margin)
+
+    def placed(self) -> Boxes:
+        """The stretches in the layout's own coordinates."""
+        return self.boxes.transposed(self.along_x)
+
+    def owned_by(self, owner: Index) -> Cuts:
+        return replace(self, boxes=self.boxes.owned_by(owner))
+
+    def with_edges_shifted(self, by: Index) -> Cuts:
+        return replace(self, rising=self.rising + by, falling=self.falling + by)
+
+    def moved_over(self, old: Polygons, new: Polygons, owner: Index) -> Cuts:
+        """The same cuts in another set of polygons, where they belong to `owner`."""
+        return self.with_edges_shifted(new.first_point[owner] - old.first_point[self.owner]).owned_by(owner)

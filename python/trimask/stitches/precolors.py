@@ -1,0 +1,84 @@
+"""Precolored shapes: which features and segments they fix."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import TrimaskError
+from ..geometry.boxes import Boxes
+from ..geometry.points import covers, inner_points, locate
+from ..geometry.polygons import Polygons
+from ..graph.model import uncolored
+from ..runtime.arrays import Colors, Index, Mask, Reals
+from ..runtime.pairs import Pairs
+
+
+@dataclass(frozen=True)
+class Precolors:
+    """A point inside each precolored shape, and its mask."""
+
+    x: Reals
+    y: Reals
+    color: Colors
+    boxes: Boxes
+    """They cover the shapes. No stitch is placed within them, so a shape lies in the one segment that has its point."""
+
+    @classmethod
+    def of(cls, per_mask: Sequence[Polygons]) -> Precolors:
+        shapes = Polygons.join(per_mask)
+        counts = np.array([len(polygons) for polygons in per_mask], int)
+        color = np.repeat(np.arange(len(per_mask)), counts).astype(np.int8)
+        return cls(*inner_points(shapes), color, covers(shapes))
+
+    @classmethod
+    def none(cls) -> Precolors:
+        return cls(np.zeros(0), np.zeros(0), uncolored(0), Boxes.none())
+
+    @classmethod
+    def join(cls, parts: Sequence[Precolors]) -> Precolors:
+        x, y, color = (np.concatenate(column) for column in zip(*((part.x, part.y, part.color) for part in parts)))
+        return cls(x, y, color, Boxes.join([part.boxes for part in parts]))
+
+    def pins_in(self, polygons: Polygons) -> Pins:
+        return Pins(self, *(locate(polygons, self.x, self.y) if len(self.x) else Pairs.none()))
+
+
+@dataclass(frozen=True)
+class Pins:
+    """Pairs of a precolored shape, and the polygon or segment that holds it."""
+
+    precolors: Precolors
+    shape: Index
+    holder: Index
+
+    def take(self, index: Mask) -> Pins:
+        return Pins(self.precolors, self.shape[index], self.holder[index])
+
+    def relabelled(self, label: Index) -> Pins:
+        return replace(self, holder=label[self.holder])
+
+    def __add__(self, other: Pins) -> Pins:
+        return Pins(self.precolors, np.append(self.shape, other.shape), np.append(self.holder, other.holder))
+
+    def applied_to(self, fixed: Colors) -> Colors:
+        """Of two different precolors in one holder, the last one wins. `verify` finds the other."""
+        fixed = fixed.copy()
+        fixed[self.holder] = self.precolors.color[self.shape]
+        return fixed
+
+    def verify(self, colors: Colors, dbu: float, remedy: str = "") -> None:
+        """Refuse colors of the holders that take a precolored shape off its mask."""
+        self.take(colors[self.holder] != self.precolors.color[self.shape]).refuse(dbu, remedy)
+
+    def refuse(self, dbu: float, remedy: str = "") -> None:
+        """Raise for the first of these pins, if there is any."""
+        if len(self.shape):
+            x, y = self.precolors.x[self.shape[0]] * dbu, self.precolors.y[self.shape[0]] * dbu
+            raise TrimaskError(
+                f"The feature at ({x:.10g}, {y:.10g}) um touches two precolors, and there is no room for a stitch "
+                "between them. Leave a straight stretch of wire between the precolored shapes, allow stitches there, "
+                f"or lower overlap and min-piece.{remedy}"
+            )

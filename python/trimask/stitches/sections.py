@@ -1,0 +1,102 @@
+"""Find the straight *sections* of wire, and how near to its ends each one may be stitched.
+
+A section is a strip (`geometry/strips.py`) with upright sides, taken along y and along x. Not every strip is a wire:
+
+        +---+
+        |   |  <- a section along y                Where two strips cross, the narrower one is the wire.
+        |   |                                      So the arm is a section along x, and no section along y.
+        +...+-----------------+
+        |   :    the arm      |                    The corner belongs to neither. But it counts toward the length
+        +---+-----------------+                    of a piece, since the feature goes on there at full width.
+
+>>> corner = Polygons.of_hulls([(0, 0), (0, 200), (30, 200), (30, 30), (300, 30), (300, 0)])
+>>> found = find_sections(corner, Lengths(distance=100, overlap=10, min_piece=50))
+>>> found.wires.placed().corners()
+[(0, 30, 30, 200), (30, 0, 300, 30)]
+>>> found.first.tolist(), found.last.tolist()
+([40, 40], [150, 250])
+
+A rule on the size or the shape of a piece belongs into `_sections_along`, which sets `first` and `last`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..config.rules import Lengths
+from ..geometry.polygons import Polygons
+from ..geometry.strips import Strips, strips
+from ..geometry.sweep import overlapping_boxes
+from ..runtime.arrays import Coords, Index, Mask, marked, nothing
+from ..runtime.pairs import Pairs
+from ..runtime.sorting import least_by_group
+from ..runtime.threads import in_threads
+from .cuts import Cuts
+
+END_MARGIN = 1
+"""Database units between an overlap and its section's ends. Two stitches at one corner would else touch."""
+MAX_WIDTH = 2
+"""Distances. A strip that is wider than that, and also wider than long, is a pad and no wire."""
+
+
+@dataclass(frozen=True)
+class Sections:
+    """They do not overlap each other."""
+
+    wires: Cuts
+    first: Coords
+    last: Coords
+    """The lowest and the highest place, along the wire, at which an overlap may begin."""
+
+    def take(self, index: Index | Mask) -> Sections:
+        return Sections(self.wires.take(index), self.first[index], self.last[index])
+
+    @staticmethod
+    def join(parts: Sequence[Sections]) -> Sections:
+        first = np.concatenate([nothing(), *(part.first for part in parts)])
+        last = np.concatenate([nothing(), *(part.last for part in parts)])
+        return Sections(Cuts.join([part.wires for part in parts]), first, last)
+
+
+def find_sections(polygons: Polygons, lengths: Lengths) -> Sections:
+    def of_batch(span: slice) -> Sections:
+        part = polygons.part(span)
+        upright, transposed, is_slanted = strips(part), strips(part.transposed()), part.slanted()
+        along_y = _sections_along(upright, transposed, is_slanted, lengths, along_x=False)
+        along_x = _sections_along(transposed, upright, is_slanted, lengths, along_x=True)
+        found = Sections.join([along_y, along_x])
+        return replace(found, wires=found.wires.moved_over(part, polygons, found.wires.owner + span.start))
+
+    return Sections.join(list(in_threads(of_batch, polygons.batches())))
+
+
+def _sections_along(own: Strips, other: Strips, is_slanted: Mask, lengths: Lengths, *, along_x: bool) -> Sections:
+    """The sections among the `own` strips, in their upright frame. `is_slanted` runs over the polygons."""
+    width, length = own.boxes.width, own.boxes.height
+    holds_an_overlap = length >= lengths.overlap + 2 * END_MARGIN
+    is_no_pad = width <= np.maximum(length, MAX_WIDTH * lengths.distance)
+    all_strips = Cuts(own.boxes, np.full(len(width), along_x), own.rising, own.falling, ideal=own.boxes.y0)
+    wires = all_strips.take(own.is_upright & holds_an_overlap & is_no_pad)
+    boxes, width, on_slanted = wires.boxes, wires.boxes.width, is_slanted[wires.owner]
+
+    # In this frame, the other direction's strips are columns that run through the feature from bottom to top.
+    columns = other.boxes.transposed()
+    wire, column = overlapping_boxes(boxes, columns)
+    wire, column = Pairs(wire, column).take(boxes.owner[wire] == columns.owner[column])
+    # A column's height is the width of the wire that it would be. In a tie, the wire along y wins.
+    column_height = columns.y1[column] - columns.y0[column]
+    is_rival = column_height <= width[wire] if along_x else column_height < width[wire]
+    is_stub = on_slanted & (boxes.height <= width)  # Beside slanted edges, the columns are not exact.
+    is_wire = ~marked(len(wires), wire[is_rival]) & ~is_stub
+
+    # Beyond each end, the feature goes on at full width as far as its shortest column does.
+    far_enough = np.where(on_slanted, 0, lengths.min_piece + 2 * lengths.distance + width)
+    feature_bottom = boxes.y0 - least_by_group(wire, boxes.y0[wire] - columns.y0[column], at_most=far_enough)
+    feature_top = boxes.y1 + least_by_group(wire, columns.y1[column] - boxes.y1[wire], at_most=far_enough)
+    # The lower piece ends where the overlap ends, and the upper one begins where it begins.
+    first = np.maximum(boxes.y0 + END_MARGIN, feature_bottom + lengths.min_piece - lengths.overlap)
+    last = np.minimum(boxes.y1 - END_MARGIN - lengths.overlap, feature_top - lengths.min_piece)
+    return Sections(wires, first, last).take(is_wire)

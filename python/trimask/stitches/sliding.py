@@ -1,0 +1,72 @@
+"""Slide stitches away from corners and junctions, once the masks are known.
+
+A candidate avoids all neighbors, whatever their masks. When a stitch moves, one of its pieces grows, and only the
+neighbors on that piece's mask stand in the way. That mostly leaves room.
+
+        |  |     +---------+      +---+
+        |  |     | mask 3  |      | 1 |        The piece on mask 1 grows past the neighbor on mask 3.
+        |  |     +---------+      +---+        It stops at the ideal place, or short of the neighbor on mask 1.
+        |  +-::------::-------------------+
+        | 1  :: ---> ::          mask 2   |
+        +----::------::-------------------+
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..config.rules import Lengths
+from ..geometry.boxes import Boxes
+from ..geometry.outlines import outlines
+from ..geometry.sweep import close_boxes
+from ..runtime.arrays import Colors, Mask, marked
+from ..runtime.pairs import Pairs
+from ..runtime.sorting import least_by_group
+from .candidates import coverage
+from .cuts import Cuts
+from .pieces import Pieces
+from .scene import Scene
+
+
+def slide_stitches(scene: Scene, pieces: Pieces, colors: Colors, is_movable: Mask, lengths: Lengths) -> Pieces:
+    """Move stitches toward their ideal places, as far as that adds no conflict. The pieces keep their numbers.
+
+    `colors` runs over the pieces, and `is_movable` over their stitches. If none has to move, `pieces` itself returns.
+    """
+    stitches = pieces.stitches
+    place = stitches.boxes.y0
+    goal = np.where(is_movable, stitches.ideal, place)
+    if (goal == place).all():
+        return pieces
+    paths = stitches.between(np.minimum(place, goal), np.maximum(place, goal) + lengths.overlap)
+    moving = np.flatnonzero((goal != place) & ~_might_clash(paths, lengths))
+    paths, start, goal = paths.take(moving), place[moving], goal[moving]
+
+    rises = goal > start
+    below, above = pieces.at_stitches().take(moving)
+    grower = np.where(rises, below, above)
+    # What the other growers may come to cover is in the way too.
+    obstacles = Boxes.join([_pieces_around(scene, pieces, lengths.distance), paths.placed().owned_by(grower)])
+    path, box = close_boxes(paths.placed(), obstacles, lengths.distance)
+    other = obstacles.owner[box]
+    path, box = Pairs(path, box).take((colors[other] == colors[grower[path]]) & (other != grower[path]))
+
+    last_free_below, first_free_above = coverage(paths.take(path), obstacles.take(box), lengths)
+    room = np.where(rises[path], last_free_below - start[path], start[path] - first_free_above)
+    step = np.maximum(least_by_group(path, room, at_most=np.abs(goal - start)), 0)
+    place = place.copy()
+    place[moving] += np.where(rises, step, -step)
+    return Pieces.of(scene.features, stitches.between(place, place + lengths.overlap))
+
+
+def _might_clash(paths: Cuts, lengths: Lengths) -> Mask:
+    """Whether each stitch, somewhere on its path, could come too close to another one of its feature."""
+    a, b = close_boxes(paths.lengthened(lengths.min_piece).placed(), paths.placed(), distance=2)
+    is_clash = (a != b) & (paths.owner[a] == paths.owner[b])
+    return marked(len(paths), a[is_clash], b[is_clash])
+
+
+def _pieces_around(scene: Scene, pieces: Pieces, distance: int) -> Boxes:
+    """Boxes that cover the pieces of the stitched features and of their neighbors."""
+    around = scene.around(marked(len(scene.features), pieces.stitches.owner))
+    return pieces.owning(around.boxes, outlines(pieces.parts.polygons, distance).boxes)

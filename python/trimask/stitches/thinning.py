@@ -1,0 +1,51 @@
+"""Thinning: a section with very many valleys, such as a power rail, keeps only its deepest ones.
+
+All of them would tie the rows on its two sides into one wide graph, which costs more than the choice gains. Thinning
+can lose the optimum.
+
+>>> valleys = Valleys(np.zeros(20, int), first=np.arange(20) * 100, last=np.arange(20) * 100, depth=np.arange(20) % 5)
+>>> np.flatnonzero(~thinned_out(valleys, distance=80)).tolist()
+[0, 5, 10, 15]
+"""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from ..runtime.arrays import Mask
+from ..runtime.hashing import scramble
+from .valleys import Valleys
+
+MAX_VALLEYS = 16
+"""A section with more is thinned."""
+RADIUS = 6
+"""Distances within which a valley has to be the deepest. Less offers more stitches, and makes the graph wider."""
+TIE_BITS = 16
+
+
+def thinned_out(valleys: Valleys, distance: int) -> Mask:
+    """Whether each valley goes."""
+    is_on_long_section = np.bincount(valleys.line)[valleys.line] > MAX_VALLEYS
+    goes = np.zeros(len(valleys.line), bool)
+    goes[is_on_long_section] = _has_deeper_rival(valleys.take(is_on_long_section), RADIUS * distance)
+    return goes
+
+
+def _has_deeper_rival(valleys: Valleys, radius: int) -> Mask:
+    """Whether another valley of the section, within the radius, is covered by fewer neighbors."""
+    section, place = valleys.line, valleys.first
+    # Ties go by a hash of the place within the section, so that equal sections are thinned alike.
+    place_in_section = place - place[np.searchsorted(section, section)]
+    score = (valleys.depth << TIE_BITS) + scramble(place_in_section) % (1 << TIE_BITS)
+    is_beaten = np.zeros(len(section), bool)
+    left = np.arange(len(section))
+    for apart in itertools.count(1):  # Compare each valley with the next, then with the one after that, and so on.
+        left = left[left + apart < len(section)]
+        left = left[(section[left] == section[left + apart]) & (place[left + apart] - place[left] < radius)]
+        if not len(left):
+            break
+        right = left + apart
+        is_beaten[np.where(score[left] <= score[right], right, left)] = True
+    return is_beaten

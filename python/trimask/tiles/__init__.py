@@ -1,1 +1,0 @@
-"""Decomposition of layouts that do not fit in memory flat."""

@@ -1,0 +1,131 @@
+"""No legal coloring with the stitch candidates, as they are before any is dropped, costs less than the lower bound."""
+
+import itertools
+from dataclasses import replace
+from unittest import mock
+
+import numpy as np
+import pytest
+import trimask
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from support import TRIO, decomposed, explained_sets, graphs, region, sample, square
+from trimask.config.rules import Lengths, Rules
+from trimask.flow import proof
+from trimask.geometry.boxes import Boxes
+from trimask.graph import model
+from trimask.graph.model import FREE
+from trimask.graph.reductions.base import Problem
+from trimask.graph.reductions.chain import reduce_graph
+from trimask.io.transfer import to_arrays
+from trimask.methods.elimination.method import solve
+from trimask.pipeline import job
+from trimask.runtime.pairs import Pairs
+from trimask.stitches import thinning
+from trimask.stitches.candidates import Selection, find_candidates
+from trimask.stitches.precolors import Precolors
+from trimask.stitches.scene import Drawing, Scene
+from trimask.stitches.segments import cut_features
+
+RAIL = TRIO + region((-3500, 0, 3500, 30), *(square(x, -60) for x in range(-3300, 3400, 330) if abs(x) > 400))
+CLASH = TRIO + region((-380, 0, 400, 30), square(330, -60), square(160, -140), square(20, -140), square(180, -60))
+MOST_COLORINGS = 300_000
+
+
+def undercuts(graph, clashes, rules, bound):
+    """Whether any legal coloring costs less than the bound. All are tried."""
+    is_free = graph.fixed == FREE
+    colors = np.indices(np.where(is_free, rules.masks, 1), np.int8).reshape(len(graph), -1)
+    colors[~is_free] = graph.fixed[~is_free, None]
+    stitched = colors[graph.cuts.u] != colors[graph.cuts.v]
+    is_legal = ~(stitched[clashes[0]] & stitched[clashes[1]]).any(axis=0)
+    # Two features that meet on a mask are at least one conflict. That spares most colorings the exact count.
+    least = rules.stitch * stitched.sum(axis=0)
+    for a, b in itertools.combinations(np.unique(graph.feature), 2):
+        between = (graph.feature[graph.contacts.u] == a) & (graph.feature[graph.contacts.v] == b)
+        least += rules.conflict * (colors[graph.contacts.u[between]] == colors[graph.contacts.v[between]]).any(axis=0)
+    return any(graph.cost(one, rules).sum() < bound for one in colors.T[is_legal & (least < bound)])
+
+
+def wire_among_squares(rng, masks):
+    """A straight, bent or hairpin wire, perhaps with a second one over its ends; and squares, by their precolor."""
+    length = int(rng.integers(300, 900))
+    hairpin = [(length - 30, 0, length, 130), (length - int(rng.integers(80, 250)), 100, length, 130)]
+    bridge = [(0, 100, 30, 300), (0, 270, length, 300), (length - 30, 100, length, 300)]
+    drawn = region((0, 0, length, 30), *[[], hairpin[:1], hairpin, bridge][rng.integers(4)])
+    precolor, taken = [region() for _ in range(masks)], drawn.dup()
+    for _ in range(rng.integers(3, 9)):
+        shape = region(square(int(rng.integers(-90, length + 60)), int(rng.choice([-148, -145, -135, -110, -60]))))
+        if taken.interacting(shape.sized(10)).is_empty():
+            taken += shape
+            (precolor[rng.integers(masks)] if rng.random() < 0.8 else drawn).insert(shape)
+    return drawn, precolor
+
+
+def with_all_candidates(drawn, precolor, lengths):
+    precolors = Precolors.of([to_arrays(shapes.merged()) for shapes in precolor])
+    scene = Scene.of(Drawing(to_arrays(sum(precolor, drawn).merged()), Boxes.none(), precolors), lengths.distance)
+    everything = find_candidates(scene, Selection.of(np.ones(len(scene.features), bool)), lengths, lossless=True)
+    return cut_features(scene, everything, lengths, masks=len(precolor))
+
+
+@pytest.mark.parametrize("relaxing", [False, True])
+@settings(max_examples=3 * settings().max_examples)
+@given(st.integers(0, 2**32))
+def test_no_coloring_with_all_candidates_undercuts_the_bound(relaxing, seed):
+    """The limits are lowered so that these short wires count as rails."""
+    rng = np.random.default_rng(seed)
+    masks, min_piece, are_rails = int(rng.choice([2, 2, 3])), int(rng.choice([30, 90, 140])), rng.random() < 0.4
+    drawn, precolor = wire_among_squares(rng, masks)
+    segments = with_all_candidates(drawn, precolor, Lengths(120, 10, min_piece))
+    assume(masks ** int((segments.graph.fixed == FREE).sum()) <= MOST_COLORINGS)
+    with (
+        mock.patch.object(thinning, "MAX_VALLEYS", 1 if are_rails else thinning.MAX_VALLEYS),
+        mock.patch.object(model, "HUB_LINKS", 3 if are_rails else model.HUB_LINKS),
+        mock.patch.multiple(proof, RELAXED_SEGMENTS=1000 * relaxing, RELAXED_SHARE=0),
+    ):
+        rules = {"distance": "120nm", "overlap": "10nm", "min_piece": f"{min_piece}nm"}
+        bound = trimask.decompose(drawn, dbu=0.001, masks=masks, precolor=precolor, **rules).report["lower_bound"]
+    assert not undercuts(segments.graph, segments.problem.clashes, Rules.of(masks, 0.1), round(10 * bound))
+
+
+@settings(max_examples=4 * settings().max_examples)
+@given(graphs(size=12, masks=2) | graphs(size=12, masks=2, loops=True), st.integers(0, 2**32))
+def test_the_bound_of_a_graph_outlasts_dropped_and_clashing_cuts(graph, seed):
+    """These graphs have features that conflict with themselves, and rings."""
+    rng, rules = np.random.default_rng(seed), Rules.of(2, 0.1)
+    is_free = (graph.fixed[graph.cuts.u] == FREE) & (graph.fixed[graph.cuts.v] == FREE)
+    dropped = is_free & (rng.random(len(is_free)) < 0.2)
+    label = graph.joined(dropped)
+    thinned, kept = graph.mapped(label), np.flatnonzero(graph.cuts_kept_by(label))
+    pairs = [pair for pair in itertools.combinations(np.flatnonzero(is_free[kept]), 2) if rng.random() < 0.3]
+    first, second = np.array(pairs, np.int64).reshape(-1, 2).T
+    coarse = np.isin(np.arange(len(thinned)), label[graph.cuts.u[dropped]])
+    core = reduce_graph(Problem(thinned, 2, rng.integers(0, 9, len(kept)), Pairs(first, second), coarse))
+    bound = solve(core.problem, rules).bound.sum()
+    assert not undercuts(graph, (kept[first], kept[second]), rules, bound)
+
+
+@pytest.mark.parametrize(("drawn", "min_piece"), [(RAIL, "30nm"), (CLASH, "100nm")], ids=["rail", "clash"])
+@pytest.mark.parametrize("tiles", [{}, {"tile_size": "20um", "workers": 1}], ids=["flat", "tiles"])
+def test_a_conflict_that_a_dropped_candidate_resolves_is_not_called_optimal(drawn, min_piece, tiles, tmp_path):
+    rules = {"overlap": "10nm", "min_piece": min_piece, "markers": tmp_path / "m.lyrdb"}
+    report = decomposed(drawn + region(square(0, 3000), square(0, -3000)), **rules, **tiles).report
+    assert report["lower_bound"] <= 0.1
+    assert all(not features for _, features in explained_sets(tmp_path / "m.lyrdb", 0.001))
+
+
+def test_a_stitch_that_only_a_tile_border_prevents_is_not_called_impossible():
+    wire = region((4780, 1000, 4820, 1400))  # The border at 4,798 runs along it.
+    ends = [region(square(4700, 1000)), region(square(4700, 1370))]
+    rules = {"masks": 2, "precolor": ends, "overlap": "10nm"}
+    assert decomposed(wire + region(square(0, 0)), **rules).report["cost"] == 0.1
+    report = decomposed(wire + region(square(0, 0)), tile_size="4.8um", workers=1, **rules).report
+    assert (report["cost"], report["lower_bound"]) == (1, 0.1)
+
+
+def test_a_bound_above_the_cost_is_reported_as_it_is(monkeypatch):
+    sound = job.decompose_features
+    monkeypatch.setattr(job, "decompose_features", lambda *arguments: replace(sound(*arguments), bound=70))
+    report = trimask.decompose(sample("conflict"), dbu=0.001, distance="120nm").report
+    assert (report["cost"], report["lower_bound"], report["optimal"]) == (1, 7, False)

@@ -1,0 +1,95 @@
+import itertools
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import colorings, graphs, optimum
+from trimask.config.rules import Rules
+from trimask.graph.model import FREE, Graph
+from trimask.graph.reductions.base import Problem
+from trimask.graph.terms import Terms
+from trimask.methods.elimination import ordering
+from trimask.methods.elimination.method import solve
+from trimask.methods.elimination.ordering import Effort
+from trimask.methods.elimination.windows import Window
+from trimask.runtime.pairs import distinct_pairs
+from trimask.runtime.progress import Watch, watching
+
+
+def random_terms(rng, n, masks):
+    sets = [rng.choice(n, rng.integers(1, 5), replace=False) for _ in range(rng.integers(1, 25))]
+    color = np.where(rng.random(len(sets)) < 0.3, rng.integers(0, masks, len(sets)), FREE).astype(np.int8)
+    return Terms(np.array([len(s) for s in sets]), np.concatenate(sets), rng.integers(-20, 20, len(sets)), color)
+
+
+@given(st.integers(0, 2**32), st.sampled_from([2, 3, 4]))
+def test_elimination_equals_brute_force(seed, masks):
+    rng = np.random.default_rng(seed)
+    n = {2: 9, 3: 6, 4: 5}[masks]
+    terms, start = random_terms(rng, n, masks), rng.integers(0, masks, n).astype(np.int8)
+    colors = Window.of(terms, np.arange(n), start, np.ones(n), Effort(masks)).solve(start)
+    assert terms.values(colors).sum() == min(terms.values(c).sum() for c in colorings(np.full(n, FREE), masks))
+
+
+@given(st.integers(0, 2**32), st.booleans())
+def test_a_window_under_a_tight_cap_never_makes_things_worse(seed, tied):
+    rng = np.random.default_rng(seed)
+    terms, start = random_terms(rng, 10, 3), rng.integers(0, 3, 10).astype(np.int8)
+    window = Window.of(
+        terms, np.arange(10), start, np.ones(10), Effort(3, table=27, spare=0), group=start if tied else None
+    )
+    assert np.bincount(window.order.scopes.u).max(initial=0) <= 2
+    assert terms.values(window.solve(start)).sum() <= terms.values(start).sum()
+
+
+@pytest.mark.parametrize("masks", [2, 3, 4])
+@given(data=st.data())
+def test_the_optimum_lies_between_bound_and_cost(masks, data):
+    graph = data.draw(graphs(size={2: 9, 3: 6, 4: 5}[masks], masks=masks, loops=data.draw(st.booleans())))
+    rules = Rules.of(masks, 0.1)
+    solution = solve(Problem.of(graph, masks), rules)
+    best, cost = optimum(graph, rules), graph.cost(solution.colors, rules).sum()
+    assert solution.bound.sum() <= best <= cost
+    assert (solution.colors == graph.fixed)[graph.fixed != FREE].all()
+    if not len(graph.cuts.u):
+        assert solution.bound.sum() == cost
+
+
+def clique(n):
+    return Graph.unstitched(np.full(n, FREE, np.int8), distinct_pairs(*np.triu_indices(n, 1)))
+
+
+def test_a_component_too_wide_for_the_cap_is_colored_well_and_not_claimed_optimal():
+    rules = Rules.of(3, 0.1)
+    solution = solve(Problem.of(clique(24), 3), rules)
+    assert np.bincount(solution.colors).tolist() == [8, 8, 8]
+    assert 0 < solution.bound.sum() < clique(24).cost(solution.colors, rules).sum()
+
+
+def test_a_long_strip_that_is_narrow_only_at_its_ends_takes_few_rounds():
+    n = 6000
+    edges = distinct_pairs(np.tile(np.arange(n - 5), 5), (np.arange(n - 5) + np.arange(1, 6)[:, None]).ravel())
+    assert ordering.find_order(edges, np.ones(n), np.arange(n), Effort(3, spare=0)).round.max() < n / 10
+
+
+def test_the_cap_on_all_tables_holds(monkeypatch):
+    monkeypatch.setattr(ordering, "MAX_ENTRIES", 10)
+    graph = clique(12)
+    order = ordering.find_order(graph.contacts, np.ones(12), np.arange(12), Effort(3))
+    assert np.bincount(order.scopes.u).max() <= 3
+
+
+def test_without_time_the_coloring_is_valid_and_has_no_bound():
+    with watching(Watch(deadline=time.time())):
+        solution = solve(Problem.of(clique(6), 3), Rules.of(3, 0.1))
+    assert np.bincount(solution.colors).tolist() == [2, 2, 2]
+    assert solution.bound.sum() == 0
+
+
+def test_repeated_parts_with_different_precolors_are_not_confused():
+    fixed = np.array([[a, b, FREE] for a, b in itertools.permutations(range(3), 2)] * 50, np.int8)
+    first = 3 * np.arange(len(fixed))
+    graph = Graph.unstitched(fixed.ravel(), distinct_pairs(np.append(first, first + 1), np.tile(first + 2, 2)))
+    assert (solve(Problem.of(graph, 3), Rules.of(3, 0.1)).colors.reshape(-1, 3).sum(axis=1) == 3).all()

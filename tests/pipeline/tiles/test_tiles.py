@@ -1,0 +1,96 @@
+import sys
+
+import pya
+import pytest
+import trimask
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import (
+    SAMPLES,
+    decomposed,
+    explained_sets,
+    layouts,
+    region,
+    run,
+    same,
+    sample,
+)
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(
+    layouts(extent=3000) | layouts(slanted=True, extent=3000),
+    st.sampled_from([2, 3, 4]),
+    st.sampled_from(["0", "10nm"]),
+)
+def test_tiled_masks_are_sound(drawn, masks, overlap):
+    report = decomposed(drawn, "60nm", tile_size="1.2um", masks=masks, overlap=overlap, workers=1).report
+    assert report["features"] == drawn.count()
+
+
+def test_tiles_cost_little_and_measure_on_one_grid(reference):
+    whole = decomposed(sample("rows")).report
+    tiled = decomposed(sample("rows"), tile_size="8um", workers=2)
+    assert tiled.report["cost"] <= 1.02 * whole["cost"]
+    assert same(tiled.masks, reference)
+    assert tiled.report["density"] == trimask.check(tiled.masks, dbu=0.001, distance="120nm").report["density"]
+
+
+@pytest.mark.parametrize("method", ["auto", "sdp"])
+def test_a_border_makes_no_stitch_and_hides_no_conflict(method):
+    rails = region(*((0, y, 20_000, y + 20) for y in (2350, 2380, 2410, 2440)))
+    comb = region((0, 0, 40, 500), (0, 0, 20_000, 40), (0, 80, 20_000, 120))
+    diagonal = pya.Polygon([pya.Point(*p) for p in ((0, 3000), (0, 3050), (19_001, 9057), (19_001, 9007))])
+    drawn = rails + comb + region(diagonal) + sample("conflict").moved(4740, 1000)
+    report = decomposed(drawn, tile_size="2.4um", workers=1, method=method).report
+    assert (report["features"], report["conflicts"], report["stitches"]) == (10, 2, 0)
+
+
+def test_precolors_keep_outs_and_explanations_in_tiles(tmp_path):
+    precolor = [region((0, 0, 500, 40)), pya.Region(), region((9000, 0, 9500, 40))]
+    drawn = region((0, 0, 9500, 40)) + sample("conflict").moved(2350, 1000) + sample("clique").moved(6000, 2300)
+    options = {"precolor": precolor, "keep_out": region((5000, 1000, 7000, 4000)), "markers": tmp_path / "m.lyrdb"}
+    result = decomposed(drawn, tile_size="2.4um", workers=1, **options)
+    assert (result.report["conflicts"], result.report["stitches"]) == (2, 1)
+    assert all((shapes - mask).is_empty() for shapes, mask in zip(precolor, result.masks))
+    assert [len(features) for _, features in explained_sets(tmp_path / "m.lyrdb", 0.001)] == [4, 4]
+
+
+def test_a_long_slanted_wire_is_warned_of_and_loses_no_precolor():
+    wire = region(pya.Path([pya.Point(0, 25), pya.Point(9000, 25), pya.Point(9500, 525)], 50))
+    tiles = {"tile_size": "2.4um", "workers": 1}
+    assert "slanted edge crosses tiles" in decomposed(wire, **tiles).report["notes"][0]
+    with pytest.raises(trimask.TrimaskError, match=r"touches two precolors.*slanted edge gets no stitch"):
+        decomposed(wire, precolor=[region((0, 0, 100, 50)), region((5000, 0, 5100, 50)), region()], **tiles)
+
+
+def test_one_overfull_tile_is_refused(monkeypatch):
+    for module in ("io.source", "pipeline.tiles.survey", "pipeline.tiles.driver"):
+        monkeypatch.setattr(f"trimask.{module}.MAX_SHAPES", 100)
+    store, layout = pya.DeepShapeStore(), pya.Layout()
+    top = layout.create_cell("TOP")
+    top.shapes(layout.layer(1, 0)).insert(
+        region((90_000, 0, 90_040, 40), *((k * 10, 0, k * 10 + 5, 40) for k in range(200)))
+    )
+    with pytest.raises(trimask.TrimaskError, match="smaller tile-size"):
+        trimask.decompose(pya.Region(top.begin_shapes_rec(0), store), dbu=0.001, distance=0.1, tile_size=5, workers=1)
+
+
+def test_a_script_without_a_main_guard_runs_once(tmp_path):
+    source = str(SAMPLES / "rows.gds")
+    call = f"trimask.decompose_file({source!r}, 'o.gds', layer=1, distance=0.06, tile_size=12, workers=2)"
+    (tmp_path / "script.py").write_text(f"import trimask\nprint('started')\n{call}\n")
+    done = run(sys.executable, "script.py", cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (0, "started\n")
+
+
+def test_workers_get_a_region_exactly():
+    """They read it from a file, which holds no holes, and in OASIS no path of odd width."""
+    ring = region(pya.Polygon([pya.Point(*p) for p in ((0, 0), (7, 1000), (1003, 987), (991, 13))]))
+    layout = pya.Layout()
+    top = layout.create_cell("TOP")
+    top.shapes(layout.layer(1, 0)).insert(next((ring - region((301, 333, 607, 711))).each()))
+    top.shapes(layout.layer(1, 0)).insert(pya.Path([pya.Point(0, 3000), pya.Point(5000, 3000)], 45))
+    drawn = pya.Region(top.begin_shapes_rec(0))
+    masks = trimask.decompose(drawn, dbu=0.001, distance=0.1, tile_size=2, workers=2).masks
+    assert same([sum(masks, pya.Region())], [drawn])

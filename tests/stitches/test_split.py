@@ -1,0 +1,27 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from support import layouts, region
+from trimask.config.rules import Lengths
+from trimask.io.transfer import to_arrays, to_polygon, to_region
+from trimask.stitches.candidates import Selection, find_candidates
+from trimask.stitches.scene import Drawing, Scene
+from trimask.stitches.split import split
+
+
+@given(layouts(slanted=True), st.sampled_from([0, 10]))
+def test_parts_make_up_their_features(drawn, overlap):
+    scene = Scene.of(Drawing.of(to_arrays(drawn)), 120)
+    cuts = find_candidates(scene, Selection.of(np.ones(len(scene.features), bool)), Lengths(120, overlap, 30)).cuts
+    parts = split(scene.features, cuts)
+    cut = scene.features.take(np.unique(cuts.boxes.owner))
+    assert (to_region(parts.polygons) ^ to_region(cut)).is_empty()
+    assert (parts.feature[parts.below] == cuts.boxes.owner).all()
+
+
+def test_a_hole_goes_with_the_part_around_it():
+    drawn = (region((0, 0, 300, 300), (300, 130, 900, 170)) - region((100, 100, 200, 200))).merged()
+    scene = Scene.of(Drawing.of(to_arrays(drawn)), 120)
+    cuts = find_candidates(scene, Selection.of(np.ones(1, bool)), Lengths(120, 10, 30)).cuts
+    parts = split(scene.features, cuts.take(cuts.placed().x0 > 300))
+    assert [to_polygon(parts.polygons, k).holes() for k in range(2)] == [1, 0]
