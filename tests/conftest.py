@@ -1,9 +1,12 @@
+import json
 import os
 import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import SHARED, klayout_environment, run
+from support import ROOT, SAMPLES, SHARED, hide_tips, klayout_environment, linked_home, run
+
+GUI_DRIVER = ROOT / "tests" / "frontends" / "gui_driver.py"
 
 settings.register_profile(
     "quick", max_examples=60, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck), database=None
@@ -43,3 +46,22 @@ def klayout(bare_klayout, tmp_path_factory):
 def xvfb():
     _need(shutil.which("xvfb-run"), "Xvfb")
     return ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24", "timeout", "--signal=KILL", "200"]
+
+
+@pytest.fixture
+def play(klayout, xvfb, tmp_path):
+    """Plays a scenario of frontends/gui_driver.py in KLayout's window, and gives what was seen."""
+
+    def play(scenario, source=None, mode="-e", configuration="<config></config>"):
+        environment = linked_home(tmp_path / "home")
+        hide_tips(tmp_path / "home", configuration)
+        if source:
+            shutil.copy(SAMPLES / f"{source}.gds", tmp_path / "in.gds")
+        variables = "-rd", f"folder={tmp_path}", "-rd", f"scenario={scenario}"
+        done = run(*xvfb, klayout, mode, "-r", GUI_DRIVER, *variables, env=environment)
+        assert done.returncode == 0, done.stdout + done.stderr
+        seen = json.loads((tmp_path / "seen.json").read_text())
+        assert seen["error"] is None, seen["error"]
+        return seen
+
+    return play

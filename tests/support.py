@@ -52,10 +52,11 @@ def linked_home(folder):
     return klayout_environment(folder)
 
 
-def hide_tips(home):
+def hide_tips(home, configuration="<config></config>"):
     """KLayout's own tips are modal dialogs."""
     tips = "only-top-level-shown-by-default=3,editor-mode=4,editor-mode=0,macro-editor-basic-tips=0"
-    (home / "klayoutrc").write_text(f"<config><tip-window-hidden>{tips}</tip-window-hidden></config>")
+    hidden = f"<tip-window-hidden>{tips}</tip-window-hidden>"
+    (home / "klayoutrc").write_text(configuration.replace("<config>", f"<config>{hidden}"))
 
 
 def region(*shapes):

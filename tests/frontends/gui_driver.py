@@ -228,6 +228,22 @@ def closing(person):
     person.during(trigger("exit"), person.answer("save"), person.name_file("exited.gds"))
 
 
+def recall(person):
+    def note_fields(dialog):
+        def step(shown):
+            if "trimask_dialog" in shown:
+                fields = [w for w in shown.values() if w.inherits("QLineEdit")]
+                person.seen[dialog] = {field.objectName: field.text for field in fields}
+            return "trimask_dialog" in shown
+
+        return step
+
+    for dialog in ("decompose", "check"):
+        person.choose(dialog, note_fields(dialog), person.fill(button="cancel"))
+    person.choose("remove_results")
+    person.seen["removed"] = person.state()
+
+
 def debugger(person):
     def note_boxes():
         for box in [w for w in person.pya.QApplication.allWidgets() if w.inherits("QMessageBox") and w.isVisible()]:

@@ -1,35 +1,16 @@
 """The menu, in KLayout's own window. gui_driver.py holds what is clicked in each scenario."""
 
-import json
 import shutil
-from pathlib import Path
 
 import pya
 import pytest
 import trimask
-from support import SAMPLES, hide_tips, linked_home, masks_in, read, run, same, sample, trio
+from support import SAMPLES, masks_in, read, same, sample, trio
 
 GROUPED = """<layer-properties><properties><name>Metals</name><source>*/*@*</source>
 <group-members><name>Metal 1</name><source>1/0@1</source></group-members>
 <group-members><name>My first mask</name><source>1/101@1</source></group-members>
 </properties></layer-properties>"""
-
-
-@pytest.fixture
-def play(klayout, xvfb, tmp_path):
-    def play(scenario, source=None, mode="-e"):
-        environment = linked_home(tmp_path / "home")
-        hide_tips(tmp_path / "home")
-        if source:
-            shutil.copy(SAMPLES / f"{source}.gds", tmp_path / "in.gds")
-        variables = "-rd", f"folder={tmp_path}", "-rd", f"scenario={scenario}"
-        done = run(*xvfb, klayout, mode, "-r", Path(__file__).with_name("gui_driver.py"), *variables, env=environment)
-        assert done.returncode == 0, done.stdout + done.stderr
-        seen = json.loads((tmp_path / "seen.json").read_text())
-        assert seen["error"] is None, seen["error"]
-        return seen
-
-    return play
 
 
 @pytest.mark.parametrize("mode", ["-ne", "-e"])
