@@ -86,12 +86,12 @@ def _color(scene: Scene, bins: Bins, settings: Settings, *, hurried: bool = Fals
         selection = steps.select_features(scene, settings, hurried=hurried)
         candidates = steps.offer_candidates(scene, selection, settings)
         segments = steps.cut(scene, candidates, settings)
-        segments.pins.verify(segments.graph.fixed, settings.dbu)  # One segment may hold two precolors,
+        segments.pins.verify(segments.graph.fixed, settings.dbu)  # One segment may hold two precolors.
     with stage("reduce", 0.4):
         core = steps.reduce(segments.problem)
     with stage("solve", 0.5):
         coloring = steps.solve(scene, segments, core, bins, settings)
-    segments.pins.verify(coloring.colors, settings.dbu)  # or the cut between two may have lost a clash.
+    segments.pins.verify(coloring.colors, settings.dbu)  # The cut between two precolors may have lost a clash.
     return _Attempt(segments, coloring)
 
 

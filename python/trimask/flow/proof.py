@@ -8,7 +8,7 @@ The method does not see every candidate. Three kinds of steps leave some out, an
 
 A segment in which a candidate may be missing is *coarse*, and the method's bound leaves out every cost that a coarse
 segment takes part in. That is true, but may be weak. So where it falls short of the cost, the component is solved again
-as a *relaxation*: by the same steps, but with none of the three.
+as a *relaxation*: by the same steps, but with none of the three. That always takes elimination, the method that proves.
 """
 
 from __future__ import annotations

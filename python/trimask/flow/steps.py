@@ -77,7 +77,7 @@ def select_features(
     if hurried or out_of_time():
         return Selection.of(graph.is_fixed)
     method = method_of(settings)
-    stitchable = method.stitchable(graph, core=Peeling(Problem.of(graph, settings.masks)).stays)
+    stitchable = method.stitchable(graph, in_core=Peeling(Problem.of(graph, settings.masks)).stays)
     if held is None and stitchable.any():
         return method.narrow(graph, stitchable, settings.rules)
     return Selection.of(stitchable)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -71,6 +73,17 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """For imports, which make many objects and no garbage. Searching those shows in the time of a small run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _run(given: dict[str, Any], progress: _ProgressBar) -> tuple[str, int]:
     command = given.pop("command")
     if command not in ("decompose", "check"):
@@ -83,7 +96,8 @@ def _run(given: dict[str, Any], progress: _ProgressBar) -> tuple[str, int]:
     # The matrices are small, and starting the library's threads would take longer than they save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     require_engine()
-    from .commands import run_check, run_decompose
+    with _without_garbage_collection():
+        from .commands import run_check, run_decompose
 
     return run_check(path, options, progress) if output is None else run_decompose(path, output, options, progress)
 

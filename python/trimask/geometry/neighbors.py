@@ -1,6 +1,7 @@
 """Which polygons are closer than a distance, and where. Distances are Euclidean, and exactly the distance is not close.
 
-Both the graph's contacts and the markers of conflicts come from here, so a new spacing rule starts in `_are_close`.
+Both the graph's contacts and the markers of conflicts come from here. The sweep finds the boxes within the distance,
+and `_are_close` confirms them. So a longer spacing for some edges has to widen the one and be judged in the other.
 
 >>> from trimask.geometry.outlines import outlines
 >>> from trimask.geometry.polygons import Polygons

@@ -28,8 +28,8 @@ charge 2:  -1 on [0 1]
 >>> charges.paid(np.array([0, 0, 0])).tolist()
 [10, 0, 0]
 
-A new kind of cost goes into `build_charges` as one more group of charges, and into `Graph.cost`, which is the truth
-that the tests hold these terms against.
+`Graph.cost` is the truth that the tests hold these terms against. A new kind of cost goes into both, here as one more
+group in `build_charges`; docs/development.md lists what else rests on today's two prices.
 """
 
 from __future__ import annotations
@@ -73,7 +73,7 @@ class Charges:
     booked_to: Index
     """For each charge, one of its segments."""
     blind: Pairs
-    """Contacts within one feature that have no terms, because their ends are too far apart along it."""
+    """Contacts within one feature that have no terms, because the path between their ends is too long."""
 
     def __len__(self) -> int:
         return len(self.booked_to)
@@ -156,20 +156,21 @@ def _spoiled_by_loops(contacts: Pairs, feature: Index, forest: Forest) -> Mask:
 def _conflict_terms(contacts: Pairs, excuses: Excuses, price: int) -> list[_Group]:
     """The inclusion and exclusion from the top of this module, for all contacts at once.
 
-    Each turn adds one excuse, with a term for every subset of the excuses before it. After any turn the charge is a
-    whole formula, and so not negative. Hence a contact's terms turn far together, from one turn on.
+    Round k adds each contact's k-th excuse, with a term for every subset of the excuses before it. After any round the
+    charge is a whole formula, and so not negative. To keep that true without the far terms, all terms of a round and of
+    the later rounds count as far as soon as one of them is too large.
     """
-    has_turned_far = excuses.own_path > NEAR
+    is_far_by_now = excuses.own_path > NEAR
     charged = np.flatnonzero(~excuses.is_blind)
-    groups = [_Group(Terms.pairs(contacts.take(charged), price), charged, has_turned_far[charged])]
-    for turn, choice in enumerate(excuses.chosen):
+    groups = [_Group(Terms.pairs(contacts.take(charged), price), charged, is_far_by_now[charged])]
+    for newest, choice in enumerate(excuses.chosen):
         contact = np.flatnonzero(choice != NO_EXCUSE)
-        for companions in _subsets_largest_first(turn):
-            union = excuses.sets.union([excuses.chosen[excuse, contact] for excuse in (*companions, turn)])
-            has_turned_far[contact[union.size > NEAR]] = True  # The turn's largest union, its first, decides this.
+        for companions in _subsets_largest_first(newest):
+            union = excuses.sets.union([excuses.chosen[excuse, contact] for excuse in (*companions, newest)])
+            is_far_by_now[contact[union.size > NEAR]] = True  # The round's largest union, its first, decides this.
             weight = price if len(companions) % 2 else -price
             terms = Terms(union.size, union.flat(), np.full(len(contact), weight), uncolored(len(contact)))
-            groups.append(_Group(terms, contact, has_turned_far[contact]))
+            groups.append(_Group(terms, contact, is_far_by_now[contact]))
     return groups
 
 

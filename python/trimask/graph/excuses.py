@@ -13,7 +13,15 @@ kinds:
         excuse {a, x, b}                                 excuse {a, x, p, b, q}
 
 So an excuse consists of two paths in the `Forest`: from `a` to some segment of its feature, and the same from `b`.
-All segments here go by their ranks in that forest.
+All segments here go by their ranks in that forest, and a contact is *earlier* than another if it sorts before it.
+
+A wire of the segments 0, 1 and 2 faces segment 3 with both ends. The second contact is excused where all share a mask:
+
+>>> from trimask.graph.model import Graph
+>>> graph = Graph.drawn(feature=[0, 0, 0, 1], contacts=[(0, 3), (2, 3)], cuts=[(0, 1), (1, 2)])
+>>> excuses = find_excuses(graph.contacts, graph.feature, Forest.of(graph))
+>>> excuses.chosen[0].tolist() == [NO_EXCUSE, 0], excuses.sets.flat().tolist()
+(True, [0, 1, 2, 3])
 """
 
 from __future__ import annotations
@@ -141,13 +149,16 @@ def find_excuses(contacts: Pairs, feature: Index, forest: Forest) -> Excuses:
 
 
 def _earlier_contacts(contacts: Pairs, is_inner: Mask, feature: Index, parent: Index) -> tuple[list[_Leads], Mask]:
-    r"""The excuses of the kind "counted already", and for each contact whether it met all the earlier ones.
+    """The excuses of the kind "counted already", and for each contact whether it met all the earlier ones.
 
-    Comparing all contacts of two features would be quadratic. But mostly the contact one step toward the root exists:
+    Comparing all contacts of two features would be quadratic. But mostly there is a contact one *step* toward the root:
 
-        earlier ... --- parent of a --- a         Any path from `a` to an earlier segment passes its parent.
-                                   \    |         So if (parent of a, b) is a contact, its excuse stands for
-                                        b         all contacts of earlier segments of a's feature.
+        0 ---- 1 ---- 2        a wire with two cuts
+        :      :      :        contacts
+        3 ============         its neighbor
+
+    Contact (2, 3) has the excuses {1, 2, 3} and {0, 1, 2, 3}. The second holds only where the first does, since every
+    path from 2 to an earlier segment passes its parent 1. So the step to (1, 3) stands for all contacts before that.
     """
     a, b = contacts
     keys = np.sort(pack(a, b))

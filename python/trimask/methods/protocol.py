@@ -62,9 +62,9 @@ class Method(ABC):
     def solve(self, request: Request) -> Solution:
         """Call `checkpoint()` now and then, and return the best coloring so far once `out_of_time()`."""
 
-    def stitchable(self, features: Graph, core: Mask) -> Mask:
+    def stitchable(self, features: Graph, in_core: Mask) -> Mask:
         """Which of the features that peeling leaves may get stitches."""
-        return core
+        return in_core
 
     def narrow(self, features: Graph, stitchable: Mask, rules: Rules) -> Selection:
         """A chance to save time by offering fewer features candidates. It needs the whole layer, so tiles skip it."""
@@ -72,7 +72,7 @@ class Method(ABC):
 
 
 def method_of(settings: Settings) -> Method:
-    """The one place where a method is chosen. It is imported only now, along with its libraries."""
+    """The one place where the option picks a method. It is imported only now, along with its libraries."""
     module = importlib.import_module(f"{__package__}.{METHODS[settings.method].module}")
     method: Method = module.METHOD
     return method

@@ -4,13 +4,13 @@ Each neighbor *covers* the stretch of a wire that is within the distance of it. 
 close to both pieces, and so part nothing. Moving a stitch out of a neighbor's cover never hurts. So it is enough to
 offer one candidate in each valley of the coverage:
 
-             +-----+              +-----+
-             |  A  |              |  B  |
-             +-----+              +-----+
-        +------------------::------------------+
-        |                  ::                  |     The candidate lets the left piece face A, and the right one B.
-        +------------------::------------------+     Valleys at the wire's ends would get one each, too.
-         (--- cover of A ---)(--- cover of B ---)
+             +---+                     +---+
+             | A |                     | B |
+             +---+                     +---+
+        +-------------------::-------------------+
+        |                   ::                   |     The candidate lets the left piece face A, and the right one B.
+        +-------------------::-------------------+     A valley at an end of the wire would get one too.
+       (-- cover of A --) valley (-- cover of B --)
 
 >>> from trimask.stitches.scene import Drawing
 >>> features = Polygons.of_boxes(Boxes.of((0, 0, 400, 30), (50, 90, 80, 120), (320, 90, 350, 120)))
@@ -102,16 +102,18 @@ def find_candidates(scene: Scene, selection: Selection, lengths: Lengths, *, los
 
 
 def coverage(wires: Cuts, neighbors: Boxes, lengths: Lengths) -> tuple[Coords, Coords]:
-    """For pairs of a wire and a box close to it: the places at which an overlap that begins there is close to the box.
+    r"""For pairs of a wire and a box close to it: the stretch that the box covers, as (last free, next free).
 
-    They lie strictly between the two places that are returned, which are on the grid.
+    Both are places on the grid at which an overlap may begin. One that begins between them is too close to the box.
 
-                        +-----+
-                       /| box |
-            distance  / +-----+
-                     /  : gap
-        +-----------+---+----------------+
-        |           reach       wire     |
+                       +-------+
+                     / |  box  | \
+           distance /  +-------+  \
+                   /   : gap       \
+        ----------+----+-------+----+-----------  the wire's edge
+           [ .... ]<-->         <-->[ .... ]  an overlap
+           ^       reach       reach^
+           last free                next free
     """
     near = neighbors.transposed(wires.along_x)
     gap = wires.boxes.gap_x(near)
@@ -149,7 +151,7 @@ def _outside(barred: Boxes, sections: Sections, lengths: Lengths) -> Sections:
     upright = barred.take(box).transposed(sections.wires.along_x[section])
     blocked = Intervals(section, *_blocked_between(upright.y0, upright.y1, lengths))
     valleys = find_valleys(sections.first, sections.last, blocked)
-    free = valleys.take(valleys.depth == 0)
+    free = valleys.take(valleys.covers == 0)
     return Sections(sections.wires.take(free.line), free.first, free.last)
 
 
@@ -159,8 +161,8 @@ def _valleys_of_coverage(sections: Sections, neighbors: Boxes, lengths: Lengths)
     stitchable = wires.between(sections.first, sections.last + lengths.overlap).placed()
     section, box = close_boxes(stitchable, neighbors, lengths.distance)
     section, box = Pairs(section, box).take(wires.owner[section] != neighbors.owner[box])
-    covers = Intervals(section, *coverage(wires.take(section), neighbors.take(box), lengths))
-    return find_valleys(sections.first, sections.last, covers)
+    covered = Intervals(section, *coverage(wires.take(section), neighbors.take(box), lengths))
+    return find_valleys(sections.first, sections.last, covered)
 
 
 def _place_in_valleys(sections: Sections, valleys: Valleys, lengths: Lengths) -> tuple[Cuts, Coords]:

@@ -1,6 +1,7 @@
 """Find the straight *sections* of wire, and how near to its ends each one may be stitched.
 
-A section is a strip (`geometry/strips.py`) with upright sides, taken along y and along x. Not every strip is a wire:
+A strip (`geometry/strips.py`) with two vertical sides is a stretch of wire along y. Those along x are found in the same
+way with x and y exchanged, and stay in that *upright frame* (`cuts.py`). Not every such strip is a wire:
 
         +---+
         |   |  <- a section along y                Where two strips cross, the narrower one is the wire.
@@ -17,6 +18,7 @@ A section is a strip (`geometry/strips.py`) with upright sides, taken along y an
 ([40, 40], [150, 250])
 
 A rule on the size or the shape of a piece belongs into `_sections_along`, which sets `first` and `last`.
+It looks only `far_enough` beyond a section's ends, so such a rule may have to raise that.
 """
 
 from __future__ import annotations
@@ -47,6 +49,7 @@ class Sections:
     """They do not overlap each other."""
 
     wires: Cuts
+    """Each whole section, as one long stretch."""
     first: Coords
     last: Coords
     """The lowest and the highest place, along the wire, at which an overlap may begin."""

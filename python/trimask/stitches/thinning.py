@@ -1,9 +1,9 @@
-"""Thinning: a section with very many valleys, such as a power rail, keeps only its deepest ones.
+"""Thinning: a section with very many valleys, such as a power rail, keeps only the least covered ones.
 
 All of them would tie the rows on its two sides into one wide graph, which costs more than the choice gains. Thinning
 can lose the optimum.
 
->>> valleys = Valleys(np.zeros(20, int), first=np.arange(20) * 100, last=np.arange(20) * 100, depth=np.arange(20) % 5)
+>>> valleys = Valleys(np.zeros(20, int), first=np.arange(20) * 100, last=np.arange(20) * 100, covers=np.arange(20) % 5)
 >>> np.flatnonzero(~thinned_out(valleys, distance=80)).tolist()
 [0, 5, 10, 15]
 """
@@ -21,7 +21,7 @@ from .valleys import Valleys
 MAX_VALLEYS = 16
 """A section with more is thinned."""
 RADIUS = 6
-"""Distances within which a valley has to be the deepest. Less offers more stitches, and makes the graph wider."""
+"""Distances within which a valley has to be the least covered. Less offers more stitches, and makes the graph wider."""
 TIE_BITS = 16
 
 
@@ -38,7 +38,7 @@ def _has_deeper_rival(valleys: Valleys, radius: int) -> Mask:
     section, place = valleys.line, valleys.first
     # Ties go by a hash of the place within the section, so that equal sections are thinned alike.
     place_in_section = place - place[np.searchsorted(section, section)]
-    score = (valleys.depth << TIE_BITS) + scramble(place_in_section) % (1 << TIE_BITS)
+    score = (valleys.covers << TIE_BITS) + scramble(place_in_section) % (1 << TIE_BITS)
     is_beaten = np.zeros(len(section), bool)
     left = np.arange(len(section))
     for apart in itertools.count(1):  # Compare each valley with the next, then with the one after that, and so on.

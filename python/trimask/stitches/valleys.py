@@ -3,7 +3,7 @@
         intervals    (-------)      (------)
                           (---------------------)
         range     [---------------------------------]
-        depth      0   1    2   1       2     1   0
+        covers     0   1    2   1       2     1   0
         valleys   [==]       [======]           [===]
 
 A valley reaches from the end of one interval to the next begin of another. The range's own limits count as an end and
@@ -11,7 +11,7 @@ a begin. Intervals are open, so two that abut leave a valley of one point.
 
 >>> intervals = Intervals(line=np.zeros(3, int), begin=np.array([3, 18, 8]), end=np.array([11, 25, 30]))
 >>> found = find_valleys(np.array([0]), np.array([34]), intervals)
->>> list(zip(found.first.tolist(), found.last.tolist(), found.depth.tolist()))
+>>> list(zip(found.first.tolist(), found.last.tolist(), found.covers.tolist()))
 [(0, 3, 0), (11, 18, 1), (30, 34, 0)]
 """
 
@@ -39,8 +39,8 @@ class Valleys(NamedTuple):
     line: Index
     first: Coords
     last: Coords
-    depth: Counts
-    """The intervals that cover it."""
+    covers: Counts
+    """How many intervals cover it. The deepest valley has the fewest."""
 
     def take(self, index: Mask) -> Valleys:
         return Valleys(*(column[index] for column in self))
@@ -61,9 +61,9 @@ def find_valleys(first: Coords, last: Coords, intervals: Intervals) -> Valleys:
     event_line, place, is_begin = event_line[order], place[order], is_begin[order]
     opening = np.flatnonzero(~is_begin[:-1] & is_begin[1:] & (event_line[:-1] == event_line[1:]))
 
-    # One running count over all lines gives the depths, once each line's is set right at its first event.
+    # One running count over all lines gives the covers, once each line's is set right at its first event.
     running = np.cumsum(np.where(is_begin, 1, -1))
-    depth_at_first = np.bincount(line[(begin < first[line]) & (end > first[line])], minlength=len(first))
-    correction = depth_at_first - running[changes(event_line)]
+    covers_at_first = np.bincount(line[(begin < first[line]) & (end > first[line])], minlength=len(first))
+    correction = covers_at_first - running[changes(event_line)]
     valley_line = event_line[opening]
     return Valleys(valley_line, place[opening], place[opening + 1], running[opening] + correction[valley_line])

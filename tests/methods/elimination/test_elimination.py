@@ -93,3 +93,11 @@ def test_repeated_parts_with_different_precolors_are_not_confused():
     first = 3 * np.arange(len(fixed))
     graph = Graph.unstitched(fixed.ravel(), distinct_pairs(np.append(first, first + 1), np.tile(first + 2, 2)))
     assert (solve(Problem.of(graph, 3), Rules.of(3, 0.1)).colors.reshape(-1, 3).sum(axis=1) == 3).all()
+
+
+def test_a_conflict_between_the_far_ends_of_one_feature_is_mended_and_not_bounded_twice():
+    contacts = [(0, 14), (8, 16), (11, 15), (13, 17), (3, 17), (8, 17), (4, 16), (1, 17), (12, 16)]
+    graph = Graph.drawn([0] * 15 + [1, 2, 3], contacts, [(k, k + 1) for k in range(14)], [FREE] * 15 + [0, 1, 2])
+    rules = Rules.of(3, 0.1)
+    solution = solve(Problem.of(graph, 3), rules)
+    assert solution.bound.sum() == graph.cost(solution.colors, rules).sum() == 2

@@ -28,7 +28,7 @@ class Problem:
     graph: Graph
     masks: int
     merit: Coords
-    """For each cut: how good a place for a stitch it is. Where one of two has to go, the higher merit stays."""
+    """For each cut: how good a place for a stitch it is. It breaks ties where one of two has to go."""
     clashes: Pairs
     """The pairs of cuts that are too close together to be stitches both."""
     is_coarse: Mask

@@ -23,7 +23,7 @@ class Core:
     """What is left to solve, and the reductions that led there."""
 
     problem: Problem
-    steps: tuple[Reduction, ...]
+    applied: tuple[Reduction, ...]
     label: Index
     """The core's segment for each original one, or -1 where that was dropped."""
 
@@ -35,11 +35,11 @@ class Core:
         step = reduction(self.problem)
         if not step.changes(self.graph):
             return self
-        return Core(step.apply(self.problem), (*self.steps, step), lookup(step.label, self.label, dropped=-1))
+        return Core(step.apply(self.problem), (*self.applied, step), lookup(step.label, self.label, dropped=-1))
 
     def invert(self, colors: Colors, choose: Chooser | None = None) -> Colors:
         """From a coloring of the core, one of the original graph."""
-        for step in reversed(self.steps):
+        for step in reversed(self.applied):
             colors = step.invert(colors, choose)
         return colors
 

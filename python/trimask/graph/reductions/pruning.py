@@ -1,10 +1,10 @@
 """Pruning: drop the cuts at which a stitch cannot help.
 
-Take a segment with at most two cuts. If the segment *beyond* one of them has all its neighbors too, it can take that
-segment's mask. That meets no neighbor anew, and at worst moves a stitch to its other cut. So the two are merged.
+Take a segment A with at most two cuts, and the segment B *beyond* one of them. If every neighbor of A is a neighbor of
+B too, then A can take B's mask. That adds no conflict, and at worst moves a stitch to A's other cut. So A and B merge.
 
         +-------:---------------+
-        |   0   :       1       |        Segment 1 faces 2 and 3, and segment 0 only 2. They merge.
+        |   0   :       1       |        A is 0, which faces 2. B is 1, which faces 2 and 3.
         +-------:---------------+
         +-------------+   +-----+
         |      2      |   |  3  |

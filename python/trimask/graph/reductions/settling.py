@@ -1,7 +1,7 @@
 """Settling clashes: of two cuts that are too close together to be stitches both, drop one.
 
 The solvers know nothing of clashes, so this is what makes each of their colorings legal. It chooses before the masks
-are known, and may drop the very cut that the optimum needs.
+are known, and may drop the very cut that the optimum needs. `_rank` says which one stays.
 
         +---------:--:--:---------+
         |    0    :1 :2 :    3    |        The middle cut clashes with both others, and has less merit than the first.
@@ -37,7 +37,7 @@ class Settling(Reduction):
 
 
 def _rank(problem: Problem) -> Index:
-    """For each cut. The higher rank wins a clash."""
+    """For each cut. The higher rank wins a clash: first by precolors, then by freedom, and last by merit."""
     graph = problem.graph
     u, v = graph.cuts
     parts_two_precolors = graph.is_fixed[u] & graph.is_fixed[v] & graph.stitches(graph.fixed)

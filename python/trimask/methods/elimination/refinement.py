@@ -39,9 +39,9 @@ def refine(search: Search, start: Start) -> None:
     graph, best = search.graph, search.best
     colors = start.colors
     best.offer(colors)
-    tries = np.where(graph.grown(start.is_unsettled, NEARBY), TRIES, 0)
-    # A separator resists being one again, so that each pass tries others. That wears off by half a pass.
-    resistance = np.where(graph.hubs(), HUB_RELUCTANCE, 0.0)
+    tries = np.where(graph.grown(start.is_unsure, NEARBY), TRIES, 0)
+    # A separator is reluctant to be one again, so that each pass tries others. That halves with each pass.
+    added_reluctance = np.where(graph.hubs(), HUB_RELUCTANCE, 0.0)
     for number in itertools.count(1):
         piece = graph.pieces(colors)
         was_corrected = search.correct_terms(colors, piece)
@@ -58,11 +58,13 @@ def refine(search: Search, start: Start) -> None:
         # A held separator lets its neighbors move alone, and a tied one moves with its piece. Each finds other gains.
         ties_to = piece if number % 2 == 0 else None
         effort = search.effort(WINDOW_SPARE, seed=number)
-        window = Window.of(search.terms_at(is_free), renumber(is_free), colors, 1 + resistance, effort, group=ties_to)
+        window = Window.of(
+            search.terms_at(is_free), renumber(is_free), colors, 1 + added_reluctance, effort, group=ties_to
+        )
         before, colors = colors, window.solve(colors)
         has_gained = best.offer(colors)
 
-        resistance = resistance / 2 + window.separators
+        added_reluctance = added_reluctance / 2 + window.separators
         near_separator = graph.grown(window.separators, NEARBY)
         tries = np.where(near_separator, tries - 1, 0)
         if has_gained:

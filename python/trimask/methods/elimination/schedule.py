@@ -1,7 +1,13 @@
 """Lay the buckets out in batches, so that NumPy fills many small tables with one call.
 
 Of the buckets that are alike, only one is computed. The computed ones are sorted into *batches* of one level and one
-width. In its batch, each bucket's table is a *row*.
+width. In its batch, each bucket's table is a *row*. With three masks:
+
+    bucket   level   width   is like    slot   batch   row   address of its message
+      0        0       2                  0      0      0     0 to 8
+      1        0       2       0                              0 to 8
+      2        0       2                  1      0      1     9 to 17
+      3        1       1                  2      1      0     18 to 20
 """
 
 from __future__ import annotations
@@ -64,9 +70,11 @@ class Schedule:
         self._storage = offsets(masks**self._width)
         self.size = int(self._storage[-1])
         """The entries of all messages."""
-        self.address: Index = self._storage[inverse(kind[computed])][kind]
+        slot_of_kind = inverse(kind[computed])
+        self.address: Index = self._storage[slot_of_kind][kind]
         """For every bucket, computed or not: where its message and its choices start."""
 
+        # A long run of one level and width is split into portions.
         portion = self._storage[:-1] // (ENTRIES_AT_A_TIME // masks)
         starts_batch = changes(level[computed]) | changes(self._width) | changes(portion)
         self._first_slot = np.append(np.flatnonzero(starts_batch), len(computed))

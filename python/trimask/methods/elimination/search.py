@@ -1,4 +1,14 @@
-"""What the steps of one search share: the best coloring so far, the terms in use, and the effort to spend."""
+"""What the steps of one search share: the best coloring so far, the terms in use, and the effort to spend.
+
+The cost is a sum of *charges*, one for each contact and each cut, and a charge is a few terms (`graph/costs.py`). To
+keep the tables small, the search does not use all terms at once:
+
+    a charge that is   has                                     and so
+    exact              all the terms that it needs             is right under every coloring; others may be too high
+    short              its *far* terms, the large ones, off    gets them once a coloring shows it to be wrong
+    blind              no terms at all                         gets a plain one once it has been seen as a conflict
+    trusted            is exact or blind, and not short        is never too high, and may enter a bound
+"""
 
 from __future__ import annotations
 
@@ -17,8 +27,8 @@ START_SPARE = 10_000_000
 WINDOW_SPARE = 3_000_000
 """Entries of unusually wide tables, for the start and for each pass over windows. More trades time for cost."""
 GENEROUS_BELOW = 10_000
+"""A graph with a third of so many segments has time for three times the spare entries, and so on."""
 MAX_GENEROSITY = 4
-"""A graph with fewer segments has time for so many times the spare entries."""
 RADIUS = 4
 """Links from a costly place to the edge of its window. Wider windows find more, until they need separators."""
 WIDER_BELOW = 15_000
@@ -26,8 +36,9 @@ WIDER_BELOW = 15_000
 SMALL_COMPONENT = 150
 """Segments up to which a component gets its far terms from the start, so that the start can prove it."""
 HUB_RELUCTANCE = 1e3
+"""How much a hub resists being made a separator in a window. An ordinary segment has 1."""
 STRONG_HUB_RELUCTANCE = 1e6
-"""How much a hub resists being made a separator: in windows, and where there is no good color to hold it at yet."""
+"""The same where there is no good color to hold the hub at yet."""
 
 
 class Best:
@@ -71,7 +82,7 @@ class Search:
         return ~self.charges.is_far | self._has_far_terms[self.charges.charge]
 
     def trusted_charges(self) -> Mask:
-        """Those whose terms in use give their true value under every coloring."""
+        """Those whose terms in use never give more than their true value."""
         return self.charges.is_exact & ~self.charges.having(~self.terms_in_use())
 
     def terms_at(self, segments: Mask) -> Terms:
@@ -80,16 +91,21 @@ class Search:
         seen_contacts = Terms.pairs(self.charges.blind.take(self._is_seen), self.rules.conflict)
         return terms.select(self.terms_in_use() & terms.touching(segments)) + seen_contacts
 
+    def blind_conflicts(self, colors: Colors, piece: Index) -> Mask:
+        """For each blind contact, whether it joins two pieces of one mask."""
+        u, v = self.charges.blind
+        is_conflict: Mask = (colors[u] == colors[v]) & (piece[u] != piece[v])
+        return is_conflict
+
     def correct_terms(self, colors: Colors, piece: Index) -> Mask:
         """Bring in what the terms in use miss of this coloring's cost. Returns the segments where they missed any."""
         charges = self.charges
         far_value = totals(charges.charge[charges.is_far], self._far_terms.values(colors), len(charges))
         is_wrong = (far_value != 0) & ~self._has_far_terms
-        u, v = charges.blind
-        is_unseen_conflict = (colors[u] == colors[v]) & (piece[u] != piece[v]) & ~self._is_seen
+        is_unseen_conflict = self.blind_conflicts(colors, piece) & ~self._is_seen
         self._has_far_terms |= is_wrong
         self._is_seen |= is_unseen_conflict
-        return marked(len(colors), charges.booked_to[is_wrong], u[is_unseen_conflict])
+        return marked(len(colors), charges.booked_to[is_wrong], charges.blind.u[is_unseen_conflict])
 
     def booked(self, by_charge: Costs) -> Costs:
         """From a value for each charge, one for each segment."""

@@ -4,9 +4,10 @@ Where that would take too large tables, it makes two concessions:
 
 - The *trunk* of a feature with many cuts in a row, such as a power rail, stays on one mask. Its cuts would tie the
   rows on its two sides into one wide graph.
-- The order picks separators. One follows another segment of its feature, or else is ignored and colored afterwards.
+- Some crowded segments become *separators*, which are not solved for (`ordering.py`). A separator copies the mask of an
+  adjoining segment of its feature. One that has none is left out of the problem, and colored greedily afterwards.
 
-A component that needed neither, and whose charges are all trusted, is solved.
+A component that needed neither, and whose charges are all trusted (`search.py`), is solved.
 """
 
 from __future__ import annotations
@@ -31,12 +32,12 @@ TRUNK_DEPTH = 8
 @dataclass(frozen=True)
 class Start:
     colors: Colors
-    is_unsettled: Mask
+    is_unsure: Mask
     """The segments at which a concession was made, so that a window may find better."""
     is_solved: Mask
     """For each component, whether these are the best colors for the cuts that it has."""
     bound: Costs
-    """The cost of the components that are solved and have no coarse segment, booked to their segments."""
+    """For the components that needed no concession and have no coarse segment, booked to their segments."""
 
     @classmethod
     def given(cls, search: Search, colors: Colors) -> Start:
@@ -60,10 +61,13 @@ def find_start(search: Search) -> Start:
     colors = window.solve(colors, ignore_separators=True)
     colors = _color_greedily(graph, np.where(window.untied_separators, FREE, colors), search.rules)
 
-    is_unsettled = window.separators | on_trunk
-    is_solved = ~components.holding(is_unsettled) & ~components.holding(charges.booked_to[~search.trusted_charges()])
-    is_proven = is_solved & ~components.holding(search.is_coarse)
-    return Start(colors, is_unsettled, is_solved, search.booked(charges.paid(colors)) * is_proven[components.label])
+    is_unsure = window.separators | on_trunk
+    is_exact = ~components.holding(is_unsure) & ~components.holding(charges.booked_to[~search.trusted_charges()])
+    is_proven = is_exact & ~components.holding(search.is_coarse)
+    bound = search.booked(charges.paid(colors)) * is_proven[components.label]
+    # The terms leave blind contacts out. That keeps the bound true, but the colors may have a conflict at one.
+    blind_conflicts = charges.blind.take(search.blind_conflicts(colors, graph.pieces(colors)))
+    return Start(colors, is_unsure, is_exact & ~components.holding(blind_conflicts.u), bound)
 
 
 def _trunk_cuts(graph: Graph) -> Index:

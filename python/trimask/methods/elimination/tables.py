@@ -48,8 +48,15 @@ def fill_tables(buckets: Buckets, masks: int) -> Choices:
 def _tables_of_terms(batch: Batch, masks: int) -> Costs:
     """A table of its own terms for each row of the batch.
 
-    A term is due where its subset of the scope is among those that agree with the bucket's vertex. So an entry depends
-    only on that vertex's mask and on who agrees. The sums are made for these few cases, and then copied out.
+    Every term here has the bucket's own vertex, and is due where its other vertices *agree* with that one: have its
+    mask. So an entry depends only on the own mask and on which vertices of the scope agree. With the scope (a, b), and
+    terms of 10 on {own, a}, 10 on {own, b} and -10 on {own, a, b}:
+
+        agreeing           none   a    b    a and b
+        weight of subset    0     10   10    -10
+        sum over subsets    0     10   10     10
+
+    The sums are made for these few cases, and then copied out to the entries.
     """
     terms, rows, width = batch.terms, len(batch.preferred), batch.width
     # The axes are mask, subset and row. The one mask too many takes the terms whose color is FREE, which is -1.

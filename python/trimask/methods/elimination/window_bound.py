@@ -15,9 +15,9 @@ from .windows import Window
 
 
 def window_bound(search: Search, proven: Costs) -> Costs:
-    """Booked to the segments, and zero in the components where `proven` meets the cost already."""
+    """Booked to the segments, and zero in the components that have a bound in `proven`: two bounds do not add up."""
     graph, charges, best = search.graph, search.charges, search.best
-    is_unproven = (best.cost > best.components.totals(proven))[best.components.label]
+    is_unproven = ((best.cost > 0) & (best.components.totals(proven) == 0))[best.components.label]
     if not is_unproven.any():
         return np.zeros(len(graph), np.int64)
 

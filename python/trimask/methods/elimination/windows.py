@@ -92,11 +92,11 @@ class Window:
 
 def descend(terms: Terms, fixed: Colors, colors: Colors, masks: int) -> Colors:
     """Improve colors by windows over everything, each with other separators than those before."""
-    resistance = np.zeros(len(fixed))
+    added_reluctance = np.zeros(len(fixed))
     for seed in range(DESCENT_PASSES):
-        window = Window.of(terms, renumber(fixed == FREE), colors, 1 + resistance, Effort(masks, seed=seed))
+        window = Window.of(terms, renumber(fixed == FREE), colors, 1 + added_reluctance, Effort(masks, seed=seed))
         colors = window.solve(colors)
-        resistance = resistance / 2 + window.separators
+        added_reluctance = added_reluctance / 2 + window.separators
         if not window.separators.any():
             break
     return colors

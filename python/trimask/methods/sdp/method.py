@@ -26,8 +26,8 @@ ANCHOR_CONFLICTS = 20
 class Sdp(Method):
     balances_itself = True
 
-    def stitchable(self, features: Graph, core: Mask) -> Mask:
-        return without_cut_vertices(features, core) if SPEED_UPS.stitch_forbiddance else core
+    def stitchable(self, features: Graph, in_core: Mask) -> Mask:
+        return without_cut_vertices(features, in_core) if SPEED_UPS.stitch_forbiddance else in_core
 
     def solve(self, request: Request) -> Solution:
         core, settings = request.core, request.settings

@@ -27,13 +27,13 @@ class SpeedUps:
 SPEED_UPS = SpeedUps()
 
 
-def without_cut_vertices(features: Graph, core: Mask) -> Mask:
+def without_cut_vertices(features: Graph, in_core: Mask) -> Mask:
     """Stitch forbiddance: a feature that holds two parts of the core together stays whole, to keep them two blocks.
 
     One with a precolor may need a stitch all the same.
     """
-    inner_contacts = features.contacts.take(core[features.contacts.u] & core[features.contacts.v])
-    return core & (~cut_vertices(len(features), inner_contacts) | features.is_fixed)
+    inner_contacts = features.contacts.take(in_core[features.contacts.u] & in_core[features.contacts.v])
+    return in_core & (~cut_vertices(len(features), inner_contacts) | features.is_fixed)
 
 
 def cluster(graph: Weighted) -> Index:

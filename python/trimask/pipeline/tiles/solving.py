@@ -5,6 +5,9 @@ This is the flow of `flow/flat.py` with three additions:
 - The stitches so far stay candidates, so the present coloring is always among the choices.
 - The segments outside the step's area are fixed at their present masks.
 - Fragments are joined across the tiles' borders before the graph is solved.
+
+So arrays here run over three things: the view's *polygons*, the segments of the `_Split` that they are cut into, and
+the *joined* segments that are solved. `label` leads from the second to the third.
 """
 
 from __future__ import annotations
@@ -17,6 +20,7 @@ from ...config.rules import Rules
 from ...config.settings import Settings
 from ...errors import TrimaskError
 from ...flow import steps
+from ...flow.bounds import Bounds
 from ...flow.proof import prove
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
@@ -29,7 +33,7 @@ from ...stitches.candidates import Candidates, Selection
 from ...stitches.clashes import find_clashes
 from ...stitches.cuts import Cuts
 from ...stitches.segments import Segments
-from .borders import join_across_borders
+from .borders import Joined, join_across_borders
 from .bound import Claims, relieved_segments
 from .grid import Grid, Step, lies_in_any, meets_any
 from .store import Store
@@ -93,40 +97,52 @@ class _Solver:
     def solve(self, *, stitch_fragments: bool) -> Patch | None:
         """None where a dropped candidate left no way to keep the held colors."""
         scene, settings = self.scene, self.settings
-        held = np.where(self.is_mutable & ~self.view.is_fragment, FREE, self.view.color).astype(np.int8)
-        may_get_stitches = self.is_mutable & (stitch_fragments | ~self.view.is_fragment)
-        selected = steps.select_features(scene, settings, held=held).features & may_get_stitches
-        split = self._held(steps.cut(scene, self._candidates(selected), settings))
-        segments, label = join_across_borders(self.view, split.segments)
-        graph = segments.graph
-        coloring = steps.solve(scene, segments, steps.reduce(segments.problem), self.bins, settings)
-        if not self._keeps_held_colors(split, label, coloring.colors):
+        split = self._held(steps.cut(scene, self._candidates(self._selected(stitch_fragments)), settings))
+        joined = join_across_borders(self.view, split.segments)
+        coloring = steps.solve(scene, joined.segments, steps.reduce(joined.segments.problem), self.bins, settings)
+        if not self._keeps_held_colors(split, joined.label, coloring.colors):
             return None
+        return self._patch(split, joined, coloring._replace(colors=self._balanced(joined.segments, coloring.colors)))
 
-        colors = self._balanced(segments, coloring.colors)
-        is_costly = graph.costly(colors)
-        before = steps.colors_by_piece(split.present, label)
-        if self.step.is_seam:
-            colors = _where_cheaper(graph, colors, before, settings.rules)
-
-        # A component's bound holds for the chip if nothing in it was held, and counts in one tile only.
+    def _patch(self, split: _Split, joined: Joined, coloring: steps.Coloring) -> Patch:
+        graph, label = joined.segments.graph, joined.label
         is_fragment = self.view.is_fragment[split.polygon]
-        is_hindered = coloring.bounds.reached_from(label[~split.is_free | is_fragment])
-        counts_elsewhere = marked(len(graph), label[~self.view.is_home[split.polygon] | self.step.is_seam])
-        polygon = np.empty(len(graph), np.int64)
-        polygon[label] = split.polygon
-        bounds = prove(coloring.bounds.without(is_hindered | counts_elsewhere), polygon, scene, settings)
-        is_relieved = relieved_segments(graph, before, colors)[label] & ~is_fragment
 
-        in_conflict = graph.ends_of(graph.conflicting_contacts(colors))
+        # These run over the joined segments.
+        before = steps.colors_by_piece(split.present, label)
+        after = coloring.colors
+        if self.step.is_seam:
+            after = _where_cheaper(graph, after, before, self.settings.rules)
+        has_held_surroundings = coloring.bounds.reached_from(label[~split.is_free | is_fragment])
+        is_hot = graph.costly(coloring.colors) & has_held_surroundings
+        in_conflict = graph.ends_of(graph.conflicting_contacts(after))
+        is_relieved = relieved_segments(graph, before, after)
+        # A component's bound holds for the chip only if nothing in it was held.
+        bounds = self._proven(split, joined, coloring.bounds.without(has_held_surroundings))
+
         return Patch(
             name=self.view.name[self.is_mutable],
-            color=colors[segments.of_feature][self.is_mutable],
-            stitches=self._stitches(split, colors[label], in_conflict[label]).mapped(renumber(self.is_mutable)),
-            claims=Claims.of(bounds, split.bounds.owned_by(label), is_relieved),
-            hot=split.bounds.take((is_costly & is_hindered)[label]),
+            color=after[joined.segments.of_feature][self.is_mutable],
+            stitches=self._stitches(split, after[label], in_conflict[label]).mapped(renumber(self.is_mutable)),
+            claims=Claims.of(bounds, split.bounds.owned_by(label), is_relieved[label] & ~is_fragment),
+            hot=split.bounds.take(is_hot[label]),
             notes="\n".join(coloring.notes),
         )
+
+    def _proven(self, split: _Split, joined: Joined, bounds: Bounds) -> Bounds:
+        """Each bound counts once in the chip: in the step of the tile that has all of its component."""
+        count, label = len(joined.segments.graph), joined.label
+        counts_elsewhere = marked(count, label[~self.view.is_home[split.polygon] | self.step.is_seam])
+        polygon = np.empty(count, np.int64)
+        polygon[label] = split.polygon
+        return prove(bounds.without(counts_elsewhere), polygon, self.scene, self.settings)
+
+    def _selected(self, stitch_fragments: bool) -> Mask:
+        """The polygons that get new candidates."""
+        is_fragment = self.view.is_fragment
+        held = np.where(self.is_mutable & ~is_fragment, FREE, self.view.color).astype(np.int8)
+        may_get_stitches: Mask = self.is_mutable & (stitch_fragments | ~is_fragment)
+        return steps.select_features(self.scene, self.settings, held=held).features & may_get_stitches
 
     def _candidates(self, selected: Mask) -> Candidates:
         """The view's stitches come first. No new candidate lies on a border, or clashes with one of those."""
