@@ -18,10 +18,10 @@ from trimask.graph.model import FREE
 from trimask.graph.reductions.base import Problem
 from trimask.graph.reductions.chain import reduce_graph
 from trimask.io.transfer import to_arrays
-from trimask.methods.elimination.method import solve
+from trimask.methods.elimination.solver import solve
 from trimask.pipeline import job
 from trimask.runtime.pairs import Pairs
-from trimask.stitches import thinning
+from trimask.stitches import spares
 from trimask.stitches.candidates import Selection, find_candidates
 from trimask.stitches.precolors import Precolors
 from trimask.stitches.scene import Drawing, Scene
@@ -65,7 +65,7 @@ def wire_among_squares(rng, masks):
 def with_all_candidates(drawn, precolor, lengths):
     precolors = Precolors.of([to_arrays(shapes.merged()) for shapes in precolor])
     scene = Scene.of(Drawing(to_arrays(sum(precolor, drawn).merged()), Boxes.none(), precolors), lengths.distance)
-    everything = find_candidates(scene, Selection.of(np.ones(len(scene.features), bool)), lengths, lossless=True)
+    everything = find_candidates(scene, Selection.of(np.ones(len(scene.features), bool)), lengths)
     return cut_features(scene, everything, lengths, masks=len(precolor))
 
 
@@ -80,7 +80,7 @@ def test_no_coloring_with_all_candidates_undercuts_the_bound(relaxing, seed):
     segments = with_all_candidates(drawn, precolor, Lengths(120, 10, min_piece))
     assume(masks ** int((segments.graph.fixed == FREE).sum()) <= MOST_COLORINGS)
     with (
-        mock.patch.object(thinning, "MAX_VALLEYS", 1 if are_rails else thinning.MAX_VALLEYS),
+        mock.patch.object(spares, "MAX_VALLEYS", 1 if are_rails else spares.MAX_VALLEYS),
         mock.patch.object(model, "HUB_LINKS", 3 if are_rails else model.HUB_LINKS),
         mock.patch.multiple(proof, RELAXED_SEGMENTS=1000 * relaxing, RELAXED_SHARE=0),
     ):
@@ -101,7 +101,9 @@ def test_the_bound_of_a_graph_outlasts_dropped_and_clashing_cuts(graph, seed):
     pairs = [pair for pair in itertools.combinations(np.flatnonzero(is_free[kept]), 2) if rng.random() < 0.3]
     first, second = np.array(pairs, np.int64).reshape(-1, 2).T
     coarse = np.isin(np.arange(len(thinned)), label[graph.cuts.u[dropped]])
-    core = reduce_graph(Problem(thinned, 2, rng.integers(0, 9, len(kept)), Pairs(first, second), coarse))
+    core = reduce_graph(
+        Problem(thinned, 2, rng.integers(0, 9, len(kept)), rng.random(len(kept)) < 0.1, Pairs(first, second), coarse)
+    )
     bound = solve(core.problem, rules).bound.sum()
     assert not undercuts(graph, (kept[first], kept[second]), rules, bound)
 

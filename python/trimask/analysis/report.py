@@ -61,6 +61,7 @@ def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) 
         "stitches": len(outcome.stitches),
         "cost": round(cost / rules.conflict, 6),
         "lower_bound": round(outcome.bound / rules.conflict, 6),
+        "conflicts_lower_bound": outcome.conflicts_bound,
         "optimal": outcome.bound == cost,
         "density": density_figures(outcome.areas),
         "notes": outcome.notes,

@@ -16,10 +16,12 @@ class MethodEntry(NamedTuple):
     masks: tuple[int, ...] = (2, 3, 4)
     libraries: tuple[str, ...] = ()
     """Those that it needs besides NumPy."""
+    efforts: tuple[str, ...] = ("normal",)
 
 
+EFFORTS = ("normal", "thorough")
 DEFAULT_METHOD = "auto"
 METHODS = {
-    "auto": MethodEntry("elimination.method", "exact elimination"),
+    "auto": MethodEntry("elimination.method", "exact elimination", efforts=EFFORTS),
     "sdp": MethodEntry("sdp.method", "the paper's SDP flow", masks=(3,), libraries=SDP),
 }

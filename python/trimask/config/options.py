@@ -10,7 +10,7 @@ from typing import Any, Callable
 
 from ..errors import TrimaskError
 from . import units
-from .methods import DEFAULT_METHOD, METHODS
+from .methods import DEFAULT_METHOD, EFFORTS, METHODS
 from .units import Layer
 
 
@@ -27,6 +27,13 @@ def _method(value: Any) -> str:
     name = str(value).strip().lower()
     if name not in METHODS:
         raise ValueError(f"is not a method. Use {' or '.join(METHODS)}.")
+    return name
+
+
+def _effort(value: Any) -> str:
+    name = str(value).strip().lower()
+    if name not in EFFORTS:
+        raise ValueError(f"is not an effort. Use {' or '.join(EFFORTS)}.")
     return name
 
 
@@ -58,6 +65,12 @@ class Options:
         units.layers, "A,B,C", "one layer per mask, of shapes that keep that mask", ()
     )
     method: str = _option(_method, "|".join(METHODS), _METHOD_HELP, DEFAULT_METHOD)
+    effort: str = _option(
+        _effort,
+        "|".join(EFFORTS),
+        "thorough takes up to ten times as long, or the time limit (default: normal)",
+        "normal",
+    )
     no_balance: bool = _switch("do not balance the masks' local density")
     bin_size: Fraction | None = _option(units.length, "LENGTH", "side of a density bin (default: 10 distances)")
     bin_overlap: Fraction = _option(units.length, "LENGTH", "overlap of neighboring bins (default: 0)", Fraction(0))
@@ -107,6 +120,11 @@ class Options:
             raise TrimaskError(
                 f"The {self.method} method is written for {counts} masks. "
                 f"Use the {DEFAULT_METHOD} method for {self.masks}."
+            )
+        if self.effort not in METHODS[self.method].efforts:
+            raise TrimaskError(
+                f"The {self.method} method has no effort {self.effort}. "
+                f"Leave effort out, or use the {DEFAULT_METHOD} method."
             )
         if self.stitch_weight > 100 or 0 < self.stitch_weight < 0.001:
             raise TrimaskError("stitch-weight is out of range. Use 0, or a value from 0.001 to 100.")

@@ -26,6 +26,7 @@ class Settings:
     stitches: bool
     method: str
     """A key of METHODS."""
+    is_thorough: bool
     balance: bool
     bin_size: int
     bin_step: int
@@ -70,6 +71,7 @@ def resolve(options: Options, dbu: float, narrowest: Callable[[], int | None]) -
         lengths=Lengths(distance, overlap, in_units(options, "min_piece", dbu, default=width), grid),
         stitches=not options.no_stitches,
         method=options.method,
+        is_thorough=options.effort == "thorough",
         balance=not options.no_balance,
         bin_size=bin_size,
         bin_step=max(1, bin_size - in_units(options, "bin_overlap", dbu)),

@@ -2,41 +2,61 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..config.rules import Rules
+from ..graph.model import Graph
 from ..graph.reductions.chain import Core
 from ..methods.protocol import Solution
-from ..runtime.arrays import Costs, Index, Mask, lookup, marked
+from ..runtime.arrays import Costs, Counts, Index, Mask, lookup, marked, totals
 
 PEELED = -1
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """A lower bound for each component of the core. They add up, since no two share a feature or a contact."""
+    """Lower bounds for each component of the core. They add up, since no two share a feature or a contact."""
 
     component: Index
     """For each segment of the whole graph, or PEELED."""
     value: Costs
+    conflicts: Counts
+    """On the conflicts alone, with any number of stitches."""
     is_improvable: Mask
     """For each component, whether coarse segments may be what keeps its bound below its cost."""
 
     @classmethod
-    def of(cls, core: Core, solution: Solution, rules: Rules) -> Bounds:
+    def of(cls, whole: Graph, core: Core, solution: Solution, rules: Rules) -> Bounds:
         found = core.graph.components()
         component = lookup(found.label, core.label, dropped=PEELED)
         if solution.bound is None:
-            return cls(component, np.zeros(found.number, np.int64), np.zeros(found.number, bool))
+            zero = np.zeros(found.number, np.int64)
+            return cls(component, zero, zero, np.zeros(found.number, bool))
         value, cost = found.totals(solution.bound), found.totals(core.graph.cost(solution.colors, rules))
-        return cls(component, value, found.holding(core.problem.is_coarse) & (value < cost))
+        at_cuts = component[whole.cuts.u]
+        has_cuts = marked(found.number, at_cuts[at_cuts != PEELED])
+        conflicts = np.where(has_cuts, 0, value // rules.conflict)
+        return cls(component, value, conflicts, found.holding(core.problem.is_coarse) & (value < cost))
+
+    def totals(self, by_segment: Counts) -> Counts:
+        """For each component, the sum over its segments."""
+        in_core = self.component != PEELED
+        return totals(self.component[in_core], by_segment[in_core], len(self.value))
+
+    def with_conflicts(self, conflicts: Counts, rules: Rules) -> Bounds:
+        """Raised by another bound on the conflicts."""
+        conflicts = np.maximum(self.conflicts, conflicts)
+        return replace(self, value=np.maximum(self.value, rules.conflict * conflicts), conflicts=conflicts)
+
+    def cleared(self) -> Bounds:
+        return self.without(self.component != PEELED)
 
     def without(self, segments: Mask) -> Bounds:
-        """With no bound for the components that hold one of these segments."""
-        is_dropped = marked(len(self.value), self.component[segments & (self.component != PEELED)])
-        return Bounds(self.component, np.where(is_dropped, 0, self.value), self.is_improvable & ~is_dropped)
+        """With no bounds for the components that hold one of these segments."""
+        stays = ~marked(len(self.value), self.component[segments & (self.component != PEELED)])
+        return Bounds(self.component, self.value * stays, self.conflicts * stays, self.is_improvable & stays)
 
     def reached_from(self, segments: Index) -> Mask:
         """Whether each segment shares its component with one of these. All peeled ones count as one component."""

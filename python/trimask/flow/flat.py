@@ -5,26 +5,21 @@ Each `stage` names a part of the progress bar and of the report's `seconds`, wit
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from ..config.methods import DEFAULT_METHOD
-from ..config.rules import Rules
 from ..config.settings import Settings
-from ..errors import OutOfTime
 from ..geometry.bins import Bins
 from ..geometry.imprint import Imprint
 from ..graph.model import Graph
 from ..runtime.arrays import Index, Mask, marked
 from ..runtime.pairs import pair_keys
-from ..runtime.progress import abandonable, current, stage
+from ..runtime.progress import stage
 from ..runtime.sorting import contains
-from ..stitches.scene import Drawing, Scene
-from ..stitches.segments import Segments
+from ..stitches.scene import Drawing
 from . import steps
+from .coloring import color_layer
 from .outcome import Conflicts, Outcome
 from .proof import prove
 
@@ -36,7 +31,7 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
         scene = steps.find_neighbors(drawing, settings)
         bins = Bins(int(features.x.min()), int(features.y.min()), settings.bin_size, settings.bin_step)
 
-    segments, coloring = _color_in_time(scene, bins, settings)
+    segments, coloring = color_layer(scene, bins, settings)
     graph = segments.graph
 
     with stage("bound", 0.8):
@@ -65,45 +60,12 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
         conflicts=conflicts,
         stitches=pieces.stitches.placed(),
         bound=int(bounds.value.sum()),
+        conflicts_bound=int(bounds.conflicts.sum()),
         bins=bins.boxes(measured.keys),
         areas=measured.density.by_mask(piece_colors, settings.masks),
         notes=list(coloring.notes),
         surroundings=lambda _: drawing,
     )
-
-
-class _Attempt(NamedTuple):
-    segments: Segments
-    coloring: steps.Coloring
-
-    def cost(self, rules: Rules) -> int:
-        return int(self.segments.graph.cost(self.coloring.colors, rules).sum())
-
-
-def _color(scene: Scene, bins: Bins, settings: Settings, *, hurried: bool = False) -> _Attempt:
-    """Steps 2 to 6."""
-    with stage("candidates", 0.25):
-        selection = steps.select_features(scene, settings, hurried=hurried)
-        candidates = steps.offer_candidates(scene, selection, settings)
-        segments = steps.cut(scene, candidates, settings)
-        segments.pins.verify(segments.graph.fixed, settings.dbu)  # One segment may hold two precolors.
-    with stage("reduce", 0.4):
-        core = steps.reduce(segments.problem)
-    with stage("solve", 0.5):
-        coloring = steps.solve(scene, segments, core, bins, settings)
-    segments.pins.verify(coloring.colors, settings.dbu)  # The cut between two precolors may have lost a clash.
-    return _Attempt(segments, coloring)
-
-
-def _color_in_time(scene: Scene, bins: Bins, settings: Settings) -> _Attempt:
-    """Under a time limit, a coloring without stitches comes first: it is quick, and good if nothing else finishes."""
-    if current().deadline is None:
-        return _color(scene, bins, settings)
-    best = _color(scene, bins, replace(settings, method=DEFAULT_METHOD), hurried=True)
-    with suppress(OutOfTime), abandonable():
-        full = _color(scene, bins, settings)
-        best = full if full.cost(settings.rules) <= best.cost(settings.rules) else best
-    return best
 
 
 def _are_between_precolors(conflicts: Conflicts, graph: Graph, piece: Index) -> Mask:

@@ -62,6 +62,8 @@ class Outcome:
     stitches: Boxes
     bound: int
     """In the units of the rules' prices."""
+    conflicts_bound: int
+    """No coloring with the candidates has fewer conflicts."""
     bins: Boxes
     """Those that hold anything."""
     areas: Reals

@@ -3,7 +3,7 @@
 The method does not see every candidate. Three kinds of steps leave some out, and each says so:
 
     features that are not selected     `Candidates.is_examined`
-    candidates that are dropped        `Candidates.without`, as by thinning and at tile borders
+    candidates that are dropped        `Candidates.without`, as at tile borders
     lossy reductions                   `Reduction.keeps_optimum`
 
 A segment in which a candidate may be missing is *coarse*, and the method's bound leaves out every cost that a coarse
@@ -18,8 +18,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..config.settings import Settings
-from ..methods.elimination import method as elimination
-from ..runtime.arrays import Costs, Index, Mask, renumber, totals
+from ..methods.elimination.budget import budget_of
+from ..methods.elimination.solver import solve
+from ..runtime.arrays import Costs, Index, Mask, lookup, renumber, smallest_within, totals
 from ..runtime.progress import out_of_time
 from ..stitches.candidates import Selection
 from ..stitches.scene import Scene
@@ -33,26 +34,25 @@ RELAXED_SHARE = 0.02
 
 def relaxed_bound(scene: Scene, chosen: Mask, settings: Settings) -> Costs:
     """A bound on the cost among the chosen features, booked to them."""
-    candidates = steps.offer_candidates(scene, Selection.of(chosen & settings.stitches), settings, lossless=True)
+    candidates = steps.offer_candidates(scene, Selection.of(chosen & settings.stitches), settings)
     segments = steps.cut(scene, candidates, settings)
     among_chosen = segments.problem.mapped(renumber(chosen[segments.graph.feature]))
+    budget = replace(budget_of(settings), bounds_every_cost=True)
     core = steps.reduce(among_chosen, lossless=True)
-    return totals(core.graph.feature, elimination.solve(core.problem, settings.rules).bound, len(chosen))
+    return totals(core.graph.feature, solve(core.problem, settings.rules, budget=budget).bound, len(chosen))
 
 
 def prove(bounds: Bounds, feature: Index, scene: Scene, settings: Settings) -> Bounds:
     """Raise the bounds of the smallest improvable components by their relaxation. `feature` runs over the segments."""
     in_core = bounds.component != PEELED
     size = np.bincount(bounds.component[in_core], minlength=len(bounds.value))
-    improvable = np.flatnonzero(bounds.is_improvable)
-    smallest_first = improvable[np.argsort(size[improvable], kind="stable")]
-    is_affordable = np.cumsum(size[smallest_first]) <= RELAXED_SEGMENTS + RELAXED_SHARE * len(feature)
+    is_affordable = smallest_within(size * bounds.is_improvable, RELAXED_SEGMENTS + RELAXED_SHARE * len(feature))
     if not is_affordable.any() or out_of_time():
         return bounds
 
     component_of_feature = np.full(len(scene.features), PEELED)
     component_of_feature[feature[in_core]] = bounds.component[in_core]
-    chosen = np.isin(component_of_feature, smallest_first[is_affordable])
+    chosen = lookup(is_affordable, component_of_feature, dropped=False)
     with_neighbors = scene.graph.grown(chosen)  # A feature's candidates depend on all its neighbors.
     local = Scene.of(replace(scene.drawing, features=scene.features.select(with_neighbors)), settings.distance)
     chosen_in_local = chosen[with_neighbors]

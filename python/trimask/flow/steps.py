@@ -1,16 +1,18 @@
-"""The steps from features to masks, each with what it gives. `flat.py` shows them in order.
+"""The steps from features to masks, each with what it gives. `flat.py` and `coloring.py` show them in order.
 
      1  find_neighbors       Scene        the features that are too close to each other
-     2  select_features      Selection    those that may need a stitch
-     3  offer_candidates     Candidates   the places where they could get one
-     4  cut                  Segments     the decomposition graph
-     5  reduce               Core         the part of it that is hard
-     6  solve                Coloring     a mask for each segment, by the chosen method
-     7  prove (`proof.py`)   Bounds       what no coloring can undercut
-     8  assemble             Assembly     the pieces' polygons
-     9  balance              Colors       the same conflicts and stitches, at a more even density
-    10  slide                Pieces       with the stitches farther from corners
-    11  measure_conflicts    Conflicts    the gaps that remain, from the polygons
+     2  for_draft            Settings     for a first coloring without stitches, by steps 5 to 7
+     3  select_features      Selection    the features that may need a stitch
+     4  offer_candidates     Candidates   the places where they could get one
+     5  cut                  Segments     the decomposition graph
+     6  reduce               Core         the part of it that is hard
+     7  solve                Coloring     a mask for each segment, by the chosen method
+     8  review               Coloring     which conflicts are unavoidable, and a second look at the others
+     9  prove (`proof.py`)   Bounds       what no coloring can undercut
+    10  assemble             Assembly     the pieces' polygons
+    11  balance              Colors       the same conflicts and stitches, at a more even density
+    12  slide                Pieces       with the stitches farther from corners
+    13  measure_conflicts    Conflicts    the gaps that remain, from the polygons
 
 A step is a function of what it is given. It names no progress stage, so that it can be called within any.
 """
@@ -18,14 +20,17 @@ A step is a function of what it is given. It names no progress stage, so that it
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Callable, NamedTuple
 
 import numpy as np
 
+from ..config.methods import DEFAULT_METHOD
+from ..config.rules import Rules
 from ..config.settings import Settings
 from ..config.units import show_length
-from ..errors import TrimaskError
+from ..errors import OutOfTime, TrimaskError
 from ..geometry.bins import Bins
 from ..geometry.neighbors import Crowded, gaps
 from ..geometry.outlines import outlines
@@ -35,8 +40,10 @@ from ..graph.reductions.base import Problem
 from ..graph.reductions.chain import Core, reduce_graph
 from ..graph.reductions.peeling import Peeling
 from ..methods.balance import swap_for_balance
+from ..methods.elimination.budget import budget_of
+from ..methods.elimination.conflict_bound import find_knots
 from ..methods.protocol import Request, method_of
-from ..runtime.arrays import Colors, Index, Mask, inverse, label_count, marked
+from ..runtime.arrays import Colors, Index, Mask, inverse, label_count, lookup, marked
 from ..runtime.progress import abandonable, out_of_time
 from ..stitches.candidates import Candidates, Selection, find_candidates
 from ..stitches.pieces import Pieces
@@ -62,13 +69,18 @@ def find_neighbors(drawing: Drawing, settings: Settings) -> Scene:
         ) from None
 
 
+def for_draft(settings: Settings) -> Settings:
+    """Whatever the method, the draft is by the default one: it is quick, and proves what stitches can gain at most."""
+    return replace(settings, stitches=False, method=DEFAULT_METHOD)
+
+
 def select_features(
-    scene: Scene, settings: Settings, *, held: Colors | None = None, hurried: bool = False
+    scene: Scene, settings: Settings, *, held: Colors | None = None, draft: Colors | None = None, hurried: bool = False
 ) -> Selection:
     """The features that peeling leaves, as far as the method wants them.
 
-    `held` has the masks of the features that a tile must not change, and FREE for the others. Without it, the scene is
-    a whole layer. If `hurried` or out of time, only precolored features are selected: they may not do without a stitch.
+    A tile gives `held`: the masks of the features that it must not change, and FREE for the others. A whole layer gives
+    its `draft`. If `hurried` or out of time, only precolored features are selected: they may not do without a stitch.
     """
     if not settings.stitches:
         return Selection.of(np.zeros(len(scene.graph), bool))
@@ -78,14 +90,13 @@ def select_features(
         return Selection.of(graph.is_fixed)
     method = method_of(settings)
     stitchable = method.stitchable(graph, in_core=Peeling(Problem.of(graph, settings.masks)).stays)
-    if held is None and stitchable.any():
-        return method.narrow(graph, stitchable, settings.rules)
+    if draft is not None and stitchable.any():
+        return method.narrow(graph, stitchable, draft)
     return Selection.of(stitchable)
 
 
-def offer_candidates(scene: Scene, selection: Selection, settings: Settings, *, lossless: bool = False) -> Candidates:
-    """With `lossless`, none of the selected features' candidates is left out."""
-    return find_candidates(scene, selection, settings.lengths, lossless=lossless)
+def offer_candidates(scene: Scene, selection: Selection, settings: Settings) -> Candidates:
+    return find_candidates(scene, selection, settings.lengths)
 
 
 def cut(scene: Scene, candidates: Candidates, settings: Settings) -> Segments:
@@ -107,13 +118,30 @@ class Coloring(NamedTuple):
     notes: Sequence[str]
 
 
-def solve(scene: Scene, segments: Segments, core: Core, bins: Bins, settings: Settings) -> Coloring:
-    """Color the core, and undo the reductions."""
-    request = Request(core, segments.graph, settings, lambda: bins.measure(segments.boxes(scene)).density)
+def solve(
+    scene: Scene, segments: Segments, core: Core, bins: Bins, settings: Settings, hint: Colors | None = None
+) -> Coloring:
+    """Color the core, and undo the reductions. A `hint` has colors for the segments."""
+    request = Request(core, segments.graph, settings, lambda: bins.measure(segments.boxes(scene)).density, hint)
     with abandonable(False):  # A method watches the time itself, and always has a coloring to give.
         solution = method_of(settings).solve(request)
         colors = core.invert(solution.colors, solution.choose)
-    return Coloring(colors, Bounds.of(core, solution, settings.rules), solution.notes)
+    return Coloring(colors, Bounds.of(segments.graph, core, solution, settings.rules), solution.notes)
+
+
+def review(segments: Segments, coloring: Coloring, settings: Settings) -> Coloring:
+    """Bound the conflicts, and let the method improve its colors with all cuts. Both end when the time does."""
+    problem, graph, (colors, bounds, notes) = segments.problem, segments.graph, coloring
+    doubtful = np.zeros(len(graph), bool)
+    with abandonable(False), suppress(OutOfTime):
+        conflicts = graph.cost(colors, Rules(settings.masks, conflict=1, stitch=0))
+        is_unproven = lookup(bounds.totals(conflicts) > bounds.conflicts, bounds.component, dropped=False)
+        if is_unproven.any():
+            knots = find_knots(problem, colors, is_unproven, budget_of(settings))
+            bounds = bounds.with_conflicts(bounds.totals(knots.booked()), settings.rules)
+            doubtful = graph.ends_of(knots.may_be_avoidable(graph, colors)) & is_unproven
+        colors = method_of(settings).improve(problem, colors, doubtful, settings)
+    return Coloring(colors, bounds, notes)
 
 
 class Assembly(NamedTuple):

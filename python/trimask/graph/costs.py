@@ -86,6 +86,10 @@ class Charges:
         """Whether each charge has one of these terms."""
         return marked(len(self), self.charge[terms])
 
+    def lying_within(self, segments: Mask) -> Mask:
+        """Whether all terms of each charge have only these segments."""
+        return ~self.having(self.terms.touching(~segments))
+
     def terms_of(self, charges: Mask) -> Terms:
         return self.terms.select(charges[self.charge])
 

@@ -94,6 +94,11 @@ class Graph:
     def components(self) -> Components:
         return components(len(self), *self.links())
 
+    def components_among(self, segments: Mask) -> Components:
+        """With only the links between these segments. Each other segment is a component of its own."""
+        links = self.links()
+        return components(len(self), *links.take(segments[links.u] & segments[links.v]))
+
     def ends_of(self, edges: Pairs) -> Mask:
         """Whether each segment is an end of one of these edges."""
         return marked(len(self), edges.u, edges.v)
@@ -112,6 +117,13 @@ class Graph:
         for _ in range(steps):
             chosen = chosen | marked(len(self), u[chosen[v]], v[chosen[u]])
         return chosen
+
+    def has_two_precolors(self, label: Index) -> Mask:
+        """For each label, whether the segments that have it are fixed to different masks."""
+        precolored = np.flatnonzero(self.is_fixed)
+        one_of_them = uncolored(label_count(label))
+        one_of_them[label[precolored]] = self.fixed[precolored]
+        return marked(len(one_of_them), label[precolored[self.fixed[precolored] != one_of_them[label[precolored]]]])
 
     # Smaller graphs
 
@@ -175,3 +187,9 @@ class Graph:
         conflicts = np.bincount(u[one_per_conflict], minlength=len(self))
         stitches = np.bincount(self.cuts.u[self.stitches(colors)], minlength=len(self))
         return rules.conflict * conflicts + rules.stitch * stitches
+
+    def cheaper_of(self, old: Colors, new: Colors, rules: Rules) -> Colors:
+        """The new colors in the components where they cost less, and the old ones elsewhere."""
+        found = self.components()
+        is_cheaper = found.totals(self.cost(new, rules) - self.cost(old, rules)) < 0
+        return np.where(is_cheaper[found.label], new, old)

@@ -18,11 +18,10 @@ from dataclasses import dataclass
 from typing import Callable, ClassVar
 
 from ..config.methods import METHODS
-from ..config.rules import Rules
 from ..config.settings import Settings
 from ..graph.density import Density
 from ..graph.model import Graph
-from ..graph.reductions.base import Chooser
+from ..graph.reductions.base import Chooser, Problem
 from ..graph.reductions.chain import Core
 from ..runtime.arrays import Colors, Costs, Mask
 from ..stitches.candidates import Selection
@@ -37,6 +36,8 @@ class Request:
     settings: Settings
     measure_density: Callable[[], Density]
     """Gives the areas of the whole graph's segments. That takes time, so it is done on demand."""
+    hint: Colors | None
+    """Good colors for the whole graph's segments, if any are known. A method may start from them."""
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,19 @@ class Method(ABC):
         """Which of the features that peeling leaves may get stitches."""
         return in_core
 
-    def narrow(self, features: Graph, stitchable: Mask, rules: Rules) -> Selection:
-        """A chance to save time by offering fewer features candidates. It needs the whole layer, so tiles skip it."""
+    def narrow(self, features: Graph, stitchable: Mask, draft: Colors) -> Selection:
+        """A chance to save time by offering fewer features candidates, given their colors without any stitch.
+
+        It needs the whole layer, so tiles skip it.
+        """
         return Selection.of(stitchable)
+
+    def improve(self, problem: Problem, colors: Colors, doubtful: Mask, settings: Settings) -> Colors:
+        """A second look at the graph before the reductions. The result has no stitches that clash, and costs no more.
+
+        `doubtful` marks the segments in those conflicts that are not proven to be unavoidable.
+        """
+        return colors
 
 
 def method_of(settings: Settings) -> Method:

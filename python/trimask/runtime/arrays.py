@@ -160,6 +160,17 @@ def totals(group: Index, values: Array, groups: int) -> Costs:
     return np.bincount(group, values, groups).astype(np.int64)
 
 
+def smallest_within(sizes: Counts, limit: float) -> Mask:
+    """The smallest sizes that are not zero, as far as their sum stays within the limit.
+
+    >>> smallest_within(np.array([5, 0, 2, 4]), limit=7).tolist()
+    [False, False, True, True]
+    """
+    order = np.flatnonzero(sizes)
+    order = order[np.argsort(sizes[order], kind="stable")]
+    return marked(len(sizes), order[np.cumsum(sizes[order]) <= limit])
+
+
 def round_down(values: Coords, grid: int) -> Coords:
     return values // grid * grid
 

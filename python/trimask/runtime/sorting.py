@@ -22,6 +22,17 @@ def distinct(values: Keys) -> Keys:
     return values[changes(values)]
 
 
+def merged_distinct(sorted_keys: Keys, few: Keys) -> Keys:
+    """`distinct` of both. NumPy's stable sort merges two sorted runs in one pass, which took a seventh of the time.
+
+    >>> merged_distinct(np.array([1, 4, 6]), np.array([5, 1])).tolist()
+    [1, 4, 5, 6]
+    """
+    keys = np.concatenate([sorted_keys, np.sort(few)])
+    keys.sort(kind="stable")
+    return keys[changes(keys)]
+
+
 def contains(sorted_keys: Keys, keys: Keys) -> Mask:
     """Whether each key is among the sorted ones. `np.isin` took 830 ms, and this 32 ms, for keys in order."""
     if not len(sorted_keys):

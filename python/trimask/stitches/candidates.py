@@ -41,7 +41,7 @@ from ..runtime.pairs import Pairs
 from .cuts import Cuts
 from .scene import Scene
 from .sections import Sections, find_sections
-from .thinning import thinned_out
+from .spares import are_spare
 from .valleys import Intervals, Valleys, find_valleys
 
 NEAR_OTHERS = 3
@@ -71,6 +71,8 @@ class Candidates:
     cuts: Cuts
     merit: Coords
     """Of each cut: its clearance from its section's ends, up to the distance. Stitches near corners print badly."""
+    is_spare: Mask
+    """For each cut, whether thinning may set it aside."""
     omitted: Boxes
     """Stretches of wire, owned by their features."""
     is_examined: Mask
@@ -78,11 +80,11 @@ class Candidates:
 
     def without(self, dropped: Mask) -> Candidates:
         omitted = Boxes.join([self.omitted, self.cuts.take(dropped).placed()])
-        return Candidates(self.cuts.take(~dropped), self.merit[~dropped], omitted, self.is_examined)
+        kept = ~dropped
+        return Candidates(self.cuts.take(kept), self.merit[kept], self.is_spare[kept], omitted, self.is_examined)
 
 
-def find_candidates(scene: Scene, selection: Selection, lengths: Lengths, *, lossless: bool = False) -> Candidates:
-    """With `lossless`, long sections keep all their candidates."""
+def find_candidates(scene: Scene, selection: Selection, lengths: Lengths) -> Candidates:
     feature = np.flatnonzero(selection.features)
     polygons = scene.features.take(feature)
     sections = find_sections(polygons, lengths)
@@ -97,8 +99,7 @@ def find_candidates(scene: Scene, selection: Selection, lengths: Lengths, *, los
 
     valleys = _valleys_of_coverage(sections, scene.around(selection.features).boxes, lengths)
     cuts, merit = _place_in_valleys(sections.take(valleys.line), valleys, lengths)
-    candidates = Candidates(cuts, merit, skipped, selection.features)
-    return candidates if lossless else candidates.without(thinned_out(valleys, lengths.distance))
+    return Candidates(cuts, merit, are_spare(valleys, lengths.distance), skipped, selection.features)
 
 
 def coverage(wires: Cuts, neighbors: Boxes, lengths: Lengths) -> tuple[Coords, Coords]:

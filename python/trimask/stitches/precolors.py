@@ -69,6 +69,9 @@ class Pins:
         fixed[self.holder] = self.precolors.color[self.shape]
         return fixed
 
+    def are_kept_by(self, colors: Colors) -> bool:
+        return bool((colors[self.holder] == self.precolors.color[self.shape]).all())
+
     def verify(self, colors: Colors, dbu: float, remedy: str = "") -> None:
         """Refuse colors of the holders that take a precolored shape off its mask."""
         self.take(colors[self.holder] != self.precolors.color[self.shape]).refuse(dbu, remedy)

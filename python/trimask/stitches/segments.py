@@ -95,7 +95,8 @@ def cut_features(scene: Scene, candidates: Candidates, lengths: Lengths, masks: 
     is_coarse = ~candidates.is_examined[feature]
     is_coarse[of_feature[omitted.owner[~is_cut[omitted.owner]]]] = True
     is_coarse[of_part[_parts_touching(omitted, parts, part_shapes.boxes)]] = True
-    problem = Problem(graph, masks, candidates.merit, find_clashes(candidates.cuts, lengths), is_coarse)
+    clashes = find_clashes(candidates.cuts, lengths)
+    problem = Problem(graph, masks, candidates.merit, candidates.is_spare, clashes, is_coarse)
     return Segments(problem, candidates.cuts, parts, of_part, of_feature, pins)
 
 

@@ -11,8 +11,8 @@ from trimask.graph.model import FREE, Graph
 from trimask.graph.reductions.base import Problem
 from trimask.graph.terms import Terms
 from trimask.methods.elimination import ordering
-from trimask.methods.elimination.method import solve
 from trimask.methods.elimination.ordering import Effort
+from trimask.methods.elimination.solver import solve
 from trimask.methods.elimination.windows import Window
 from trimask.runtime.pairs import distinct_pairs
 from trimask.runtime.progress import Watch, watching

@@ -29,6 +29,8 @@ class Problem:
     masks: int
     merit: Coords
     """For each cut: how good a place for a stitch it is. It breaks ties where one of two has to go."""
+    is_spare: Mask
+    """For each cut, whether thinning may drop it."""
     clashes: Pairs
     """The pairs of cuts that are too close together to be stitches both."""
     is_coarse: Mask
@@ -37,14 +39,16 @@ class Problem:
     @classmethod
     def of(cls, graph: Graph, masks: int) -> Problem:
         """With cuts that are all alike, of which none clash and none is missing."""
-        return cls(graph, masks, np.zeros(len(graph.cuts.u), np.int64), Pairs.none(), np.zeros(len(graph), bool))
+        merit, is_spare = np.zeros(len(graph.cuts.u), np.int64), np.zeros(len(graph.cuts.u), bool)
+        return cls(graph, masks, merit, is_spare, Pairs.none(), is_coarse=np.zeros(len(graph), bool))
 
     def mapped(self, label: Index) -> Problem:
         """Merge the segments with equal labels, and drop those labelled -1."""
         graph = self.graph.mapped(label)
         is_kept = self.graph.cuts_kept_by(label)
         is_coarse = marked(len(graph), label[self.is_coarse & (label >= 0)])
-        return Problem(graph, self.masks, self.merit[is_kept], self.clashes.mapped(renumber(is_kept)), is_coarse)
+        clashes = self.clashes.mapped(renumber(is_kept))
+        return Problem(graph, self.masks, self.merit[is_kept], self.is_spare[is_kept], clashes, is_coarse)
 
 
 class Reduction(ABC):

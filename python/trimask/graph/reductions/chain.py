@@ -7,13 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...runtime.arrays import Colors, Index, lookup
-from ..model import Graph
+from ...runtime.sorting import sort_order
+from ..model import Graph, uncolored
 from .base import Chooser, Problem, Reduction
 from .peeling import Peeling
 from .pruning import Pruning
 from .settling import Settling
+from .thinning import Thinning
 
-REDUCTIONS: tuple[type[Reduction], ...] = (Pruning, Peeling, Settling)
+REDUCTIONS: tuple[type[Reduction], ...] = (Thinning, Pruning, Peeling, Settling)
+"""Thinning comes first: after pruning, it might take the very cuts that the pruned ones gave way to."""
 WORTH_REPEATING = 0.97
 """Reductions are repeated while they shrink the graph below this share. Later rounds cost more than they save."""
 
@@ -37,6 +40,17 @@ class Core:
             return self
         return Core(step.apply(self.problem), (*self.applied, step), lookup(step.label, self.label, dropped=-1))
 
+    def restrict(self, original: Graph, colors: Colors) -> Colors:
+        """From a coloring of the original graph, a like one of the core.
+
+        Merged segments take the color of the one with the most contacts, as pruning would have it.
+        """
+        order = sort_order(original.degree(original.contacts))
+        order = order[self.label[order] >= 0]
+        restricted = uncolored(len(self.graph))
+        restricted[self.label[order]] = colors[order]  # The last one counts.
+        return np.where(self.graph.is_fixed, self.graph.fixed, restricted)
+
     def invert(self, colors: Colors, choose: Chooser | None = None) -> Colors:
         """From a coloring of the core, one of the original graph."""
         for step in reversed(self.applied):
@@ -45,16 +59,18 @@ class Core:
 
 
 def reduce_graph(problem: Problem, *, lossless: bool = False) -> Core:
-    """The reductions that keep the optimum go first, so that as little as possible is left for those that may lose it.
+    """Each reduction that may lose the optimum runs once, and is followed by all those that keep it.
 
-    With `lossless`, the latter are left out. The core then has the problem's optimum or a lower one, but its colorings
-    may be illegal: it serves for bounds only.
+    With `lossless`, only the latter run. The core then has the problem's optimum or a lower one, but its colorings may
+    have stitches that clash.
     """
-    core = _reduced_losslessly(Core(problem, (), np.arange(len(problem.graph))))
-    for reduction in REDUCTIONS:
-        if not reduction.keeps_optimum and not lossless:
-            smaller = core.reduced_by(reduction)
-            core = core if smaller is core else _reduced_losslessly(smaller)
+    core = Core(problem, (), np.arange(len(problem.graph)))
+    if lossless:
+        return _reduced_losslessly(core)
+    for number, reduction in enumerate([each for each in REDUCTIONS if not each.keeps_optimum]):
+        smaller = core.reduced_by(reduction)
+        if number == 0 or smaller is not core:
+            core = _reduced_losslessly(smaller)
     return core
 
 

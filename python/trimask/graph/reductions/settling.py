@@ -7,11 +7,12 @@ are known, and may drop the very cut that the optimum needs. `_rank` says which 
         |    0    :1 :2 :    3    |        The middle cut clashes with both others, and has less merit than the first.
         +---------:--:--:---------+
 
+>>> from dataclasses import replace
 >>> from trimask.graph.model import Graph
 >>> from trimask.runtime.pairs import Pairs
 >>> graph = Graph.drawn(feature=[0, 0, 0, 0], contacts=[], cuts=[(0, 1), (1, 2), (2, 3)])
 >>> clashes = Pairs(np.array([0, 1]), np.array([1, 2]))
->>> wire = Problem(graph, masks=3, merit=np.array([9, 5, 1]), clashes=clashes, is_coarse=np.zeros(4, bool))
+>>> wire = replace(Problem.of(graph, masks=3), merit=np.array([9, 5, 1]), clashes=clashes)
 >>> settling = Settling(wire)
 >>> settling.label.tolist(), settling.apply(wire).is_coarse.tolist()
 ([0, 1, 1, 2], [False, True, False])

@@ -7,7 +7,7 @@ import numpy as np
 from ...runtime.arrays import Array, Counts, Index, Keys, Mask, offsets, run_sums, spread
 from ...runtime.hashing import scramble
 from ...runtime.pairs import Pairs, pack, pairs_within_runs, unpack
-from ...runtime.sorting import distinct
+from ...runtime.sorting import merged_distinct
 
 SLOTS_PER_EDGE = 64
 MAX_SLOT_BITS = 26
@@ -99,4 +99,4 @@ class Remainder:
         staying = np.flatnonzero(~chosen)
         self.name, self.noise = self.name[staying], self.noise[staying]
         self._fill, self._is_fill_stale = self._fill[staying], self._is_fill_stale[staying]
-        self._set_edges(distinct(np.concatenate([old_keys, pack(u, v), pack(v, u)])))
+        self._set_edges(merged_distinct(old_keys, np.concatenate([pack(u, v), pack(v, u)])))

@@ -20,17 +20,12 @@ from ...graph.model import Graph
 from ...graph.reductions.base import Problem
 from ...graph.terms import Terms
 from ...runtime.arrays import Colors, Costs, Index, Mask, marked, totals
-from ..greedy import greedy_coloring
+from .budget import Budget
 from .ordering import Effort
 
-START_SPARE = 10_000_000
-WINDOW_SPARE = 3_000_000
-"""Entries of unusually wide tables, for the start and for each pass over windows. More trades time for cost."""
 GENEROUS_BELOW = 10_000
 """A graph with a third of so many segments has time for three times the spare entries, and so on."""
 MAX_GENEROSITY = 4
-RADIUS = 4
-"""Links from a costly place to the edge of its window. Wider windows find more, until they need separators."""
 WIDER_BELOW = 15_000
 """Segments up to which the first windows, and those for the bound, grow further: as far as three times the radius."""
 SMALL_COMPONENT = 150
@@ -42,21 +37,21 @@ STRONG_HUB_RELUCTANCE = 1e6
 
 
 class Best:
-    """The best coloring so far, component by component. It is greedy at first."""
+    """The best coloring so far, component by component."""
 
-    def __init__(self, graph: Graph, rules: Rules) -> None:
+    def __init__(self, graph: Graph, rules: Rules, colors: Colors) -> None:
         self._graph, self._rules = graph, rules
         self.components = graph.components()
-        self.colors = greedy_coloring(graph, rules.masks)
-        self.cost = self._cost_of(self.colors)
+        self.colors = colors
+        self.cost = self.cost_of(self.colors)
         """For each component."""
 
-    def _cost_of(self, colors: Colors) -> Costs:
+    def cost_of(self, colors: Colors) -> Costs:
         return self.components.totals(self._graph.cost(colors, self._rules))
 
     def offer(self, colors: Colors) -> bool:
         """Take the components that are no worse. Returns whether any is better."""
-        cost = self._cost_of(colors)
+        cost = self.cost_of(colors)
         is_no_worse = cost <= self.cost
         has_gained = bool((cost < self.cost).any())
         self.colors = np.where(is_no_worse[self.components.label], colors, self.colors)
@@ -67,8 +62,9 @@ class Best:
 class Search:
     """Its terms start out short. Far terms and blind contacts join once a coloring has shown that they matter."""
 
-    def __init__(self, problem: Problem, rules: Rules, best: Best) -> None:
+    def __init__(self, problem: Problem, rules: Rules, best: Best, budget: Budget) -> None:
         self.graph, self.is_coarse, self.rules, self.best = problem.graph, problem.is_coarse, rules, best
+        self.budget = budget
         self.charges = build_charges(self.graph, rules)
         component = best.components.label
         is_small = np.bincount(component) <= SMALL_COMPONENT
@@ -113,12 +109,12 @@ class Search:
 
     def effort(self, spare: int, seed: int = 0) -> Effort:
         generosity = min(max(GENEROUS_BELOW // len(self.graph), 1), MAX_GENEROSITY)
-        return Effort(self.rules.masks, spare=generosity * spare, seed=seed)
+        return Effort(self.rules.masks, self.budget.table, generosity * spare, seed)
 
     def widely_around(self, seeds: Mask) -> Mask:
         """The segments within the radius of the seeds, and while that stays cheap, those farther out."""
-        segments = self.graph.grown(seeds, RADIUS)
-        for _ in range(2 * RADIUS):
+        segments = self.graph.grown(seeds, self.budget.radius)
+        for _ in range(2 * self.budget.radius):
             if segments.sum() < min(WIDER_BELOW, len(self.graph) // 2):
                 segments = self.graph.grown(segments)
         return segments

@@ -12,17 +12,15 @@ A component that needed neither, and whose charges are all trusted (`search.py`)
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...config.rules import Rules
 from ...graph.model import FREE, Graph
-from ...runtime.arrays import Colors, Costs, Index, Mask, changes, renumber
-from ...runtime.pairs import pack, unpack
-from ...runtime.sorting import distinct
+from ...runtime.arrays import Colors, Costs, Index, Mask, renumber
 from ..greedy import best_responses
-from .search import START_SPARE, STRONG_HUB_RELUCTANCE, Search
+from .search import STRONG_HUB_RELUCTANCE, Search
 from .windows import Window
 
 TRUNK_DEPTH = 8
@@ -34,16 +32,19 @@ class Start:
     colors: Colors
     is_unsure: Mask
     """The segments at which a concession was made, so that a window may find better."""
+    is_wide: Mask
+    """For each component, whether a separator was left out, which makes these colors little better than greedy ones."""
     is_solved: Mask
     """For each component, whether these are the best colors for the cuts that it has."""
     bound: Costs
     """For the components that needed no concession and have no coarse segment, booked to their segments."""
 
-    @classmethod
-    def given(cls, search: Search, colors: Colors) -> Start:
-        """From a coloring of which nothing is known."""
-        segments, components = len(search.graph), search.best.components.number
-        return cls(colors, np.ones(segments, bool), np.zeros(components, bool), np.zeros(segments, np.int64))
+    def or_else(self, search: Search, other: Colors) -> Start:
+        """With the other colors in the unsolved components where they cost less. Nothing is sure about those."""
+        best = search.best
+        is_cheaper = (best.cost_of(other) < best.cost_of(self.colors)) & ~self.is_solved
+        is_taken = is_cheaper[best.components.label]
+        return replace(self, colors=np.where(is_taken, other, self.colors), is_unsure=self.is_unsure | is_taken)
 
 
 def find_start(search: Search) -> Start:
@@ -57,7 +58,9 @@ def find_start(search: Search) -> Start:
 
     terms = charges.terms.select(search.terms_in_use())
     reluctance = np.where(on_trunk | graph.hubs(), STRONG_HUB_RELUCTANCE, 1.0)
-    window = Window.of(terms, variable, colors, reluctance, search.effort(START_SPARE), group=graph.feature)
+    window = Window.of(
+        terms, variable, colors, reluctance, search.effort(search.budget.start_spare), group=graph.feature
+    )
     colors = window.solve(colors, ignore_separators=True)
     colors = _color_greedily(graph, np.where(window.untied_separators, FREE, colors), search.rules)
 
@@ -67,7 +70,8 @@ def find_start(search: Search) -> Start:
     bound = search.booked(charges.paid(colors)) * is_proven[components.label]
     # The terms leave blind contacts out. That keeps the bound true, but the colors may have a conflict at one.
     blind_conflicts = charges.blind.take(search.blind_conflicts(colors, graph.pieces(colors)))
-    return Start(colors, is_unsure, is_exact & ~components.holding(blind_conflicts.u), bound)
+    is_solved = is_exact & ~components.holding(blind_conflicts.u)
+    return Start(colors, is_unsure, components.holding(window.untied_separators), is_solved, bound)
 
 
 def _trunk_cuts(graph: Graph) -> Index:
@@ -78,9 +82,7 @@ def _trunk_cuts(graph: Graph) -> Index:
         degree = graph.degree(ends)
         cuts = cuts[(degree[ends.u] > 1) & (degree[ends.v] > 1)]
     # A feature with two precolors needs a stitch, so it keeps all its cuts.
-    feature_of_precolor, _ = unpack(distinct(pack(graph.feature[graph.is_fixed], graph.fixed[graph.is_fixed])))
-    with_two_precolors = feature_of_precolor[~changes(feature_of_precolor)]
-    return cuts[~np.isin(graph.feature[graph.cuts.u[cuts]], with_two_precolors)]
+    return cuts[~graph.has_two_precolors(graph.feature)[graph.feature[graph.cuts.u[cuts]]]]
 
 
 def _color_greedily(graph: Graph, colors: Colors, rules: Rules) -> Colors:

@@ -7,31 +7,41 @@ what costs, and touch neither a coarse segment nor a separator.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...runtime.arrays import Costs, Mask, renumber
-from .search import HUB_RELUCTANCE, WINDOW_SPARE, Search
+from ...graph.costs import Charges
+from ...graph.model import Graph
+from ...runtime.arrays import Colors, Costs, Mask, renumber, totals
+from .ordering import Effort
+from .search import HUB_RELUCTANCE, Search
 from .windows import Window
 
 
 def window_bound(search: Search, proven: Costs) -> Costs:
     """Booked to the segments, and zero in the components that have a bound in `proven`: two bounds do not add up."""
-    graph, charges, best = search.graph, search.charges, search.best
-    is_unproven = ((best.cost > 0) & (best.components.totals(proven) == 0))[best.components.label]
-    if not is_unproven.any():
+    graph, best = search.graph, search.best
+    is_wanted = (best.cost > 0) & (best.components.totals(proven) == 0)
+    if not search.budget.bounds_every_cost:
+        # Where most of the cost is conflicts, the bound on those (`conflict_bound.py`) does better.
+        stitch_cost = best.components.totals(graph.cost(best.colors, replace(search.rules, conflict=0)))
+        is_wanted &= 2 * stitch_cost > best.cost
+    is_wanted = is_wanted[best.components.label]
+    if not is_wanted.any():
         return np.zeros(len(graph), np.int64)
 
-    def lying_within(segments: Mask) -> Mask:
-        return ~charges.having(charges.terms.touching(~segments))
+    around_costs = search.widely_around(graph.costly(best.colors) & is_wanted)
+    inside = (around_costs | graph.is_fixed) & is_wanted & ~search.is_coarse
+    is_counted = search.trusted_charges() & search.charges.lying_within(inside)
+    effort = search.effort(search.budget.window_spare)
+    return least_sum(graph, search.charges, is_counted, inside & ~graph.is_fixed, best.colors, effort)
 
-    around_costs = search.widely_around(graph.costly(best.colors) & is_unproven)
-    inside = (around_costs | graph.is_fixed) & is_unproven & ~search.is_coarse
-    is_counted = search.trusted_charges() & lying_within(inside)
 
-    variable = renumber(inside & ~graph.is_fixed)
+def least_sum(graph: Graph, charges: Charges, is_counted: Mask, is_free: Mask, colors: Colors, effort: Effort) -> Costs:
+    """A bound on the counted charges, booked to the segments. They may touch only free and fixed segments."""
     reluctance = np.where(graph.hubs(), HUB_RELUCTANCE, 1.0)
-    effort = search.effort(WINDOW_SPARE)
-    window = Window.of(charges.terms_of(is_counted), variable, best.colors, reluctance, effort, for_subsets=True)
-    is_counted &= lying_within(~window.separators)
-    cheapest = window.solve(best.colors, charges.terms_of(is_counted), ignore_separators=True)
-    return search.booked(charges.paid(cheapest) * is_counted)
+    window = Window.of(charges.terms_of(is_counted), renumber(is_free), colors, reluctance, effort, for_subsets=True)
+    is_counted = is_counted & charges.lying_within(~window.separators)
+    cheapest = window.solve(colors, charges.terms_of(is_counted), ignore_separators=True)
+    return totals(charges.booked_to, charges.paid(cheapest) * is_counted, len(graph))

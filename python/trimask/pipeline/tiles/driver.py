@@ -194,6 +194,7 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
         conflicts=chip_conflicts(tallies),
         stitches=Boxes.join([tally.stitches for tally in tallies]),
         bound=chip_bound(claims),
+        conflicts_bound=0,
         bins=bins.boxes(keys),
         areas=areas,
         notes=sorted(notes),

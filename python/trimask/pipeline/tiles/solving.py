@@ -16,7 +16,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...config.rules import Rules
 from ...config.settings import Settings
 from ...errors import TrimaskError
 from ...flow import steps
@@ -112,7 +111,7 @@ class _Solver:
         before = steps.colors_by_piece(split.present, label)
         after = coloring.colors
         if self.step.is_seam:
-            after = _where_cheaper(graph, after, before, self.settings.rules)
+            after = graph.cheaper_of(before, after, self.settings.rules)
         has_held_surroundings = coloring.bounds.reached_from(label[~split.is_free | is_fragment])
         is_hot = graph.costly(coloring.colors) & has_held_surroundings
         in_conflict = graph.ends_of(graph.conflicting_contacts(after))
@@ -153,7 +152,11 @@ class _Solver:
         above_any_merit = np.full(len(old), settings.distance + 1)
         is_on_border = marked(len(selected), touching_boxes(view.bounds, self.borders).u)
         both = Candidates(
-            Cuts.join([old, new.cuts]), np.append(above_any_merit, new.merit), new.omitted, selected & ~is_on_border
+            cuts=Cuts.join([old, new.cuts]),
+            merit=np.append(above_any_merit, new.merit),
+            is_spare=np.append(np.zeros(len(old), bool), new.is_spare),
+            omitted=new.omitted,
+            is_examined=selected & ~is_on_border,
         )
         if not len(old):
             return both
@@ -207,10 +210,3 @@ def _present_colors(view: View, graph: Graph) -> Colors:
     colors[piece[below]] = view.stitches.below
     colors[piece[above]] = view.stitches.above
     return colors[piece]
-
-
-def _where_cheaper(graph: Graph, new: Colors, old: Colors, rules: Rules) -> Colors:
-    """The new colors in the components where they cost less, and the old ones elsewhere."""
-    found = graph.components()
-    is_cheaper = found.totals(graph.cost(new, rules) - graph.cost(old, rules)) < 0
-    return np.where(is_cheaper[found.label], new, old)

@@ -1,10 +1,9 @@
-"""Thinning: a section with very many valleys, such as a power rail, keeps only the least covered ones.
+"""A section with very many valleys, such as a power rail, is solved with only the least covered ones at first.
 
-All of them would tie the rows on its two sides into one wide graph, which costs more than the choice gains. Thinning
-can lose the optimum.
+The candidates in its other valleys are *spare*. Thinning (`graph/reductions/thinning.py`) sets them aside.
 
 >>> valleys = Valleys(np.zeros(20, int), first=np.arange(20) * 100, last=np.arange(20) * 100, covers=np.arange(20) % 5)
->>> np.flatnonzero(~thinned_out(valleys, distance=80)).tolist()
+>>> np.flatnonzero(~are_spare(valleys, distance=80)).tolist()
 [0, 5, 10, 15]
 """
 
@@ -19,18 +18,18 @@ from ..runtime.hashing import scramble
 from .valleys import Valleys
 
 MAX_VALLEYS = 16
-"""A section with more is thinned."""
+"""A section with more has spare ones."""
 RADIUS = 6
 """Distances within which a valley has to be the least covered. Less offers more stitches, and makes the graph wider."""
 TIE_BITS = 16
 
 
-def thinned_out(valleys: Valleys, distance: int) -> Mask:
-    """Whether each valley goes."""
+def are_spare(valleys: Valleys, distance: int) -> Mask:
+    """Whether each valley is spare."""
     is_on_long_section = np.bincount(valleys.line)[valleys.line] > MAX_VALLEYS
-    goes = np.zeros(len(valleys.line), bool)
-    goes[is_on_long_section] = _has_deeper_rival(valleys.take(is_on_long_section), RADIUS * distance)
-    return goes
+    is_spare = np.zeros(len(valleys.line), bool)
+    is_spare[is_on_long_section] = _has_deeper_rival(valleys.take(is_on_long_section), RADIUS * distance)
+    return is_spare
 
 
 def _has_deeper_rival(valleys: Valleys, radius: int) -> Mask:

@@ -1,0 +1,46 @@
+"""How much the search may spend, for each value of the `effort` option. Every number here trades time for cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...config.settings import Settings
+
+
+@dataclass(frozen=True)
+class Budget:
+    table: int
+    """Entries of a table that any number of vertices may have."""
+    start_spare: int
+    window_spare: int
+    """Entries of all wider tables together: for the start, and for each pass over windows."""
+    radius: int
+    """Links from a costly place to the edge of its window. Wider windows find more, until they need separators."""
+    restored_radius: int
+    restored_share: float
+    """The same for restoration, and the share of all segments that its windows may have."""
+    bound_table: int
+    bound_spare: int
+    bound_radius: int
+    """Tables and windows for the bound on conflicts."""
+    bounds_every_cost: bool
+    """Whether the whole cost gets a bound of its own even where it is mostly conflicts."""
+
+
+NORMAL = Budget(
+    table=3**9,
+    start_spare=10_000_000,
+    window_spare=3_000_000,
+    radius=4,
+    restored_radius=3,
+    restored_share=0.05,
+    bound_table=3**8,
+    bound_spare=3_000_000,
+    bound_radius=2,
+    bounds_every_cost=False,
+)
+THOROUGH = NORMAL
+
+
+def budget_of(settings: Settings) -> Budget:
+    return THOROUGH if settings.is_thorough else NORMAL

@@ -1,0 +1,104 @@
+"""Restoration: around a cost that remains, bring back the cuts that lossy reductions took, and solve again.
+
+Thinning and settling choose among the cuts before any mask is known. A small window can afford all of them, and can
+deal with clashes afterwards: where two stitches of its solution clash, one of the two cuts goes, and it solves again.
+The present stitches never go, so the present coloring stays among the choices.
+
+Here the only useful cut is a spare one:
+
+>>> contacts = [(0, 2), (0, 3), (1, 3), (1, 4), (2, 3), (2, 4), (3, 4)]
+>>> graph = Graph.drawn(feature=[0, 0, 1, 2, 3], contacts=contacts, cuts=[(0, 1)])
+>>> problem, rules = replace(Problem.of(graph, masks=3), is_spare=np.array([True])), Rules(3, conflict=10, stitch=1)
+>>> thinned = np.array([0, 0, 0, 1, 2], np.int8)
+>>> restored = restore(problem, thinned, np.ones(5, bool), rules)
+>>> int(graph.cost(thinned, rules).sum()), int(graph.cost(restored, rules).sum())
+(10, 1)
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...config.rules import Rules
+from ...graph.model import FREE, Graph, uncolored
+from ...graph.reductions.base import Problem
+from ...graph.reductions.chain import reduce_graph
+from ...runtime.arrays import Colors, Index, Mask, inverse, label_count, marked, renumber, smallest_within
+from ...runtime.sorting import sort_order
+from .budget import NORMAL, Budget
+from .solver import solve
+
+RESTORED_SEGMENTS = 2000
+"""So many segments are solved again, and the budget's share of all."""
+CLASH_ROUNDS = 4
+"""A window that still has a clash after so many solutions keeps its present colors."""
+
+
+def restore(problem: Problem, colors: Colors, is_free: Mask, rules: Rules, budget: Budget = NORMAL) -> Colors:
+    """Colors that cost no more, and differ only in the free segments. `problem` is as it was before any reduction."""
+    graph = problem.graph
+    is_free = is_free & ~graph.is_fixed
+    if not is_free.any():
+        return colors
+    held = graph.with_fixed(np.where(is_free, FREE, colors).astype(np.int8))
+    label = _labels_around(graph, colors, is_free)
+    local = replace(problem, graph=held).mapped(label)
+    present = _first_colors(colors, label)
+    solved = local.graph.cheaper_of(present, _solved_without_clashes(local, present, rules, budget), rules)
+    restored = np.where(is_free, solved[label], colors)
+    # Two pieces may also meet beyond the features that took part, so the whole graph has the last word.
+    return graph.cheaper_of(colors, restored, rules)
+
+
+def _labels_around(graph: Graph, colors: Colors, is_free: Mask) -> Index:
+    """Keep the features that are near a free segment, and make one segment of each held stretch on one mask."""
+    u, v = graph.cuts
+    stretch = graph.joined(~is_free[u] & ~is_free[v] & ~graph.stitches(colors))
+    takes_part = marked(label_count(graph.feature), graph.feature[graph.grown(is_free)])[graph.feature]
+    return renumber(marked(label_count(stretch), stretch[takes_part]))[stretch]
+
+
+def _first_colors(colors: Colors, label: Index) -> Colors:
+    """For merged segments, whose parts have one color."""
+    merged = uncolored(label_count(label))
+    merged[label[label >= 0]] = colors[label >= 0]
+    return merged
+
+
+def _solved_without_clashes(problem: Problem, present: Colors, rules: Rules, budget: Budget) -> Colors:
+    graph = problem.graph
+    is_present = graph.stitches(present)
+    rank = inverse(sort_order(is_present, problem.merit))
+    is_dropped, colors = np.zeros(len(rank), bool), present
+    for _ in range(CLASH_ROUNDS):
+        label = graph.joined(is_dropped)
+        core = reduce_graph(problem.mapped(label), lossless=True)
+        hint = core.restrict(graph.mapped(label), _first_colors(present, label))
+        colors = core.invert(solve(core.problem, rules, hint, budget, with_bound=False).colors)[label]
+        is_stitch = graph.stitches(colors)
+        first, second = problem.clashes.take(is_stitch[problem.clashes.u] & is_stitch[problem.clashes.v])
+        if not len(first):
+            return colors
+        is_dropped[np.where(rank[first] < rank[second], first, second)] = True
+
+    windows = graph.components_among(~graph.is_fixed)
+    at_a_clash = graph.ends_of(graph.cuts.take(np.append(first, second)))
+    return np.where(windows.reached_from(at_a_clash), present, colors)
+
+
+def windows_to_restore(problem: Problem, seeds: Mask, budget: Budget) -> Mask:
+    """The segments around the seeds, where a cut may have been dropped. The smallest windows go first."""
+    graph = problem.graph
+    may_be_dropped = problem.is_spare | marked(len(problem.is_spare), *problem.clashes)
+    if not seeds.any() or not may_be_dropped.any():
+        return np.zeros(len(graph), bool)
+    is_free, is_hub = seeds, graph.hubs()
+    for _ in range(budget.restored_radius):
+        is_free = graph.grown(is_free & ~is_hub)
+    is_free = is_free & ~is_hub
+    windows = graph.components_among(is_free)
+    size = windows.totals(is_free) * windows.holding(graph.ends_of(graph.cuts.take(may_be_dropped)))
+    is_chosen = smallest_within(size, limit=RESTORED_SEGMENTS + budget.restored_share * len(graph))
+    return is_chosen[windows.label]

@@ -1,0 +1,108 @@
+"""Color one graph, in four steps over one `Search`.
+
+1. `start.py` eliminates the whole graph, making concessions where it is too wide. Most components need none, and are
+   then solved.
+2. Where it is far too wide, as a via array is, `growth.py` and `domains.py` offer another start. So does a hint.
+3. `refinement.py` frees a window around each place that still costs something, holds the rest, and eliminates again.
+4. `window_bound.py` bounds the components that the start did not prove.
+
+Each step but growth poses its problem as a `Window` (`windows.py`), which finds an order (`ordering.py`) and eliminates
+along it (`eliminate.py`). What is minimized comes from `graph/costs.py`.
+
+Four features that are all close to each other need a conflict with three masks, unless one of them has a useful cut:
+
+>>> contacts = [(0, 2), (0, 3), (1, 3), (1, 4), (2, 3), (2, 4), (3, 4)]
+>>> graph = Graph.drawn(feature=[0, 0, 1, 2, 3], contacts=contacts, cuts=[(0, 1)])
+>>> rules = Rules(masks=3, conflict=10, stitch=1)
+>>> found = solve(Problem.of(graph, masks=3), rules)
+>>> int(graph.cost(found.colors, rules).sum()), int(found.bound.sum())
+(1, 1)
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...config.rules import Rules
+from ...errors import OutOfTime
+from ...graph.reductions.base import Problem
+from ...runtime.arrays import Colors, Costs, renumber
+from ..greedy import greedy_coloring
+from .budget import NORMAL, Budget
+from .domains import permute_domains
+from .growth import grow
+from .refinement import refine
+from .search import Best, Search
+from .start import Start, find_start
+from .window_bound import window_bound
+
+DOMAIN_ROUNDS = 3
+"""Windows shift walls, which may let a domain move that could not before. So the two take turns, at most so often."""
+
+
+class Proven(NamedTuple):
+    colors: Colors
+    bound: Costs
+    """As in `Solution`."""
+
+
+def solve(
+    problem: Problem, rules: Rules, hint: Colors | None = None, budget: Budget = NORMAL, *, with_bound: bool = True
+) -> Proven:
+    """No component comes to cost more than it does under the hint."""
+    graph = problem.graph
+    bound = np.zeros(len(graph), np.int64)
+    if not len(graph):
+        return Proven(graph.fixed, bound)
+    best = Best(graph, rules, greedy_coloring(graph, rules.masks) if hint is None else hint)
+
+    is_open = (best.cost > 0)[best.components.label]
+    if not is_open.all():
+        colors, open_hint = best.colors.copy(), None if hint is None else hint[is_open]
+        rest = problem.mapped(renumber(is_open))
+        colors[is_open], bound[is_open] = solve(rest, rules, open_hint, budget, with_bound=with_bound)
+        return Proven(colors, bound)
+
+    with suppress(OutOfTime):  # Both `best` and `bound` are valid at any time.
+        search = Search(problem, rules, best, budget)
+        start = find_start(search)
+        best.offer(start.colors)
+        bound += start.bound
+        start = start.or_else(search, _grown(search, start) if hint is None else hint)
+        refine(search, start)
+        _remove_walls(search, start)
+        if with_bound:
+            bound += window_bound(search, bound)
+    return Proven(best.colors, bound)
+
+
+def _grown(search: Search, start: Start) -> Colors:
+    """The start's colors, but with grown ones in the wide components. A graph with cuts has a hint in their place."""
+    graph, masks = search.graph, search.rules.masks
+    colors = start.colors.copy()
+    if start.is_wide.any() and not len(graph.cuts.u):
+        is_wide = start.is_wide[search.best.components.label]
+        wide = graph.subgraph(is_wide)
+        colors[is_wide] = grow(wide, masks)
+        search.best.offer(colors)
+        if len(wide.same_mask_contacts(colors[is_wide]).u):
+            colors[is_wide] = permute_domains(wide, colors[is_wide], masks)
+    return colors
+
+
+def _remove_walls(search: Search, start: Start) -> None:
+    graph, best = search.graph, search.best
+    for number in range(1, DOMAIN_ROUNDS):
+        may_have_walls = (start.is_wide & (best.cost > 0))[best.components.label]
+        if len(graph.cuts.u) or not may_have_walls.any():
+            return
+        before, colors = best.colors, best.colors.copy()
+        wide = graph.subgraph(may_have_walls)
+        colors[may_have_walls] = permute_domains(wide, before[may_have_walls], search.rules.masks, seed=number)
+        if not best.offer(colors):
+            return
+        refine(search, replace(start, colors=colors, is_unsure=colors != before))
