@@ -82,14 +82,23 @@ def density_lines(density: dict[str, Any]) -> list[str]:
     ]
 
 
+def _unavoidable(conflicts: int, bound: int) -> str:
+    if not bound:
+        return ""
+    how_many = f"at least {bound:,} " if bound != conflicts else "all " if conflicts > 1 else ""
+    return f", {how_many}unavoidable with these candidates"
+
+
 def summary(report: dict[str, Any]) -> str:
     """A few lines of plain text."""
     precolored = f" ({report['precolored_conflicts']:,} between precolors)" if report["precolored_conflicts"] else ""
     verdict = "optimal over the stitch candidates"
     if not report["optimal"]:
         verdict = f"not proven optimal (lower bound {report['lower_bound']:.10g})"
+    unavoidable = _unavoidable(report["conflicts"], report.get("conflicts_lower_bound", 0))
+    conflicts = counted(report["conflicts"], "conflict") + precolored + unavoidable
     lines = [
-        f"{counted(report['features'], 'feature')}: {counted(report['conflicts'], 'conflict')}{precolored}, "
+        f"{counted(report['features'], 'feature')}: {conflicts}{';' if unavoidable else ','} "
         + counted(report["stitches"], "stitch"),
         f"Cost {report['cost']:.10g}, {verdict}",
         *density_lines(report["density"]),

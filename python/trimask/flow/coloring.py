@@ -1,4 +1,4 @@
-"""From a whole layer's neighbors to a mask for each segment: steps 2 to 8 of `steps.py`.
+"""From a whole layer's neighbors to a mask for each segment: steps 2 to 9 of `steps.py`.
 
 The layer is first colored without any stitch. That *draft* is quick, and serves four ends:
 
@@ -34,24 +34,28 @@ class Attempt(NamedTuple):
     def keeps_precolors(self) -> bool:
         return self.segments.pins.are_kept_by(self.coloring.colors)
 
+    def or_else(self, unstitched: Attempt, rules: Rules) -> Attempt:
+        """With the other attempt's colors in the components where they cost less."""
+        graph = self.segments.graph
+        colors = graph.cheaper_of(self.coloring.colors, unstitched.coloring.colors[graph.feature], rules)
+        return Attempt(self.segments, self.coloring._replace(colors=colors))
+
 
 def color_layer(scene: Scene, bins: Bins, settings: Settings) -> Attempt:
-    for_draft = steps.for_draft(settings)
+    """A thorough run begins as a normal one, and so is never worse than that, even under a time limit."""
+    normal, for_draft = replace(settings, is_thorough=False), steps.for_draft(settings)
     draft = _attempt(scene, bins, for_draft)
-    if settings == for_draft:
-        best = _reviewed(draft, settings)
+    if normal == for_draft:
+        best = _reviewed(draft, normal)
     elif current().deadline is None:
-        best = _full_attempt(scene, bins, settings, draft)
+        best = _full_attempt(scene, bins, normal, draft)
     else:
-        best = draft
-        if settings.stitches and not draft.keeps_precolors():
-            best = _attempt(scene, bins, replace(for_draft, stitches=True), draft, hurried=True)
-        elif settings.stitches:  # The draft's bounds know nothing of stitches.
-            best = draft._replace(coloring=draft.coloring._replace(bounds=draft.coloring.bounds.cleared()))
-        with suppress(OutOfTime), abandonable():
-            full = _full_attempt(scene, bins, settings, draft)
-            best = full if full.cost(settings.rules) <= best.cost(settings.rules) else best
+        best = _full_attempt_or_stopgap(scene, bins, normal, draft)
     best.segments.pins.verify(best.coloring.colors, settings.dbu)
+    if settings.is_thorough:
+        best = _polished(best, settings)
+        if _might_lose_to(draft, best, settings):
+            best = best.or_else(_polished(_reviewed(draft, for_draft), settings), settings.rules)
     return best
 
 
@@ -73,20 +77,42 @@ def _attempt(
 
 
 def _reviewed(attempt: Attempt, settings: Settings) -> Attempt:
-    with stage("review", 0.75):
-        return attempt._replace(coloring=steps.review(attempt.segments, attempt.coloring, settings))
+    with stage("review", 0.7):
+        return Attempt(attempt.segments, steps.review(*attempt, settings))
+
+
+def _polished(attempt: Attempt, settings: Settings) -> Attempt:
+    with stage("polish", 0.75):
+        attempt = Attempt(attempt.segments, steps.polish(*attempt, settings))
+    return _reviewed(attempt, settings)
+
+
+def _might_lose_to(draft: Attempt, attempt: Attempt, settings: Settings) -> bool:
+    """Whether a coloring without stitches could cost less than the attempt."""
+    is_above_its_bound = attempt.cost(settings.rules) > int(draft.coloring.bounds.value.sum())
+    return settings.stitches and draft.keeps_precolors() and is_above_its_bound
 
 
 def _full_attempt(scene: Scene, bins: Bins, settings: Settings, draft: Attempt) -> Attempt:
     """By the user's settings, and never at a higher cost than those would give without stitches."""
-    full = _reviewed(_attempt(scene, bins, settings, draft), settings)
-    if not settings.stitches or not draft.keeps_precolors():
-        return full
-    if full.cost(settings.rules) <= draft.coloring.bounds.value.sum():
-        return full
-    unstitched = replace(settings, stitches=False)
+    full, unstitched = _attempt(scene, bins, settings, draft), replace(settings, stitches=False)
     with abandonable(False):
+        full = _reviewed(full, settings)
+        if not _might_lose_to(draft, full, settings):
+            return full
         rival = draft if unstitched == steps.for_draft(settings) else _attempt(scene, bins, unstitched, draft)
-    graph = full.segments.graph
-    colors = graph.cheaper_of(full.coloring.colors, rival.coloring.colors[graph.feature], settings.rules)
-    return full._replace(coloring=full.coloring._replace(colors=colors))
+    return full.or_else(rival, settings.rules)
+
+
+def _full_attempt_or_stopgap(scene: Scene, bins: Bins, settings: Settings, draft: Attempt) -> Attempt:
+    """Under a time limit, the full attempt may be abandoned. So there has to be a sound answer before it begins."""
+    stopgap = draft
+    if settings.stitches and not draft.keeps_precolors():
+        stopgap = _attempt(scene, bins, replace(steps.for_draft(settings), stitches=True), draft, hurried=True)
+    elif settings.stitches:  # The draft's bounds know nothing of stitches.
+        stopgap = Attempt(draft.segments, draft.coloring._replace(bounds=draft.coloring.bounds.cleared()))
+    with suppress(OutOfTime), abandonable():
+        full = _full_attempt(scene, bins, settings, draft)
+        if full.cost(settings.rules) <= stopgap.cost(settings.rules):
+            return full
+    return stopgap

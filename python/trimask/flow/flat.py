@@ -5,6 +5,7 @@ Each `stage` names a part of the progress bar and of the report's `seconds`, wit
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +13,10 @@ import numpy as np
 from ..config.settings import Settings
 from ..geometry.bins import Bins
 from ..geometry.imprint import Imprint
-from ..graph.model import Graph
+from ..graph.model import Graph, merged_colors
 from ..runtime.arrays import Index, Mask, marked
 from ..runtime.pairs import pair_keys
-from ..runtime.progress import stage
+from ..runtime.progress import seconds_to_spend, stage
 from ..runtime.sorting import contains
 from ..stitches.scene import Drawing
 from . import steps
@@ -36,6 +37,12 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
 
     with stage("bound", 0.8):
         bounds = prove(coloring.bounds, graph.feature, scene, settings)
+    if settings.is_thorough and (seconds := seconds_to_spend()):
+        with stage("polish", 0.82):
+            proven = coloring._replace(bounds=bounds)
+            coloring = steps.polish(
+                segments, proven, settings, first=steps.POLISHING_ROUNDS, until=time.time() + seconds
+            )
     with stage("balance", 0.85):
         assembly = steps.assemble(scene, segments, coloring.colors)
         piece = assembly.of_segment
@@ -48,7 +55,7 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
         if pieces is not assembly.pieces:
             measured = bins.measure(pieces.boxes(scene.boxes))
     with stage("markers", 0.9):
-        piece_colors = steps.colors_by_piece(colors, piece)
+        piece_colors = merged_colors(colors, piece)
         conflicts = steps.measure_conflicts(pieces, piece_colors, marked(len(pieces), piece[in_conflict]), settings)
         conflicts = replace(conflicts, is_precolored=_are_between_precolors(conflicts, graph, piece))
 

@@ -28,8 +28,7 @@ from . import steps
 from .bounds import PEELED, Bounds
 
 RELAXED_SEGMENTS = 1000
-RELAXED_SHARE = 0.02
-"""The segments to solve again: so many, and this share of all. More would raise the bound and the time."""
+"""The segments to solve again: so many, and the budget's share of all. More would raise the bound and the time."""
 
 
 def relaxed_bound(scene: Scene, chosen: Mask, settings: Settings) -> Costs:
@@ -46,7 +45,8 @@ def prove(bounds: Bounds, feature: Index, scene: Scene, settings: Settings) -> B
     """Raise the bounds of the smallest improvable components by their relaxation. `feature` runs over the segments."""
     in_core = bounds.component != PEELED
     size = np.bincount(bounds.component[in_core], minlength=len(bounds.value))
-    is_affordable = smallest_within(size * bounds.is_improvable, RELAXED_SEGMENTS + RELAXED_SHARE * len(feature))
+    limit = RELAXED_SEGMENTS + budget_of(settings).relaxed_share * len(feature)
+    is_affordable = smallest_within(size * bounds.is_improvable, limit)
     if not is_affordable.any() or out_of_time():
         return bounds
 

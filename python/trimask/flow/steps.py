@@ -8,17 +8,19 @@
      6  reduce               Core         the part of it that is hard
      7  solve                Coloring     a mask for each segment, by the chosen method
      8  review               Coloring     which conflicts are unavoidable, and a second look at the others
-     9  prove (`proof.py`)   Bounds       what no coloring can undercut
-    10  assemble             Assembly     the pieces' polygons
-    11  balance              Colors       the same conflicts and stitches, at a more even density
-    12  slide                Pieces       with the stitches farther from corners
-    13  measure_conflicts    Conflicts    the gaps that remain, from the polygons
+     9  polish               Coloring     for a thorough effort, further rounds of the method
+    10  prove (`proof.py`)   Bounds       what no coloring can undercut
+    11  assemble             Assembly     the pieces' polygons
+    12  balance              Colors       the same conflicts and stitches, at a more even density
+    13  slide                Pieces       with the stitches farther from corners
+    14  measure_conflicts    Conflicts    the gaps that remain, from the polygons
 
 A step is a function of what it is given. It names no progress stage, so that it can be called within any.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -35,7 +37,7 @@ from ..geometry.bins import Bins
 from ..geometry.neighbors import Crowded, gaps
 from ..geometry.outlines import outlines
 from ..graph.density import Density
-from ..graph.model import Graph, uncolored
+from ..graph.model import Graph, merged_colors
 from ..graph.reductions.base import Problem
 from ..graph.reductions.chain import Core, reduce_graph
 from ..graph.reductions.peeling import Peeling
@@ -43,8 +45,8 @@ from ..methods.balance import swap_for_balance
 from ..methods.elimination.budget import budget_of
 from ..methods.elimination.conflict_bound import find_knots
 from ..methods.protocol import Request, method_of
-from ..runtime.arrays import Colors, Index, Mask, inverse, label_count, lookup, marked
-from ..runtime.progress import abandonable, out_of_time
+from ..runtime.arrays import Colors, Index, Mask, inverse, lookup, marked
+from ..runtime.progress import abandonable, ending_at, out_of_time
 from ..stitches.candidates import Candidates, Selection, find_candidates
 from ..stitches.pieces import Pieces
 from ..stitches.scene import Drawing, Scene
@@ -55,6 +57,8 @@ from .outcome import Conflicts
 
 MAX_NEIGHBORS = 60
 """Per feature, on average. More come from a slip in the distance, and would only fill the memory."""
+POLISHING_ROUNDS = 4
+"""Without a time limit. Each takes about as long as one or two normal runs, and gains less than the one before."""
 
 
 def find_neighbors(drawing: Drawing, settings: Settings) -> Scene:
@@ -71,7 +75,7 @@ def find_neighbors(drawing: Drawing, settings: Settings) -> Scene:
 
 def for_draft(settings: Settings) -> Settings:
     """Whatever the method, the draft is by the default one: it is quick, and proves what stitches can gain at most."""
-    return replace(settings, stitches=False, method=DEFAULT_METHOD)
+    return replace(settings, stitches=False, method=DEFAULT_METHOD, is_thorough=False)
 
 
 def select_features(
@@ -144,6 +148,21 @@ def review(segments: Segments, coloring: Coloring, settings: Settings) -> Colori
     return Coloring(colors, bounds, notes)
 
 
+def polish(
+    segments: Segments, coloring: Coloring, settings: Settings, *, first: int = 0, until: float | None = None
+) -> Coloring:
+    """The usual number of rounds, or as many as fit `until` a time. They end once the cost meets the bounds."""
+    graph, (colors, bounds, notes) = segments.graph, coloring
+    with ending_at(until), suppress(OutOfTime):
+        for number in itertools.count(first) if until else range(first, first + POLISHING_ROUNDS):
+            is_above_bound = bounds.totals(graph.cost(colors, settings.rules)) > bounds.value
+            if out_of_time() or not is_above_bound.any():
+                break
+            is_unproven = lookup(is_above_bound, bounds.component, dropped=False)
+            colors = method_of(settings).polish(segments.problem, colors, is_unproven, settings, number)
+    return Coloring(colors, bounds, notes)
+
+
 class Assembly(NamedTuple):
     pieces: Pieces
     of_segment: Index
@@ -162,18 +181,11 @@ def assemble(scene: Scene, segments: Segments, colors: Colors) -> Assembly:
     return Assembly(pieces, inverse(graph_number)[in_graph])
 
 
-def colors_by_piece(colors: Colors, piece: Index) -> Colors:
-    """From the color and the piece of each segment."""
-    by_piece = uncolored(label_count(piece))
-    by_piece[piece] = colors
-    return by_piece
-
-
 def balance(graph: Graph, colors: Colors, piece: Index, measure: Callable[[], Density], settings: Settings) -> Colors:
     """`colors` and `piece` run over the graph's segments. `measure` gives the pieces' areas, if they are needed."""
     if not settings.balance or method_of(settings).balances_itself:
         return colors
-    return swap_for_balance(graph.mapped(piece), colors_by_piece(colors, piece), measure(), settings.masks)[piece]
+    return swap_for_balance(graph.mapped(piece), merged_colors(colors, piece), measure(), settings.masks)[piece]
 
 
 def slide(
@@ -184,7 +196,7 @@ def slide(
     is_still = marked(len(pieces), piece[still])
     below, above = pieces.at_stitches()
     is_movable = ~is_still[below] & ~is_still[above] & allowed
-    return slide_stitches(scene, pieces, colors_by_piece(colors, piece), is_movable, settings.lengths)
+    return slide_stitches(scene, pieces, merged_colors(colors, piece), is_movable, settings.lengths)
 
 
 def measure_conflicts(pieces: Pieces, colors: Colors, suspects: Mask, settings: Settings) -> Conflicts:

@@ -42,6 +42,13 @@ def uncolored(count: int) -> Colors:
     return np.full(count, FREE, np.int8)
 
 
+def merged_colors(colors: Colors, label: Index) -> Colors:
+    """For each label, the color that its segments share. Those labelled -1 are left out."""
+    merged = uncolored(label_count(label))
+    merged[label[label >= 0]] = colors[label >= 0]
+    return merged
+
+
 @dataclass(frozen=True)
 class Graph:
     """Segments, joined by contacts and cuts. Where no feature is cut, the segments are the features."""

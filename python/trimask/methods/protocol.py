@@ -81,6 +81,10 @@ class Method(ABC):
         """
         return colors
 
+    def polish(self, problem: Problem, colors: Colors, is_unproven: Mask, settings: Settings, number: int) -> Colors:
+        """One more round for a thorough effort, with a result as in `improve`. Each `number` should try new things."""
+        return colors
+
 
 def method_of(settings: Settings) -> Method:
     """The one place where the option picks a method. It is imported only now, along with its libraries."""

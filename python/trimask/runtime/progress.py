@@ -17,6 +17,7 @@ from ..errors import OutOfTime
 
 Listener = Callable[[str, float], None]
 """Called often with the stage's name and the share of the run that is done. It may raise to stop the run."""
+OPTIONAL_SHARE = 0.9
 
 
 @dataclass
@@ -81,6 +82,24 @@ def abandonable(wanted: bool = True) -> Iterator[None]:
         yield
     finally:
         watch.abandonable = before
+
+
+@contextmanager
+def ending_at(deadline: float | None) -> Iterator[None]:
+    """Within this, the time is up at the given moment, if the run's own limit does not come first."""
+    watch = current()
+    before = watch.deadline
+    watch.deadline = min(filter(None, (before, deadline)), default=None)
+    try:
+        yield
+    finally:
+        watch.deadline = before
+
+
+def seconds_to_spend() -> float | None:
+    """What optional work may take of the time that is left, or None without a limit. The last steps need the rest."""
+    deadline = current().deadline
+    return None if deadline is None else OPTIONAL_SHARE * max(deadline - time.time(), 0)
 
 
 def checkpoint() -> None:

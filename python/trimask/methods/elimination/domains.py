@@ -20,7 +20,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...graph.components import components
-from ...graph.model import Graph, uncolored
+from ...graph.model import Graph, merged_colors
 from ...graph.terms import Terms
 from ...graph.twins import find_twins
 from ...runtime.arrays import Colors, Index, label_count, lookup, renumber
@@ -45,9 +45,7 @@ def permute_domains(graph: Graph, colors: Colors, masks: int, seed: int = 0) -> 
 
 def _with_twins_merged(merged: Index, contacts: Pairs, colors: Colors, masks: int) -> Index:
     """Coarser labels. Vertices with one label have one color, and the fixed ones keep the label -1."""
-    count, has_label = label_count(merged), merged >= 0
-    color = uncolored(count)
-    color[merged[has_label]] = colors[has_label]
+    count, color = label_count(merged), merged_colors(colors, merged)
     twins = find_twins(distinct_pairs(*contacts.mapped(merged)), count, masks)
     on_one_mask = twins.take(color[twins.u] == color[twins.v])
     return lookup(components(count, *on_one_mask).label, merged, dropped=-1)

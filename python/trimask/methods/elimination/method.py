@@ -3,6 +3,7 @@
 narrow     `quiet.py`         no candidates where the draft shows that no stitch is needed
 solve      `solver.py`        the core's colors
 improve    `restoration.py`   a second look at the conflicts, with the cuts that the reductions took
+polish     `polishing.py`     further rounds, for a thorough effort
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from ...runtime.arrays import Colors, Mask
 from ...stitches.candidates import Selection
 from ..protocol import Method, Request, Solution
 from .budget import budget_of
+from .polishing import polish
 from .quiet import without_quiet_clusters
 from .restoration import restore, windows_to_restore
 from .solver import solve
@@ -30,8 +32,10 @@ class Elimination(Method):
         return Solution(found.colors, found.bound)
 
     def improve(self, problem: Problem, colors: Colors, doubtful: Mask, settings: Settings) -> Colors:
-        budget = budget_of(settings)
-        return restore(problem, colors, windows_to_restore(problem, doubtful, budget), settings.rules, budget)
+        return restore(problem, colors, windows_to_restore(problem, doubtful), settings.rules, budget_of(settings))
+
+    def polish(self, problem: Problem, colors: Colors, is_unproven: Mask, settings: Settings, number: int) -> Colors:
+        return polish(problem, colors, is_unproven, settings.rules, number)
 
 
 METHOD = Elimination()

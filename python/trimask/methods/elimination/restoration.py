@@ -22,7 +22,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...config.rules import Rules
-from ...graph.model import FREE, Graph, uncolored
+from ...graph.model import FREE, Graph, merged_colors
 from ...graph.reductions.base import Problem
 from ...graph.reductions.chain import reduce_graph
 from ...runtime.arrays import Colors, Index, Mask, inverse, label_count, marked, renumber, smallest_within
@@ -30,8 +30,11 @@ from ...runtime.sorting import sort_order
 from .budget import NORMAL, Budget
 from .solver import solve
 
+RADIUS = 3
+"""Links from a conflict to the edge of its window."""
 RESTORED_SEGMENTS = 2000
-"""So many segments are solved again, and the budget's share of all."""
+RESTORED_SHARE = 0.05
+"""The segments to solve again: so many, and this share of all. More would lower the cost a little, and take longer."""
 CLASH_ROUNDS = 4
 """A window that still has a clash after so many solutions keeps its present colors."""
 
@@ -45,7 +48,7 @@ def restore(problem: Problem, colors: Colors, is_free: Mask, rules: Rules, budge
     held = graph.with_fixed(np.where(is_free, FREE, colors).astype(np.int8))
     label = _labels_around(graph, colors, is_free)
     local = replace(problem, graph=held).mapped(label)
-    present = _first_colors(colors, label)
+    present = merged_colors(colors, label)
     solved = local.graph.cheaper_of(present, _solved_without_clashes(local, present, rules, budget), rules)
     restored = np.where(is_free, solved[label], colors)
     # Two pieces may also meet beyond the features that took part, so the whole graph has the last word.
@@ -60,13 +63,6 @@ def _labels_around(graph: Graph, colors: Colors, is_free: Mask) -> Index:
     return renumber(marked(label_count(stretch), stretch[takes_part]))[stretch]
 
 
-def _first_colors(colors: Colors, label: Index) -> Colors:
-    """For merged segments, whose parts have one color."""
-    merged = uncolored(label_count(label))
-    merged[label[label >= 0]] = colors[label >= 0]
-    return merged
-
-
 def _solved_without_clashes(problem: Problem, present: Colors, rules: Rules, budget: Budget) -> Colors:
     graph = problem.graph
     is_present = graph.stitches(present)
@@ -75,7 +71,7 @@ def _solved_without_clashes(problem: Problem, present: Colors, rules: Rules, bud
     for _ in range(CLASH_ROUNDS):
         label = graph.joined(is_dropped)
         core = reduce_graph(problem.mapped(label), lossless=True)
-        hint = core.restrict(graph.mapped(label), _first_colors(present, label))
+        hint = core.restrict(graph.mapped(label), merged_colors(present, label))
         colors = core.invert(solve(core.problem, rules, hint, budget, with_bound=False).colors)[label]
         is_stitch = graph.stitches(colors)
         first, second = problem.clashes.take(is_stitch[problem.clashes.u] & is_stitch[problem.clashes.v])
@@ -88,17 +84,17 @@ def _solved_without_clashes(problem: Problem, present: Colors, rules: Rules, bud
     return np.where(windows.reached_from(at_a_clash), present, colors)
 
 
-def windows_to_restore(problem: Problem, seeds: Mask, budget: Budget) -> Mask:
+def windows_to_restore(problem: Problem, seeds: Mask) -> Mask:
     """The segments around the seeds, where a cut may have been dropped. The smallest windows go first."""
     graph = problem.graph
     may_be_dropped = problem.is_spare | marked(len(problem.is_spare), *problem.clashes)
     if not seeds.any() or not may_be_dropped.any():
         return np.zeros(len(graph), bool)
     is_free, is_hub = seeds, graph.hubs()
-    for _ in range(budget.restored_radius):
+    for _ in range(RADIUS):
         is_free = graph.grown(is_free & ~is_hub)
     is_free = is_free & ~is_hub
     windows = graph.components_among(is_free)
     size = windows.totals(is_free) * windows.holding(graph.ends_of(graph.cuts.take(may_be_dropped)))
-    is_chosen = smallest_within(size, limit=RESTORED_SEGMENTS + budget.restored_share * len(graph))
+    is_chosen = smallest_within(size, limit=RESTORED_SEGMENTS + RESTORED_SHARE * len(graph))
     return is_chosen[windows.label]

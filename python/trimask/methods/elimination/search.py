@@ -34,6 +34,7 @@ HUB_RELUCTANCE = 1e3
 """How much a hub resists being made a separator in a window. An ordinary segment has 1."""
 STRONG_HUB_RELUCTANCE = 1e6
 """The same where there is no good color to hold the hub at yet."""
+SEEDS_IN_A_SEARCH = 1000
 
 
 class Best:
@@ -109,7 +110,9 @@ class Search:
 
     def effort(self, spare: int, seed: int = 0) -> Effort:
         generosity = min(max(GENEROUS_BELOW // len(self.graph), 1), MAX_GENEROSITY)
-        return Effort(self.rules.masks, self.budget.table, generosity * spare, seed)
+        return Effort(
+            self.rules.masks, self.budget.table, generosity * spare, SEEDS_IN_A_SEARCH * self.budget.seed + seed
+        )
 
     def widely_around(self, seeds: Mask) -> Mask:
         """The segments within the radius of the seeds, and while that stays cheap, those farther out."""

@@ -72,7 +72,11 @@ def solve(
         start = find_start(search)
         best.offer(start.colors)
         bound += start.bound
-        start = start.or_else(search, _grown(search, start) if hint is None else hint)
+        if hint is None:
+            grown = _grown(search, start)
+            start = start.replaced(search, grown, best.cost_of(grown) < best.cost_of(start.colors))
+        else:  # In a wide component, windows get further from the hint even where it costs more at first.
+            start = start.replaced(search, hint, start.is_wide | (best.cost_of(hint) < best.cost_of(start.colors)))
         refine(search, start)
         _remove_walls(search, start)
         if with_bound:
@@ -82,15 +86,15 @@ def solve(
 
 def _grown(search: Search, start: Start) -> Colors:
     """The start's colors, but with grown ones in the wide components. A graph with cuts has a hint in their place."""
-    graph, masks = search.graph, search.rules.masks
+    graph, masks, seed = search.graph, search.rules.masks, search.budget.seed
     colors = start.colors.copy()
     if start.is_wide.any() and not len(graph.cuts.u):
         is_wide = start.is_wide[search.best.components.label]
         wide = graph.subgraph(is_wide)
-        colors[is_wide] = grow(wide, masks)
+        colors[is_wide] = grow(wide, masks, seed)
         search.best.offer(colors)
         if len(wide.same_mask_contacts(colors[is_wide]).u):
-            colors[is_wide] = permute_domains(wide, colors[is_wide], masks)
+            colors[is_wide] = permute_domains(wide, colors[is_wide], masks, seed)
     return colors
 
 
@@ -102,7 +106,8 @@ def _remove_walls(search: Search, start: Start) -> None:
             return
         before, colors = best.colors, best.colors.copy()
         wide = graph.subgraph(may_have_walls)
-        colors[may_have_walls] = permute_domains(wide, before[may_have_walls], search.rules.masks, seed=number)
+        seed = DOMAIN_ROUNDS * search.budget.seed + number
+        colors[may_have_walls] = permute_domains(wide, before[may_have_walls], search.rules.masks, seed)
         if not best.offer(colors):
             return
         refine(search, replace(start, colors=colors, is_unsure=colors != before))

@@ -39,11 +39,9 @@ class Start:
     bound: Costs
     """For the components that needed no concession and have no coarse segment, booked to their segments."""
 
-    def or_else(self, search: Search, other: Colors) -> Start:
-        """With the other colors in the unsolved components where they cost less. Nothing is sure about those."""
-        best = search.best
-        is_cheaper = (best.cost_of(other) < best.cost_of(self.colors)) & ~self.is_solved
-        is_taken = is_cheaper[best.components.label]
+    def replaced(self, search: Search, other: Colors, is_chosen: Mask) -> Start:
+        """With the other colors in the chosen components, unless they are solved. Nothing is sure about those."""
+        is_taken = (is_chosen & ~self.is_solved)[search.best.components.label]
         return replace(self, colors=np.where(is_taken, other, self.colors), is_unsure=self.is_unsure | is_taken)
 
 

@@ -25,7 +25,7 @@ from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
 from ...geometry.sweep import touching_boxes
 from ...graph.density import Density
-from ...graph.model import FREE, Graph
+from ...graph.model import FREE, Graph, merged_colors
 from ...runtime.arrays import Colors, Index, Mask, marked, renumber
 from ...runtime.progress import out_of_time
 from ...stitches.candidates import Candidates, Selection
@@ -108,7 +108,7 @@ class _Solver:
         is_fragment = self.view.is_fragment[split.polygon]
 
         # These run over the joined segments.
-        before = steps.colors_by_piece(split.present, label)
+        before = merged_colors(split.present, label)
         after = coloring.colors
         if self.step.is_seam:
             after = graph.cheaper_of(before, after, self.settings.rules)
@@ -205,7 +205,7 @@ def _present_colors(view: View, graph: Graph) -> Colors:
     """For a graph whose first cuts are the view's stitches."""
     is_old = np.arange(len(graph.cuts.u)) < len(view.stitches.cuts)
     piece = graph.joined(~is_old)
-    colors = steps.colors_by_piece(view.color[graph.feature], piece)
+    colors = merged_colors(view.color[graph.feature], piece)
     below, above = graph.cuts.take(is_old)
     colors[piece[below]] = view.stitches.below
     colors[piece[above]] = view.stitches.above
