@@ -20,6 +20,7 @@ from ..errors import OutOfTime
 from ..geometry.bins import Bins
 from ..runtime.progress import abandonable, current, stage
 from ..stitches.scene import Scene
+from ..stitches.sections import has_room_for_a_stitch
 from ..stitches.segments import Segments
 from . import steps
 
@@ -43,6 +44,8 @@ class Attempt(NamedTuple):
 
 def color_layer(scene: Scene, bins: Bins, settings: Settings) -> Attempt:
     """A thorough run begins as a normal one, and so is never worse than that, even under a time limit."""
+    if not has_room_for_a_stitch(scene.features.bounds(), settings.lengths).any():
+        settings = replace(settings, stitches=False)
     normal, for_draft = replace(settings, is_thorough=False), steps.for_draft(settings)
     draft = _attempt(scene, bins, for_draft)
     if normal == for_draft:

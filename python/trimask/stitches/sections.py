@@ -29,6 +29,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config.rules import Lengths
+from ..geometry.boxes import Boxes
 from ..geometry.polygons import Polygons
 from ..geometry.strips import Strips, strips
 from ..geometry.sweep import overlapping_boxes
@@ -62,6 +63,13 @@ class Sections:
         first = np.concatenate([nothing(), *(part.first for part in parts)])
         last = np.concatenate([nothing(), *(part.last for part in parts)])
         return Sections(Cuts.join([part.wires for part in parts]), first, last)
+
+
+def has_room_for_a_stitch(bounds: Boxes, lengths: Lengths) -> Mask:
+    """A quick test on the features' bounding boxes. One that fails it, as a via does, has no place for a stitch."""
+    needed = max(2 * lengths.min_piece - lengths.overlap, lengths.overlap + 2 * END_MARGIN)
+    has_room: Mask = np.maximum(bounds.width, bounds.height) >= needed
+    return has_room
 
 
 def find_sections(polygons: Polygons, lengths: Lengths) -> Sections:

@@ -29,7 +29,7 @@ class Budget:
 
 
 NORMAL = Budget(
-    table=3**9,
+    table=3**8,
     start_spare=10_000_000,
     window_spare=3_000_000,
     radius=4,

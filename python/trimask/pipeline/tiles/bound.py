@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...flow.bounds import Bounds
 from ...geometry.boxes import Boxes
 from ...geometry.sweep import touching_boxes
 from ...graph.model import FREE, Graph
-from ...runtime.arrays import Colors, Costs, Mask, marked, nothing
+from ...runtime.arrays import Colors, Costs, Counts, Mask, marked, nothing
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,14 @@ class Claims:
     proven: Boxes
     """The segments of each component with a bound, owned by their index in `bounds`."""
     bounds: Costs
+    conflicts: Counts
+    """For each such component, on its cost and on its conflicts alone."""
     relieved: Boxes
     """The segments at which a conflict or a stitch has gone."""
 
     @classmethod
     def none(cls) -> Claims:
-        return cls(Boxes.none(), nothing(), Boxes.none())
+        return cls(Boxes.none(), nothing(), nothing(), Boxes.none())
 
     @classmethod
     def of(cls, bounds: Bounds, places: Boxes, relieved: Mask) -> Claims:
@@ -38,7 +41,7 @@ class Claims:
         component = bounds.component[places.owner]
         proven = np.isin(component, counted)
         boxes = places.take(proven).owned_by(np.searchsorted(counted, component[proven]))
-        return cls(boxes, bounds.value[counted], places.take(relieved))
+        return cls(boxes, bounds.value[counted], bounds.conflicts[counted], places.take(relieved))
 
 
 def relieved_segments(graph: Graph, before: Colors, after: Colors) -> Mask:
@@ -49,17 +52,24 @@ def relieved_segments(graph: Graph, before: Colors, after: Colors) -> Mask:
     return marked(len(graph), graph.cuts.u[unstitched], u[parted], v[parted])
 
 
-def chip_bound(claims: Iterable[tuple[int, Claims]]) -> int:
+class ChipBound(NamedTuple):
+    cost: int
+    conflicts: int
+
+
+def chip_bound(claims: Sequence[tuple[int, Claims]]) -> ChipBound:
     """From the claims of all steps, each with its phase."""
-    proven, relieved, bounds, phases, count = [], [], [], [], 0
+    proven, relieved, phases, count = [], [], [], 0
     for phase, step in claims:
         proven.append(step.proven.owned_by(step.proven.owner + count))
         relieved.append(step.relieved.owned_by(np.full(len(step.relieved), phase)))
-        bounds.append(step.bounds)
         phases.append(np.full(len(step.bounds), phase))
         count += len(step.bounds)
     places, reliefs = Boxes.join(proven), Boxes.join(relieved)
     place, relief = touching_boxes(places, reliefs)
     component = places.owner[place]
     came_later = reliefs.owner[relief] > np.concatenate(phases)[component]
-    return int(np.concatenate(bounds)[~marked(count, component[came_later])].sum())
+    holds = ~marked(count, component[came_later])
+    bounds = np.concatenate([step.bounds for _, step in claims])
+    conflicts = np.concatenate([step.conflicts for _, step in claims])
+    return ChipBound(int(bounds[holds].sum()), int(conflicts[holds].sum()))

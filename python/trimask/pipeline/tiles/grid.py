@@ -3,7 +3,7 @@
 +-------+-------+-------+
 |   2   |   3   |   2   |        Tiles are solved in four phases, so that no two of one phase are neighbors.
 +-----[ 7 ]---[ 6 ]-----+        Then the seams are solved in four more, as a cross around each corner.
-|   0   |   1   |   0   |
+|   0   |   1   |   0   |        A thorough run revisits the tiles in four last ones.
 +-------+-------+-------+
 """
 
@@ -20,7 +20,7 @@ from ...runtime.arrays import Mask
 Tile = tuple[int, int]
 """Column and row."""
 TILE_PHASES = 4
-PHASES = 2 * TILE_PHASES
+PHASES = 3 * TILE_PHASES
 HALO = 20
 SEAM = 50
 """Distances by which a tile's step reaches beyond it, and a seam's to each side. Wider ones repair more, and repeat
@@ -76,14 +76,22 @@ class Step:
     is_seam: bool
     column: int
     row: int
+    is_revisit: bool = False
+    """Of a tile, after the seams."""
+
+    @property
+    def is_repair(self) -> bool:
+        """Whether all that it sees has a mask already."""
+        return self.is_seam or self.is_revisit
 
     @property
     def phase(self) -> int:
-        return TILE_PHASES * self.is_seam + 2 * (self.row % 2) + self.column % 2
+        return TILE_PHASES * (self.is_seam + 2 * self.is_revisit) + 2 * (self.row % 2) + self.column % 2
 
     @property
     def name(self) -> str:
-        return f"{'seam' if self.is_seam else 'tile'}-{self.column}-{self.row}"
+        kind = "seam" if self.is_seam else "revisit" if self.is_revisit else "tile"
+        return f"{kind}-{self.column}-{self.row}"
 
     def tiles(self) -> list[Tile]:
         """Those that it may read and change."""
@@ -101,6 +109,9 @@ class Grid:
     distance: int
     drawn: frozenset[Tile] = frozenset()
     """The tiles that hold anything, once the survey has found them. They alone tell which results must exist."""
+    seeded: frozenset[Tile] = frozenset()
+    """Those among them that have seeds."""
+    has_revisits: bool = False
 
     @property
     def halo(self) -> int:
@@ -110,7 +121,7 @@ class Grid:
     def around(self, tile: Tile) -> Grid:
         """As much of the grid as a task at this tile can need: it reads what its neighbors' neighbors wrote."""
         near = [(tile[0] + dx, tile[1] + dy) for dx in range(-2, 3) for dy in range(-2, 3)]
-        return replace(self, drawn=self.drawn.intersection(near))
+        return replace(self, drawn=self.drawn.intersection(near), seeded=self.seeded.intersection(near))
 
     def takes(self, step: Step) -> bool:
         """Whether the step is part of the run."""
@@ -123,7 +134,8 @@ class Grid:
         """In the order of their phases."""
         tiles = [Step(False, *other) for other in Step(False, *tile).tiles()]
         seams = [Step(True, tile[0] + dx, tile[1] + dy) for dy in (0, 1) for dx in (0, 1)]
-        return sorted(filter(self.takes, [*tiles, *seams]), key=lambda step: step.phase)
+        revisits = [replace(step, is_revisit=True) for step in tiles if self.has_revisits]
+        return sorted(filter(self.takes, [*tiles, *seams, *revisits]), key=lambda step: step.phase)
 
     def box(self, tile: Tile) -> Box:
         x, y = self.x + tile[0] * self.size, self.y + tile[1] * self.size

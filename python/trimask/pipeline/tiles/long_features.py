@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Callable
 
 import numpy as np
 
@@ -41,6 +42,8 @@ CONTACT = 10
 """The weight of two long features that are too close, against one vote."""
 REACH = 8
 """Links from a fragment within which it is compared with others. Farther ones hardly bear on the same cells."""
+SeedLookup = Callable[[Tile, Index], Colors]
+"""Gives the seeds for some names of a tile."""
 
 
 @dataclass(frozen=True)
@@ -80,20 +83,26 @@ class LongFeatures:
         is_precolored = fragment_precolor != FREE
         self.precolor = uncolored(features.number)
         self.precolor[features.label[is_precolored]] = fragment_precolor[is_precolored]
+        self.must_stitch = bool((self.precolor[features.label] != fragment_precolor)[is_precolored].any())
+        """Whether one has different precolors in two tiles."""
 
-    def publish(self, store: Store, colors: Colors, phase: int) -> None:
+    def publish(self, store: Store, colors: Colors, phase: int, seeds: SeedLookup | None = None) -> None:
         """Write the rosters that hold from this phase on."""
         for k, tile in enumerate(self._tiles):
             feature = self._of_fragment[self._first_fragment[k] : self._first_fragment[k + 1]]
-            roster = Roster(int(self._first_name[k]), self.name[feature], self._is_slanted[feature], colors[feature])
+            own = np.arange(self._first_name[k], self._first_name[k + 1] - len(feature))
+            color = np.append(seeds(tile, own) if seeds else uncolored(len(own)), colors[feature])
+            roster = Roster(int(self._first_name[k]), self.name[feature], self._is_slanted[feature], color)
             store.save(roster_name(tile, phase), roster)
 
-    def elect(self, votes: Votes, masks: int) -> Colors:
+    def elect(self, votes: Votes, seeds: Colors, masks: int) -> Colors:
+        """A feature with a precolor or a seed keeps that."""
+        fixed = np.where(self.precolor == FREE, seeds, self.precolor)
         are_two = votes.u != votes.v
         pairs = Pairs(np.searchsorted(self.name, votes.u[are_two]), np.searchsorted(self.name, votes.v[are_two]))
-        colors = best_responses(self.precolor, pairs, votes.weight[are_two], masks)
+        colors = best_responses(fixed, pairs, votes.weight[are_two], masks)
         with suppress(OutOfTime):
-            colors = descend(Terms.pairs(pairs, votes.weight[are_two]), self.precolor, colors, masks)
+            colors = descend(Terms.pairs(pairs, votes.weight[are_two]), fixed, colors, masks)
         return colors
 
 
@@ -112,7 +121,7 @@ def vote(store: Store, grid: Grid, settings: Settings, bins: Bins, tile: Tile) -
 
 def _trial(view: View, bins: Bins, settings: Settings) -> Votes:
     """Color the tile alone, with its fragments unstitched, and compare those that bear on the same cells."""
-    settings = replace(settings, method=DEFAULT_METHOD)
+    settings = replace(settings, method=DEFAULT_METHOD, is_thorough=False)
     scene = steps.find_neighbors(replace(view.drawing, precolors=Precolors.none()), settings)
     in_core = steps.select_features(scene, replace(settings, stitches=True), held=scene.graph.fixed).features
     if (in_core & view.is_fragment).sum() < 2:

@@ -23,8 +23,9 @@ STARTED = "started"
 @dataclass(frozen=True)
 class Task:
     work: Callable[[], None]
+    store: Store
     results: tuple[str, ...]
-    """The names of what it saves."""
+    """The names of what it saves there."""
 
 
 def _in_worker(store: Store, expected: dict[str, str], deadline: float | None, work: Callable[[], None]) -> None:
@@ -54,10 +55,10 @@ class Runner:
     def due(self, tasks: Sequence[Task]) -> list[Task]:
         """Those of one pass's tasks that have to run."""
         if self.resuming:
-            tasks = [task for task in tasks if not all(map(self.store.has, task.results))]
+            tasks = [task for task in tasks if not all(map(task.store.has, task.results))]
         for task in tasks:
             for name in task.results:
-                self.store.discard(name)
+                task.store.discard(name)
         self.resuming = self.resuming and not tasks
         return list(tasks)
 
@@ -93,4 +94,4 @@ class Runner:
                 "of trimask and enough memory for a tile, and run again to resume."
             ) from error
         for name in task.results:
-            self.store.require(name)
+            task.store.require(name)

@@ -12,6 +12,7 @@ the *joined* segments that are solved. `label` leads from the second to the thir
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from ...errors import TrimaskError
 from ...flow import steps
 from ...flow.bounds import Bounds
 from ...flow.proof import prove
+from ...flow.unstitched import color_unstitched
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
 from ...geometry.sweep import touching_boxes
@@ -39,13 +41,14 @@ from .store import Store
 from .view import PRECOLOR_REMEDY, Patch, Stitches, View, home_first, load_view
 
 
-def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: Step) -> None:
-    """Saves the step's patch."""
+def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: Step, seconds: float | None) -> None:
+    """Saves the step's patch. Under a time limit, a revisit goes on for so many seconds."""
     patch = None
-    if not step.is_seam or (not out_of_time() and _is_hot(store, grid, step)):
-        solver = _Solver(_view_for(store, grid, settings, step), grid, settings, bins, step)
+    if not step.is_repair or (not out_of_time() and (step.is_revisit or _is_hot(store, grid, step))):
+        until = None if seconds is None else time.time() + seconds
+        solver = _Solver(_view_for(store, grid, settings, step), grid, settings, bins, step, until)
         patch = solver.solve(stitch_fragments=True) or solver.solve(stitch_fragments=False)
-        if patch is None and not step.is_seam:
+        if patch is None and not step.is_repair:
             raise TrimaskError(
                 "A long feature has two precolors with no room for a stitch between them." + PRECOLOR_REMEDY
             )
@@ -84,8 +87,10 @@ class _Split:
 
 
 class _Solver:
-    def __init__(self, view: View, grid: Grid, settings: Settings, bins: Bins, step: Step) -> None:
-        self.view, self.settings, self.bins, self.step = view, settings, bins, step
+    def __init__(self, view: View, grid: Grid, settings: Settings, bins: Bins, step: Step, until: float | None) -> None:
+        self.view, self.bins, self.step, self.until = view, bins, step, until
+        self.settings = replace(settings, is_thorough=False)  # That effort is for `polish` alone.
+        self.has_seeds = not grid.seeded.isdisjoint(step.tiles())
         self.area = grid.area(step)
         self.borders = Boxes.join([grid.box(tile).outline() for tile in step.tiles()])
         is_own_fragment = (view.is_home | step.is_seam) & ~view.is_slanted
@@ -98,10 +103,25 @@ class _Solver:
         scene, settings = self.scene, self.settings
         split = self._held(steps.cut(scene, self._candidates(self._selected(stitch_fragments)), settings))
         joined = join_across_borders(self.view, split.segments)
-        coloring = steps.solve(scene, joined.segments, steps.reduce(joined.segments.problem), self.bins, settings)
+        segments = joined.segments
+        hint = self._hint(segments.graph, merged_colors(split.present, joined.label))
+        coloring = steps.solve(scene, segments, steps.reduce(segments.problem), self.bins, settings, hint)
+        coloring = steps.review(segments, coloring, settings)
+        if self.step.is_revisit:
+            coloring = steps.polish(segments, coloring, settings, until=self.until)
         if not self._keeps_held_colors(split, joined.label, coloring.colors):
             return None
-        return self._patch(split, joined, coloring._replace(colors=self._balanced(joined.segments, coloring.colors)))
+        return self._patch(split, joined, coloring._replace(colors=self._balanced(segments, coloring.colors)))
+
+    def _hint(self, graph: Graph, present: Colors) -> Colors | None:
+        """The present colors, completed without stitches. Without seeds, too few are there in a tile's first step."""
+        if self.step.is_repair:
+            return present
+        if not self.has_seeds:
+            return None
+        piece = graph.pieces(present)
+        pieces = graph.with_fixed(np.where(graph.is_fixed, graph.fixed, present)).mapped(piece)
+        return color_unstitched(Graph.unstitched(pieces.fixed, pieces.contacts), self.settings.rules).colors[piece]
 
     def _patch(self, split: _Split, joined: Joined, coloring: steps.Coloring) -> Patch:
         graph, label = joined.segments.graph, joined.label
@@ -110,7 +130,7 @@ class _Solver:
         # These run over the joined segments.
         before = merged_colors(split.present, label)
         after = coloring.colors
-        if self.step.is_seam:
+        if self.step.is_repair:
             after = graph.cheaper_of(before, after, self.settings.rules)
         has_held_surroundings = coloring.bounds.reached_from(label[~split.is_free | is_fragment])
         is_hot = graph.costly(coloring.colors) & has_held_surroundings
@@ -131,7 +151,7 @@ class _Solver:
     def _proven(self, split: _Split, joined: Joined, bounds: Bounds) -> Bounds:
         """Each bound counts once in the chip: in the step of the tile that has all of its component."""
         count, label = len(joined.segments.graph), joined.label
-        counts_elsewhere = marked(count, label[~self.view.is_home[split.polygon] | self.step.is_seam])
+        counts_elsewhere = marked(count, label[~self.view.is_home[split.polygon] | self.step.is_repair])
         polygon = np.empty(count, np.int64)
         polygon[label] = split.polygon
         return prove(bounds.without(counts_elsewhere), polygon, self.scene, self.settings)

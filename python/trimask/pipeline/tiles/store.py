@@ -9,7 +9,7 @@ import os
 import socket
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cache
 from typing import IO, Any, TypeVar, get_type_hints
 
@@ -38,7 +38,7 @@ def _rebuilt(kind: Any, file: IO[bytes]) -> Any:
     if hasattr(kind, "__dataclass_fields__"):
         return kind(*(_rebuilt(inner, file) for inner in _field_types(kind).values()))
     array = np.load(file, allow_pickle=False)
-    return array.item() if kind in (int, str) else array
+    return array.item() if kind in (bool, int, str) else array
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,18 @@ class Store:
     """A key in each file's name, so that a stray worker of another run cannot pass its results off as ours."""
     patience: float = 0
     """Seconds for which a file that another machine wrote may stay out of sight."""
+    branch: str = ""
+    """Tells apart the results of passes that run twice. What both times share is on the trunk."""
+
+    def on_branch(self, branch: str) -> Store:
+        return replace(self, branch=f"{branch}-")
+
+    @property
+    def trunk(self) -> Store:
+        return replace(self, branch="")
 
     def path(self, name: str) -> str:
-        return os.path.join(self.folder, f"{name}.{self.run}.trimask")
+        return os.path.join(self.folder, f"{self.branch}{name}.{self.run}.trimask")
 
     def has(self, name: str) -> bool:
         """Only for deciding what to compute. A result that is needed is never optional: `load` it."""

@@ -68,6 +68,10 @@ def tile_name(kind: str, tile: Tile) -> str:
     return f"{kind}-{tile[0]}-{tile[1]}"
 
 
+def tile_names(tile: Tile, *kinds: str) -> tuple[str, ...]:
+    return tuple(tile_name(kind, tile) for kind in kinds)
+
+
 def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, measure_width: bool, count_first: bool) -> None:
     """Saves the tile's sheet and digest. `count_first` is for an input of which one tile might have too many shapes."""
     box = grid.box(tile)

@@ -28,7 +28,7 @@ PRECOLOR_REMEDY = (
     "stitch. Then try another tile-size, or none."
 )
 VOTE = -1
-"""The phase before the first tile is solved, in which long features get their masks."""
+"""The phase before the first tile is solved, with the drafts, the seeds and the votes."""
 NOT_LONG = -1
 
 
@@ -72,8 +72,9 @@ class Roster:
     """Of its first polygon. The others follow."""
     long_feature: Index
     is_slanted: Mask
+    """For each fragment: the name of its long feature, and that one's shape."""
     color: Colors
-    """For each fragment: the name of its long feature, and that one's shape and mask."""
+    """For each polygon: its seed or its long feature's mask, or else FREE."""
 
 
 @dataclass(frozen=True)
@@ -154,7 +155,8 @@ def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phas
     views = []
     for tile in tiles:
         if tile in grid.drawn:
-            sheet, roster = store.load(tile_name("sheet", tile), Sheet), store.load(roster_name(tile, phase), Roster)
+            sheet = store.trunk.load(tile_name("sheet", tile), Sheet)
+            roster = (store.trunk if phase == VOTE else store).load(roster_name(tile, phase), Roster)
             patches = [patch_of(step) for step in grid.steps_changing(tile) if step.phase < phase]
             whole = _patched(sheet, roster, patches, is_home=tile == tiles[0])
             views.append(whole.take(meets_any(area, sheet.bounds)))
@@ -163,7 +165,7 @@ def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phas
 
 def _patched(sheet: Sheet, roster: Roster, patches: list[Patch], *, is_home: bool) -> View:
     count = len(sheet.bounds)
-    color, stitches = np.append(uncolored(sheet.owned), roster.color), Stitches.none()
+    color, stitches = roster.color, Stitches.none()
     for patch in patches:
         polygon = patch.name - roster.first_name
         is_ours = (polygon >= 0) & (polygon < count)

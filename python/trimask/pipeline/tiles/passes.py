@@ -1,0 +1,170 @@
+"""The passes between the survey and the output. Each is a set of independent tasks.
+
+    drafts.py          color each tile alone, without stitches
+    seeding.py         color the domains that cross tiles, wave by wave
+    long_features.py   give each feature that crosses tiles a mask
+    solving.py         four phases of tiles, four of seams, and for a thorough effort four of tiles again
+    tally.py           cut out the pieces, and count
+
+Allowing stitches must not raise the cost. Where the drafts cannot rule that out, the last three passes run a second
+time without stitches, on a branch of the store, and the cheaper result is kept.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...config.methods import DEFAULT_METHOD
+from ...config.settings import Settings
+from ...flow.outcome import Conflicts
+from ...geometry.bins import Bins
+from ...geometry.boxes import Boxes
+from ...runtime.progress import current, out_of_time, seconds_to_spend
+from .bound import ChipBound, chip_bound
+from .drafts import Draft, draft_tile
+from .grid import PHASES, TILE_PHASES, Grid, Step, Tile
+from .long_features import LongFeatures, Votes, vote
+from .runner import Runner, Task
+from .seeding import Seeds, seed_tile, waves
+from .solving import solve_step
+from .store import Store
+from .survey import Digest, tile_name, tile_names
+from .tally import Tally, chip_conflicts, tally_tile
+from .view import VOTE, Patch, home_first
+
+PHASE_STAGES = ("tiles", "seams", "polish")
+PHASE_BEGINS = np.interp(np.arange(PHASES + 1) / TILE_PHASES, [0, 1, 2, 3], [0.4, 0.7, 0.78, 0.8])
+"""The share of a run that is done before each phase."""
+
+
+@dataclass(frozen=True)
+class Colored:
+    """A chip with masks. The polygons are in the store."""
+
+    store: Store
+    bound: ChipBound
+    notes: set[str]
+    tallies: list[Tally]
+    conflicts: Conflicts
+    stitches: Boxes
+
+    def cost(self, settings: Settings) -> int:
+        return settings.rules.conflict * len(self.conflicts) + settings.rules.stitch * len(self.stitches)
+
+
+class Passes:
+    def __init__(self, runner: Runner, grid: Grid, bins: Bins, digests: dict[Tile, Digest]) -> None:
+        self.runner, self.grid, self.bins, self.digests = runner, grid, bins, digests
+        self.long_features = LongFeatures(digests)
+
+    def color(self, settings: Settings) -> Colored:
+        store = self.runner.store
+        self.long_features.publish(store, self.long_features.precolor, VOTE)
+        drafts = self._draft(settings)
+        if settings.method == DEFAULT_METHOD:  # Another method would not start from the seeds, and be walled in.
+            self._seed(settings, waves(drafts))
+        unstitched = replace(settings, stitches=False)
+        if not settings.stitches or not any([draft.can_stitch for draft in drafts.values()]):
+            return self._color(store, unstitched)
+
+        stitched = self._color(store, settings)
+        must_stitch = self.long_features.must_stitch or any([draft.must_stitch for draft in drafts.values()])
+        if must_stitch or out_of_time() or stitched.cost(settings) <= sum(draft.floor for draft in drafts.values()):
+            return stitched
+        rival = self._color(store.on_branch("unstitched"), unstitched)
+        if rival.cost(settings) < stitched.cost(settings):
+            return replace(rival, bound=stitched.bound)  # The rival's own bound knows nothing of stitches.
+        return stitched
+
+    def _draft(self, settings: Settings) -> dict[Tile, Draft]:
+        store, grid = self.runner.store, self.grid
+        tasks = [
+            Task(partial(draft_tile, store, grid.around(tile), settings, tile), store, tile_names(tile, "draft"))
+            for tile in self.digests
+        ]
+        self.runner.run("drafts", (0.25, 0.32), tasks)
+        return {tile: store.load(tile_name("draft", tile), Draft) for tile in self.digests}
+
+    def _seed(self, settings: Settings, wave_of: dict[Tile, int]) -> None:
+        in_wave: list[list[Task]] = [[] for _ in range(max(wave_of.values(), default=-1) + 1)]
+        for tile, wave in wave_of.items():
+            earlier = [other for other in home_first(tile) if wave_of.get(other, wave) < wave]
+            work = partial(seed_tile, self.runner.store, self.grid.around(tile), settings, earlier, tile)
+            in_wave[wave].append(Task(work, self.runner.store, tile_names(tile, "seeds")))
+        done = np.linspace(0.32, 0.36, len(in_wave) + 1)
+        for wave, tasks in enumerate(in_wave):
+            self.runner.run("seeds", (done[wave], done[wave + 1]), tasks)
+        self.grid = replace(self.grid, seeded=frozenset(wave_of))
+
+    def _color(self, store: Store, settings: Settings) -> Colored:
+        self._color_long_features(store, settings)
+        steps = self._solve(store, settings)
+        tasks = [
+            Task(
+                partial(tally_tile, store, self.grid.around(tile), settings, self.bins, tile),
+                store,
+                tile_names(tile, "masks", "counts"),
+            )
+            for tile in self.digests
+        ]
+        self.runner.run("tally", (0.8, 0.92), tasks)
+        tallies = [store.load(tile_name("counts", tile), Tally) for tile in self.digests]
+        stitches = Boxes.join([tally.stitches for tally in tallies])
+        claims, notes = [], set()
+        for step in steps:
+            patch = store.load(step.name, Patch)
+            claims.append((step.phase, patch.claims))
+            notes.update(patch.notes.splitlines())
+        return Colored(store, chip_bound(claims), notes, tallies, chip_conflicts(tallies), stitches)
+
+    def _color_long_features(self, store: Store, settings: Settings) -> None:
+        runner, features = self.runner, self.long_features
+        voters = [tile for tile, digest in self.digests.items() if digest.fragments]
+        tasks = [
+            Task(
+                partial(vote, store, self.grid.around(tile), settings, self.bins, tile),
+                store,
+                tile_names(tile, "votes"),
+            )
+            for tile in voters
+        ]
+        runner.run("rails", (0.36, 0.4), tasks)
+
+        def seeds_of(tile: Tile) -> Seeds:
+            return store.trunk.load(tile_name("seeds", tile), Seeds) if tile in self.grid.seeded else Seeds.join([])
+
+        def count_votes() -> None:
+            votes = Votes.join([store.load(tile_name("votes", tile), Votes) for tile in voters])
+            seeds = Seeds.join([seeds_of(tile).among(features.name) for tile in voters])
+            store.save("rails", features.elect(votes, seeds.of(features.name), settings.masks))
+
+        for task in runner.due([Task(count_votes, store, ("rails",))]):
+            task.work()
+        features.publish(store, store.load("rails", np.ndarray), 0, lambda tile, names: seeds_of(tile).of(names))
+
+    def _solve(self, store: Store, settings: Settings) -> list[Step]:
+        """Returns the steps that were taken."""
+        grid = self.grid
+        steps = sorted(
+            {step for tile in grid.drawn for step in grid.steps_changing(tile)}, key=lambda s: (s.row, s.column)
+        )
+        for phase in sorted({step.phase for step in steps}):
+            chosen, tasks = [step for step in steps if step.phase == phase], []
+            seconds = _seconds_for_each(len(chosen), phases_left=PHASES - phase)
+            for step in chosen:
+                around = grid.around((step.column, step.row))
+                tasks.append(
+                    Task(partial(solve_step, store, around, settings, self.bins, step, seconds), store, (step.name,))
+                )
+            self.runner.run(PHASE_STAGES[phase // TILE_PHASES], (PHASE_BEGINS[phase], PHASE_BEGINS[phase + 1]), tasks)
+        return steps
+
+
+def _seconds_for_each(tasks: int, phases_left: int) -> float | None:
+    """A task's share of the time that is left, or None without a limit."""
+    seconds = seconds_to_spend()
+    turns = -(-tasks // current().workers)
+    return None if seconds is None else seconds / phases_left / turns
