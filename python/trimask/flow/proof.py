@@ -20,7 +20,7 @@ import numpy as np
 from ..config.settings import Settings
 from ..methods.elimination.budget import budget_of
 from ..methods.elimination.solver import solve
-from ..runtime.arrays import Costs, Index, Mask, lookup, renumber, smallest_within, totals
+from ..runtime.arrays import Costs, Index, Mask, lookup, renumber, totals
 from ..runtime.progress import out_of_time
 from ..stitches.candidates import Selection
 from ..stitches.scene import Scene
@@ -28,7 +28,8 @@ from . import steps
 from .bounds import PEELED, Bounds
 
 RELAXED_SEGMENTS = 1000
-"""The segments to solve again: so many, and the budget's share of all. More would raise the bound and the time."""
+"""So many segments may be solved again, and the budget's share of all. Where more would have to be, no proof is in
+reach, and a part of one is not worth its time."""
 
 
 def relaxed_bound(scene: Scene, chosen: Mask, settings: Settings) -> Costs:
@@ -42,17 +43,15 @@ def relaxed_bound(scene: Scene, chosen: Mask, settings: Settings) -> Costs:
 
 
 def prove(bounds: Bounds, feature: Index, scene: Scene, settings: Settings) -> Bounds:
-    """Raise the bounds of the smallest improvable components by their relaxation. `feature` runs over the segments."""
+    """Raise the bounds of the improvable components by their relaxation. `feature` runs over the segments."""
     in_core = bounds.component != PEELED
-    size = np.bincount(bounds.component[in_core], minlength=len(bounds.value))
-    limit = RELAXED_SEGMENTS + budget_of(settings).relaxed_share * len(feature)
-    is_affordable = smallest_within(size * bounds.is_improvable, limit)
-    if not is_affordable.any() or out_of_time():
+    size = lookup(bounds.is_improvable, bounds.component, dropped=False).sum()
+    if not 0 < size <= RELAXED_SEGMENTS + budget_of(settings).relaxed_share * len(feature) or out_of_time():
         return bounds
 
     component_of_feature = np.full(len(scene.features), PEELED)
     component_of_feature[feature[in_core]] = bounds.component[in_core]
-    chosen = lookup(is_affordable, component_of_feature, dropped=False)
+    chosen = lookup(bounds.is_improvable, component_of_feature, dropped=False)
     with_neighbors = scene.graph.grown(chosen)  # A feature's candidates depend on all its neighbors.
     local = Scene.of(replace(scene.drawing, features=scene.features.select(with_neighbors)), settings.distance)
     chosen_in_local = chosen[with_neighbors]

@@ -45,7 +45,7 @@ from ..runtime.arrays import Colors, Costs, Index, Mask, changes, marked, totals
 from ..runtime.pairs import Pairs, distinct_pairs, pack, pair_keys
 from ..runtime.progress import optional_checkpoint
 from ..runtime.sorting import contains, sort_order
-from .excuses import NO_EXCUSE, Excuses, find_excuses
+from .excuses import MAX_EARLIER, NO_EXCUSE, Excuses, find_excuses
 from .forest import Forest
 from .model import Graph, uncolored
 from .terms import Terms
@@ -102,7 +102,7 @@ class _Group(NamedTuple):
     is_far: Mask
 
 
-def build_charges(graph: Graph, rules: Rules) -> Charges:
+def build_charges(graph: Graph, rules: Rules, max_earlier: int = MAX_EARLIER) -> Charges:
     """The charges add up to `graph.cost`, but for those that are not exact and for blind contacts."""
     forest = Forest.of(graph)
     contacts = _contacts_to_charge(graph, forest)
@@ -114,7 +114,7 @@ def build_charges(graph: Graph, rules: Rules) -> Charges:
     for batch in _batches_of_whole_features(graph.feature[contacts.u]):
         optional_checkpoint()
         some = Pairs(contacts.u[batch], contacts.v[batch])
-        excuses = find_excuses(some, graph.feature, forest)
+        excuses = find_excuses(some, graph.feature, forest, max_earlier)
         is_exact[batch] &= excuses.are_all
         is_blind[batch] = excuses.is_blind
         for terms, contact, is_far in _conflict_terms(some, excuses, rules.conflict):

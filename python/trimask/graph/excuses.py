@@ -80,11 +80,10 @@ class Sets(NamedTuple):
 
     def include(self, outer: Index, inner: Index) -> Mask:
         """Whether each set `outer[k]` has all members of the set `inner[k]`."""
-        outer_members = self.members[outer]
+        outer_members = self.members[outer].T.copy()  # `any` is several times faster across long rows than along short.
         has_all = np.ones(len(outer), bool)
-        for column in range(int(self.size[inner].max(initial=0))):
-            member = self.members[inner, column]
-            has_all &= (member == PAD) | (outer_members == member[:, None]).any(axis=1)
+        for member in self.members[inner, : int(self.size[inner].max(initial=0))].T.copy():
+            has_all &= (member == PAD) | (outer_members == member).any(axis=0)
         return has_all
 
 
@@ -111,14 +110,14 @@ class _Leads(NamedTuple):
     from_b: Index
 
 
-def find_excuses(contacts: Pairs, feature: Index, forest: Forest) -> Excuses:
+def find_excuses(contacts: Pairs, feature: Index, forest: Forest, max_earlier: int = MAX_EARLIER) -> Excuses:
     """For contacts `(a, b)` with `a < b`, sorted by their pair of features and then by `a` and `b`."""
     a, b = contacts
     count = len(a)
     is_inner = feature[a] == feature[b]
     inner = np.flatnonzero(is_inner)
     one_piece = _Leads(inner, from_a=b[inner], from_b=b[inner])
-    counted_already, saw_all_earlier = _earlier_contacts(contacts, is_inner, feature, forest.parent)
+    counted_already, saw_all_earlier = _earlier_contacts(contacts, is_inner, feature, forest.parent, max_earlier)
     contact, from_a, from_b = (np.concatenate(column) for column in zip(one_piece, *counted_already))
 
     path_a, path_b = forest.paths(a[contact], from_a), forest.paths(b[contact], from_b)
@@ -148,7 +147,9 @@ def find_excuses(contacts: Pairs, feature: Index, forest: Forest) -> Excuses:
     return Excuses(sets, chosen, saw_all_earlier & ~has_leftover, is_blind, own_path)
 
 
-def _earlier_contacts(contacts: Pairs, is_inner: Mask, feature: Index, parent: Index) -> tuple[list[_Leads], Mask]:
+def _earlier_contacts(
+    contacts: Pairs, is_inner: Mask, feature: Index, parent: Index, max_earlier: int
+) -> tuple[list[_Leads], Mask]:
     """The excuses of the kind "counted already", and for each contact whether it met all the earlier ones.
 
     Comparing all contacts of two features would be quadratic. But mostly there is a contact one *step* toward the root:
@@ -172,7 +173,7 @@ def _earlier_contacts(contacts: Pairs, is_inner: Mask, feature: Index, parent: I
     earlier_of_a = place_in_run(starts_feature_pair | changes(a))
     to_compare = np.where(has_step_a, earlier_of_a, earlier_of_features)
     to_compare[has_step_a & has_step_b] = 0
-    compared = np.minimum(to_compare, MAX_EARLIER)
+    compared = np.minimum(to_compare, max_earlier)
     later, earlier = spread(np.arange(len(a)) - compared, compared)
     step_b_stands_for_it = has_step_b[later] & (b[earlier] < b[later])
     later, earlier = later[~step_b_stands_for_it], earlier[~step_b_stands_for_it]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...config.settings import Settings
+from ...graph.excuses import MAX_EARLIER
 
 
 @dataclass(frozen=True)
@@ -20,10 +21,14 @@ class Budget:
     bound_spare: int
     bound_radius: int
     """Tables and windows for the bound on conflicts."""
+    bound_earlier: int
+    """In place of MAX_EARLIER (`graph/excuses.py`) for that bound. It leaves out the contacts that need more."""
     relaxed_share: float
     """The share of all segments that the proof may solve again with all their candidates."""
     bounds_every_cost: bool = False
     """Whether the whole cost gets a bound of its own even where it is mostly conflicts."""
+    passes: int = 1000
+    """Over windows, at most. They end by themselves when they stop gaining."""
     seed: int = 0
     """Another seed breaks ties in another way."""
 
@@ -31,11 +36,12 @@ class Budget:
 NORMAL = Budget(
     table=3**8,
     start_spare=10_000_000,
-    window_spare=3_000_000,
-    radius=4,
-    bound_table=3**8,
+    window_spare=int(__import__("os").environ.get("WS", 3000)) * 1000,
+    radius=3,
+    bound_table=3**7,
     bound_spare=3_000_000,
     bound_radius=2,
+    bound_earlier=8,
     relaxed_share=0.02,
 )
 THOROUGH = Budget(
@@ -46,6 +52,7 @@ THOROUGH = Budget(
     bound_table=3**11,
     bound_spare=100_000_000,
     bound_radius=4,
+    bound_earlier=MAX_EARLIER,
     relaxed_share=1,
 )
 

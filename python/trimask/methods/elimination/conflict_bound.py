@@ -37,6 +37,8 @@ from .budget import NORMAL, Budget
 from .ordering import Effort
 from .window_bound import least_sum
 
+CROWDED = 0.5
+"""With this share of all segments near a conflict, going farther only merges the knots into one that is too wide."""
 MAX_ROUNDS = 30
 """Of step 3. What is left after them only takes more time."""
 MAX_HARMLESS_CUTS = 3
@@ -71,7 +73,10 @@ class Knots(NamedTuple):
 def find_knots(problem: Problem, colors: Colors, among: Mask, budget: Budget = NORMAL) -> Knots:
     """`problem` is as it was before any reduction, and `among` marks the segments to consider."""
     graph = problem.graph
-    near_conflicts = graph.grown(graph.ends_of(graph.conflicting_contacts(colors)) & among, budget.bound_radius)
+    near_conflicts = graph.grown(graph.ends_of(graph.conflicting_contacts(colors)) & among)
+    for _ in range(budget.bound_radius - 1):
+        if near_conflicts.mean() < CROWDED:
+            near_conflicts = graph.grown(near_conflicts)
     contacts = _tight_contacts(graph, near_conflicts & among & ~problem.is_coarse, problem.masks)
     in_a_knot = graph.ends_of(contacts)
     if not in_a_knot.any():
@@ -113,7 +118,7 @@ def _least_conflicts(problem: Problem, budget: Budget) -> Counts:
     graph = problem.graph
     if not len(graph.contacts.u):
         return np.zeros(len(graph), np.int64)
-    charges = build_charges(graph, Rules(problem.masks, conflict=1, stitch=0))
+    charges = build_charges(graph, Rules(problem.masks, conflict=1, stitch=0), budget.bound_earlier)
     is_counted = charges.is_exact & charges.having(charges.terms.weight != 0) & charges.lying_within(~problem.is_coarse)
     effort = Effort(problem.masks, budget.bound_table, budget.bound_spare)
     return least_sum(graph, charges, is_counted, ~graph.is_fixed, np.maximum(graph.fixed, 0), effort)

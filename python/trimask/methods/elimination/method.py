@@ -32,7 +32,7 @@ class Elimination(Method):
         return Solution(found.colors, found.bound)
 
     def improve(self, problem: Problem, colors: Colors, doubtful: Mask, settings: Settings) -> Colors:
-        return restore(problem, colors, windows_to_restore(problem, doubtful), settings.rules, budget_of(settings))
+        return restore(problem, colors, windows_to_restore(problem, doubtful), settings.rules)
 
     def polish(self, problem: Problem, colors: Colors, is_unproven: Mask, settings: Settings, number: int) -> Colors:
         return polish(problem, colors, is_unproven, settings.rules, number)

@@ -17,8 +17,6 @@ which names this large neighborhood search.
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from ...runtime.arrays import renumber
@@ -42,7 +40,7 @@ def refine(search: Search, start: Start) -> None:
     tries = np.where(graph.grown(start.is_unsure, NEARBY), TRIES, 0)
     # A separator is reluctant to be one again, so that each pass tries others. That halves with each pass.
     added_reluctance = np.where(graph.hubs(), HUB_RELUCTANCE, 0.0)
-    for number in itertools.count(1):
+    for number in range(1, search.budget.passes + 1):
         piece = graph.pieces(colors)
         was_corrected = search.correct_terms(colors, piece)
         tries[graph.grown(was_corrected, NEARBY)] = TRIES

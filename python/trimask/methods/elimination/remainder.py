@@ -57,8 +57,10 @@ class Remainder:
 
     def local_minima(self, is_eligible: Mask, score: Array) -> Mask:
         """The eligible vertices that score lower than all their eligible neighbors. No two of them are neighbors."""
-        rivalries = np.flatnonzero(is_eligible[self._source] & is_eligible[self._target])
-        own, rival = self._source[rivalries], self._target[rivalries]
+        eligible = np.flatnonzero(is_eligible)
+        own, rival = eligible.repeat(self.degree[eligible]), self._neighbors(eligible)
+        rivalries = np.flatnonzero(is_eligible[rival])
+        own, rival = own[rivalries], rival[rivalries]
         loses = (score[own] > score[rival]) | ((score[own] == score[rival]) & (own > rival))
         chosen = is_eligible.copy()
         chosen[own[loses]] = False
@@ -91,9 +93,9 @@ class Remainder:
     def _remove(self, chosen: Mask, neighbors: Index, new_edges: Pairs) -> None:
         self._is_fill_stale[neighbors] = True
         self._has_edge[self._slot(self.noise[new_edges.u], self.noise[new_edges.v])] = True
-        number = (~chosen).cumsum() - 1
-        survives = ~(chosen[self._source] | chosen[self._target])
-        old_keys = pack(number[self._source], number[self._target])[survives]
+        number = np.where(chosen, -1, (~chosen).cumsum() - 1)
+        old_keys = pack(number.repeat(self.degree), number.take(self._target))  # A -1 at either end makes it negative.
+        old_keys = old_keys[old_keys >= 0]
         u, v = number[new_edges.u], number[new_edges.v]
 
         staying = np.flatnonzero(~chosen)

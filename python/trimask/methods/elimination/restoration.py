@@ -27,7 +27,7 @@ from ...graph.reductions.base import Problem
 from ...graph.reductions.chain import reduce_graph
 from ...runtime.arrays import Colors, Index, Mask, inverse, label_count, marked, renumber, smallest_within
 from ...runtime.sorting import sort_order
-from .budget import NORMAL, Budget
+from .budget import NORMAL
 from .solver import solve
 
 RADIUS = 3
@@ -35,11 +35,13 @@ RADIUS = 3
 RESTORED_SEGMENTS = 2000
 RESTORED_SHARE = 0.05
 """The segments to solve again: so many, and this share of all. More would lower the cost a little, and take longer."""
+BUDGET = replace(NORMAL, start_spare=500_000, window_spare=500_000, passes=0)
+"""The windows are many and small. Larger tables, and refining the start, took three times as long for little more."""
 CLASH_ROUNDS = 4
 """A window that still has a clash after so many solutions keeps its present colors."""
 
 
-def restore(problem: Problem, colors: Colors, is_free: Mask, rules: Rules, budget: Budget = NORMAL) -> Colors:
+def restore(problem: Problem, colors: Colors, is_free: Mask, rules: Rules) -> Colors:
     """Colors that cost no more, and differ only in the free segments. `problem` is as it was before any reduction."""
     graph = problem.graph
     is_free = is_free & ~graph.is_fixed
@@ -49,7 +51,7 @@ def restore(problem: Problem, colors: Colors, is_free: Mask, rules: Rules, budge
     label = _labels_around(graph, colors, is_free)
     local = replace(problem, graph=held).mapped(label)
     present = merged_colors(colors, label)
-    solved = local.graph.cheaper_of(present, _solved_without_clashes(local, present, rules, budget), rules)
+    solved = local.graph.cheaper_of(present, _solved_without_clashes(local, present, rules), rules)
     restored = np.where(is_free, solved[label], colors)
     # Two pieces may also meet beyond the features that took part, so the whole graph has the last word.
     return graph.cheaper_of(colors, restored, rules)
@@ -63,7 +65,7 @@ def _labels_around(graph: Graph, colors: Colors, is_free: Mask) -> Index:
     return renumber(marked(label_count(stretch), stretch[takes_part]))[stretch]
 
 
-def _solved_without_clashes(problem: Problem, present: Colors, rules: Rules, budget: Budget) -> Colors:
+def _solved_without_clashes(problem: Problem, present: Colors, rules: Rules) -> Colors:
     graph = problem.graph
     is_present = graph.stitches(present)
     rank = inverse(sort_order(is_present, problem.merit))
@@ -72,7 +74,7 @@ def _solved_without_clashes(problem: Problem, present: Colors, rules: Rules, bud
         label = graph.joined(is_dropped)
         core = reduce_graph(problem.mapped(label), lossless=True)
         hint = core.restrict(graph.mapped(label), merged_colors(present, label))
-        colors = core.invert(solve(core.problem, rules, hint, budget, with_bound=False).colors)[label]
+        colors = core.invert(solve(core.problem, rules, hint, BUDGET, with_bound=False).colors)[label]
         is_stitch = graph.stitches(colors)
         first, second = problem.clashes.take(is_stitch[problem.clashes.u] & is_stitch[problem.clashes.v])
         if not len(first):

@@ -69,14 +69,10 @@ def solve(
 
     with suppress(OutOfTime):  # Both `best` and `bound` are valid at any time.
         search = Search(problem, rules, best, budget)
-        start = find_start(search)
+        start = find_start(search, hint)
         best.offer(start.colors)
         bound += start.bound
-        if hint is None:
-            grown = _grown(search, start)
-            start = start.replaced(search, grown, best.cost_of(grown) < best.cost_of(start.colors))
-        else:  # In a wide component, windows get further from the hint even where it costs more at first.
-            start = start.replaced(search, hint, start.is_wide | (best.cost_of(hint) < best.cost_of(start.colors)))
+        start = start.or_else(search, _grown(search, start) if hint is None else hint)
         refine(search, start)
         _remove_walls(search, start)
         if with_bound:

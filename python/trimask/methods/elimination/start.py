@@ -39,13 +39,16 @@ class Start:
     bound: Costs
     """For the components that needed no concession and have no coarse segment, booked to their segments."""
 
-    def replaced(self, search: Search, other: Colors, is_chosen: Mask) -> Start:
-        """With the other colors in the chosen components, unless they are solved. Nothing is sure about those."""
-        is_taken = (is_chosen & ~self.is_solved)[search.best.components.label]
+    def or_else(self, search: Search, other: Colors) -> Start:
+        """With the other colors in the unsolved components where they cost less. Nothing is sure about those."""
+        best = search.best
+        is_cheaper = (best.cost_of(other) < best.cost_of(self.colors)) & ~self.is_solved
+        is_taken = is_cheaper[best.components.label]
         return replace(self, colors=np.where(is_taken, other, self.colors), is_unsure=self.is_unsure | is_taken)
 
 
-def find_start(search: Search) -> Start:
+def find_start(search: Search, hint: Colors | None) -> Start:
+    """Wide components take the hint, if any. Windows get further from it, even where it costs more at first."""
     graph, charges, components = search.graph, search.charges, search.best.components
     trunk = _trunk_cuts(graph)
     on_trunk = graph.ends_of(graph.cuts.take(trunk))
@@ -59,8 +62,13 @@ def find_start(search: Search) -> Start:
     window = Window.of(
         terms, variable, colors, reluctance, search.effort(search.budget.start_spare), group=graph.feature
     )
-    colors = window.solve(colors, ignore_separators=True)
-    colors = _color_greedily(graph, np.where(window.untied_separators, FREE, colors), search.rules)
+    is_wide = components.holding(window.untied_separators)
+    if hint is None:
+        colors = window.solve(colors, ignore_separators=True)
+        colors = _color_greedily(graph, np.where(window.untied_separators, FREE, colors), search.rules)
+    else:
+        window = window.holding(is_wide[components.label])
+        colors = np.where(window.untied_separators, hint, window.solve(colors, ignore_separators=True))
 
     is_unsure = window.separators | on_trunk
     is_exact = ~components.holding(is_unsure) & ~components.holding(charges.booked_to[~search.trusted_charges()])
@@ -69,7 +77,7 @@ def find_start(search: Search) -> Start:
     # The terms leave blind contacts out. That keeps the bound true, but the colors may have a conflict at one.
     blind_conflicts = charges.blind.take(search.blind_conflicts(colors, graph.pieces(colors)))
     is_solved = is_exact & ~components.holding(blind_conflicts.u)
-    return Start(colors, is_unsure, components.holding(window.untied_separators), is_solved, bound)
+    return Start(colors, is_unsure, is_wide, is_solved, bound)
 
 
 def _trunk_cuts(graph: Graph) -> Index:

@@ -7,8 +7,6 @@ what costs, and touch neither a coarse segment nor a separator.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...graph.costs import Charges
@@ -18,17 +16,19 @@ from .ordering import Effort
 from .search import HUB_RELUCTANCE, Search
 from .windows import Window
 
+WORTH_BOUNDING = 0.5
+"""The share of the cost that has to be stitches."""
+
 
 def window_bound(search: Search, proven: Costs) -> Costs:
     """Booked to the segments, and zero in the components that have a bound in `proven`: two bounds do not add up."""
     graph, best = search.graph, search.best
     is_wanted = (best.cost > 0) & (best.components.totals(proven) == 0)
-    if not search.budget.bounds_every_cost:
-        # Where most of the cost is conflicts, the bound on those (`conflict_bound.py`) does better.
-        stitch_cost = best.components.totals(graph.cost(best.colors, replace(search.rules, conflict=0)))
-        is_wanted &= 2 * stitch_cost > best.cost
+    cost = best.cost[is_wanted].sum()
     is_wanted = is_wanted[best.components.label]
-    if not is_wanted.any():
+    stitch_cost = search.rules.stitch * (graph.stitches(best.colors) & is_wanted[graph.cuts.u]).sum()
+    # Where most of the cost is conflicts, the bound on those (`conflict_bound.py`) does better.
+    if not cost or (stitch_cost < WORTH_BOUNDING * cost and not search.budget.bounds_every_cost):
         return np.zeros(len(graph), np.int64)
 
     around_costs = search.widely_around(graph.costly(best.colors) & is_wanted)

@@ -10,15 +10,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...graph.model import FREE
 from ...graph.terms import Terms
-from ...runtime.arrays import Colors, Index, Mask, Reals, label_count, lookup, renumber
+from ...runtime.arrays import Colors, Index, Mask, Reals, label_count, lookup, marked, renumber
 from .eliminate import eliminate
-from .ordering import Effort, Order, find_order
+from .ordering import SEPARATOR, Effort, Order, find_order
 
 DESCENT_PASSES = 8
 """At most so many windows in `descend`."""
@@ -70,6 +70,15 @@ class Window:
     def untied_separators(self) -> Mask:
         """The separators that follow no other variable."""
         return lookup(self.order.untied_separators, self.variable, dropped=False)
+
+    def holding(self, vertices: Mask) -> Window:
+        """With these vertices as untied separators too. They have to be whole components."""
+        order, is_held = self.order, marked(len(self.order.round), self.variable[vertices & (self.variable >= 0)])
+        rounds, tied_to = (
+            np.where(is_held, SEPARATOR, order.round),
+            np.where(is_held, np.arange(len(is_held)), order.tied_to),
+        )
+        return replace(self, order=Order(rounds, order.scopes.take(~is_held[order.scopes.u]), tied_to))
 
     def solve(self, colors: Colors, subset: Terms | None = None, *, ignore_separators: bool = False) -> Colors:
         """The best colors for the window's terms, or for a `subset` of them, given over the vertices.
