@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import compileall
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,27 +13,29 @@ from typing import Any
 import trimask
 from timing import HERE, measure, measure_openmpl, print_table, read_cases
 
-TABLES = (HERE.parent.parent / "shared" / "cases.csv", HERE.parent / "samples" / "cases.csv")
+SHARED = HERE.parent.parent / "shared"
+TABLES = [*filter(Path.exists, (SHARED / "cases.csv", SHARED / "goals.csv"))] or [HERE.parent / "samples" / "cases.csv"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
-    parser.add_argument("--cases", type=Path, default=next(filter(Path.exists, TABLES)), help="default: %(default)s")
+    parser.add_argument("--cases", type=Path, nargs="+", default=TABLES, help="default: " + " ".join(map(str, TABLES)))
     parser.add_argument("--only", nargs="+", metavar="NAME", help="names of cases or groups")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--openmpl", type=Path, metavar="PROGRAM", help="time this OpenMPL binary in the same run")
-    parser.add_argument("--study", choices=["speed-ups", "sdp-growth", "starts", "scale", "million", "chip"])
+    parser.add_argument("--study", choices=["speed-ups", "sdp-growth", "regular", "scale", "million", "chip"])
     arguments, extra = parser.parse_known_args()
-    for path in filter(None, (arguments.cases, arguments.openmpl)):
+    for path in filter(None, (*arguments.cases, arguments.openmpl)):
         if not path.is_file():
             parser.error(f"there is no file {path}")
     cases = [
         case
-        for case in read_cases(arguments.cases.resolve())
+        for table in arguments.cases
+        for case in read_cases(table.resolve())
         if not arguments.only or {case.name, case.group} & {*arguments.only}
     ]
     if not cases:
-        parser.error(f"no case of {arguments.cases} was chosen")
+        parser.error(f"no case of {' or '.join(map(str, arguments.cases))} was chosen")
     compileall.compile_dir(Path(trimask.__file__).parent, quiet=1)  # as an installation does
     if arguments.study:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
@@ -41,10 +44,14 @@ def main() -> None:
         STUDIES[arguments.study](cases, arguments.repeats)
         return
     algorithms = ("DL", "SDP") if arguments.openmpl else ()
+    failed = []
 
     def rows() -> Iterator[list[Any]]:
         for case in cases:
             found = measure(case, extra, arguments.repeats)
+            if found is None:
+                failed.append(case.name)
+                continue
             report = found.report
             peers = [measure_openmpl(case, arguments.openmpl, algorithm, arguments.repeats) for algorithm in algorithms]
             yield [
@@ -54,6 +61,8 @@ def main() -> None:
                     case.target,
                     report["cost"],
                     report["lower_bound"],
+                    report["conflicts"],
+                    report["conflicts_lower_bound"],
                     report["density"]["du_median"],
                 ),
                 *(f"{found.seconds:.2f}", f"{found.ratio:.1f}", round(found.mebibytes)),
@@ -66,12 +75,16 @@ def main() -> None:
         "Target",
         "Cost",
         "Lower bound",
+        "Conflicts",
+        "Unavoidable",
         "Median DU",
         "Seconds",
         "Time ÷ baseline",
         "Peak MiB",
     ]
     print_table(header + [f"OpenMPL {algorithm} ÷ baseline" for algorithm in algorithms], rows())
+    if failed:
+        sys.exit(f"These cases failed: {', '.join(failed)}.")
 
 
 if __name__ == "__main__":

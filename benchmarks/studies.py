@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
@@ -16,10 +18,7 @@ import trimask
 from klayout import db
 from scipy import sparse
 from timing import Case, measure, print_table
-from trimask.config.rules import Rules
-from trimask.graph.reductions.base import Problem
 from trimask.io.transfer import to_arrays
-from trimask.methods.elimination import method as elimination
 from trimask.methods.sdp import coloring
 from trimask.methods.sdp import program as sdp
 from trimask.methods.sdp.speed_ups import SPEED_UPS
@@ -86,25 +85,6 @@ def sdp_growth(cases: Sequence[Case], repeats: int) -> None:
         )
 
 
-def starts(cases: Sequence[Case], repeats: int) -> None:
-    """Refinement from the default method's own start, and from the SDP's coloring."""
-    solve = elimination.solve
-
-    def from_sdp(problem: Problem, rules: Rules) -> elimination.Proven:
-        graph = problem.graph
-        solver = coloring.BlockSolver(rules.stitch / rules.conflict, 0)
-        start = coloring.color_blocks(Weighted.of(graph), sparse.csr_matrix((len(graph), 0)), solver)
-        return solve(problem, rules, start)
-
-    def rows() -> Iterator[list[Any]]:
-        for case in cases:
-            own = _in_process([case], repeats)
-            with mock.patch.object(elimination, "solve", from_sdp):
-                yield [case.name, *own, *_in_process([case], repeats)]
-
-    print_table(["Case", "Cost from separators", "Seconds", "Cost from the SDP", "Seconds"], rows())
-
-
 def _copies(case: Case, columns: int, rows: int, folder: str, *, flat: bool) -> Case:
     shapes, dbu = case.shapes()
     layout = db.Layout()
@@ -136,7 +116,7 @@ def _rail(neighbors: int, folder: str) -> Case:
 def _sized(runs: Iterator[tuple[Case, list[str]]], repeats: int) -> None:
     def rows() -> Iterator[list[Any]]:
         for case, extra in runs:
-            found = measure(case, extra, repeats, baseline=not extra)
+            found = measure(case, extra, repeats, baseline=not extra) or sys.exit(f"{case.name} failed.")
             features, ratio = found.report["features"], None if extra else f"{found.ratio:.1f}"
             name = " ".join([case.name, *extra])
             yield [
@@ -159,6 +139,19 @@ def scale(cases: Sequence[Case], repeats: int) -> None:
         _sized(((case, []) for case in (*layouts, _rail(10_000, folder), _rail(100_000, folder))), repeats)
 
 
+def regular(cases: Sequence[Case], repeats: int) -> None:
+    """Those cases that `regular.py` beside their layouts can draw, with 10,000 and 100,000 sites."""
+
+    def drawn(case: Case, size: int, folder: str) -> Case:
+        path, tool = Path(folder) / f"{case.name}-{size}.gds", case.file.parent.parent / "tools" / "regular.py"
+        subprocess.run([sys.executable, tool, case.name, str(size), path], check=True, stdout=subprocess.DEVNULL)
+        return dataclasses.replace(case, name=f"{case.name} {size}", file=path)
+
+    kinds = [case for case in cases if case.name in ("tracks", "hex", "brick", "king")]
+    with tempfile.TemporaryDirectory() as folder:
+        _sized(((drawn(case, size, folder), []) for case in kinds for size in (100, 316)), repeats)
+
+
 def million(cases: Sequence[Case], repeats: int) -> None:
     """7 x 7 flat copies of each case."""
     with tempfile.TemporaryDirectory() as folder:
@@ -176,4 +169,4 @@ def chip(cases: Sequence[Case], repeats: int) -> None:
         _sized(runs, repeats)
 
 
-STUDIES = {study.__name__.replace("_", "-"): study for study in (speed_ups, sdp_growth, starts, scale, million, chip)}
+STUDIES = {study.__name__.replace("_", "-"): study for study in (speed_ups, sdp_growth, regular, scale, million, chip)}

@@ -30,10 +30,13 @@ class Case:
     overlap_nm: str
     min_piece_nm: str
     target: str = ""
+    masks: str = "3"
+    flags: tuple[str, ...] = ()
+    """Further ones, for the command line."""
 
     def options(self) -> dict[str, str]:
         lengths = {"distance": self.distance_nm, "overlap": self.overlap_nm, "min_piece": self.min_piece_nm}
-        return {"layer": self.layer, **{name: f"{value}nm" for name, value in lengths.items()}}
+        return {"layer": self.layer, "masks": self.masks, **{name: f"{value}nm" for name, value in lengths.items()}}
 
     def shapes(self) -> tuple[db.Region, float]:
         """The layer's shapes, flat but not merged, and the database unit."""
@@ -56,8 +59,16 @@ def read_cases(table: Path) -> list[Case]:
     if absent := {"name", "file", *columns} - set(rows.fieldnames or ()):
         sys.exit(f"{table} lacks the columns {', '.join(sorted(absent))}. Its first line is as in samples/cases.csv.")
     return [
-        Case(r["name"], r.get("group", ""), folder / r["file"], *(r[c] for c in columns), r.get("target", ""))
-        for r in rows
+        Case(
+            row["name"],
+            row.get("group", ""),
+            folder / row["file"],
+            *(row[column] for column in columns),
+            target=row.get("target") or "",
+            masks=row.get("masks") or "3",
+            flags=tuple((row.get("options") or "").split()),
+        )
+        for row in rows
     ]
 
 
@@ -109,7 +120,8 @@ def _paired(
     return Measurement(seconds, ratio, peak, json.loads(report.read_text()) if report.exists() else {})
 
 
-def measure(case: Case, extra: Sequence[str], repeats: int, *, baseline: bool = True) -> Measurement:
+def measure(case: Case, extra: Sequence[str], repeats: int, *, baseline: bool = True) -> Measurement | None:
+    """None if the run fails, after its message."""
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in case.options().items()]
     command = [
         sys.executable,
@@ -120,10 +132,11 @@ def measure(case: Case, extra: Sequence[str], repeats: int, *, baseline: bool = 
         "out.gds",
         *flags,
         "--report=report.json",
+        *case.flags,
         *extra,
     ]
     with tempfile.TemporaryDirectory() as folder:
-        return _paired(case, command, folder, repeats, 3600, baseline) or sys.exit(f"{case.name} failed.")
+        return _paired(case, command, folder, repeats, 3600, baseline)
 
 
 def measure_openmpl(case: Case, program: Path, algorithm: str, repeats: int) -> Measurement | None:
@@ -134,7 +147,7 @@ def measure_openmpl(case: Case, program: Path, algorithm: str, repeats: int) -> 
         layout.create_cell("TOP").shapes(layout.layer(1, 0)).insert(shapes)
         layout.write(os.path.join(folder, "in.gds"))
         command = [program.resolve(), "-in", "in.gds", "-out", "out.gds", "-uncolor_layer", 1, "-shape", "POLYGON"]
-        command += ["-coloring_distance", case.distance_nm, "-color_num", 3, "-algo", algorithm, "-use_stitch"]
+        command += ["-coloring_distance", case.distance_nm, "-color_num", case.masks, "-algo", algorithm, "-use_stitch"]
         return _paired(case, [*command, "-thread_num", os.cpu_count()], folder, repeats, OPENMPL_SECONDS, True)
 
 

@@ -104,6 +104,24 @@ def square(x, y):
     return pya.Box(x, y, x + 30, y + 30)
 
 
+def regular(kind, size, drop=0.0, seed=0):
+    """A layout that has a coloring without conflicts: its shapes on each mask of one, and the options for it."""
+    rng = np.random.default_rng(seed)
+    masks, distance = {"checkers": (2, 24), "staggered": (3, 30), "tracks": (3, 60), "square": (4, 35)}[kind]
+    witness = [pya.Region() for _ in range(masks)]
+    for row, column in itertools.product(range(size), range(size // 5 if kind == "tracks" else size)):
+        x, y, length = 36 * column, 36 * row, 18
+        if kind == "tracks":
+            x, length, mask = 500 * column + 170 * (row % 3) + int(rng.integers(60)), 380, row % 3
+        elif kind == "staggered":
+            x, mask = x + 18 * (row % 2), (column + 2 * (row % 2)) % 3
+        else:
+            mask = (row + column) % 2 if kind == "checkers" else 2 * (row % 2) + column % 2
+        if rng.random() >= drop:
+            witness[mask].insert(pya.Box(x, y, x + length, y + 18))
+    return witness, {"masks": masks, "distance": f"{distance}nm", "overlap": "6nm", "min_piece": "18nm"}
+
+
 def trio(cell="TOP"):
     """A layout with three squares on 1/0 that need three masks at 120 nm, and its cell."""
     layout = pya.Layout()
@@ -125,6 +143,7 @@ def assert_sound(drawn, masks, report, dbu=0.001):
     for name in ("features", "conflicts", "stitches"):
         assert report[name] == found[name], name
     assert report["lower_bound"] <= report["cost"]
+    assert report["conflicts_lower_bound"] <= min(report["conflicts"], report["lower_bound"])
     assert report["optimal"] == (report["lower_bound"] == report["cost"])
 
 

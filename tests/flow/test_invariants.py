@@ -6,6 +6,7 @@ import trimask
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import decomposed, layouts, region, same, sample
+from trimask.flow import steps
 
 rules = st.fixed_dictionaries(
     {
@@ -63,6 +64,27 @@ def test_balance_is_free(drawn):
     assert (balanced["conflicts"], balanced["stitches"]) == (plain["conflicts"], plain["stitches"])
 
 
+@settings(max_examples=settings().max_examples // 2)
+@given(layouts(extent=1400), st.sampled_from([2, 3, 4]), st.sampled_from([0, 0.1, 0.9, 3]))
+def test_allowing_stitches_never_raises_the_cost(drawn, masks, weight):
+    options = {"dbu": 0.001, "distance": "120nm", "masks": masks, "stitch_weight": weight}
+    stitched, whole = (trimask.decompose(drawn, no_stitches=off, **options).report["cost"] for off in (False, True))
+    assert stitched <= whole
+
+
+@pytest.mark.parametrize("options", [{}, {"effort": "thorough"}, {"method": "sdp"}])
+def test_a_method_that_stitches_badly_still_does_no_worse_than_without(options, monkeypatch):
+    sound = steps.solve
+
+    def spoiled(scene, segments, core, bins, settings, hint=None):
+        coloring = sound(scene, segments, core, bins, settings, hint)
+        return coloring._replace(colors=0 * coloring.colors) if settings.stitches else coloring
+
+    monkeypatch.setattr(steps, "solve", spoiled)
+    stitched, whole = (decomposed(sample("rows"), no_stitches=off, **options).report["cost"] for off in (False, True))
+    assert stitched <= whole
+
+
 def test_masks_do_not_depend_on_workers_or_on_the_order_of_shapes():
     rows = sample("rows")
     backwards = pya.Region([polygon.dup() for polygon in rows.each()][::-1])
@@ -71,7 +93,7 @@ def test_masks_do_not_depend_on_workers_or_on_the_order_of_shapes():
     )
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "sdp"}, {"tile_size": "8um", "workers": 1}])
+@pytest.mark.parametrize("options", [{}, {"method": "sdp"}, {"effort": "thorough"}, {"tile_size": "8um", "workers": 1}])
 def test_a_time_limit_leaves_sound_masks_and_no_claim(options):
     report = decomposed(sample("rows"), time_limit=0.001, **options).report
     assert not report["optimal"]

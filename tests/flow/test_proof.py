@@ -9,7 +9,7 @@ import pytest
 import trimask
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from support import TRIO, decomposed, explained_sets, graphs, region, sample, square
+from support import TRIO, decomposed, graphs, region, sample, square
 from trimask.config.rules import Lengths, Rules
 from trimask.flow import proof
 from trimask.geometry.boxes import Boxes
@@ -18,6 +18,7 @@ from trimask.graph.model import FREE
 from trimask.graph.reductions.base import Problem
 from trimask.graph.reductions.chain import reduce_graph
 from trimask.io.transfer import to_arrays
+from trimask.methods.elimination.conflict_bound import find_knots
 from trimask.methods.elimination.solver import solve
 from trimask.pipeline import job
 from trimask.runtime.pairs import Pairs
@@ -82,11 +83,14 @@ def test_no_coloring_with_all_candidates_undercuts_the_bound(relaxing, seed):
     with (
         mock.patch.object(spares, "MAX_VALLEYS", 1 if are_rails else spares.MAX_VALLEYS),
         mock.patch.object(model, "HUB_LINKS", 3 if are_rails else model.HUB_LINKS),
-        mock.patch.multiple(proof, RELAXED_SEGMENTS=1000 * relaxing, RELAXED_SHARE=0),
+        mock.patch.object(proof, "RELAXED_SEGMENTS", 1000 * relaxing),
     ):
         rules = {"distance": "120nm", "overlap": "10nm", "min_piece": f"{min_piece}nm"}
-        bound = trimask.decompose(drawn, dbu=0.001, masks=masks, precolor=precolor, **rules).report["lower_bound"]
-    assert not undercuts(segments.graph, segments.problem.clashes, Rules.of(masks, 0.1), round(10 * bound))
+        effort = "thorough" if relaxing and rng.random() < 0.3 else "normal"
+        report = trimask.decompose(drawn, dbu=0.001, masks=masks, precolor=precolor, effort=effort, **rules).report
+    graph, clashes = segments.graph, segments.problem.clashes
+    assert not undercuts(graph, clashes, Rules.of(masks, 0.1), round(10 * report["lower_bound"]))
+    assert not undercuts(graph, clashes, Rules.of(masks, 0), report["conflicts_lower_bound"])
 
 
 @settings(max_examples=4 * settings().max_examples)
@@ -101,20 +105,21 @@ def test_the_bound_of_a_graph_outlasts_dropped_and_clashing_cuts(graph, seed):
     pairs = [pair for pair in itertools.combinations(np.flatnonzero(is_free[kept]), 2) if rng.random() < 0.3]
     first, second = np.array(pairs, np.int64).reshape(-1, 2).T
     coarse = np.isin(np.arange(len(thinned)), label[graph.cuts.u[dropped]])
-    core = reduce_graph(
-        Problem(thinned, 2, rng.integers(0, 9, len(kept)), rng.random(len(kept)) < 0.1, Pairs(first, second), coarse)
-    )
-    bound = solve(core.problem, rules).bound.sum()
-    assert not undercuts(graph, (kept[first], kept[second]), rules, bound)
+    merit, is_spare = rng.integers(0, 9, len(kept)), rng.random(len(kept)) < 0.1
+    problem = Problem(thinned, 2, merit, is_spare, Pairs(first, second), coarse)
+    core = reduce_graph(problem)
+    found = solve(core.problem, rules)
+    assert not undercuts(graph, (kept[first], kept[second]), rules, found.bound.sum())
+    knots = find_knots(problem, core.invert(found.colors), among=np.ones(len(thinned), bool))
+    assert not undercuts(graph, (kept[first], kept[second]), Rules.of(2, 0), knots.unavoidable.sum())
 
 
 @pytest.mark.parametrize(("drawn", "min_piece"), [(RAIL, "30nm"), (CLASH, "100nm")], ids=["rail", "clash"])
 @pytest.mark.parametrize("tiles", [{}, {"tile_size": "20um", "workers": 1}], ids=["flat", "tiles"])
-def test_a_conflict_that_a_dropped_candidate_resolves_is_not_called_optimal(drawn, min_piece, tiles, tmp_path):
-    rules = {"overlap": "10nm", "min_piece": min_piece, "markers": tmp_path / "m.lyrdb"}
+def test_a_dropped_candidate_comes_back_where_it_resolves_a_conflict(drawn, min_piece, tiles):
+    rules = {"overlap": "10nm", "min_piece": min_piece}
     report = decomposed(drawn + region(square(0, 3000), square(0, -3000)), **rules, **tiles).report
-    assert report["lower_bound"] <= 0.1
-    assert all(not features for _, features in explained_sets(tmp_path / "m.lyrdb", 0.001))
+    assert (report["cost"], report["conflicts_lower_bound"]) == (0.1, 0)
 
 
 def test_a_stitch_that_only_a_tile_border_prevents_is_not_called_impossible():

@@ -8,13 +8,20 @@ import pytest
 import trimask
 from support import RULES, SHARED, cli, explained_sets, masks_in, read, same, score
 
-TABLE = SHARED / "cases.csv"
-CASES = {row["name"]: row for row in csv.DictReader(TABLE.read_text().splitlines())} if TABLE.exists() else {}
+
+def table(name):
+    path = SHARED / name
+    return {row["name"]: row for row in csv.DictReader(path.read_text().splitlines())} if path.exists() else {}
+
+
+CASES = table("cases.csv")
+GOALS = {name: row for name, row in table("goals.csv").items() if row["group"] != "rules"}
+UNAVOIDABLE = {"gcd45": 65, "aes45": 1792}
 
 
 def scored(name, tmp_path, **options):
     """The report and the scorer's verdict, which must agree and be sound."""
-    case = CASES[name]
+    case = CASES.get(name) or GOALS[name]
     source, output = SHARED / "layouts" / case["file"], tmp_path / "out.gds"
     rules = {key: f"{case[f'{key}_nm']}nm" for key in ("distance", "overlap", "min_piece")}
     report = trimask.decompose_file(source, output, layer=case["layer"], **{**rules, **options})
@@ -33,6 +40,7 @@ def test_every_case_meets_its_target_and_check_agrees(name, shared, tmp_path):
     report, verdict = scored(name, tmp_path)
     assert report["lower_bound"] <= verdict["cost"] <= float(CASES[name]["target"])
     assert report["optimal"] or CASES[name]["group"] != "iscas"
+    assert report["conflicts"] >= report["conflicts_lower_bound"] >= UNAVOIDABLE.get(name, 0)
     used = report["options"]
     arguments = [f"--{key.replace('_', '-')}={used[key]}" for key in ("distance", "overlap", "min_piece")]
     layers = "--layer", CASES[name]["layer"], "--mask-layers", ",".join(used["mask_layers"])
@@ -41,6 +49,14 @@ def test_every_case_meets_its_target_and_check_agrees(name, shared, tmp_path):
     checked = json.loads((tmp_path / "check.json").read_text())
     assert all(checked[key] == value for key, value in verdict.items() if key in checked)
     assert checked["density"]["du_median"] == report["density"]["du_median"] == verdict["du_median"]
+
+
+@pytest.mark.parametrize("name", GOALS or ["none"])
+def test_every_goal_meets_its_target(name, shared, tmp_path):
+    words = GOALS[name]["options"].split()
+    options = {flag[2:].replace("-", "_"): value for flag, value in zip(words[::2], words[1::2])}
+    report, verdict = scored(name, tmp_path, masks=GOALS[name]["masks"], **options)
+    assert report["lower_bound"] <= verdict["cost"] <= float(GOALS[name]["target"])
 
 
 @pytest.mark.parametrize(
@@ -102,8 +118,8 @@ def test_precolored_vias(distance, method, shared, tmp_path):
         ("control_name.gds", "o.gds", "--markers m.lyrdb", 0, "3 features"),
         ("odd_path.gds", "o.oas", "", 2, "the path at (0, 0.5) um on layer 2/0 in the cell 'TOP'"),
         ("big_layer.oas", "o.gds", "", 2, "GDS cannot hold the layer 99999/0"),
-        ("rail.gds", "o.gds", "--overlap 10nm --min-piece 30nm", 0, "(lower bound 0.1)"),
-        ("clash.gds", "o.gds", "--overlap 10nm --min-piece 100nm", 0, "(lower bound 0.1)"),
+        ("rail.gds", "o.gds", "--overlap 10nm --min-piece 30nm", 0, "Cost 0.1, optimal"),
+        ("clash.gds", "o.gds", "--overlap 10nm --min-piece 100nm", 0, "Cost 0.1, optimal"),
     ],
 )
 def test_the_small_inputs(name, output, options, status, said, shared, tmp_path):

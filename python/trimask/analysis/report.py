@@ -82,11 +82,14 @@ def density_lines(density: dict[str, Any]) -> list[str]:
     ]
 
 
-def _unavoidable(conflicts: int, bound: int) -> str:
-    if not bound:
-        return ""
-    how_many = f"at least {bound:,} " if bound != conflicts else "all " if conflicts > 1 else ""
-    return f", {how_many}unavoidable with these candidates"
+def _unavoidable_lines(conflicts: int, bound: int) -> list[str]:
+    if not conflicts:
+        return []
+    if bound == conflicts:
+        return [f"{counted(conflicts, 'conflict')}, {'all ' if conflicts > 1 else ''}unavoidable with these candidates"]
+    if bound:
+        return [f"{counted(conflicts, 'conflict')}, at least {bound:,} unavoidable with these candidates"]
+    return [f"{counted(conflicts, 'conflict')}, {'none' if conflicts > 1 else 'not'} proven unavoidable"]
 
 
 def summary(report: dict[str, Any]) -> str:
@@ -95,12 +98,11 @@ def summary(report: dict[str, Any]) -> str:
     verdict = "optimal over the stitch candidates"
     if not report["optimal"]:
         verdict = f"not proven optimal (lower bound {report['lower_bound']:.10g})"
-    unavoidable = _unavoidable(report["conflicts"], report.get("conflicts_lower_bound", 0))
-    conflicts = counted(report["conflicts"], "conflict") + precolored + unavoidable
     lines = [
-        f"{counted(report['features'], 'feature')}: {conflicts}{';' if unavoidable else ','} "
+        f"{counted(report['features'], 'feature')}: {counted(report['conflicts'], 'conflict')}{precolored}, "
         + counted(report["stitches"], "stitch"),
         f"Cost {report['cost']:.10g}, {verdict}",
+        *_unavoidable_lines(report["conflicts"], report.get("conflicts_lower_bound", 0)),
         *density_lines(report["density"]),
         *report["notes"],
     ]

@@ -1,20 +1,26 @@
 import itertools
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import colorings, graphs, optimum
 from trimask.config.rules import Rules
 from trimask.graph.model import FREE, Graph
 from trimask.graph.reductions.base import Problem
+from trimask.graph.reductions.chain import reduce_graph
 from trimask.graph.terms import Terms
 from trimask.methods.elimination import ordering
+from trimask.methods.elimination.conflict_bound import find_knots
 from trimask.methods.elimination.ordering import Effort
+from trimask.methods.elimination.polishing import polish
+from trimask.methods.elimination.restoration import restore
 from trimask.methods.elimination.solver import solve
 from trimask.methods.elimination.windows import Window
-from trimask.runtime.pairs import distinct_pairs
+from trimask.methods.greedy import greedy_coloring
+from trimask.runtime.pairs import Pairs, distinct_pairs
 from trimask.runtime.progress import Watch, watching
 
 
@@ -57,6 +63,36 @@ def test_the_optimum_lies_between_bound_and_cost(masks, data):
         assert solution.bound.sum() == cost
 
 
+@pytest.mark.parametrize("masks", [2, 3, 4])
+@settings(max_examples=2 * settings().max_examples)
+@given(data=st.data())
+def test_no_coloring_has_fewer_conflicts_than_the_knots(masks, data):
+    """The knots are sought around the conflicts of any coloring, however bad."""
+    graph = data.draw(graphs(size={2: 9, 3: 6, 4: 5}[masks], masks=masks, loops=data.draw(st.booleans())))
+    colors = np.maximum(graph.fixed, 0)
+    bound = find_knots(Problem.of(graph, masks), colors, among=np.ones(len(graph), bool)).unavoidable.sum()
+    fewest = optimum(graph, Rules.of(masks, 0))
+    assert bound <= fewest
+    assert bound == fewest or len(graph.cuts.u) or graph.is_fixed.any()
+
+
+@given(graphs(size=12) | graphs(size=12, loops=True), st.integers(0, 2**32))
+def test_restoring_and_polishing_keep_colors_legal_and_no_dearer(graph, seed):
+    rng, rules, cuts = np.random.default_rng(seed), Rules.of(3, 0.1), len(graph.cuts.u)
+    is_free = ~graph.has_two_precolors(graph.feature)[graph.feature[graph.cuts.u]]
+    first, second = np.triu_indices(cuts, 1)
+    clashes = Pairs(first, second).take(is_free[first] & is_free[second] & (rng.random(len(first)) < 0.2))
+    problem = replace(Problem.of(graph, 3), is_spare=rng.random(cuts) < 0.4, clashes=clashes)
+    core, everywhere = reduce_graph(problem), np.ones(len(graph), bool)
+    colors = core.invert(greedy_coloring(core.graph, 3))
+    restored = restore(problem, colors, rng.random(len(graph)) < 0.8, rules)
+    for result in (restored, *(polish(problem, colors, everywhere, rules, number) for number in range(3))):
+        is_stitch = graph.stitches(result)
+        assert not (is_stitch[clashes.u] & is_stitch[clashes.v]).any()
+        assert (result == graph.fixed)[graph.is_fixed].all()
+        assert graph.cost(result, rules).sum() <= graph.cost(colors, rules).sum()
+
+
 def clique(n):
     return Graph.unstitched(np.full(n, FREE, np.int8), distinct_pairs(*np.triu_indices(n, 1)))
 
@@ -65,7 +101,10 @@ def test_a_component_too_wide_for_the_cap_is_colored_well_and_not_claimed_optima
     rules = Rules.of(3, 0.1)
     solution = solve(Problem.of(clique(24), 3), rules)
     assert np.bincount(solution.colors).tolist() == [8, 8, 8]
-    assert 0 < solution.bound.sum() < clique(24).cost(solution.colors, rules).sum()
+    knots = find_knots(Problem.of(clique(24), 3), solution.colors, among=np.ones(24, bool))
+    cost = clique(24).cost(solution.colors, rules).sum()
+    assert solution.bound.sum() < cost
+    assert 0 < rules.conflict * knots.unavoidable.sum() < cost
 
 
 def test_a_long_strip_that_is_narrow_only_at_its_ends_takes_few_rounds():

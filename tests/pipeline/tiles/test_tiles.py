@@ -1,5 +1,6 @@
 import sys
 
+import numpy as np
 import pya
 import pytest
 import trimask
@@ -11,10 +12,12 @@ from support import (
     explained_sets,
     layouts,
     region,
+    regular,
     run,
     same,
     sample,
 )
+from trimask.flow import steps
 
 
 @settings(max_examples=settings().max_examples // 4)
@@ -62,6 +65,47 @@ def test_a_long_slanted_wire_is_warned_of_and_loses_no_precolor():
     assert "slanted edge crosses tiles" in decomposed(wire, **tiles).report["notes"][0]
     with pytest.raises(trimask.TrimaskError, match=r"touches two precolors.*slanted edge gets no stitch"):
         decomposed(wire, precolor=[region((0, 0, 100, 50)), region((5000, 0, 5100, 50)), region()], **tiles)
+
+
+@pytest.mark.parametrize(
+    ("kind", "tile"), [("checkers", "0.5um"), ("staggered", "0.6um"), ("square", "0.7um"), ("tracks", "1.2um")]
+)
+def test_seams_do_not_become_walls(kind, tile):
+    witness, options = regular(kind, 50, drop=0.05)
+    assert decomposed(sum(witness, pya.Region()), tile_size=tile, workers=1, **options).report["cost"] == 0
+
+
+def test_an_array_grows_around_a_hole_from_its_precolors_with_any_number_of_workers():
+    witness, options = regular("staggered", 66)
+    witness = [mask.not_interacting(region((500, 500, 1900, 2400))) for mask in witness]
+    precolor = [mask.interacting(region((2100, 2100, 2200, 2200))) for mask in witness]
+    for workers in (1, 2):
+        result = decomposed(
+            sum(witness, pya.Region()), precolor=precolor, tile_size="0.6um", workers=workers, **options
+        )
+        assert result.report["cost"] == 0
+        assert sum((a ^ b).count() for a, b in zip(result.masks, witness)) == 0
+
+
+def test_a_chip_that_stitches_made_dearer_is_colored_without_them(monkeypatch):
+    sound = steps.review
+
+    def spoiled(segments, coloring, settings):
+        graph, coloring = segments.graph, sound(segments, coloring, settings)
+        is_spoiled = settings.stitches & ~graph.is_fixed & (np.bincount(graph.feature)[graph.feature] == 1)
+        return coloring._replace(colors=np.where(is_spoiled, 0, coloring.colors).astype(np.int8))
+
+    monkeypatch.setattr(steps, "review", spoiled)
+    drawn = sample("clique") + sample("conflict").moved(5000, 0)
+    stitched, whole = (decomposed(drawn, tile_size="2.4um", workers=1, no_stitches=off) for off in (False, True))
+    assert same(stitched.masks, whole.masks)
+    assert stitched.report["lower_bound"] <= 1.1 < whole.report["lower_bound"]
+
+
+def test_tiles_prove_the_conflicts_that_lie_within_them():
+    drawn = sample("conflict") + sample("conflict").moved(5000, 500) + sample("clique").moved(500, 5000)
+    report = decomposed(drawn, tile_size="4um", workers=1).report
+    assert (report["conflicts"], report["conflicts_lower_bound"]) == (2, 2)
 
 
 def test_one_overfull_tile_is_refused(monkeypatch):
