@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 
+import numpy as np
 import pytest
 import trimask
 from support import (
@@ -19,6 +20,8 @@ from support import (
     sample,
     wait_for,
 )
+from trimask.pipeline.tiles.seeding import Seeds
+from trimask.pipeline.tiles.store import Store
 
 
 def test_a_killed_run_resumes_and_refuses_changes(tmp_path, reference):
@@ -67,6 +70,17 @@ def test_a_result_that_goes_missing_stops_the_run_and_is_made_again(lost, stage,
     assert os.listdir(tmp_path) == ["out.gds.tiles"]
     tiled(tmp_path)
     assert same(masks_in(tmp_path / "out.gds"), reference)
+
+
+@pytest.mark.parametrize("damage", [lambda data: data[:-1], lambda data: data[:9], lambda _: b"", lambda _: b"[]\n"])
+def test_a_damaged_result_is_named(damage, tmp_path):
+    store = Store(str(tmp_path), "run")
+    store.save("seeds", Seeds(np.arange(3), np.ones(3, np.int8)))
+    assert store.load("seeds", Seeds).name.tolist() == [0, 1, 2]
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(trimask.TrimaskError, match=r"seeds.*is damaged"):
+        store.load("seeds", Seeds)
 
 
 def test_the_work_outlasts_an_output_that_cannot_be_put_in_place(tmp_path, monkeypatch):

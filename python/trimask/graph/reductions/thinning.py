@@ -3,6 +3,7 @@
 All of a rail's cuts would tie the rows on its two sides into one wide graph, which costs more than the choice gains.
 
 >>> from dataclasses import replace
+>>> import numpy as np
 >>> from trimask.graph.model import Graph
 >>> rail = Problem.of(Graph.drawn(feature=[0, 0, 0, 0], contacts=[], cuts=[(0, 1), (1, 2), (2, 3)]), masks=3)
 >>> Thinning(replace(rail, is_spare=np.array([True, False, True]))).label.tolist()

@@ -9,6 +9,7 @@ take turns in what else they vary:
 
 Each component keeps its best colors, so no round does harm.
 
+>>> import numpy as np
 >>> from trimask.graph.model import Graph
 >>> contacts = [(0, 2), (0, 3), (1, 3), (1, 4), (2, 3), (2, 4), (3, 4)]
 >>> graph = Graph.drawn(feature=[0, 0, 1, 2, 3], contacts=contacts, cuts=[(0, 1)])

@@ -92,6 +92,9 @@ def windows_to_restore(problem: Problem, seeds: Mask) -> Mask:
     may_be_dropped = problem.is_spare | marked(len(problem.is_spare), *problem.clashes)
     if not seeds.any() or not may_be_dropped.any():
         return np.zeros(len(graph), bool)
+    whole_components = graph.components().reached_from(seeds)
+    if whole_components.sum() <= RESTORED_SEGMENTS:  # Within a window, a rail would need a second stitch to go back.
+        return whole_components & bool(whole_components[graph.cuts.u[may_be_dropped]].any())
     is_free, is_hub = seeds, graph.hubs()
     for _ in range(RADIUS):
         is_free = graph.grown(is_free & ~is_hub)

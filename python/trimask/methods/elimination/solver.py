@@ -11,6 +11,7 @@ along it (`eliminate.py`). What is minimized comes from `graph/costs.py`.
 
 Four features that are all close to each other need a conflict with three masks, unless one of them has a useful cut:
 
+>>> from trimask.graph.model import Graph
 >>> contacts = [(0, 2), (0, 3), (1, 3), (1, 4), (2, 3), (2, 4), (3, 4)]
 >>> graph = Graph.drawn(feature=[0, 0, 1, 2, 3], contacts=contacts, cuts=[(0, 1)])
 >>> rules = Rules(masks=3, conflict=10, stitch=1)

@@ -5,17 +5,20 @@ That is all that resuming takes, and it keeps the masks out of memory and off th
 
 from __future__ import annotations
 
+import json
 import os
 import socket
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cache
+from io import BufferedReader
 from typing import IO, Any, TypeVar, get_type_hints
 
 import numpy as np
 
 from ...errors import TrimaskError
+from ...runtime.arrays import Array
 from ...runtime.progress import checkpoint
 
 Record = TypeVar("Record")
@@ -34,11 +37,28 @@ def _arrays(record: Any) -> Iterator[Any]:
         yield record
 
 
-def _rebuilt(kind: Any, file: IO[bytes]) -> Any:
+def _rebuilt(kind: Any, arrays: Iterator[Array]) -> Any:
     if hasattr(kind, "__dataclass_fields__"):
-        return kind(*(_rebuilt(inner, file) for inner in _field_types(kind).values()))
-    array = np.load(file, allow_pickle=False)
-    return array.item() if kind in (bool, int, str) else array
+        return kind(*[_rebuilt(inner, arrays) for inner in _field_types(kind).values()])
+    return next(arrays).item() if kind in (bool, int, str) else next(arrays)
+
+
+def _write(file: IO[bytes], arrays: list[Array]) -> None:
+    """One line with all types and shapes, and then the bytes. With `np.load`, parsing its headers took 0.1 ms for each
+    array, and half of the time for small tiles."""
+    file.write(json.dumps([(array.dtype.str, array.shape) for array in arrays]).encode() + b"\n")
+    for array in arrays:
+        file.write(array.tobytes())
+
+
+def _read(file: BufferedReader) -> list[Array]:
+    arrays = []
+    for dtype, shape in json.loads(file.readline()):
+        array = np.empty(shape, dtype)
+        if array.dtype.hasobject or file.readinto(array.reshape(-1).view(np.uint8).data) != array.nbytes:
+            raise ValueError
+        arrays.append(array)
+    return arrays
 
 
 @dataclass(frozen=True)
@@ -88,15 +108,14 @@ class Store:
         """A dataclass of arrays, numbers, texts and such dataclasses."""
         draft = f"{self.path(name)}.{os.urandom(4).hex()}"
         with open(draft, "wb") as file:
-            for array in _arrays(record):
-                np.save(file, array, allow_pickle=False)
+            _write(file, [np.asarray(array) for array in _arrays(record)])
         os.replace(draft, self.path(name))
 
     def load(self, name: str, kind: type[Record]) -> Record:
         self.require(name)
         try:
             with open(self.path(name), "rb") as file:
-                record: Record = _rebuilt(kind, file)
-        except (ValueError, EOFError):
+                record: Record = _rebuilt(kind, iter(_read(file)))
+        except (ValueError, TypeError, StopIteration):
             raise TrimaskError(f"{self.path(name)!r} is damaged. Delete that file, and run again to resume.") from None
         return record
