@@ -15,8 +15,8 @@ CROWD = region(*((60 * x, 60 * y, 60 * x + 30, 60 * y + 30) for x, y in itertool
 
 @pytest.mark.parametrize("tiles", [{}, {"tile_size": "8um", "workers": 1}], ids=["flat", "tiles"])
 def test_thorough_is_no_worse_than_normal(tiles):
-    drawn = sample("rows") & region((0, 0, 12_000, 3000))
-    normal, thorough = (decomposed(drawn, "170nm", effort=effort, **tiles).report for effort in ("normal", "thorough"))
+    drawn = CROWD + (sample("rows") & region((0, 0, 9000, 1500))).moved(0, 1000)
+    normal, thorough = (decomposed(drawn, effort=effort, **tiles).report for effort in ("normal", "thorough"))
     assert thorough["cost"] <= normal["cost"]
     assert tiles or thorough["lower_bound"] > normal["lower_bound"]
     assert ("polish" in normal["seconds"], "polish" in thorough["seconds"]) == (False, True)

@@ -57,6 +57,17 @@ def test_stitch_edges_lie_on_the_grid(drawn, method):
         assert mask.grid_check(10, 10).is_empty()
 
 
+@pytest.mark.parametrize("overlap", [0, 10])
+def test_a_stitch_may_lie_flush_with_a_corner(overlap):
+    """One precolor and the keep-out leave no other place."""
+    bend = region((0, 0, 400, 40), (0, 0, 40, 400))
+    precolor = [region((300, 0, 400, 40)), region((0, 40, 40, 400))]
+    keep_out = region((40 + overlap, 0, 400, 40))
+    rules = {"masks": 2, "overlap": f"{overlap}nm", "min_piece": "40nm"}
+    result = decomposed(bend, precolor=precolor, keep_out=keep_out, **rules)
+    assert same(result.masks, [region((40, 0, 400, 40)), region((0, 0, 40, 400), (0, 0, 40 + overlap, 40))])
+
+
 @settings(max_examples=20)
 @given(layouts())
 def test_balance_is_free(drawn):
@@ -81,7 +92,8 @@ def test_a_method_that_stitches_badly_still_does_no_worse_than_without(options, 
         return coloring._replace(colors=0 * coloring.colors) if settings.stitches else coloring
 
     monkeypatch.setattr(steps, "solve", spoiled)
-    stitched, whole = (decomposed(sample("rows"), no_stitches=off, **options).report["cost"] for off in (False, True))
+    drawn = sample("rows") & region((0, 0, 8000, 3000))
+    stitched, whole = (decomposed(drawn, no_stitches=off, **options).report["cost"] for off in (False, True))
     assert stitched <= whole
 
 

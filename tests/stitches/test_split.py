@@ -1,10 +1,14 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import layouts, region
 from trimask.config.rules import Lengths
+from trimask.geometry.boxes import Boxes
 from trimask.io.transfer import to_arrays, to_polygon, to_region
 from trimask.stitches.candidates import Selection, find_candidates
+from trimask.stitches.clashes import find_clashes
+from trimask.stitches.cuts import Cuts
 from trimask.stitches.scene import Drawing, Scene
 from trimask.stitches.split import split
 
@@ -17,6 +21,14 @@ def test_parts_make_up_their_features(drawn, overlap):
     cut = scene.features.take(np.unique(cuts.boxes.owner))
     assert (to_region(parts.polygons) ^ to_region(cut)).is_empty()
     assert (parts.feature[parts.below] == cuts.boxes.owner).all()
+
+
+@pytest.mark.parametrize("overlap", [0, 10])
+def test_two_cuts_that_are_flush_with_one_corner_clash(overlap):
+    arms = Boxes.of((0, 40, 40, 40 + overlap), (0, 40, 40, 40 + overlap), (0, 41, 40, 41 + overlap))
+    cuts = Cuts(arms.owned_by(np.zeros(3, int)), np.array([False, True, True]), *np.zeros((3, 3), int))
+    clashes = {frozenset(pair) for pair in zip(*find_clashes(cuts, Lengths(120, overlap, 30)))}
+    assert clashes == {frozenset((0, 1)), frozenset((1, 2))}
 
 
 def test_a_hole_goes_with_the_part_around_it():

@@ -69,6 +69,11 @@ def _following(contour: Coords) -> Coords:
     return np.roll(contour, -1, axis=0)
 
 
+def _edges(contour: Coords) -> Coords:
+    """Their starts, and their ends."""
+    return np.stack([contour, _following(contour)])
+
+
 def _signed_area(contour: Coords) -> int:
     """Doubled, and negative for a hull."""
     return int(_cross(contour - contour[0], _following(contour) - contour[0]).sum())
@@ -95,16 +100,18 @@ def _is_clear(p: Coords, q: Coords, starts: Coords, ends: Coords) -> bool:
     return not parts_p_from_q.any()
 
 
-def _visible(own: Coords, at: int, other: Coords, choices: Index, obstacles: list[Coords], tries: int) -> int | None:
-    """The nearest of the choices among the other contour's corners that a diagonal joins to the corner `own[at]`."""
+def _visible(own: Coords, at: int, other: Coords, choices: Index, obstacles: Coords, tries: int) -> int | None:
+    """The nearest of the choices among the other contour's corners that a diagonal joins to the corner `own[at]`.
+
+    `obstacles` are edges, as `_edges` gives them.
+    """
     corner = own[at]
     faces_corner = _leads_inside(other, choices, corner)
     is_faced = _leads_inside(own, np.full(len(choices), at), other[choices])
     choices = choices[faces_corner & is_faced]
     squared_distance = ((other[choices] - corner).astype(float) ** 2).sum(axis=1)
-    starts, ends = np.concatenate(obstacles), np.concatenate([_following(contour) for contour in obstacles])
     for choice in choices[np.argsort(squared_distance, kind="stable")][:tries]:
-        if _is_clear(corner, other[choice], starts, ends):
+        if _is_clear(corner, other[choice], *obstacles):
             return int(choice)
     return None
 
@@ -112,11 +119,13 @@ def _visible(own: Coords, at: int, other: Coords, choices: Index, obstacles: lis
 def _bridged(hull: Coords, holes: list[Coords]) -> Coords:
     """One contour. From the top down, each hole sees what has been joined so far, or touches it."""
     holes = sorted(holes, key=lambda hole: hole[:, 1].max())
+    hole_edges = np.hstack([_edges(hull[:0]), *map(_edges, holes)])
     while holes:
         checkpoint()
-        hole = holes.pop()
+        hole, obstacles = holes.pop(), np.hstack([_edges(hull), hole_edges])
+        hole_edges = hole_edges[:, : -len(hole)]
         for at in np.argsort(-hole[:, 1], kind="stable").tolist():
-            partner = _visible(hole, at, hull, np.arange(len(hull)), [hull, hole, *holes], tries=len(hull))
+            partner = _visible(hole, at, hull, np.arange(len(hull)), obstacles, tries=len(hull))
             if partner is not None:
                 break
         partner = partner or 0
@@ -150,7 +159,7 @@ def _halved(whole: Coords) -> list[Coords]:
         count = len(contour)
         least_apart = count - len(whole) + count // LEAST_SHARE + 2
         choices = (at + np.arange(least_apart, count - least_apart + 1)) % count
-        partner = _visible(contour, at, contour, choices, [contour], PARTNERS_TRIED)
+        partner = _visible(contour, at, contour, choices, _edges(contour), PARTNERS_TRIED)
         if partner is not None:
             low, high = sorted((at, partner))
             return _halved(contour[low : high + 1]) + _halved(np.concatenate([contour[high:], contour[: low + 1]]))

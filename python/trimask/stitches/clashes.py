@@ -24,11 +24,15 @@ def find_clashes(cuts: Cuts, lengths: Lengths) -> Pairs:
     a, b = touching_boxes(cuts.lengthened(closest_clash).placed(), overlaps)
     in_line = Pairs(a, b).take((a < b) & (cuts.along_x[a] == cuts.along_x[b]))
 
+    # Two overlaps that are flush with one corner touch there.
+    a, b = touching_boxes(overlaps, None)
+    at_one_corner = Pairs(a, b).take(cuts.along_x[a] != cuts.along_x[b])
+
     # Each of a cut's two pieces needs the minimum length from its own end on. A cut across that stretch takes it away.
     low, high = cuts.boxes.y0, cuts.boxes.y1
     needed = cuts.between(np.minimum(low, high - lengths.min_piece), np.maximum(high, low + lengths.min_piece))
     a, b = overlapping_boxes(needed.placed(), overlaps)
     around_a_corner = Pairs(a, b).take(cuts.along_x[a] != cuts.along_x[b])
 
-    pairs = Pairs.join([in_line, around_a_corner])
+    pairs = Pairs.join([in_line, at_one_corner, around_a_corner])
     return pairs.take(cuts.owner[pairs.u] == cuts.owner[pairs.v])

@@ -39,8 +39,6 @@ from ..runtime.sorting import least_by_group
 from ..runtime.threads import in_threads
 from .cuts import Cuts
 
-END_MARGIN = 1
-"""Database units between an overlap and its section's ends. Two stitches at one corner would else touch."""
 MAX_WIDTH = 2
 """Distances. A strip that is wider than that, and also wider than long, is a pad and no wire."""
 
@@ -65,9 +63,14 @@ class Sections:
         return Sections(Cuts.join([part.wires for part in parts]), first, last)
 
 
+def _shortest_piece(lengths: Lengths) -> int:
+    """A piece is more than its overlap."""
+    return max(lengths.min_piece, lengths.overlap + 1)
+
+
 def has_room_for_a_stitch(bounds: Boxes, lengths: Lengths) -> Mask:
     """A quick test on the features' bounding boxes. One that fails it, as a via does, has no place for a stitch."""
-    needed = max(2 * lengths.min_piece - lengths.overlap, lengths.overlap + 2 * END_MARGIN)
+    needed = 2 * _shortest_piece(lengths) - lengths.overlap
     has_room: Mask = np.maximum(bounds.width, bounds.height) >= needed
     return has_room
 
@@ -87,7 +90,7 @@ def find_sections(polygons: Polygons, lengths: Lengths) -> Sections:
 def _sections_along(own: Strips, other: Strips, is_slanted: Mask, lengths: Lengths, *, along_x: bool) -> Sections:
     """The sections among the `own` strips, in their upright frame. `is_slanted` runs over the polygons."""
     width, length = own.boxes.width, own.boxes.height
-    holds_an_overlap = length >= lengths.overlap + 2 * END_MARGIN
+    holds_an_overlap = length >= lengths.overlap
     is_no_pad = width <= np.maximum(length, MAX_WIDTH * lengths.distance)
     all_strips = Cuts(own.boxes, np.full(len(width), along_x), own.rising, own.falling, ideal=own.boxes.y0)
     wires = all_strips.take(own.is_upright & holds_an_overlap & is_no_pad)
@@ -108,6 +111,7 @@ def _sections_along(own: Strips, other: Strips, is_slanted: Mask, lengths: Lengt
     feature_bottom = boxes.y0 - least_by_group(wire, boxes.y0[wire] - columns.y0[column], at_most=far_enough)
     feature_top = boxes.y1 + least_by_group(wire, columns.y1[column] - boxes.y1[wire], at_most=far_enough)
     # The lower piece ends where the overlap ends, and the upper one begins where it begins.
-    first = np.maximum(boxes.y0 + END_MARGIN, feature_bottom + lengths.min_piece - lengths.overlap)
-    last = np.minimum(boxes.y1 - END_MARGIN - lengths.overlap, feature_top - lengths.min_piece)
+    # An overlap may lie flush with a corner: in a tight cell, that is often the only place that parts two neighbors.
+    first = np.maximum(boxes.y0, feature_bottom + _shortest_piece(lengths) - lengths.overlap)
+    last = np.minimum(boxes.y1 - lengths.overlap, feature_top - _shortest_piece(lengths))
     return Sections(wires, first, last).take(is_wire)

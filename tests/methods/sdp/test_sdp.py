@@ -2,10 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
+import trimask
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
-from support import colorings, decomposed, graphs, region, sample
+from support import colorings, decomposed, graphs, region, same, sample
 from trimask.graph.model import FREE
 from trimask.methods.elimination import windows
 from trimask.methods.sdp import coloring
@@ -124,9 +125,12 @@ def test_beta_moves_a_star_toward_balance():
     assert loads(0) != [2, 2, 2]
 
 
-def test_the_method_does_not_call_the_exact_solver(monkeypatch):
-    monkeypatch.delattr(windows, "eliminate")
-    assert decomposed(sample("clique"), method="sdp").report["cost"] == 0.1
+def test_the_masks_owe_nothing_to_the_exact_solver(monkeypatch):
+    """That one only gives the bounds."""
+    sound = decomposed(sample("clique"), method="sdp")
+    monkeypatch.setattr(windows, "eliminate", lambda terms, order, masks, preferred: 0 * preferred)
+    blind = trimask.decompose(sample("clique"), dbu=0.001, distance="120nm", method="sdp")
+    assert (blind.report["cost"], same(blind.masks, sound.masks)) == (0.1, True)
 
 
 def test_without_cvxpy_the_low_rank_solver_does_all(monkeypatch):

@@ -7,11 +7,16 @@ from typing import Any, Callable
 
 import pya
 
-from ...config.methods import METHODS
+from ...config.methods import EFFORTS, METHODS
 from ...config.options import describe, spelled
 from ...errors import TrimaskError
 
-_CHOICES = {"masks": ("3", "2", "4"), "method": tuple(METHODS), "scope": ("whole cell", "visible area")}
+_CHOICES = {
+    "masks": ("3", "2", "4"),
+    "method": tuple(METHODS),
+    "effort": EFFORTS,
+    "scope": ("whole cell", "visible area"),
+}
 _PLACEHOLDERS = {"layer": "like 11/0", "distance": "like 200nm", "work_dir": "temporary"}
 _SCOPE_HELP = "The visible area takes the shapes that touch it, whole"
 

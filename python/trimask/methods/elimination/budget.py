@@ -7,6 +7,10 @@ from dataclasses import dataclass
 from ...config.settings import Settings
 from ...graph.excuses import MAX_EARLIER
 
+GENEROUS_BELOW = 10_000
+"""A graph with a third of so many segments has time for three times the spare entries, and so on."""
+MAX_GENEROSITY = 4
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -39,7 +43,7 @@ NORMAL = Budget(
     window_spare=int(__import__("os").environ.get("WS", 3000)) * 1000,
     radius=4,
     bound_table=3**7,
-    bound_spare=3_000_000,
+    bound_spare=5_000_000,
     bound_radius=2,
     bound_earlier=8,
     relaxed_share=0.02,
@@ -55,6 +59,11 @@ THOROUGH = Budget(
     bound_earlier=MAX_EARLIER,
     relaxed_share=1,
 )
+
+
+def generosity(segments: int) -> int:
+    """The factor on the spare entries."""
+    return min(max(GENEROUS_BELOW // segments, 1), MAX_GENEROSITY)
 
 
 def budget_of(settings: Settings) -> Budget:

@@ -33,7 +33,7 @@ from ...graph.reductions.chain import reduce_graph
 from ...runtime.arrays import Colors, Counts, Index, Mask, label_count, lookup, marked, nothing, renumber, totals
 from ...runtime.pairs import Pairs, pack, pair_keys
 from ...runtime.sorting import classes, contains
-from .budget import NORMAL, Budget
+from .budget import NORMAL, Budget, generosity
 from .ordering import Effort
 from .window_bound import least_sum
 
@@ -120,5 +120,5 @@ def _least_conflicts(problem: Problem, budget: Budget) -> Counts:
         return np.zeros(len(graph), np.int64)
     charges = build_charges(graph, Rules(problem.masks, conflict=1, stitch=0), budget.bound_earlier)
     is_counted = charges.is_exact & charges.having(charges.terms.weight != 0) & charges.lying_within(~problem.is_coarse)
-    effort = Effort(problem.masks, budget.bound_table, budget.bound_spare)
+    effort = Effort(problem.masks, budget.bound_table, generosity(len(graph)) * budget.bound_spare)
     return least_sum(graph, charges, is_counted, ~graph.is_fixed, np.maximum(graph.fixed, 0), effort)

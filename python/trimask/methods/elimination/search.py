@@ -20,12 +20,9 @@ from ...graph.model import Graph
 from ...graph.reductions.base import Problem
 from ...graph.terms import Terms
 from ...runtime.arrays import Colors, Costs, Index, Mask, marked, totals
-from .budget import Budget
+from .budget import Budget, generosity
 from .ordering import Effort
 
-GENEROUS_BELOW = 10_000
-"""A graph with a third of so many segments has time for three times the spare entries, and so on."""
-MAX_GENEROSITY = 4
 WIDER_BELOW = 15_000
 """Segments up to which the first windows, and those for the bound, grow further: as far as three times the radius."""
 SMALL_COMPONENT = 150
@@ -109,10 +106,8 @@ class Search:
         return totals(self.charges.booked_to, by_charge, len(self.graph))
 
     def effort(self, spare: int, seed: int = 0) -> Effort:
-        generosity = min(max(GENEROUS_BELOW // len(self.graph), 1), MAX_GENEROSITY)
-        return Effort(
-            self.rules.masks, self.budget.table, generosity * spare, SEEDS_IN_A_SEARCH * self.budget.seed + seed
-        )
+        spare *= generosity(len(self.graph))
+        return Effort(self.rules.masks, self.budget.table, spare, SEEDS_IN_A_SEARCH * self.budget.seed + seed)
 
     def widely_around(self, seeds: Mask) -> Mask:
         """The segments within the radius of the seeds, and while that stays cheap, those farther out."""
