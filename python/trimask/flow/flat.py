@@ -36,13 +36,11 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
     graph = segments.graph
 
     with stage("bound", 0.8):
-        bounds = prove(coloring.bounds, graph.feature, scene, settings)
+        coloring = coloring._replace(bounds=prove(coloring.bounds, graph.feature, scene, settings))
     if settings.is_thorough and (seconds := seconds_to_spend()):
+        until = time.time() + seconds  # This comes after the proof, which would else get no time.
         with stage("polish", 0.82):
-            proven = coloring._replace(bounds=bounds)
-            coloring = steps.polish(
-                segments, proven, settings, first=steps.POLISHING_ROUNDS, until=time.time() + seconds
-            )
+            coloring = steps.polish(segments, coloring, settings, first=steps.POLISHING_ROUNDS, until=until)
     with stage("balance", 0.85):
         assembly = steps.assemble(scene, segments, coloring.colors)
         piece = assembly.of_segment
@@ -66,8 +64,8 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
         masks=lambda: ((mask, pieces.polygons(piece_colors == mask)) for mask in range(settings.masks)),
         conflicts=conflicts,
         stitches=pieces.stitches.placed(),
-        bound=int(bounds.value.sum()),
-        conflicts_bound=int(bounds.conflicts.sum()),
+        bound=int(coloring.bounds.value.sum()),
+        conflicts_bound=int(coloring.bounds.conflicts.sum()),
         bins=bins.boxes(measured.keys),
         areas=measured.density.by_mask(piece_colors, settings.masks),
         notes=list(coloring.notes),

@@ -12,8 +12,10 @@ time without stitches, on a branch of the store, and the cheaper result is kept.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Callable
 
 import numpy as np
 
@@ -79,12 +81,13 @@ class Passes:
             return replace(rival, bound=stitched.bound)  # The rival's own bound knows nothing of stitches.
         return stitched
 
+    def _task(self, store: Store, tile: Tile, kinds: Sequence[str], work: Callable[..., None], *given: object) -> Task:
+        """`work` takes the store, the grid, what is given and the tile. It saves results of these kinds."""
+        return Task(partial(work, store, self.grid.around(tile), *given, tile), store, tile_names(tile, *kinds))
+
     def _draft(self, settings: Settings) -> dict[Tile, Draft]:
-        store, grid = self.runner.store, self.grid
-        tasks = [
-            Task(partial(draft_tile, store, grid.around(tile), settings, tile), store, tile_names(tile, "draft"))
-            for tile in self.digests
-        ]
+        store = self.runner.store
+        tasks = [self._task(store, tile, ["draft"], draft_tile, settings) for tile in self.digests]
         self.runner.run("drafts", (0.25, 0.32), tasks)
         return {tile: store.load(tile_name("draft", tile), Draft) for tile in self.digests}
 
@@ -92,8 +95,7 @@ class Passes:
         in_wave: list[list[Task]] = [[] for _ in range(max(wave_of.values(), default=-1) + 1)]
         for tile, wave in wave_of.items():
             earlier = [other for other in home_first(tile) if wave_of.get(other, wave) < wave]
-            work = partial(seed_tile, self.runner.store, self.grid.around(tile), settings, earlier, tile)
-            in_wave[wave].append(Task(work, self.runner.store, tile_names(tile, "seeds")))
+            in_wave[wave].append(self._task(self.runner.store, tile, ["seeds"], seed_tile, settings, earlier))
         done = np.linspace(0.32, 0.36, len(in_wave) + 1)
         for wave, tasks in enumerate(in_wave):
             self.runner.run("seeds", (done[wave], done[wave + 1]), tasks)
@@ -102,14 +104,7 @@ class Passes:
     def _color(self, store: Store, settings: Settings) -> Colored:
         self._color_long_features(store, settings)
         steps = self._solve(store, settings)
-        tasks = [
-            Task(
-                partial(tally_tile, store, self.grid.around(tile), settings, self.bins, tile),
-                store,
-                tile_names(tile, "masks", "counts"),
-            )
-            for tile in self.digests
-        ]
+        tasks = [self._task(store, tile, ["masks", "counts"], tally_tile, settings, self.bins) for tile in self.digests]
         self.runner.run("tally", (0.8, 0.92), tasks)
         tallies = [store.load(tile_name("counts", tile), Tally) for tile in self.digests]
         stitches = Boxes.join([tally.stitches for tally in tallies])
@@ -123,14 +118,7 @@ class Passes:
     def _color_long_features(self, store: Store, settings: Settings) -> None:
         runner, features = self.runner, self.long_features
         voters = [tile for tile, digest in self.digests.items() if digest.fragments]
-        tasks = [
-            Task(
-                partial(vote, store, self.grid.around(tile), settings, self.bins, tile),
-                store,
-                tile_names(tile, "votes"),
-            )
-            for tile in voters
-        ]
+        tasks = [self._task(store, tile, ["votes"], vote, settings, self.bins) for tile in voters]
         runner.run("rails", (0.36, 0.4), tasks)
 
         def seeds_of(tile: Tile) -> Seeds:
@@ -148,17 +136,16 @@ class Passes:
     def _solve(self, store: Store, settings: Settings) -> list[Step]:
         """Returns the steps that were taken."""
         grid = self.grid
-        steps = sorted(
-            {step for tile in grid.drawn for step in grid.steps_changing(tile)}, key=lambda s: (s.row, s.column)
-        )
+        taken = {step for tile in grid.drawn for step in grid.steps_changing(tile)}
+        steps = sorted(taken, key=lambda step: (step.phase, step.row, step.column))
         for phase in sorted({step.phase for step in steps}):
             chosen, tasks = [step for step in steps if step.phase == phase], []
             seconds = _seconds_for_each(len(chosen), phases_left=PHASES - phase)
             for step in chosen:
-                around = grid.around((step.column, step.row))
-                tasks.append(
-                    Task(partial(solve_step, store, around, settings, self.bins, step, seconds), store, (step.name,))
+                work = partial(
+                    solve_step, store, grid.around((step.column, step.row)), settings, self.bins, step, seconds
                 )
+                tasks.append(Task(work, store, (step.name,)))
             self.runner.run(PHASE_STAGES[phase // TILE_PHASES], (PHASE_BEGINS[phase], PHASE_BEGINS[phase + 1]), tasks)
         return steps
 

@@ -1,10 +1,11 @@
 """Solve one tile or one crossing of seams, with everything around it held as earlier phases left it.
 
-This is the flow of `flow/flat.py` with three additions:
+This is the flow of `flow/flat.py` with four additions:
 
 - The stitches so far stay candidates, so the present coloring is always among the choices.
 - The segments outside the step's area are fixed at their present masks.
 - Fragments are joined across the tiles' borders before the graph is solved.
+- The present masks, which may be seeds, take the draft's place as the hint.
 
 So arrays here run over three things: the view's *polygons*, the segments of the `_Split` that they are cut into, and
 the *joined* segments that are solved. `label` leads from the second to the third.
