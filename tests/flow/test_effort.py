@@ -58,6 +58,11 @@ def test_the_summary_says_that_a_conflict_is_the_layouts_fault(name, tmp_path):
     assert "1 conflict, unavoidable with these candidates" in done.stdout.splitlines()
 
 
+def test_the_summary_does_not_blame_the_layout_for_what_a_stitch_would_mend():
+    lines = summary(decomposed(sample("clique"), no_stitches=True).report).splitlines()
+    assert lines[1:3] == ["Cost 1, optimal without stitches", "1 conflict, unavoidable without stitches"]
+
+
 @pytest.mark.parametrize(
     ("conflicts", "bound", "said"),
     [

@@ -82,27 +82,31 @@ def density_lines(density: dict[str, Any]) -> list[str]:
     ]
 
 
-def _unavoidable_lines(conflicts: int, bound: int) -> list[str]:
+def _unavoidable_lines(conflicts: int, bound: int, condition: str) -> list[str]:
     if not conflicts:
         return []
     if bound == conflicts:
-        return [f"{counted(conflicts, 'conflict')}, {'all ' if conflicts > 1 else ''}unavoidable with these candidates"]
-    if bound:
-        return [f"{counted(conflicts, 'conflict')}, at least {bound:,} unavoidable with these candidates"]
-    return [f"{counted(conflicts, 'conflict')}, {'none' if conflicts > 1 else 'not'} proven unavoidable"]
+        verdict = f"{'all ' if conflicts > 1 else ''}unavoidable {condition}"
+    elif bound:
+        verdict = f"at least {bound:,} unavoidable {condition}"
+    else:
+        verdict = f"{'none' if conflicts > 1 else 'not'} proven unavoidable"
+    return [f"{counted(conflicts, 'conflict')}, {verdict}"]
 
 
 def summary(report: dict[str, Any]) -> str:
     """A few lines of plain text."""
     precolored = f" ({report['precolored_conflicts']:,} between precolors)" if report["precolored_conflicts"] else ""
-    verdict = "optimal over the stitch candidates"
+    has_candidates = not report["options"]["no_stitches"]
+    condition = "with these candidates" if has_candidates else "without stitches"
+    verdict = "optimal over the stitch candidates" if has_candidates else "optimal without stitches"
     if not report["optimal"]:
         verdict = f"not proven optimal (lower bound {report['lower_bound']:.10g})"
     lines = [
         f"{counted(report['features'], 'feature')}: {counted(report['conflicts'], 'conflict')}{precolored}, "
         + counted(report["stitches"], "stitch"),
         f"Cost {report['cost']:.10g}, {verdict}",
-        *_unavoidable_lines(report["conflicts"], report.get("conflicts_lower_bound", 0)),
+        *_unavoidable_lines(report["conflicts"], report.get("conflicts_lower_bound", 0), condition),
         *density_lines(report["density"]),
         *report["notes"],
     ]

@@ -18,6 +18,7 @@ from support import (
     sample,
 )
 from trimask.flow import steps
+from trimask.runtime.progress import current
 
 
 @settings(max_examples=settings().max_examples // 4)
@@ -100,6 +101,22 @@ def test_a_chip_that_stitches_made_dearer_is_colored_without_them(monkeypatch):
     stitched, whole = (decomposed(drawn, tile_size="2.4um", workers=1, no_stitches=off) for off in (False, True))
     assert same(stitched.masks, whole.masks)
     assert stitched.report["lower_bound"] <= 1.1 < whole.report["lower_bound"]
+
+
+@pytest.mark.parametrize("passes_in_time", [1, 2])
+def test_a_time_limit_that_cuts_the_stitches_short_leaves_the_coloring_without_them(passes_in_time):
+    drawn, stages = sample("rows") & region((0, 0, 12_000, 3000)), []
+
+    def run_out(stage, _):
+        stages.extend([stage] * (stages[-1:] != [stage]))
+        if (stages.count("tally"), stages.count("tiles")) == (1, passes_in_time):
+            current().deadline = 1
+
+    tiles = {"tile_size": "4um", "workers": 1}
+    report = decomposed(drawn, time_limit=3600, progress=run_out, **tiles).report
+    assert "time limit" in report["notes"][-1]
+    assert report["cost"] <= decomposed(drawn, no_stitches=True, **tiles).report["cost"]
+    assert stages.count("tiles") == passes_in_time
 
 
 def test_tiles_prove_the_conflicts_that_lie_within_them():

@@ -116,7 +116,7 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
     )
     x, y = np.concatenate([digest.corner for digest in digests.values()]).min(axis=0).tolist()
     bins = Bins(x, y, settings.bin_size, settings.bin_step)
-    passes = Passes(runner, replace(grid, drawn=frozenset(digests), has_revisits=settings.is_thorough), bins, digests)
+    passes = Passes(runner, replace(grid, drawn=frozenset(digests)), bins, digests)
     colored = passes.color(settings)
 
     def masks() -> Iterator[tuple[int, Polygons]]:

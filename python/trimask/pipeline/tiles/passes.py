@@ -7,7 +7,7 @@
     tally.py           cut out the pieces, and count
 
 Allowing stitches must not raise the cost. Where the drafts cannot rule that out, the last three passes run a second
-time without stitches, on a branch of the store, and the cheaper result is kept.
+time without stitches, on a branch of the store, and the cheaper result is kept. Under a time limit, that comes first.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ import numpy as np
 from ...config.methods import DEFAULT_METHOD
 from ...config.settings import Settings
 from ...flow.outcome import Conflicts
+from ...flow.steps import for_draft
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
 from ...runtime.progress import current, out_of_time, seconds_to_spend
@@ -72,14 +73,22 @@ class Passes:
         if not settings.stitches or not any([draft.can_stitch for draft in drafts.values()]):
             return self._color(store, unstitched)
 
+        if self.long_features.must_stitch or any([draft.must_stitch for draft in drafts.values()]):
+            return self._color(store, settings)
+        return self._color_no_dearer_than_unstitched(settings, floor=sum(draft.floor for draft in drafts.values()))
+
+    def _color_no_dearer_than_unstitched(self, settings: Settings, floor: int) -> Colored:
+        """The rivals' own bounds know nothing of stitches, so they do not count."""
+        store, unstitched, rivals = self.runner.store, replace(settings, stitches=False), {}
+        if current().deadline is not None:  # Tiles that come after the limit are poor, so a quick answer goes first.
+            stopgap = rivals[for_draft(settings)] = self._color(store.on_branch("stopgap"), for_draft(settings))
+            if out_of_time():
+                return replace(stopgap, bound=ChipBound(0, 0))
         stitched = self._color(store, settings)
-        must_stitch = self.long_features.must_stitch or any([draft.must_stitch for draft in drafts.values()])
-        if must_stitch or out_of_time() or stitched.cost(settings) <= sum(draft.floor for draft in drafts.values()):
-            return stitched
-        rival = self._color(store.on_branch("unstitched"), unstitched)
-        if rival.cost(settings) < stitched.cost(settings):
-            return replace(rival, bound=stitched.bound)  # The rival's own bound knows nothing of stitches.
-        return stitched
+        if stitched.cost(settings) > floor and unstitched not in rivals and not out_of_time():
+            rivals[unstitched] = self._color(store.on_branch("unstitched"), unstitched)
+        best = min([stitched, *rivals.values()], key=lambda colored: colored.cost(settings))
+        return replace(best, bound=stitched.bound)
 
     def _task(self, store: Store, tile: Tile, kinds: Sequence[str], work: Callable[..., None], *given: object) -> Task:
         """`work` takes the store, the grid, what is given and the tile. It saves results of these kinds."""
@@ -102,6 +111,7 @@ class Passes:
         self.grid = replace(self.grid, seeded=frozenset(wave_of))
 
     def _color(self, store: Store, settings: Settings) -> Colored:
+        self.grid = replace(self.grid, has_revisits=settings.is_thorough)
         self._color_long_features(store, settings)
         steps = self._solve(store, settings)
         tasks = [self._task(store, tile, ["masks", "counts"], tally_tile, settings, self.bins) for tile in self.digests]
