@@ -40,7 +40,7 @@ class Budget:
 NORMAL = Budget(
     table=3**8,
     start_spare=10_000_000,
-    window_spare=int(__import__("os").environ.get("WS", 3000)) * 1000,
+    window_spare=3_000_000,
     radius=4,
     bound_table=3**7,
     bound_spare=5_000_000,
