@@ -21,6 +21,8 @@ class Budget:
     """Entries of all wider tables together: for the start, and for each pass over windows."""
     radius: int
     """Links from a costly place to the edge of its window. Wider windows find more, until they need separators."""
+    negligible_share: float
+    """Passes end when only this share of the costly places is still open. A pass over so few is mostly overhead."""
     bound_table: int
     bound_spare: int
     bound_radius: int
@@ -42,6 +44,7 @@ NORMAL = Budget(
     start_spare=10_000_000,
     window_spare=3_000_000,
     radius=4,
+    negligible_share=0.03,
     bound_table=3**7,
     bound_spare=5_000_000,
     bound_radius=2,
@@ -53,6 +56,7 @@ THOROUGH = Budget(
     start_spare=30_000_000,
     window_spare=30_000_000,
     radius=6,
+    negligible_share=0,
     bound_table=3**11,
     bound_spare=100_000_000,
     bound_radius=4,

@@ -9,7 +9,7 @@ has some left:
     changed by a gainful pass, and hindered there      gets them back
     its terms had to be corrected                      gets them back
 
-The passes end when no costly segment has a try left.
+The passes end when hardly any of the costly segments has a try left.
 
 Reference: P. Shaw, Using constraint programming and local search methods to solve vehicle routing problems, 1998,
 which names this large neighborhood search.
@@ -45,10 +45,9 @@ def refine(search: Search, start: Start) -> None:
         was_corrected = search.correct_terms(colors, piece)
         tries[graph.grown(was_corrected, NEARBY)] = TRIES
         is_open = (best.cost > 0) & ~start.is_solved
-        seeds = graph.costly(colors) & is_open[best.components.label]
-        if number > 1:
-            seeds &= tries > 0
-        if not seeds.any():
+        is_costly = graph.costly(colors) & is_open[best.components.label]
+        seeds = is_costly if number == 1 else is_costly & (tries > 0)
+        if seeds.sum() <= search.budget.negligible_share * is_costly.sum():
             return
 
         around_seeds = search.widely_around(seeds) if number == 1 else graph.grown(seeds, search.budget.radius)
