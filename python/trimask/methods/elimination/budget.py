@@ -22,7 +22,7 @@ class Budget:
     radius: int
     """Links from a costly place to the edge of its window. Wider windows find more, until they need separators."""
     negligible_share: float
-    """Passes end when only this share of the costly places is still open. A pass over so few is mostly overhead."""
+    """Passes end when only this share of the costly segments has a try left: such a pass is mostly overhead."""
     bound_table: int
     bound_spare: int
     bound_radius: int
