@@ -2,14 +2,18 @@
 
 module Trimask
   Decomposition = Struct.new(:masks, :conflicts, :stitches, :report)
-  Check = Struct.new(:conflicts, :stitches, :lost, :added, :slivers, :short_overlaps, :report)
+  Check = Struct.new(:conflicts, :stitches, :lost, :added, :slivers, :short_overlaps, :report,
+                     :broken_links, :small_pieces, :bins_over_limit)
 
   PYTHON_FOLDER = File.expand_path("../python", File.dirname(__FILE__))
   BRIDGE = "__import__('importlib').import_module('trimask.frontends.drc')".freeze
 
-  def self.to_python(value)
+  TAKE_EDGE_PAIRS = %w[separators same_mask].freeze
+
+  def self.to_python(value, name = nil)
     case value
     when DRC::DRCLayer
+      return value.data if value.data.is_a?(RBA::EdgePairs) && TAKE_EDGE_PAIRS.include?(name)
       raise "trimask works on polygon layers. Pass a layer from input or polygons." unless value.data.is_a?(RBA::Region)
       value.data
     when Array then value.map { |item| to_python(item) }
@@ -26,6 +30,11 @@ module Trimask
     end
   end
 
+  # The distance may be left out where a rules file has it. The options then stand in its place.
+  def self.options(distance, options)
+    distance.is_a?(Hash) ? distance.merge(options) : options.merge(distance: distance)
+  end
+
   # Values cross as variables, never as source text.
   def self.call(engine, verb, layers, options, result)
     if engine.is_tiled?
@@ -37,7 +46,7 @@ module Trimask
 
     python.define_variable("_trimask_folder", PYTHON_FOLDER)
     python.eval_string("import sys\nif _trimask_folder not in sys.path: sys.path.append(_trimask_folder)")
-    named = options.map { |name, value| [name.to_s, to_python(value)] }.to_h
+    named = options.map { |name, value| [name.to_s, to_python(value, name.to_s)] }.to_h
     python.define_variable("_trimask_arguments", [verb, to_python(layers), engine.dbu, named])
     begin
       answer = python.eval_expr("#{BRIDGE}.call(*_trimask_arguments)")
@@ -56,7 +65,7 @@ module DRC
     # input(11, 0).decompose(200.nm, overlap: 10.nm) gives masks, conflicts, stitches and report.
     def decompose(distance, options = {})
       @engine._context("decompose") do
-        Trimask.call(@engine, "decompose", self, options.merge(distance: distance), Trimask::Decomposition)
+        Trimask.call(@engine, "decompose", self, Trimask.options(distance, options), Trimask::Decomposition)
       end
     end
 
@@ -69,7 +78,7 @@ module DRC
   class DRCEngine
     def check_masks(masks, distance, options = {})
       _context("check_masks") do
-        Trimask.call(self, "check", masks, options.merge(distance: distance), Trimask::Check)
+        Trimask.call(self, "check", masks, Trimask.options(distance, options), Trimask::Check)
       end
     end
   end

@@ -21,6 +21,10 @@ SHARED = ROOT.parent / "shared"
 TRIMASK = [sys.executable, "-m", "trimask"]
 TRIO = pya.Region([pya.Polygon(pya.Box(x, y, x + 30, y + 30)) for x, y in ((0, 145), (140, 145), (70, 60))])
 RULES = ("--layer", "1/0", "--distance", "120nm")
+CHECKED_RULES = (
+    *("distance", "overlap", "min_piece", "bin_size", "bin_overlap"),
+    *("tip_width", "tip_to_side", "tip_to_tip", "wide", "min_area", "max_du"),
+)
 TILED = (*RULES, "--tile-size", "8um")
 
 
@@ -134,11 +138,12 @@ def decompose_file(source, output, **options):
     return trimask.decompose_file(source, output, **{"layer": "1/0", "distance": "120nm", **options})
 
 
-def assert_sound(drawn, masks, report, dbu=0.001):
+def assert_sound(drawn, masks, report, dbu=0.001, **marks):
     """The invariants of every result, by KLayout's geometry operations."""
     used = report["options"]
-    rules = {name: used[name] for name in ("distance", "overlap", "min_piece", "bin_size")}
-    found = trimask.check(masks, dbu=dbu, layer=drawn, **rules).report
+    rules = {name: used[name] for name in CHECKED_RULES}
+    found = trimask.check(masks, dbu=dbu, layer=drawn, **rules, **marks).report
+    assert (found["broken_links"] or 0, found["small_pieces"] or 0) == (0, 0)
     assert (found["lost_area"], found["added_area"], found["slivers"], found["short_overlaps"] or 0) == (0, 0, 0, 0)
     for name in ("features", "conflicts", "stitches"):
         assert report[name] == found[name], name
@@ -151,7 +156,8 @@ def decomposed(drawn, distance="120nm", **options):
     """Decompose, and assert the invariants."""
     result = trimask.decompose(drawn, dbu=0.001, distance=distance, **options)
     everything = sum(options.get("precolor", []), drawn)
-    assert_sound(everything, result.masks, result.report)
+    marks = {name: options.get(name) for name in ("separators", "same_mask")}
+    assert_sound(everything, result.masks, result.report, **marks)
     assert (result.conflicts.count(), result.stitches.count()) == (
         result.report["conflicts"],
         result.report["stitches"],
@@ -221,6 +227,43 @@ def layouts(draw, slanted=False, extent=1000):
         corners = [(x, y), (x, y + 40), (x + abs(rise), y + rise + 40), (x + abs(rise), y + rise)]
         drawn.insert(pya.Polygon([pya.Point(*corner) for corner in corners]))
     return drawn.merged()
+
+
+@st.composite
+def process_rules(draw):
+    """Options in nanometers, for `layouts` at a distance of 90 to 120 nm. Many lie exactly on a drawn length."""
+    rules = {}
+    if draw(st.booleans()):
+        rules["tip_width"] = draw(st.sampled_from([29, 30, 40, 75, 100]))
+        rules["tip_to_side"] = draw(st.sampled_from([None, 110, 111, 150, 181]))
+        rules["tip_to_tip"] = draw(st.sampled_from([None, 125, 180, 251]))
+    row = st.tuples(*map(st.sampled_from, ([20, 30, 31, 45, 99], [0, 30, 100, 240], [111, 140, 181, 200])))
+    rules["wide"] = draw(st.lists(row, max_size=2))
+    rules["min_area"] = draw(st.sampled_from([None, 1500, 4000, 12000]))
+    return {name: value for name, value in rules.items() if value}
+
+
+def with_units(rules):
+    """The options for `process_rules`."""
+    written = {name: f"{value}nm2" if name == "min_area" else f"{value}nm" for name, value in rules.items()}
+    return {**written, "wide": [[f"{length}nm" for length in row] for row in rules.get("wide", [])]}
+
+
+@st.composite
+def marks(draw, extent=1000):
+    """Shapes for separators or links: dots, bars, slanted lines, and a few that are long."""
+    rng, shapes = np.random.default_rng(draw(st.integers(0, 2**32))), pya.Region()
+    for _ in range(draw(st.sampled_from([1, 3, 8])) * (extent // 1000) ** 2):
+        x, y = (int(z) * 10 for z in rng.integers(0, extent // 10, 2))
+        dx, dy = (
+            int(z) * 10 for z in rng.integers(-1, 2, 2) * rng.integers(3, rng.choice([25, 25, 25, extent // 10]), 2)
+        )
+        shapes.insert(
+            polygon((x, y), (x + dx, y + dy), (x + dx + 10, y + dy + 3))
+            if dx and dy
+            else pya.Box(x, y, x + dx + 5, y + dy + 5)
+        )
+    return shapes
 
 
 def explained_sets(path, dbu):

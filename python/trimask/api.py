@@ -10,8 +10,8 @@ from typing import Any
 
 import pya
 
-from .analysis.check import CheckResult
-from .config.options import CHECK_NAMES, LAYOUT_ONLY, NAMES, Options
+from .analysis.check import CheckResult, Given
+from .config.options import CHECK_NAMES, LAYOUT_ONLY, NAMES, Options, spelled
 from .errors import TrimaskError
 from .io.delivery import as_shapes
 from .io.files import drafts
@@ -44,12 +44,31 @@ def _require_dbu(dbu: Any) -> float:
     return float(dbu)
 
 
+def _shapes_one_by_one(name: str, shapes: Any) -> pya.Region | None:
+    """An edge pair becomes the area between its edges, and a unit more, so that rounding cannot take it off them."""
+    if isinstance(shapes, pya.EdgePairs):
+        return shapes.polygons(1)
+    return None if shapes is None else _require_regions(name, [shapes])[0]
+
+
+def _require_given(options: Options, **regions: Any) -> None:
+    """A rules file can name layers, but here there is no layout to find them in."""
+    for name, given in regions.items():
+        if getattr(options, name) and given is None:
+            raise TrimaskError(
+                f"The rules file {options.rules!r} names a layer for {spelled(name)}, but here layers are passed as "
+                f"such. Pass that layer as {name}, too."
+            )
+
+
 def decompose(
     region: pya.Region,
     *,
     dbu: float,
     keep_out: pya.Region | None = None,
     precolor: Sequence[pya.Region] | None = None,
+    separators: pya.Region | pya.EdgePairs | None = None,
+    same_mask: pya.Region | pya.EdgePairs | None = None,
     progress: Listener | None = None,
     **options: Any,
 ) -> Result:
@@ -63,12 +82,17 @@ def decompose(
     ([1, 1, 1], 0)
     """
     parsed = Options.parse(options, [name for name in NAMES if name not in LAYOUT_ONLY])
+    _require_given(parsed, keep_out=keep_out, precolor=precolor, separators=separators, same_mask=same_mask)
+    separators, links = _shapes_one_by_one("separators", separators), _shapes_one_by_one("same-mask", same_mask)
     _require_regions("decompose", [region])
     _require_regions("keep-out", [] if keep_out is None else [keep_out])
     precolor = _require_regions("precolor", [] if precolor is None else precolor)
     parsed.require_one_per_mask("precolor", len(precolor))
-    with job.running(parsed, progress), drafts([parsed.report, parsed.markers, parsed.picture]) as files:
-        source = Source.of_regions(_require_dbu(dbu), region, keep_out, precolor)
+    outputs = [parsed.report, parsed.markers, parsed.picture]
+    with job.running(parsed, progress), drafts(outputs, parsed.files_read) as files:
+        source = Source.of_regions(
+            _require_dbu(dbu), region, keep_out=keep_out, separators=separators, links=links, precolor=precolor
+        )
         with job.decomposed(source, parsed, files) as outcome:
             regions = [pya.Region(shapes) for shapes in as_shapes(outcome)]
             for markers in regions[-2:]:
@@ -89,6 +113,8 @@ def check(
     *,
     dbu: float,
     layer: pya.Region | None = None,
+    separators: pya.Region | pya.EdgePairs | None = None,
+    same_mask: pya.Region | pya.EdgePairs | None = None,
     progress: Listener | None = None,
     **options: Any,
 ) -> CheckResult:
@@ -96,4 +122,6 @@ def check(
     parsed = Options.parse(options, [name for name in CHECK_NAMES if name not in LAYOUT_ONLY])
     masks = _require_regions("check", masks)
     _require_regions("layer", [] if layer is None else [layer])
-    return checking.check_regions(masks, layer, _require_dbu(dbu), parsed, progress)
+    _require_given(parsed, separators=separators, same_mask=same_mask)
+    given = Given(layer, _shapes_one_by_one("separators", separators), _shapes_one_by_one("same-mask", same_mask))
+    return checking.check_regions(masks, given, _require_dbu(dbu), parsed, progress)

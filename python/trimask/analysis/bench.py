@@ -1,4 +1,4 @@
-"""Test many sets of features in one run, as copies that are stacked far apart with their keep-outs and precolors."""
+"""Test many sets of features in one run, as copies that are stacked far apart with all that is drawn on them."""
 
 from __future__ import annotations
 
@@ -10,11 +10,14 @@ from ..config.rules import Rules
 from ..config.settings import Settings
 from ..flow.proof import relaxed_bound
 from ..geometry.boxes import Boxes
+from ..geometry.edges import Edges, coinciding
 from ..geometry.outlines import outlines
+from ..geometry.polygons import Polygons
 from ..geometry.sweep import touching_boxes
+from ..geometry.touching import touching
 from ..runtime.arrays import Coords, Counts, Index, Keys, offsets, round_down, spread, totals
 from ..runtime.pairs import Pairs, pack, unpack
-from ..runtime.sorting import distinct
+from ..runtime.sorting import distinct, least_by_group
 from ..stitches.precolors import Precolors
 from ..stitches.scene import Drawing, Scene
 
@@ -32,6 +35,26 @@ class Bench:
         # Sorted, packed pairs of a feature and what is on it.
         self._barred_on = distinct(pack(shapes.owner[shape], box))
         self._precolor_on = distinct(pack(pins.holder, pins.shape))
+        self._separator_on, self._link_on = (
+            distinct(pack(*touching(marks, drawing.features)[::-1])) for marks in (drawing.separators, drawing.links)
+        )
+        edges = Edges.of(drawing.features)
+        facing, edge = coinciding(drawing.facings.own, edges)
+        self._facing_on = distinct(pack(edges.owner[edge], facing))
+        self._bounds_with_marks = self._with_marks(self._bounds)
+
+    def _with_marks(self, bounds: Boxes) -> Boxes:
+        """The features' bounds, as high as their separators, links and facings reach."""
+        drawing, bottom, top = self.drawing, bounds.y0, bounds.y1
+        for marks, keys in (
+            (drawing.separators, self._separator_on),
+            (drawing.links, self._link_on),
+            (drawing.facings, self._facing_on),
+        ):
+            feature, mark = unpack(keys)
+            boxes = marks.bounds().take(mark)
+            bottom, top = least_by_group(feature, boxes.y0, bottom), -least_by_group(feature, -boxes.y1, -top)
+        return replace(bounds, y0=bottom, y1=top)
 
     def are_uncolorable(self, sets: list[list[int]]) -> list[bool]:
         """Whether each set is proven to have a conflict, however it is stitched."""
@@ -43,12 +66,15 @@ class Bench:
         bound = relaxed_bound(Scene.of(copies, self.settings.distance), np.ones(len(feature), bool), self.settings)
         return [bool(total) for total in totals(set_of_copy, bound, len(sets))]
 
+    def separators_on(self, features: Index) -> Polygons:
+        return self.drawing.separators.take(distinct(_attached(self._separator_on, features).v))
+
     def _lifts(self, feature: Index, sizes: Counts) -> Coords:
         """How far each set moves along y to be clear of the one before. It stays on the grid."""
         first, grid = offsets(sizes)[:-1], self.settings.lengths.grid
-        bottom = np.minimum.reduceat(self._bounds.y0[feature], first)
-        top = np.maximum.reduceat(self._bounds.y1[feature], first)
-        new_bottom = offsets(top - bottom + self.settings.distance + 2 * grid)[:-1]
+        bottom = np.minimum.reduceat(self._bounds_with_marks.y0[feature], first)
+        top = np.maximum.reduceat(self._bounds_with_marks.y1[feature], first)
+        new_bottom = offsets(top - bottom + self.settings.lengths.reach + 2 * grid)[:-1]
         return round_down(new_bottom - bottom, grid)
 
     def _copies(self, feature: Index, lift: Coords) -> Drawing:
@@ -60,7 +86,16 @@ class Bench:
         copy, shape = _attached(self._precolor_on, feature)
         given = self.drawing.precolors
         precolors = Precolors(given.x[shape], given.y[shape] + lift[copy], given.color[shape], Boxes.none())
-        return Drawing(self.drawing.features.take(feature).moved(np.zeros_like(lift), lift), keep_out, precolors)
+
+        def lifted(polygons: Polygons, copy: Index, number: Index) -> Polygons:
+            return polygons.take(number).moved(np.zeros_like(copy), lift[copy])
+
+        separators = lifted(self.drawing.separators, *_attached(self._separator_on, feature))
+        links = lifted(self.drawing.links, *_attached(self._link_on, feature))
+        copy, facing = _attached(self._facing_on, feature)
+        facings = self.drawing.facings.take(facing).lifted(lift[copy])
+        features = lifted(self.drawing.features, np.arange(len(feature)), feature)
+        return Drawing(features, keep_out, precolors, separators, links, facings)
 
 
 def _attached(keys: Keys, feature: Index) -> Pairs:

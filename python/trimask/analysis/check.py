@@ -4,22 +4,29 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pya
 
 from ..config.options import Options
-from ..config.settings import in_units
+from ..config.rules import EdgeRules, Lengths
+from ..config.settings import bin_size_and_step, density_limit, edge_rules, in_units, min_area
 from ..config.units import counted, show_length
 from ..errors import TrimaskError
 from ..geometry.strips import narrowest_width
-from ..io.markers import Markers, worst_bins
+from ..graph.density import are_over
+from ..io.markers import Markers
 from ..io.names import quoted
 from ..io.transfer import to_arrays
 from ..runtime.progress import checkpoint, stage
 from .report import FORMAT, density_figures, density_lines
-from .verification import bin_areas, narrow_places, narrowest_gaps, refuse_crowds, short_stitches
+from .spacing import Finding, find_conflicts
+from .verification import bin_areas, broken_links, narrow_places, short_stitches, small_pieces
+from .wording import conflict_text, conflicts_description
+
+_ON_REQUEST = {"broken_links": "broken link", "small_pieces": "small piece"}
+"""The findings that are spoken of only where their rule is given."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,17 @@ class CheckResult:
     slivers: pya.Region
     short_overlaps: pya.Region
     report: dict[str, Any]
+    broken_links: pya.Region = field(default_factory=pya.Region)
+    small_pieces: pya.Region = field(default_factory=pya.Region)
+    bins_over_limit: pya.Region = field(default_factory=pya.Region)
+
+
+class Given(NamedTuple):
+    """What the masks are held against."""
+
+    original: pya.Region | None
+    separators: pya.Region | None
+    links: pya.Region | None
 
 
 class Checked(NamedTuple):
@@ -46,47 +64,48 @@ def _markers(polygons: Sequence[pya.Polygon]) -> pya.Region:
     return region
 
 
+def _listed(region: pya.Region | None) -> list[pya.Polygon]:
+    return [] if region is None else [polygon.dup() for polygon in region.each()]
+
+
 def require_mask_count(count: int) -> None:
     if not 2 <= count <= 4:
         raise TrimaskError("A check needs two to four masks. Give them as mask-layers, like 11/101,11/102,11/103.")
 
 
-def check_masks(
-    masks: Sequence[pya.Region], original: pya.Region | None, dbu: float, options: Options, cell: str
-) -> Checked:
-    """For flat, merged regions. Without the original, the masks' union stands in for it."""
+def check_masks(masks: Sequence[pya.Region], given: Given, dbu: float, options: Options, cell: str) -> Checked:
+    """For flat regions, all merged but separators and links. Without the original, the masks' union stands in."""
     require_mask_count(len(masks))
-    distance, overlap = in_units(options, "distance", dbu), in_units(options, "overlap", dbu)
     with stage("coverage", 0.1):
         drawn = sum(masks, pya.Region()).merged()
-        drawing = drawn if original is None else original
+        drawing = drawn if given.original is None else given.original
         if drawing.is_empty():
             raise TrimaskError(
                 f"The layers have no polygons in the cell {quoted(cell)}. Choose other layers, or another cell."
             )
         lost, added = (drawing - drawn).merged(), (drawn - drawing).merged()
+        lengths, limit = _lengths(options, drawing, dbu), density_limit(options, len(masks), dbu)
     with stage("conflicts", 0.3):
-        conflicts = []
-        for number, mask in enumerate(masks):
-            refuse_crowds(mask, distance, dbu)
-            conflicts += [(marker, spacing, number) for marker, spacing in narrowest_gaps(mask, distance)]
-            checkpoint()
-    with stage("stitches", 0.6):
-        stitches, short = [], []
-        for a, b in itertools.combinations(masks, 2):
-            a, b = a.interacting(b), b.interacting(a)
-            places = (b & a.sized(1)).merged()
-            stitches += [place.dup() for place in places.each()]
-            short += [place.dup() for place in short_stitches(a, b, places, overlap).each()] if overlap else []
-            checkpoint()
-    with stage("slivers", 0.75):
-        width = in_units(options, "min_piece", dbu) or narrowest_width(to_arrays(drawing)) or 1
-        drawn_narrow = narrow_places(drawing, width)
-        slivers = [
-            sliver.dup() for mask in masks for sliver in (narrow_places(mask, width) - drawn_narrow).merged().each()
+        separators = _listed(given.separators)
+        conflicts = [
+            (number, found)
+            for number, mask in enumerate(masks)
+            for found in find_conflicts(mask, separators, lengths, dbu)
         ]
+        broken = broken_links(masks, _listed(given.links))
+    with stage("stitches", 0.6):
+        stitches, short = _stitches(masks, lengths.overlap)
+    with stage("slivers", 0.75):
+        drawn_narrow = narrow_places(drawing, lengths.min_piece)
+        slivers = [
+            each for mask in masks for each in _listed((narrow_places(mask, lengths.min_piece) - drawn_narrow).merged())
+        ]
+        small = [piece for mask in masks if lengths.min_area for piece in small_pieces(mask, drawing, lengths.min_area)]
     with stage("density", 0.9):
-        bins, areas = bin_areas(masks, drawing.bbox(), in_units(options, "bin_size", dbu, 10 * distance))
+        bins, areas = bin_areas(masks, drawing.bbox(), *bin_size_and_step(options, dbu))
+        over = (
+            [] if limit is None else [pya.Polygon(pya.Box(*box)) for box in bins.take(are_over(areas, limit)).corners()]
+        )
 
     report = {
         "format": FORMAT,
@@ -94,40 +113,87 @@ def check_masks(
         "conflicts": len(conflicts),
         "stitches": len(stitches),
         "cost": round(len(conflicts) + options.stitch_weight * len(stitches), 6),
-        "lost_area": None if original is None else lost.area(),
-        "added_area": None if original is None else added.area(),
+        "lost_area": None if given.original is None else lost.area(),
+        "added_area": None if given.original is None else added.area(),
         "slivers": len(slivers),
         "short_overlaps": None if options.overlap is None else len(short),
-        "clean": not (conflicts or slivers or short) and lost.is_empty() and added.is_empty(),
-        "density": density_figures(areas),
+        "broken_links": None if given.links is None else len(broken),
+        "small_pieces": None if options.min_area is None else len(small),
+        "clean": not (conflicts or slivers or short or broken or small or over)
+        and lost.is_empty()
+        and added.is_empty(),
+        "density": density_figures(areas, limit),
         "notes": [],
         "dbu": dbu,
     }
-    markers = Markers("trimask check", cell)
-    items = (
-        [f"spacing {show_length(gap * dbu)} on mask {mask + 1}", marker.to_dtype(dbu)]
-        for marker, gap, mask in conflicts
-    )
-    markers.add("conflicts", f"Pieces of one mask closer than {show_length(distance * dbu)}", items)
-    for name, description, polygons in (
-        ("lost", "Drawn, but on no mask", lost.each()),
-        ("added", "On a mask, but not drawn", added.each()),
-        ("slivers", f"Narrower than {show_length(width * dbu)}, and not so drawn", slivers),
-        ("short_overlaps", f"Stitches that overlap by less than {show_length(overlap * dbu)}", short),
-        ("stitches", "Places where a feature changes mask", stitches),
-    ):
-        markers.add(name, description, ([polygon.to_dtype(dbu)] for polygon in polygons))
-    markers.add("worst_bins", "The bins with the least uniform density", worst_bins(bins, areas, dbu))
     result = CheckResult(
-        conflicts=_markers([marker for marker, _, _ in conflicts]),
+        conflicts=_markers([found.marker() for _, found in conflicts]),
         stitches=_markers(stitches),
         lost=lost,
         added=added,
         slivers=_markers(slivers),
         short_overlaps=_markers(short),
         report=report,
+        broken_links=_markers(broken),
+        small_pieces=_markers(small),
+        bins_over_limit=_markers(over),
     )
+    markers = Markers("trimask check", cell)
+    _mark_conflicts(markers, conflicts, lengths, dbu, has_rules=bool(lengths.edge_rules or separators))
+    _mark_faults(markers, result, lengths, dbu)
+    markers.add_bins(bins, areas, limit, dbu)
     return Checked(result, markers.database)
+
+
+def _lengths(options: Options, drawing: pya.Region, dbu: float) -> Lengths:
+    return Lengths(
+        distance=in_units(options, "distance", dbu),
+        overlap=in_units(options, "overlap", dbu),
+        min_piece=in_units(options, "min_piece", dbu) or narrowest_width(to_arrays(drawing)) or 1,
+        min_area=min_area(options, dbu),
+        edge_rules=EdgeRules(edge_rules(options, dbu)),
+    )
+
+
+def _stitches(masks: Sequence[pya.Region], overlap: int) -> tuple[list[pya.Polygon], list[pya.Polygon]]:
+    """All of them, and those that overlap by too little."""
+    stitches, short = [], []
+    for a, b in itertools.combinations(masks, 2):
+        a, b = a.interacting(b), b.interacting(a)
+        places = (b & a.sized(1)).merged()
+        stitches += _listed(places)
+        short += _listed(short_stitches(a, b, places, overlap)) if overlap else []
+        checkpoint()
+    return stitches, short
+
+
+def _mark_conflicts(
+    markers: Markers, conflicts: Sequence[tuple[int, Finding]], lengths: Lengths, dbu: float, *, has_rules: bool
+) -> None:
+    """`conflicts` come with their masks."""
+    items = (
+        [
+            conflict_text(found.rule, found.spacing, mask, lengths, dbu, names_rule=has_rules),
+            found.marker().to_dtype(dbu),
+        ]
+        for mask, found in conflicts
+    )
+    markers.add("conflicts", conflicts_description(lengths, dbu, has_other_rules=has_rules), items)
+
+
+def _mark_faults(markers: Markers, result: CheckResult, lengths: Lengths, dbu: float) -> None:
+    descriptions = {
+        "lost": "Drawn, but on no mask",
+        "added": "On a mask, but not drawn",
+        "slivers": f"Narrower than {show_length(lengths.min_piece * dbu)}, and not so drawn",
+        "short_overlaps": f"Stitches that overlap by less than {show_length(lengths.overlap * dbu)}",
+        "broken_links": "Same-mask shapes that touch pieces of several masks",
+        "small_pieces": f"Parts of features with less than {lengths.min_area * dbu**2:.6g} um^2",
+        "stitches": "Places where a feature changes mask",
+    }
+    for name, description in descriptions.items():
+        if name not in _ON_REQUEST or result.report[name] is not None:
+            markers.add(name, description, ([polygon.to_dtype(dbu)] for polygon in getattr(result, name).each()))
 
 
 def check_summary(report: dict[str, Any]) -> str:
@@ -142,6 +208,7 @@ def check_summary(report: dict[str, Any]) -> str:
         f"{counted(report['stitches'], 'stitch')}, cost {report['cost']:.10g}",
         coverage,
         f"{counted(report['slivers'], 'sliver')}; {overlaps}",
+        *(counted(report[key], noun) for key, noun in _ON_REQUEST.items() if report.get(key) is not None),
         *density_lines(report["density"]),
         *report["notes"],
         "The masks pass." if report["clean"] else "The masks have faults.",

@@ -19,7 +19,6 @@ import pya
 
 from ..flow.outcome import Outcome
 from ..geometry.boxes import Boxes
-from ..geometry.neighbors import Gaps, gaps
 from ..geometry.outlines import outlines
 from ..geometry.polygons import Polygons
 from ..geometry.sweep import close_boxes
@@ -27,6 +26,7 @@ from ..io.transfer import from_polygons, to_polygon
 from ..runtime.arrays import offsets
 from ..runtime.progress import checkpoint, out_of_time, unstaged
 from ..runtime.sorting import classes, distinct, sort_order
+from ..stitches.violations import Violations, all_violations
 from .bench import Bench
 from .stretches import stretch_near
 
@@ -45,14 +45,15 @@ MAX_POINTS = 200
 @dataclass(frozen=True)
 class Explanation:
     features: Polygons
-    gaps: Gaps
+    gaps: Violations
+    """What keeps each pair of them off one mask."""
     is_minimal: bool
     """Whether no feature can be dropped; the budget may end before that."""
 
 
 def explain(outcome: Outcome) -> list[Explanation | None]:
     """For each conflict its explanation, or None where it is unproven."""
-    places, distance = outcome.conflicts.boxes.take(slice(MAX_CONFLICTS)), outcome.settings.distance
+    places, distance = outcome.conflicts.boxes.take(slice(MAX_CONFLICTS)), outcome.settings.lengths.reach
     explanations: list[Explanation | None] = []
     if len(places) and not out_of_time():
         with unstaged():
@@ -147,7 +148,9 @@ def _shrink(bench: Bench, nearest: list[list[int]], budget: int) -> list[Explana
                 del asked[conflict]
 
     def explanation(members: list[int], is_minimal: bool) -> Explanation:
-        features, distance = bench.drawing.features.take(np.array(sorted(members))), bench.settings.distance
-        return Explanation(features, gaps(outlines(features, distance), distance), is_minimal)
+        numbers = np.array(sorted(members))
+        features = bench.drawing.features.take(numbers)
+        gaps = all_violations(features, bench.separators_on(numbers), bench.settings.lengths)
+        return Explanation(features, gaps, is_minimal)
 
     return [explanation(members, k not in asked) if members else None for k, members in enumerate(found)]

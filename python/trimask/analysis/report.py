@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 
 from ..config.options import Options
+from ..config.rules import DensityLimit
 from ..config.units import Layer, counted
 from ..flow.outcome import Outcome
-from ..graph.density import uniformity
+from ..graph.density import are_judged, are_over, uniformity
 from ..runtime.arrays import Reals
 
 FORMAT = 1
+FAR_APART = 1.3
+"""The largest mask share over the smallest, from which the summary points to max-du."""
 
 
-def density_figures(areas: Reals) -> dict[str, Any]:
+def density_figures(areas: Reals, limit: DensityLimit | None) -> dict[str, Any]:
     """From areas by bin and mask. A bin that lacks a mask is infinitely uneven; a figure that is not finite is None."""
     areas = areas[areas.sum(axis=1) > 0]
     ratios = np.sort(uniformity(areas))
@@ -28,7 +31,7 @@ def density_figures(areas: Reals) -> dict[str, Any]:
         """The mean of the ratios at these places in their order."""
         return round(float(ratios[list(ranks)].mean()), 3) if all([0 <= rank < finite for rank in ranks]) else None
 
-    return {
+    figures: dict[str, Any] = {
         "bins": count,
         "bins_lacking_a_mask": count - finite,
         "du_median": figure((count - 1) // 2, count // 2),
@@ -36,6 +39,10 @@ def density_figures(areas: Reals) -> dict[str, Any]:
         "du_worst": figure(finite - 1),
         "mask_shares": [round(float(share), 4) for share in areas.sum(axis=0) / max(areas.sum(), 1)],
     }
+    if limit is not None:
+        figures["bins_judged"] = int(are_judged(areas, limit).sum())
+        figures["bins_over_limit"] = int(are_over(areas, limit).sum())
+    return figures
 
 
 def _plain(value: Any) -> Any:
@@ -49,7 +56,8 @@ def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) 
     rules, lengths = settings.rules, settings.lengths
     cost = rules.conflict * len(outcome.conflicts) + rules.stitch * len(outcome.stitches)
     resolved = {f.name: _plain(getattr(options, f.name)) for f in fields(options)}
-    in_units = {**vars(lengths), "bin_size": settings.bin_size, "bin_overlap": settings.bin_size - settings.bin_step}
+    in_units = {name: getattr(lengths, name) for name in ("distance", "overlap", "min_piece", "grid")}
+    in_units |= {"bin_size": settings.bin_size, "bin_overlap": settings.bin_size - settings.bin_step}
     resolved.update({name: float(f"{value * settings.dbu:.12g}") for name, value in in_units.items()})
     if not settings.stitches:
         resolved.update(overlap=None, min_piece=None)
@@ -63,7 +71,7 @@ def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) 
         "lower_bound": round(outcome.bound / rules.conflict, 6),
         "conflicts_lower_bound": outcome.conflicts_bound,
         "optimal": outcome.bound == cost,
-        "density": density_figures(outcome.areas),
+        "density": density_figures(outcome.areas, settings.density_limit),
         "notes": outcome.notes,
         "dbu": settings.dbu,
         "options": resolved,
@@ -72,14 +80,34 @@ def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) 
 
 
 def density_lines(density: dict[str, Any]) -> list[str]:
-    median, p95, worst = (
-        "infinite" if density[k] is None else f"{density[k]:.2f}" for k in ("du_median", "du_p95", "du_worst")
-    )
+    """A figure that is not finite is left out. The count of the bins that lack a mask says why."""
+    names = {"du_median": "median", "du_p95": "95th percentile", "du_worst": "worst finite"}
+    figures = ", ".join(f"{name} {density[key]:.2f}" for key, name in names.items() if density[key] is not None)
+    lacking = f"Bins that lack a mask: {density['bins_lacking_a_mask']:,} of {density['bins']:,}"
+    lines = ["Mask shares: " + ", ".join(f"{share:.1%}" for share in density["mask_shares"])]
+    if density["du_median"] is None:
+        lines.append(f"{lacking}, which is too many for a median DU")
+    else:
+        lines += [f"Density uniformity: {figures}", lacking]
+    if "bins_over_limit" in density:
+        unjudged = density["bins"] - density["bins_judged"]
+        too_empty = f"; {unjudged:,} more hold too little to be judged" if unjudged else ""
+        lines.append(f"Bins over max-du: {density['bins_over_limit']:,} of {density['bins_judged']:,}{too_empty}")
+    return lines
+
+
+def _balance_hint(density: dict[str, Any]) -> list[str]:
+    shares = density["mask_shares"]
+    if "bins_over_limit" in density or max(shares) <= FAR_APART * min(shares):
+        return []
     return [
-        "Mask shares: " + ", ".join(f"{share:.1%}" for share in density["mask_shares"]),
-        f"Density uniformity: median {median}, 95th percentile {p95}, worst finite {worst}",
-        f"Bins that lack a mask: {density['bins_lacking_a_mask']:,} of {density['bins']:,}",
+        "The shares are far apart. To spend stitches on evening them out, give --max-du, like 1.5, and a --bin-size."
     ]
+
+
+def has_faults(report: dict[str, Any]) -> bool:
+    """Whether a decomposition fails under `strict`."""
+    return bool(report["conflicts"] or report["density"].get("bins_over_limit"))
 
 
 def _unavoidable_lines(conflicts: int, bound: int, condition: str) -> list[str]:
@@ -108,6 +136,7 @@ def summary(report: dict[str, Any]) -> str:
         f"Cost {report['cost']:.10g}, {verdict}",
         *_unavoidable_lines(report["conflicts"], report.get("conflicts_lower_bound", 0), condition),
         *density_lines(report["density"]),
+        *_balance_hint(report["density"]),
         *report["notes"],
     ]
     return "\n".join(lines)

@@ -6,12 +6,13 @@ import difflib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple
 
 from ..errors import TrimaskError
 from . import units
 from .methods import DEFAULT_METHOD, EFFORTS, METHODS
-from .units import Layer
+from .rules_file import read_lines
+from .units import Layer, WideRow
 
 
 def _option(parse: Callable[[Any], Any], value: str, help: str, default: Any = None) -> Any:
@@ -47,6 +48,7 @@ class Options:
 
     layer: tuple[Layer, ...] = _option(units.layers, "A[,B]", "layers to decompose, united (required)", ())
     distance: Fraction = _option(units.length, "LENGTH", "minimum same-mask spacing, like 200nm (required)")
+    rules: str | None = _option(units.path, "FILE", "options as name = value lines; those given directly win")
     cell: str | None = _option(str, "NAME", "cell to work on (default: the top cell)")
     masks: int = _option(units.whole, "N", "number of masks: 2, 3 or 4 (default: 3)", 3)
     mask_layers: tuple[Layer, ...] = _option(
@@ -64,6 +66,19 @@ class Options:
     precolor: tuple[Layer, ...] = _option(
         units.layers, "A,B,C", "one layer per mask, of shapes that keep that mask", ()
     )
+    tip_width: Fraction | None = _option(units.length, "LENGTH", "longest edge that counts as a tip, or line end")
+    tip_to_side: Fraction | None = _option(units.length, "LENGTH", "spacing from a tip to an edge straight ahead")
+    tip_to_tip: Fraction | None = _option(units.length, "LENGTH", "spacing from a tip to a tip straight ahead")
+    wide: tuple[WideRow, ...] = _option(
+        units.wide_rows, "W:L:S[,...]", "parts wider than W need the spacing S along runs longer than L", ()
+    )
+    separators: tuple[Layer, ...] = _option(
+        units.layers, "LAYER", "two pieces of one mask that one of these shapes touches are a conflict", ()
+    )
+    same_mask: tuple[Layer, ...] = _option(
+        units.layers, "LAYER", "all pieces that one of these shapes touches share a mask", ()
+    )
+    min_area: Fraction | None = _option(units.area, "AREA", "smallest piece that a stitch may leave, like 2400nm2")
     method: str = _option(_method, "|".join(METHODS), _METHOD_HELP, DEFAULT_METHOD)
     effort: str = _option(
         _effort,
@@ -72,6 +87,7 @@ class Options:
         "normal",
     )
     no_balance: bool = _switch("do not balance the masks' local density")
+    max_du: float | None = _option(units.number, "R", "most that a bin's largest mask area may be over its smallest")
     bin_size: Fraction | None = _option(units.length, "LENGTH", "side of a density bin (default: 10 distances)")
     bin_overlap: Fraction = _option(units.length, "LENGTH", "overlap of neighboring bins (default: 0)", Fraction(0))
     beta: float = _option(units.number, "B", "weight of density in the SDP (default: 0.04)", 0.04)
@@ -83,26 +99,22 @@ class Options:
     report: str | None = _option(units.path, "F.json", "write the report")
     markers: str | None = _option(units.path, "F.lyrdb", "write a marker database, with an explanation per conflict")
     picture: str | None = _option(units.path, "F.png", "draw masks and markers")
-    strict: bool = _switch("exit with status 1 where conflicts remain")
+    strict: bool = _switch("exit with status 1 where conflicts remain, or bins over max-du")
 
     @classmethod
     def parse(cls, given: Mapping[str, Any], allowed: Collection[str] | None = None) -> Options:
-        """Read options by name, from text or Python values. None stands for the default."""
+        """Read options by name, from text or Python values. None stands for the default, or for the rules file's value.
+
+        A rules file serves all entries, so it may hold options that are not `allowed` in this one.
+        """
         allowed = NAMES if allowed is None else allowed
         values = {}
         for key, value in given.items():
-            name = key.replace("-", "_")
-            negated = f"no_{name}" in allowed
-            name = f"no_{name}" if negated else name
-            if name not in allowed:
-                raise TrimaskError(_unknown(key, allowed))
+            name = _name_of(key, allowed)
             if value is not None:
-                try:
-                    values[name] = _FIELDS[name].metadata["parse"](value)
-                except ValueError as error:
-                    raise TrimaskError(f"{spelled(name)}: {str(value)!r} {error}") from None
-                if negated:
-                    values[name] = not values[name]
+                values[name] = _parsed(key, name, value)
+        if "rules" in values:
+            values = {**{name: rule.value for name, rule in read_rules(values["rules"]).items()}, **values}
         options = cls(**values)
         options._validate()
         return options
@@ -110,9 +122,10 @@ class Options:
     def _validate(self) -> None:
         if self.distance is None:
             raise TrimaskError("distance is missing. Give the minimum same-mask spacing, like 200nm.")
-        for name in ("distance", "min_piece", "grid", "bin_size", "tile_size", "time_limit", "workers"):
+        for name in ("distance", "min_piece", "grid", "bin_size", "tile_size", "time_limit", "workers", *_TIP_RULES):
             if getattr(self, name) == 0:
                 raise TrimaskError(f"{spelled(name)} is zero. Give a positive value.")
+        self._validate_process_rules()
         if self.masks not in (2, 3, 4):
             raise TrimaskError(f"masks: {self.masks} masks are not supported. Use 2, 3 or 4.")
         if self.masks not in METHODS[self.method].masks:
@@ -133,9 +146,43 @@ class Options:
         for name in ("scheduler", "work_dir"):
             if getattr(self, name) is not None and self.tile_size is None:
                 raise TrimaskError(f"{spelled(name)} applies to tiles only. Give a tile-size too, like 100um.")
-        if self.tile_size is not None and self.tile_size < 20 * self.distance:
-            least = units.show_length(20 * self.distance)
-            raise TrimaskError(f"tile-size is less than 20 distances. Use at least {least}.")
+        if self.tile_size is not None:
+            self._validate_tile_size(self.tile_size)
+
+    def _validate_process_rules(self) -> None:
+        for name in ("tip_to_side", "tip_to_tip"):
+            if getattr(self, name) is not None and self.tip_width is None:
+                raise TrimaskError(
+                    f"{spelled(name)} is given, but tip-width is not, so no edge is a tip. Give the longest edge that "
+                    f"counts as one as tip-width, or leave {spelled(name)} out."
+                )
+        if self.max_du is not None and self.max_du < 1:
+            raise TrimaskError("max-du is below 1, but equal masks have a DU of 1. Give a ratio like 1.5.")
+        if self.max_du is not None and self.no_balance:
+            raise TrimaskError("max-du asks for balanced density, and no-balance forbids it. Leave one of them out.")
+        for layer in self.separators:
+            if layer in self.same_mask:
+                raise TrimaskError(
+                    f"The layer {layer} is given as separators, which part pieces, and as same-mask, which joins "
+                    "them. Give each its own layer."
+                )
+
+    def _validate_tile_size(self, size: Fraction) -> None:
+        """A tile has to be large against all that a rule looks at."""
+        spacings = [self.tip_to_side, self.tip_to_tip, *(row.spacing for row in self.wide)]
+        stretches = [self.tip_width, *(row.width + row.run for row in self.wide)]
+        least_by_cause = {
+            "20 distances": 20 * self.distance,
+            "20 times the largest spacing": 20 * max(filter(None, spacings), default=0),
+            "four times the tip-width, or a wide row's width and run": 4 * max(filter(None, stretches), default=0),
+        }
+        cause, least = max(least_by_cause.items(), key=lambda item: item[1])
+        if size < least:
+            raise TrimaskError(f"tile-size is less than {cause}. Use at least {units.show_length(least)}.")
+
+    @property
+    def files_read(self) -> list[str]:
+        return [] if self.rules is None else [self.rules]
 
     def require_one_per_mask(self, name: str, count: int) -> None:
         if count and count != self.masks:
@@ -144,6 +191,9 @@ class Options:
 
 _FIELDS = {f.name: f for f in fields(Options)}
 NAMES = tuple(_FIELDS)
+_TIP_RULES = ("tip_width", "tip_to_side", "tip_to_tip")
+NOT_IN_RULES = ("rules", "report", "markers", "picture", "work_dir", "scheduler")
+"""A rules file comes from others, so it must not decide where anything is read, written or sent."""
 LAYOUT_ONLY = ("layer", "cell", "mask_layers", "conflict_layer", "stitch_layer", "replace", "strict")
 """Options that have no meaning where regions go in and come out."""
 CHECK_NAMES = (
@@ -153,8 +203,16 @@ CHECK_NAMES = (
     "cell",
     "overlap",
     "min_piece",
+    "rules",
+    *_TIP_RULES,
+    "wide",
+    "separators",
+    "same_mask",
+    "min_area",
     "stitch_weight",
+    "max_du",
     "bin_size",
+    "bin_overlap",
     "report",
     "markers",
 )
@@ -163,6 +221,7 @@ CHECK_HELP = {
     "layer": "the original layers, to check coverage and slivers against",
     "overlap": "least overlap at a stitch (default: not checked)",
     "min_piece": "least width and length of a piece (default: the original's narrowest width)",
+    "min_area": "least area of a piece that is not a whole feature, like 2400nm2",
     "markers": "write a marker database",
 }
 
@@ -174,6 +233,54 @@ def spelled(name: str) -> str:
 def describe(name: str) -> tuple[str, str]:
     """An option's placeholder (empty for a switch) and help text."""
     return _FIELDS[name].metadata["value"], _FIELDS[name].metadata["help"]
+
+
+class Rule(NamedTuple):
+    """An option of a rules file."""
+
+    value: Any
+    text: str
+    """As a field of the dialog holds it."""
+    place: str
+
+
+def read_rules(path: str) -> dict[str, Rule]:
+    """By the options' names."""
+    rules: dict[str, Rule] = {}
+    for key, text, place in read_lines(path):
+        try:
+            if key in (*NOT_IN_RULES, "input", "output"):
+                raise TrimaskError(f"a rules file cannot name files or a scheduler. Give {spelled(key)} directly.")
+            name = _name_of(key, [name for name in NAMES if name not in NOT_IN_RULES])
+            if name in rules:
+                first = rules[name].place.rpartition(", ")[2]
+                hint = "Put all rows on one line, with commas between." if name == "wide" else "Delete one of the two."
+                raise TrimaskError(f"{spelled(name)} is given in {first} already. {hint}")
+            is_switch = not describe(name)[0]
+            if text == "" or (text is None and not is_switch):
+                raise TrimaskError(f"{spelled(key)} has no value. Give one after an equals sign, or delete the line.")
+            value = _parsed(key, name, text or "true")
+        except TrimaskError as error:
+            raise TrimaskError(f"{place}: {error}") from None
+        rules[name] = Rule(value, "true" * value if is_switch else str(text), place)
+    return rules
+
+
+def _name_of(key: str, allowed: Collection[str]) -> str:
+    """A switch that begins with `no_` may also be given without that."""
+    name = key.replace("-", "_")
+    name = f"no_{name}" if f"no_{name}" in allowed else name
+    if name not in allowed:
+        raise TrimaskError(_unknown(key, allowed))
+    return name
+
+
+def _parsed(key: str, name: str, value: Any) -> Any:
+    try:
+        parsed = _FIELDS[name].metadata["parse"](value)
+    except ValueError as error:
+        raise TrimaskError(f"{spelled(name)}: {str(value)!r} {error}") from None
+    return parsed if spelled(key) == spelled(name) else not parsed
 
 
 def _unknown(name: str, allowed: Collection[str]) -> str:

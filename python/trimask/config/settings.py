@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import os
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Callable
+from typing import Any, Callable
 
 from ..errors import TrimaskError
 from ..runtime.dependencies import require
 from .methods import METHODS
 from .options import Options, spelled
-from .rules import Lengths, Rules
-from .units import show_length, to_units
+from .rules import TIP_TO_SIDE, TIP_TO_TIP, WIDE, DensityLimit, EdgeRule, EdgeRules, Lengths, Rules
+from .units import exact, show_length, to_units
 
 MAX_LENGTH = 2**27
 """Database units of a rule, so that squares and sums stay within 64 bits."""
@@ -32,6 +33,7 @@ class Settings:
     bin_step: int
     """From one bin to the next, which is less than their size where they overlap."""
     beta: float
+    density_limit: DensityLimit | None = None
 
     @property
     def distance(self) -> int:
@@ -45,8 +47,10 @@ class Settings:
 def in_units(options: Options, name: str, dbu: float, default: int = 0) -> int:
     """The length option of this name, in database units."""
     value: Fraction | None = getattr(options, name)
-    if value is None:
-        return default
+    return default if value is None else _checked_units(name, value, dbu)
+
+
+def _checked_units(name: str, value: Fraction, dbu: float) -> int:
     if to_units(value, dbu) > MAX_LENGTH:
         raise TrimaskError(
             f"{spelled(name)} is {show_length(value)}, which is too long. Did you mean {float(value):g}nm?"
@@ -54,7 +58,51 @@ def in_units(options: Options, name: str, dbu: float, default: int = 0) -> int:
     return to_units(value, dbu)
 
 
-def resolve(options: Options, dbu: float, narrowest: Callable[[], int | None]) -> Settings:
+def _threshold(name: str, value: Fraction, dbu: float) -> int:
+    """For "at most" and "more than", rounding down is what keeps the meaning."""
+    return min(_checked_units(name, value, dbu), math.floor(value / exact(dbu)))
+
+
+def edge_rules(options: Options, dbu: float) -> tuple[EdgeRule, ...]:
+    """Without those that ask for no more than the distance does."""
+    tip_width = _threshold("tip_width", options.tip_width or Fraction(0), dbu)
+    rules = [
+        EdgeRule(TIP_TO_SIDE, in_units(options, "tip_to_side", dbu), tip_width),
+        EdgeRule(TIP_TO_TIP, in_units(options, "tip_to_tip", dbu), tip_width),
+    ]
+    for row in options.wide:
+        width, run = _threshold("A width in wide", row.width, dbu), _threshold("A run in wide", row.run, dbu)
+        rules.append(EdgeRule(WIDE, _checked_units("A spacing in wide", row.spacing, dbu), width, run))
+    return tuple([rule for rule in rules if rule.spacing > in_units(options, "distance", dbu)])
+
+
+def min_area(options: Options, dbu: float) -> int:
+    """In square database units."""
+    area = math.ceil((options.min_area or 0) / exact(dbu) ** 2)
+    if area > MAX_LENGTH**2:
+        raise TrimaskError("min-area is too large. A bare number is in square micrometers: write it like 2400nm2.")
+    return area
+
+
+def bin_size_and_step(options: Options, dbu: float) -> tuple[int, int]:
+    size = in_units(options, "bin_size", dbu, default=10 * in_units(options, "distance", dbu))
+    return size, max(1, size - in_units(options, "bin_overlap", dbu))
+
+
+def density_limit(options: Options, masks: int, dbu: float) -> DensityLimit | None:
+    if options.max_du is None:
+        return None
+    return DensityLimit.of(
+        options.max_du, masks, in_units(options, "distance", dbu), bin_size_and_step(options, dbu)[0]
+    )
+
+
+def resolve(
+    options: Options,
+    dbu: float,
+    narrowest: Callable[[], int | None],
+    wide_edges_of_slanted: Callable[[Any, int], Any] | None = None,
+) -> Settings:
     """`narrowest` measures the layer's narrowest width; it is called only where a default needs it."""
     require(METHODS[options.method].libraries, f"The {options.method} method")
     distance, grid = in_units(options, "distance", dbu), in_units(options, "grid", dbu, 1)
@@ -64,18 +112,21 @@ def resolve(options: Options, dbu: float, narrowest: Callable[[], int | None]) -
     width = min((narrowest() if needs_width else None) or 1, MAX_LENGTH)
     overlap = in_units(options, "overlap", dbu, default=max(1, round(width / 3)))
     overlap += -overlap % grid  # up to the next multiple
-    bin_size = in_units(options, "bin_size", dbu, default=10 * distance)
+    min_piece = in_units(options, "min_piece", dbu, default=width)
+    on_edges = EdgeRules(edge_rules(options, dbu), wide_edges_of_slanted)
+    bin_size, bin_step = bin_size_and_step(options, dbu)
     return Settings(
         dbu=dbu,
         rules=Rules.of(options.masks, options.stitch_weight),
-        lengths=Lengths(distance, overlap, in_units(options, "min_piece", dbu, default=width), grid),
+        lengths=Lengths(distance, overlap, min_piece, grid, min_area(options, dbu), on_edges),
         stitches=not options.no_stitches,
         method=options.method,
         is_thorough=options.effort == "thorough",
         balance=not options.no_balance,
         bin_size=bin_size,
-        bin_step=max(1, bin_size - in_units(options, "bin_overlap", dbu)),
+        bin_step=bin_step,
         beta=options.beta,
+        density_limit=density_limit(options, options.masks, dbu),
     )
 
 

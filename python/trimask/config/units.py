@@ -8,10 +8,22 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?"
-_MICROMETERS = {"": 1, "u": 1, "um": 1, "μm": 1, "micron": 1, "microns": 1, "nm": Fraction(1, 1000), "mm": 1000}
+_MICROMETERS: dict[str, Any] = {
+    "": 1,
+    "u": 1,
+    "um": 1,
+    "μm": 1,
+    "micron": 1,
+    "microns": 1,
+    "nm": Fraction(1, 1000),
+    "mm": 1000,
+}
+_SQUARE_MICROMETERS = {"": 1} | {
+    unit + square: factor * factor for unit, factor in _MICROMETERS.items() for square in ("2", "^2") if unit
+}
 _SECONDS = {"": 1, "s": 1, "sec": 1, "min": 60, "h": 3600}
 
 
@@ -20,7 +32,7 @@ def _plain(value: Any) -> str:
 
 
 def _quantity(value: Any, units: dict[str, Any], hint: str) -> Fraction:
-    match = re.fullmatch(rf"({_NUMBER})\s*(\D*)", _plain(f"{value:.12g}" if isinstance(value, float) else value))
+    match = re.fullmatch(rf"({_NUMBER})\s*(\D*2?)", _plain(f"{value:.12g}" if isinstance(value, float) else value))
     if not match or match[2] not in units:
         raise ValueError(hint)
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
@@ -40,6 +52,55 @@ def length(value: Any) -> Fraction:
     if isinstance(value, Fraction) and value >= 0:
         return value
     return _quantity(value, _MICROMETERS, "is not a length. Write it like 200nm, 0.2um or 0.2 (micrometers).")
+
+
+def area(value: Any) -> Fraction:
+    """Square micrometers.
+
+    >>> area("2400nm2") == area("0.0024 µm²") == area(0.0024)
+    True
+    """
+    return _quantity(
+        value, _SQUARE_MICROMETERS, "is not an area. Write it like 2400nm2, 0.0024um2 or 0.0024 (square micrometers)."
+    )
+
+
+class WideRow(NamedTuple):
+    """The edge of a part wider than `width` needs `spacing`, where it faces an edge for more than `run`."""
+
+    width: Fraction
+    run: Fraction
+    spacing: Fraction
+
+
+def wide_rows(value: Any) -> tuple[WideRow, ...]:
+    """From `W:L:S,W:L:S`, or from a list of rows, each of them a text or three lengths.
+
+    >>> wide_rows("40nm:240nm:76nm") == wide_rows([(0.04, "240nm", 0.076)]) == wide_rows([0.04, 0.24, 0.076])
+    True
+    """
+    rows = value if isinstance(value, (list, tuple)) else re.split("[,;]", str(value).strip().rstrip(",;"))
+    is_one_row = bool(rows) and not any([isinstance(row, (list, tuple)) or ":" in str(row) for row in rows])
+    return tuple([_wide_row(row) for row in ([rows] if is_one_row and rows is value else rows)])
+
+
+def _wide_row(row: Any) -> WideRow:
+    parts = row if isinstance(row, (list, tuple)) else str(row).split(":")
+    fault = f"has the row {':'.join(str(part).strip() for part in parts)!r}"
+    if len(parts) != len(WideRow._fields):
+        raise ValueError(
+            f"{fault}, which is not width:run:spacing. Write rows like 150nm:500nm:210nm, with commas between them, "
+            "and points for decimals."
+        )
+    lengths = []
+    for name, part in zip(WideRow._fields, parts):
+        try:
+            lengths.append(length(part))
+        except ValueError as error:
+            raise ValueError(f"{fault}, whose {name} {error}") from None
+    if not lengths[-1]:
+        raise ValueError(f"{fault}, whose spacing is zero. Give a positive one.")
+    return WideRow(*lengths)
 
 
 def duration(value: Any) -> float:
@@ -96,9 +157,13 @@ def layers(value: Any) -> tuple[Layer, ...]:
     return tuple(layer(item) for item in items or [""])
 
 
+def exact(dbu: float) -> Fraction:
+    return Fraction(f"{dbu:.12g}")
+
+
 def to_units(micrometers: Fraction, dbu: float) -> int:
     """Database units, rounded up: a rule off the grid must not let a violation pass."""
-    return math.ceil(micrometers / Fraction(f"{dbu:.12g}"))
+    return math.ceil(micrometers / exact(dbu))
 
 
 def counted(n: int, noun: str) -> str:

@@ -33,7 +33,7 @@ class Attempt(NamedTuple):
         return int(self.segments.graph.cost(self.coloring.colors, rules).sum())
 
     def keeps_precolors(self) -> bool:
-        return self.segments.pins.are_kept_by(self.coloring.colors)
+        return self.segments.obey(self.coloring.colors)
 
     def or_else(self, unstitched: Attempt, rules: Rules) -> Attempt:
         """With the other attempt's colors in the components where they cost less."""
@@ -54,7 +54,7 @@ def color_layer(scene: Scene, bins: Bins, settings: Settings) -> Attempt:
         best = _full_attempt(scene, bins, normal, draft)
     else:
         best = _full_attempt_or_stopgap(scene, bins, normal, draft)
-    best.segments.pins.verify(best.coloring.colors, settings.dbu)
+    best.segments.verify(best.coloring.colors, settings.dbu)
     if settings.is_thorough:
         best = _polished(best, settings)
         if _might_lose_to(draft, best, settings):
@@ -71,7 +71,7 @@ def _attempt(
         selection = steps.select_features(scene, settings, draft=draft_colors, hurried=hurried)
         segments = steps.cut(scene, steps.offer_candidates(scene, selection, settings), settings)
         if draft:  # One segment may hold two precolors. That is refused before the work, not after it.
-            segments.pins.verify(segments.graph.fixed, settings.dbu)
+            segments.verify(segments.graph.fixed, settings.dbu)
     with stage("reduce", 0.4 if draft else 0.2):
         core = steps.reduce(segments.problem)
     with stage("solve", 0.5 if draft else 0.2):

@@ -29,6 +29,7 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
     """`imprint` is that of the input, and goes into the outcome for the guard."""
     features = drawing.features
     with stage("neighbors", 0.15):
+        drawing = drawing.with_facings(settings.lengths.edge_rules, settings.distance)
         scene = steps.find_neighbors(drawing, settings)
         bins = Bins(int(features.x.min()), int(features.y.min()), settings.bin_size, settings.bin_step)
 
@@ -54,7 +55,8 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
             measured = bins.measure(pieces.boxes(scene.boxes))
     with stage("markers", 0.9):
         piece_colors = merged_colors(colors, piece)
-        conflicts = steps.measure_conflicts(pieces, piece_colors, marked(len(pieces), piece[in_conflict]), settings)
+        suspects = marked(len(pieces), piece[in_conflict])
+        conflicts = steps.measure_conflicts(drawing, pieces, piece_colors, suspects, settings)
         conflicts = replace(conflicts, is_precolored=_are_between_precolors(conflicts, graph, piece))
 
     return Outcome(
@@ -68,6 +70,7 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
         conflicts_bound=int(coloring.bounds.conflicts.sum()),
         bins=bins.boxes(measured.keys),
         areas=measured.density.by_mask(piece_colors, settings.masks),
+        has_separators=bool(len(drawing.separators)),
         notes=list(coloring.notes),
         surroundings=lambda _: drawing,
     )
@@ -77,4 +80,4 @@ def _are_between_precolors(conflicts: Conflicts, graph: Graph, piece: Index) -> 
     """Whether a contact between two fixed segments is behind each conflict, so that no coloring avoids it."""
     is_fixed = graph.is_fixed
     forced = graph.contacts.take(is_fixed[graph.contacts.u] & is_fixed[graph.contacts.v]).mapped(piece)
-    return contains(np.sort(pair_keys(*forced)), pair_keys(conflicts.u, conflicts.v))
+    return contains(np.sort(pair_keys(*forced)), pair_keys(conflicts.found.u, conflicts.found.v))

@@ -13,8 +13,9 @@ from ..geometry.boxes import Boxes
 from ..geometry.diagonals import fit_for_files
 from ..geometry.imprint import Imprint
 from ..geometry.polygons import Polygons
-from ..runtime.arrays import Array, Colors, Index, Mask, Reals
+from ..runtime.arrays import Colors, Index, Mask, Reals
 from ..stitches.scene import Drawing
+from ..stitches.violations import Violations
 
 COORDINATE_RANGE = -(2**31), 2**31 - 1
 """KLayout's."""
@@ -22,30 +23,26 @@ COORDINATE_RANGE = -(2**31), 2**31 - 1
 
 @dataclass(frozen=True)
 class Conflicts:
-    boxes: Boxes
-    """The narrowest gap of each."""
-    spacing: Reals
-    """Its width, in database units."""
+    found: Violations
+    """The worst one between the two pieces of each."""
     mask: Colors
     is_precolored: Mask
     """Whether it lies between two precolors."""
-    u: Index
-    v: Index
-    """The two pieces."""
 
     def __len__(self) -> int:
-        return len(self.spacing)
+        return len(self.mask)
 
-    def _columns(self) -> tuple[Array, ...]:
-        return self.spacing, self.mask, self.is_precolored, self.u, self.v
+    @property
+    def boxes(self) -> Boxes:
+        return self.found.boxes
 
     def take(self, index: Index | Mask) -> Conflicts:
-        return Conflicts(self.boxes.take(index), *(column[index] for column in self._columns()))
+        return Conflicts(self.found.take(index), self.mask[index], self.is_precolored[index])
 
     @staticmethod
     def join(parts: Sequence[Conflicts]) -> Conflicts:
-        columns = (np.concatenate(column) for column in zip(*(part._columns() for part in parts)))
-        return Conflicts(Boxes.join([part.boxes for part in parts]), *columns)
+        mask, is_precolored = (np.concatenate(column) for column in zip(*((p.mask, p.is_precolored) for p in parts)))
+        return Conflicts(Violations.join([part.found for part in parts]), mask, is_precolored)
 
 
 @dataclass(frozen=True)
@@ -68,6 +65,7 @@ class Outcome:
     """Those that hold anything."""
     areas: Reals
     """By bin and mask."""
+    has_separators: bool
     notes: list[str]
     surroundings: Callable[[Boxes], Drawing]
     """What is drawn, at least near these places."""

@@ -34,8 +34,7 @@ from ..config.settings import Settings
 from ..config.units import show_length
 from ..errors import OutOfTime, TrimaskError
 from ..geometry.bins import Bins
-from ..geometry.neighbors import Crowded, gaps
-from ..geometry.outlines import outlines
+from ..geometry.neighbors import Crowded
 from ..graph.density import Density
 from ..graph.model import Graph, merged_colors
 from ..graph.reductions.base import Problem
@@ -52,6 +51,7 @@ from ..stitches.pieces import Pieces
 from ..stitches.scene import Drawing, Scene
 from ..stitches.segments import Segments, cut_features
 from ..stitches.sliding import slide_stitches
+from ..stitches.violations import Violations, of_distance, of_process_rules
 from .bounds import Bounds
 from .outcome import Conflicts
 
@@ -129,7 +129,7 @@ def solve(
     request = Request(core, segments.graph, settings, lambda: bins.measure(segments.boxes(scene)).density, hint)
     with abandonable(False):  # A method watches the time itself, and always has a coloring to give.
         solution = method_of(settings).solve(request)
-        colors = core.invert(solution.colors, solution.choose)
+        colors = core.invert(core.graph.keeping_ties(solution.colors), solution.choose)
     return Coloring(colors, Bounds.of(segments.graph, core, solution, settings.rules), solution.notes)
 
 
@@ -199,12 +199,18 @@ def slide(
     return slide_stitches(scene, pieces, merged_colors(colors, piece), is_movable, settings.lengths)
 
 
-def measure_conflicts(pieces: Pieces, colors: Colors, suspects: Mask, settings: Settings) -> Conflicts:
-    """The gaps between the suspected pieces of each mask. `colors` runs over the pieces."""
-    found = []
+def measure_conflicts(
+    drawing: Drawing, pieces: Pieces, colors: Colors, suspects: Mask, settings: Settings
+) -> Conflicts:
+    """`colors` runs over the pieces. The distance is measured among the suspects, and other rules among all."""
+    lengths, by_mask = settings.lengths, []
     for mask in range(settings.masks):
-        is_measured = suspects & (colors == mask)
-        gap = gaps(outlines(pieces.polygons(is_measured), settings.distance), settings.distance)
-        u, v = gap.pairs.mapped(np.flatnonzero(is_measured))
-        found.append(Conflicts(gap.boxes, gap.spacing, colors[u], np.zeros(len(gap), bool), u, v))
-    return Conflicts.join(found)
+        is_on_mask = colors == mask
+        too_close = of_distance(pieces.polygons(suspects & is_on_mask), lengths.distance)
+        found = [too_close.relabelled(np.flatnonzero(suspects & is_on_mask))]
+        if drawing.has_process_rules(lengths):
+            against_rules = of_process_rules(pieces.polygons(is_on_mask), drawing.separators, lengths)
+            found.append(against_rules.relabelled(np.flatnonzero(is_on_mask)))
+        by_mask.append(Violations.join(found).one_for_each_pair(lengths))
+    worst = Violations.join(by_mask)
+    return Conflicts(worst, colors[worst.u], np.zeros(len(worst), bool))

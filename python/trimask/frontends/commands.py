@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..analysis.report import summary
+from ..analysis.report import has_faults, summary
 from ..config.options import Options
 from ..pipeline.job import decompose_file
 from ..runtime.progress import Listener
@@ -13,7 +13,7 @@ def run_decompose(path: str, output: str, options: Options, listener: Listener |
     used = report["options"]
     markers = f"conflicts on {used['conflict_layer']}, stitches on {used['stitch_layer']}"
     where = f"masks on {', '.join(used['mask_layers'])}; {markers}"
-    return f"{summary(report)}\nWrote {output!r}: {where}", int(options.strict and report["conflicts"] > 0)
+    return f"{summary(report)}\nWrote {output!r}: {where}", int(options.strict and has_faults(report))
 
 
 def run_check(path: str, options: Options, listener: Listener | None) -> tuple[str, int]:

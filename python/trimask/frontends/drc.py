@@ -15,11 +15,21 @@ _answer: dict[str, Any] = {}
 """Ruby receives references, so the regions must live until it has copied them."""
 
 
+_POWERS = {"LENGTH": 1, describe("wide")[0]: 1, "AREA": 2}
+"""Of the database unit, by an option's placeholder."""
+
+
+def _in_micrometers(value: Any, unit: float) -> Any:
+    if isinstance(value, list):
+        return [_in_micrometers(item, unit) for item in value]
+    return value * unit if isinstance(value, int) else value
+
+
 def call(verb: str, layers: Any, dbu: float, options: dict[str, Any]) -> dict[str, Any]:
     """The fields of the verb's result, or `error`. As everywhere in a deck, a whole number is in database units."""
     for name, value in options.items():
-        if name in NAMES and describe(name)[0] == "LENGTH" and isinstance(value, int):
-            options[name] = value * dbu
+        if name in NAMES and (power := _POWERS.get(describe(name)[0])):
+            options[name] = _in_micrometers(value, dbu**power)
     try:
         with progress_bar() as listener:
             result = getattr(trimask, verb)(layers, dbu=dbu, progress=listener, **options)

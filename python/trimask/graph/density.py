@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..runtime.arrays import Colors, Index, Reals, nothing
+from ..config.rules import DensityLimit
+from ..runtime.arrays import Colors, Index, Mask, Reals, nothing
 from ..runtime.sorting import classes
 
 
@@ -58,3 +59,14 @@ def uniformity(areas: Reals) -> Reals:
     least, most = areas.min(axis=1), areas.max(axis=1)
     has_all_masks = least > 0
     return np.where(has_all_masks, most / np.where(has_all_masks, least, 1), np.inf)
+
+
+def are_judged(areas: Reals, limit: DensityLimit) -> Mask:
+    is_full_enough: Mask = areas.sum(axis=1) >= max(limit.least_area, 1)
+    return is_full_enough
+
+
+def are_over(areas: Reals, limit: DensityLimit) -> Mask:
+    """Whether each bin breaks the limit. Exactly the limit is legal."""
+    is_over: Mask = are_judged(areas, limit) & (uniformity(areas) > limit.du)
+    return is_over

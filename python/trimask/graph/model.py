@@ -16,12 +16,14 @@ one conflict:
 >>> rules = Rules(masks=3, conflict=10, stitch=1)
 >>> [int(graph.cost(np.array(colors), rules).sum()) for colors in ([0, 0, 1], [0, 1, 2], [0, 0, 0], [0, 1, 0])]
 [0, 1, 10, 11]
+
+A *tie* says that two segments must share a mask. It has no price: every coloring keeps it, as it keeps a precolor.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -60,10 +62,12 @@ class Graph:
     contacts: Pairs
     """Distinct and sorted, with `u < v`."""
     cuts: Pairs
+    ties: Pairs = field(default_factory=Pairs.none)
+    """Segments that are tied together are all fixed or all free. `with_fixed` and `mapped` see to that."""
 
     @classmethod
-    def unstitched(cls, fixed: Colors, contacts: Pairs) -> Graph:
-        return cls(np.arange(len(fixed)), fixed, contacts, Pairs.none())
+    def unstitched(cls, fixed: Colors, contacts: Pairs, ties: Pairs | None = None) -> Graph:
+        return cls(np.arange(len(fixed)), fixed, contacts, Pairs.none(), ties or Pairs.none()).with_fixed(fixed)
 
     @classmethod
     def drawn(
@@ -72,6 +76,7 @@ class Graph:
         contacts: Sequence[tuple[int, int]],
         cuts: Sequence[tuple[int, int]] = (),
         fixed: Sequence[int] | None = None,
+        ties: Sequence[tuple[int, int]] = (),
     ) -> Graph:
         """A small graph from lists, for examples and tests."""
 
@@ -79,7 +84,9 @@ class Graph:
             return Pairs(*np.array(edges, np.int64).reshape(-1, 2).T)
 
         colors = uncolored(len(feature)) if fixed is None else np.array(fixed, np.int8)
-        return cls(np.array(feature), colors, distinct_pairs(*as_pairs(contacts)), as_pairs(cuts))
+        return cls(
+            np.array(feature), colors, distinct_pairs(*as_pairs(contacts)), as_pairs(cuts), as_pairs(ties)
+        ).with_fixed(colors)
 
     def __len__(self) -> int:
         return len(self.feature)
@@ -90,13 +97,48 @@ class Graph:
         return is_fixed
 
     def with_fixed(self, fixed: Colors) -> Graph:
+        """What is tied to a fixed segment gets fixed with it."""
+        if len(self.ties.u):
+            group = self.tied()
+            of_group = uncolored(len(self))
+            of_group[group[fixed != FREE]] = fixed[fixed != FREE]
+            fixed = np.where(fixed == FREE, of_group[group], fixed)
         return replace(self, fixed=fixed)
+
+    # Ties
+
+    def tied(self, cuts: Index | Mask | None = None) -> Index:
+        """Labels that merge the segments across all ties, and across these cuts."""
+        edges = self.ties if cuts is None else Pairs.join([self.ties, self.cuts.take(cuts)])
+        return components(len(self), *edges).label
+
+    def families(self) -> Index:
+        """Labels that merge the segments of each feature, and the features that are tied."""
+        return components(label_count(self.feature), *self.ties.mapped(self.feature)).label[self.feature]
+
+    def variables(self, is_free: Mask) -> Index:
+        """Labels that number the free segments, with one number for those that are tied, and drop the others."""
+        if not len(self.ties.u):
+            return renumber(is_free)
+        group = self.tied()
+        return np.where(is_free, renumber(marked(len(self), group[is_free]))[group], -1)
+
+    def with_tied(self, chosen: Mask) -> Mask:
+        """The chosen segments, and those that are tied to them."""
+        return components(len(self), *self.ties).reached_from(chosen) if len(self.ties.u) else chosen
+
+    def keeping_ties(self, colors: Colors) -> Colors:
+        """For colors that were chosen without regard to ties: tied segments take the mask of one of them."""
+        if not len(self.ties.u):
+            return colors
+        group = self.tied()
+        return np.where(self.is_fixed, colors, merged_colors(colors, group)[group])
 
     # Structure
 
     def links(self) -> Pairs:
-        """The contacts, and then the cuts."""
-        return Pairs.join([self.contacts, self.cuts])
+        """The contacts, then the cuts, and then the ties."""
+        return Pairs.join([self.contacts, self.cuts, self.ties])
 
     def components(self) -> Components:
         return components(len(self), *self.links())
@@ -155,7 +197,8 @@ class Graph:
         fixed[label[precolored]] = self.fixed[precolored]
         contacts = distinct_pairs(*self.contacts.mapped(label))
         cuts = self.cuts.mapped(label)
-        return Graph(feature, fixed, contacts, cuts.take(cuts.u != cuts.v))
+        ties = distinct_pairs(*self.ties.mapped(label)) if len(self.ties.u) else self.ties
+        return Graph(feature, fixed, contacts, cuts.take(cuts.u != cuts.v), ties).with_fixed(fixed)
 
     def subgraph(self, keep: Mask) -> Graph:
         return self.mapped(renumber(keep))

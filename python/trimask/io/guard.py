@@ -16,7 +16,7 @@ from ..geometry.imprint import Imprint
 from ..geometry.polygons import Polygons
 
 
-def _bug(finding: str) -> TrimaskError:
+def bug(finding: str) -> TrimaskError:
     return TrimaskError(
         f"{finding}, so nothing was written. This is a bug in trimask: please report it, with the input and options."
     )
@@ -26,7 +26,7 @@ def imprint_of_input(exported: Polygons, area: int) -> Imprint:
     """`area` is what KLayout itself measures, which may be rounded by half a unit for each hull and hole."""
     imprint = Imprint.of(exported)
     if abs((imprint - Imprint(2 * area)).area) > len(exported.size) / 2:
-        raise _bug("The polygons that were taken from KLayout do not have the input's area")
+        raise bug("The polygons that were taken from KLayout do not have the input's area")
     return imprint
 
 
@@ -44,4 +44,4 @@ class Guard:
         if self._uncovered != Imprint():
             area = self._uncovered.area * self._dbu**2
             detail = "they are out of place" if not area else f"{abs(area):.6g} um^2 {'lost' if area > 0 else 'added'}"
-            raise _bug(f"The masks do not cover the input exactly ({detail})")
+            raise bug(f"The masks do not cover the input exactly ({detail})")

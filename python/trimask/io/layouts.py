@@ -97,7 +97,8 @@ def output_layers(layout: pya.Layout, options: Options) -> list[Layer]:
         _numbered(layout, layer) if layer else Layer(_numbered(layout, options.layer[0]).number, datatype)
         for layer, datatype in zip(given, datatypes)
     ]
-    inputs = {layer_index(layout, layer) for layer in (*options.layer, *options.precolor, *options.keep_out)} - {None}
+    read = *options.layer, *options.precolor, *options.keep_out, *options.separators, *options.same_mask
+    inputs = {layer_index(layout, layer) for layer in read} - {None}
     for layer in layers:
         if layers.count(layer) > 1:
             raise TrimaskError(f"The layer {layer} is given for two outputs. Give each mask and marker its own layer.")

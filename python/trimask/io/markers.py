@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pya
 
+from ..config.rules import DensityLimit
 from ..flow.outcome import marker_boxes
 from ..geometry.boxes import Boxes
-from ..graph.density import uniformity
-from ..runtime.arrays import Reals
+from ..graph.density import are_over, uniformity
+from ..runtime.arrays import Index, Reals
 from ..runtime.progress import checkpoint
 from .files import require_ending
 from .names import printable
@@ -42,6 +43,19 @@ class Markers:
             for value in values:
                 item.add_value(value)
 
+    def add_bins(self, bins: Boxes, areas: Reals, limit: DensityLimit | None, dbu: float) -> None:
+        """The categories on density, from the areas by bin and mask."""
+        if limit is not None:
+            order = _worst_first(areas)
+            over = order[are_over(areas[order], limit)]
+            self.add(
+                "bins_over_limit", f"Bins with a DU above {limit.du:g}", _bin_items(bins.take(over), areas[over], dbu)
+            )
+        worst = _worst_bins(areas)
+        self.add(
+            "worst_bins", "The bins with the least uniform density", _bin_items(bins.take(worst), areas[worst], dbu)
+        )
+
 
 def save_markers(database: pya.ReportDatabase, path: str) -> None:
     database.save(os.fsencode(path))
@@ -53,11 +67,18 @@ def in_micrometers(boxes: Boxes, dbu: float) -> list[pya.DBox]:
     return [pya.DBox(*corners) for corners in zip(*sides)]
 
 
-def worst_bins(bins: Boxes, areas: Reals, dbu: float) -> Iterator[list[Any]]:
-    """The least uniform bins. Those that lack a mask, fullest first, take at most half of the places."""
-    ratio = uniformity(areas)
-    order, lacking = np.lexsort((-areas.sum(axis=1), -ratio)), int(np.isinf(ratio).sum())
-    worst = np.append(order[: min(lacking, WORST_BINS // 2)], order[lacking:])[:WORST_BINS]
-    for index, box in zip(worst, in_micrometers(bins.take(worst), dbu)):
-        shares = ", ".join(f"{share:.0%}" for share in areas[index] / max(areas[index].sum(), 1))
-        yield [(f"DU {ratio[index]:.2f}" if np.isfinite(ratio[index]) else "lacks a mask") + f"; shares {shares}", box]
+def _worst_first(areas: Reals) -> Index:
+    """Of the bins that lack a mask, the fullest come first."""
+    return np.lexsort((-areas.sum(axis=1), -uniformity(areas)))
+
+
+def _worst_bins(areas: Reals) -> Index:
+    """The least uniform bins. Those that lack a mask take at most half of the places."""
+    order, lacking = _worst_first(areas), int(np.isinf(uniformity(areas)).sum())
+    return np.append(order[: min(lacking, WORST_BINS // 2)], order[lacking:])[:WORST_BINS]
+
+
+def _bin_items(bins: Boxes, areas: Reals, dbu: float) -> Iterator[list[Any]]:
+    for ratio, of_masks, box in zip(uniformity(areas), areas, in_micrometers(bins, dbu)):
+        shares = ", ".join(f"{share:.0%}" for share in of_masks / max(of_masks.sum(), 1))
+        yield [(f"DU {ratio:.2f}" if np.isfinite(ratio) else "lacks a mask") + f"; shares {shares}", box]

@@ -83,15 +83,29 @@ def _merged(region: pya.Region) -> pya.Region:
     return merged
 
 
+def _shapes(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None) -> pya.RecursiveShapeIterator:
+    shapes = pya.RecursiveShapeIterator(cell.layout(), cell, list(layers))
+    if within is not None:
+        shapes.region = within
+    return shapes
+
+
 def merged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None = None) -> pya.Region:
     """The layers' shapes, or those that touch an area, merged whatever their properties."""
     if not layers:
         return pya.Region()
-    shapes = pya.RecursiveShapeIterator(cell.layout(), cell, list(layers))
-    if within is not None:
-        shapes.region = within
-    region = _merged(pya.Region(shapes))
+    region = _merged(pya.Region(_shapes(cell, layers, within)))
     checkpoint()
+    return region
+
+
+def unmerged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None = None) -> pya.Region:
+    """The layers' shapes one by one, or those whose bounding boxes touch an area."""
+    if not layers:
+        return pya.Region()
+    region = pya.Region(_shapes(cell, layers, within)).flatten()
+    region.merged_semantics = False
+    _require_short(region)
     return region
 
 
@@ -126,6 +140,8 @@ class Source:
     cell: pya.Cell
     layers: list[int]
     keep_out: list[int]
+    separators: list[int]
+    links: list[int]
     precolor: list[list[int]]
     layout: pya.Layout
     """Held so that it outlives the cell."""
@@ -138,14 +154,28 @@ class Source:
             raise TrimaskError("layer is missing. Give the layer to decompose, like 11/0.")
         options.require_one_per_mask("precolor", len(options.precolor))
         layout = cell.layout()
-        layers, keep_out = (
-            [find_layer(layout, layer) for layer in given] for given in (options.layer, options.keep_out)
-        )
-        return cls(cell, layers, keep_out, layers_per_mask(layout, options.precolor), layout, file)
+        given = options.layer, options.keep_out, options.separators, options.same_mask
+        groups = [[find_layer(layout, layer) for layer in layers] for layers in given]
+        return cls.of_groups(layout, cell, [*groups, *layers_per_mask(layout, options.precolor)], file)
+
+    @classmethod
+    def of_groups(
+        cls, layout: pya.Layout, cell: pya.Cell, groups: Sequence[list[int]], file: InputFile | None = None
+    ) -> Source:
+        """The inverse of `groups`."""
+        layers, keep_out, separators, links, *precolor = groups
+        return cls(cell, layers, keep_out, separators, links, precolor, layout, file)
 
     @classmethod
     def of_regions(
-        cls, dbu: float, region: pya.Region, keep_out: pya.Region | None, precolor: Sequence[pya.Region]
+        cls,
+        dbu: float,
+        region: pya.Region | None,
+        *,
+        keep_out: pya.Region | None = None,
+        separators: pya.Region | None = None,
+        links: pya.Region | None = None,
+        precolor: Sequence[pya.Region] = (),
     ) -> Source:
         """A copy in a layout of its own. Deep regions keep their hierarchy."""
         layout = pya.Layout(False)
@@ -159,7 +189,17 @@ class Source:
             _copy(shapes, cell, index)
             return [index]
 
-        return cls(cell, copied(region), copied(keep_out), [copied(shapes) for shapes in precolor], layout)
+        groups = [copied(shapes) for shapes in (region, keep_out, separators, links, *precolor)]
+        return cls.of_groups(layout, cell, groups)
+
+    @property
+    def groups(self) -> list[list[int]]:
+        return [self.layers, self.keep_out, self.separators, self.links, *self.precolor]
+
+    @property
+    def inputs(self) -> list[int]:
+        """All layers that are read."""
+        return [index for layers in self.groups for index in layers]
 
     @property
     def drawn(self) -> list[int]:
@@ -167,7 +207,7 @@ class Source:
         return [*self.layers, *(index for layers in self.precolor for index in layers)]
 
     def flat_count(self) -> int:
-        return flat_count(self.cell, [*self.drawn, *self.keep_out])
+        return flat_count(self.cell, self.inputs)
 
     def count_within(self, box: pya.Box, enough: int) -> int:
         """The shapes that touch the box, counted no further than one past `enough`."""
@@ -200,6 +240,8 @@ class Source:
             features=stored.in_reading_order(),
             keep_out=covers(marks(self.keep_out)),
             precolors=Precolors.of([marks(layers) for layers in self.precolor]),
+            separators=to_arrays(unmerged_region(self.cell, self.separators, within)),
+            links=to_arrays(unmerged_region(self.cell, self.links, within)),
         )
         return Intake(drawing, imprint_of_input(stored, merged.area()))
 

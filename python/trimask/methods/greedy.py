@@ -8,6 +8,8 @@ Reference: M. Jones and P. Plassmann, A parallel graph coloring heuristic, SIAM 
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..graph.model import FREE, Graph
@@ -48,11 +50,13 @@ def best_responses(colors: Colors, edges: Pairs, weight: Array, masks: int) -> C
 
 
 def greedy_coloring(graph: Graph, masks: int) -> Colors:
-    """A coloring that stitches only between different precolors."""
+    """A coloring that stitches only between different precolors, or to keep a tie."""
     colors = graph.fixed.copy()
     side, beyond = graph.cuts.both_ways()
     while (reached := (colors[side] == FREE) & (colors[beyond] != FREE)).any():  # Precolors spread along features.
         colors[side[reached]] = colors[beyond[reached]]
     piece = graph.pieces(colors)
-    pieces = graph.with_fixed(colors).mapped(piece)
-    return best_responses(pieces.fixed, pieces.contacts, np.ones(len(pieces.contacts.u)), masks)[piece]
+    pieces = replace(graph, fixed=colors, ties=Pairs.none()).mapped(piece)
+    return graph.keeping_ties(
+        best_responses(pieces.fixed, pieces.contacts, np.ones(len(pieces.contacts.u)), masks)[piece]
+    )

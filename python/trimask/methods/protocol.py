@@ -30,7 +30,10 @@ from ..stitches.candidates import Selection
 @dataclass(frozen=True)
 class Request:
     core: Core
-    """`core.graph` is the graph to color. Its fixed segments have to keep their masks."""
+    """`core.graph` is the graph to color. Its fixed segments have to keep their masks.
+
+    Where a method disregards the ties, the flow gives tied segments one mask afterwards.
+    """
     whole: Graph
     """The graph before the reductions."""
     settings: Settings

@@ -23,6 +23,7 @@ from ..io.layouts import absent_cell_notes, find_cell, occupied, output_layers, 
 from ..io.names import name_of
 from ..io.reading import InputFile
 from ..io.source import Intake, Source, require_flat, require_none_skipped
+from ..io.wide import wide_edges_as_arrays
 from ..io.writing import Output, output_format
 from ..runtime.arrays import reuse_freed_memory
 from ..runtime.progress import Listener, Watch, current, out_of_time, stage, watching
@@ -51,7 +52,7 @@ def _decomposed_flat(source: Source, options: Options, read: Callable[[], Intake
         drawing, imprint = (read or source.read)()
         if not len(drawing.features):
             raise source.empty()
-        settings = resolve(options, source.layout.dbu, lambda: narrowest_width(drawing.features))
+        settings = resolve(options, source.layout.dbu, lambda: narrowest_width(drawing.features), wide_edges_as_arrays)
     return decompose_features(drawing, imprint, settings)
 
 
@@ -111,7 +112,7 @@ def decompose_file(path: str, output: str, options: Options, listener: Listener 
     if options.tile_size is not None and options.work_dir is None:
         options = replace(options, work_dir=output + ".tiles")
     outputs = [output, options.report, options.markers, options.picture]
-    with running(options, listener), drafts(outputs, [path]) as files:
+    with running(options, listener), drafts(outputs, [path, *options.files_read]) as files:
         with stage("read", 0):
             file = InputFile.at(path)
             layout = file.layout()

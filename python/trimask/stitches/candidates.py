@@ -19,7 +19,7 @@ offer one candidate in each valley of the coverage:
 >>> find_candidates(scene, only_the_wire, Lengths(distance=100, overlap=10, min_piece=30)).cuts.placed().corners()
 [(195, 0, 205, 30)]
 
-`find_candidates` lists the steps. A rule on how far a neighbor reaches belongs into `coverage`, which sliding uses too.
+`find_candidates` lists the steps. The covers of process rules come from `rule_covers.py`.
 A rule on where a stitch may lie belongs into `Drawing.barred` if it is an area, and else into `sections.py`.
 
 Reference: the projection sequences in section 3 of the paper (see docs/method.md).
@@ -38,7 +38,9 @@ from ..geometry.polygons import Polygons
 from ..geometry.sweep import close_boxes, overlapping_boxes
 from ..runtime.arrays import Coords, Mask, round_down, round_up
 from ..runtime.pairs import Pairs
+from .areas import with_area_on_both_sides
 from .cuts import Cuts
+from .rule_covers import crowd_a_separator, rule_covers
 from .scene import Scene
 from .sections import Sections, find_sections
 from .spares import are_spare
@@ -77,11 +79,15 @@ class Candidates:
     """Stretches of wire, owned by their features."""
     is_examined: Mask
     """For each feature."""
+    stitches: int = 0
+    """So many cuts at the front are stitches already, and have to stay."""
 
     def without(self, dropped: Mask) -> Candidates:
         omitted = Boxes.join([self.omitted, self.cuts.take(dropped).placed()])
         kept = ~dropped
-        return Candidates(self.cuts.take(kept), self.merit[kept], self.is_spare[kept], omitted, self.is_examined)
+        return replace(
+            self, cuts=self.cuts.take(kept), merit=self.merit[kept], is_spare=self.is_spare[kept], omitted=omitted
+        )
 
 
 def find_candidates(scene: Scene, selection: Selection, lengths: Lengths) -> Candidates:
@@ -95,11 +101,20 @@ def find_candidates(scene: Scene, selection: Selection, lengths: Lengths) -> Can
     is_skipped = _far_from_others(sections.wires, scene.features, selection, lengths.distance)
     skipped = sections.wires.take(is_skipped).placed()
     sections = _on_grid(sections.take(~is_skipped), lengths.grid)
+    if lengths.min_area:
+        sections = _on_grid(with_area_on_both_sides(sections, scene.features, lengths), lengths.grid)
     sections = _outside(scene.drawing.barred(), sections, lengths)
 
-    valleys = _valleys_of_coverage(sections, scene.around(selection.features).boxes, lengths)
+    covers = _covers_of_neighbors(sections, scene.around(selection.features).boxes, lengths)
+    if scene.drawing.has_process_rules(lengths):
+        section, low, high = rule_covers(scene, sections, lengths)
+        covers = Intervals.join([covers, Intervals(section, *_blocked_between(low, high, lengths))])
+    valleys = find_valleys(sections.first, sections.last, covers)
     cuts, merit = _place_in_valleys(sections.take(valleys.line), valleys, lengths)
-    return Candidates(cuts, merit, are_spare(valleys, lengths.distance), skipped, selection.features)
+    candidates = Candidates(cuts, merit, are_spare(valleys, lengths.distance), skipped, selection.features)
+    if len(scene.drawing.separators):
+        return candidates.without(crowd_a_separator(cuts, scene, lengths.distance))
+    return candidates
 
 
 def coverage(wires: Cuts, neighbors: Boxes, lengths: Lengths) -> tuple[Coords, Coords]:
@@ -156,14 +171,13 @@ def _outside(barred: Boxes, sections: Sections, lengths: Lengths) -> Sections:
     return Sections(sections.wires.take(free.line), free.first, free.last)
 
 
-def _valleys_of_coverage(sections: Sections, neighbors: Boxes, lengths: Lengths) -> Valleys:
+def _covers_of_neighbors(sections: Sections, neighbors: Boxes, lengths: Lengths) -> Intervals:
     """`neighbors` are owned by their features. A feature does not cover itself."""
     wires = sections.wires
     stitchable = wires.between(sections.first, sections.last + lengths.overlap).placed()
     section, box = close_boxes(stitchable, neighbors, lengths.distance)
     section, box = Pairs(section, box).take(wires.owner[section] != neighbors.owner[box])
-    covered = Intervals(section, *coverage(wires.take(section), neighbors.take(box), lengths))
-    return find_valleys(sections.first, sections.last, covered)
+    return Intervals(section, *coverage(wires.take(section), neighbors.take(box), lengths))
 
 
 def _place_in_valleys(sections: Sections, valleys: Valleys, lengths: Lengths) -> tuple[Cuts, Coords]:

@@ -20,7 +20,7 @@ def find_clashes(cuts: Cuts, lengths: Lengths) -> Pairs:
     overlaps = cuts.placed()
 
     # The piece between two cuts in line reaches over both overlaps. It is too short where they come this close.
-    closest_clash = max(lengths.min_piece - 2 * lengths.overlap - 1, 0)
+    closest_clash = max(lengths.between_stitches - 2 * lengths.overlap - 1, 0)
     a, b = touching_boxes(cuts.lengthened(closest_clash).placed(), overlaps)
     in_line = Pairs(a, b).take((a < b) & (cuts.along_x[a] == cuts.along_x[b]))
 

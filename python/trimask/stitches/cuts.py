@@ -19,6 +19,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..geometry.boxes import Boxes
+from ..geometry.edges import Edges
 from ..geometry.polygons import Polygons
 from ..runtime.arrays import Coords, Index, Mask, nothing
 
@@ -66,6 +67,12 @@ class Cuts:
     def placed(self) -> Boxes:
         """The stretches in the layout's own coordinates."""
         return self.boxes.transposed(self.along_x)
+
+    def ends(self) -> Edges:
+        """The edges at which the pieces of stitches here would end: all those below, and then all those above."""
+        x0, y0, x1, y1 = self.boxes.sides()
+        ends = Edges(np.append(x0, x1), np.append(y1, y0), np.append(x1, x0), np.append(y1, y0), np.arange(2 * len(x0)))
+        return ends.transposed(np.tile(self.along_x, 2))
 
     def owned_by(self, owner: Index) -> Cuts:
         return replace(self, boxes=self.boxes.owned_by(owner))

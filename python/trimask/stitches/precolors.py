@@ -42,6 +42,9 @@ class Precolors:
         x, y, color = (np.concatenate(column) for column in zip(*((part.x, part.y, part.color) for part in parts)))
         return cls(x, y, color, Boxes.join([part.boxes for part in parts]))
 
+    def place(self, shape: int, dbu: float) -> str:
+        return f"({self.x[shape] * dbu:.10g}, {self.y[shape] * dbu:.10g}) um"
+
     def pins_in(self, polygons: Polygons) -> Pins:
         return Pins(self, *(locate(polygons, self.x, self.y) if len(self.x) else Pairs.none()))
 
@@ -79,9 +82,9 @@ class Pins:
     def refuse(self, dbu: float, remedy: str = "") -> None:
         """Raise for the first of these pins, if there is any."""
         if len(self.shape):
-            x, y = self.precolors.x[self.shape[0]] * dbu, self.precolors.y[self.shape[0]] * dbu
+            place = self.precolors.place(self.shape[0], dbu)
             raise TrimaskError(
-                f"The feature at ({x:.10g}, {y:.10g}) um touches two precolors, and there is no room for a stitch "
+                f"The feature at {place} touches two precolors, and there is no room for a stitch "
                 "between them. Leave a straight stretch of wire between the precolored shapes, allow stitches there, "
                 f"or lower overlap and min-piece.{remedy}"
             )

@@ -4,15 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from ..config.rules import EdgeRules, Lengths
 from ..geometry.boxes import Boxes
+from ..geometry.edges import Edges, doubled_areas
+from ..geometry.facing import Facings, facings_within
 from ..geometry.neighbors import close_pairs
 from ..geometry.outlines import Outlines, outlines
 from ..geometry.polygons import Polygons
 from ..geometry.strips import rectangles
 from ..graph.model import Graph, uncolored
 from ..runtime.arrays import Mask
+from ..runtime.pairs import Pairs, distinct_pairs
+from .marks import Touches
 from .precolors import Precolors
 
 
@@ -24,6 +31,11 @@ class Drawing:
     keep_out: Boxes
     """No stitch reaches into these."""
     precolors: Precolors
+    separators: Polygons = field(default_factory=Polygons.none)
+    links: Polygons = field(default_factory=Polygons.none)
+    facings: Facings = field(default_factory=Facings.none)
+    """Those of the edge rules. Like all of the above they go by place and not by owner, so they still hold for a
+    part of the features, or for features that tiles have cut up."""
 
     @classmethod
     def of(cls, features: Polygons) -> Drawing:
@@ -36,7 +48,27 @@ class Drawing:
             Polygons.join([part.features for part in parts]),
             Boxes.join([part.keep_out for part in parts]),
             Precolors.join([part.precolors for part in parts]),
+            Polygons.join([part.separators for part in parts]),
+            Polygons.join([part.links for part in parts]),
+            Facings.join([part.facings for part in parts]),
         )
+
+    def with_facings(self, rules: EdgeRules, distance: int) -> Drawing:
+        """Once, while the features are whole."""
+        return replace(self, facings=facings_within(self.features, rules).beyond(distance))
+
+    def has_process_rules(self, lengths: Lengths) -> bool:
+        """Whether anything but the distance makes contacts or ties."""
+        return bool(lengths.edge_rules or len(self.separators) or len(self.links))
+
+    def separator_boxes(self, distance: int) -> Boxes:
+        return outlines(self.separators, distance).boxes
+
+    def mark_boxes(self, distance: int) -> Boxes:
+        """Boxes that cover the outlines of the separators and links."""
+        marks = Polygons.join([self.separators, self.links])
+        has_no_area = np.flatnonzero(doubled_areas(marks) == 0)
+        return Boxes.join([outlines(marks, distance).boxes, Edges.of(marks.take(has_no_area)).bounds()])
 
     def barred(self) -> Boxes:
         """All that a stitch has to stay out of."""
@@ -51,6 +83,9 @@ class Scene:
     shapes: Outlines
     graph: Graph
     """One free vertex for each feature: the paper's layout graph."""
+    separated: Touches
+    linked: Touches
+    """Of the features."""
 
     @classmethod
     def of(cls, drawing: Drawing, distance: int, max_contacts: float = math.inf) -> Scene:
@@ -58,7 +93,13 @@ class Scene:
         boxes = rectangles(features)
         shapes = outlines(features, distance, boxes)
         contacts = close_pairs(shapes, distance, max_contacts)
-        return cls(drawing, boxes, shapes, Graph.unstitched(uncolored(len(features)), contacts))
+        separated, linked = Touches.of(drawing.separators, features), Touches.of(drawing.links, features)
+        separated.require_few()
+        if len(drawing.facings) or len(drawing.separators):
+            facing = drawing.facings.on(Edges.of(features)).owners()
+            contacts = distinct_pairs(*Pairs.join([contacts, facing, separated.all_pairs()]))
+        graph = Graph.unstitched(uncolored(len(features)), contacts, linked.chains())
+        return cls(drawing, boxes, shapes, graph, separated, linked)
 
     @property
     def features(self) -> Polygons:

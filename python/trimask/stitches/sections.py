@@ -30,6 +30,7 @@ import numpy as np
 
 from ..config.rules import Lengths
 from ..geometry.boxes import Boxes
+from ..geometry.edges import Corners
 from ..geometry.polygons import Polygons
 from ..geometry.strips import Strips, strips
 from ..geometry.sweep import overlapping_boxes
@@ -82,6 +83,8 @@ def find_sections(polygons: Polygons, lengths: Lengths) -> Sections:
         along_y = _sections_along(upright, transposed, is_slanted, lengths, along_x=False)
         along_x = _sections_along(transposed, upright, is_slanted, lengths, along_x=True)
         found = Sections.join([along_y, along_x])
+        if lengths.edge_rules:
+            found = _without_side_tips(found, Corners.of(part), lengths)
         return replace(found, wires=found.wires.moved_over(part, polygons, found.wires.owner + span.start))
 
     return Sections.join(list(in_threads(of_batch, polygons.batches())))
@@ -115,3 +118,25 @@ def _sections_along(own: Strips, other: Strips, is_slanted: Mask, lengths: Lengt
     first = np.maximum(boxes.y0, feature_bottom + _shortest_piece(lengths) - lengths.overlap)
     last = np.minimum(boxes.y1 - lengths.overlap, feature_top - _shortest_piece(lengths))
     return Sections(wires, first, last).take(is_wire)
+
+
+def _without_side_tips(sections: Sections, corners: Corners, lengths: Lengths) -> Sections:
+    """Keep stitches so far from convex corners that the only tips which they make are the two ends.
+
+    +------+---       This stretch of the side would be a tip of the left piece.
+    |      :
+    |  +---+---
+    """
+    wires, first, last = sections.wires, sections.first, sections.last
+    if not lengths.overlap:  # Flush with a corner, the end would be a part of another edge.
+        first, last = np.maximum(first, wires.boxes.y0 + 1), np.minimum(last, wires.boxes.y1 - 1)
+    side_length = lengths.edge_rules.tip_width + 1
+    for side in (wires.rising, wires.falling):
+        edge = corners.edges.take(side)
+        begin, end = np.where(wires.along_x, edge.x0, edge.y0), np.where(wires.along_x, edge.x1, edge.y1)
+        is_convex_below = np.where(begin < end, corners.begins_convex[side], corners.ends_convex[side])
+        is_convex_above = np.where(begin < end, corners.ends_convex[side], corners.begins_convex[side])
+        lowest, highest = np.minimum(begin, end) + side_length - lengths.overlap, np.maximum(begin, end) - side_length
+        first = np.where(is_convex_below, np.maximum(first, lowest), first)
+        last = np.where(is_convex_above, np.minimum(last, highest), last)
+    return Sections(wires, first, last)

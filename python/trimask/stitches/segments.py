@@ -19,18 +19,23 @@ import numpy as np
 
 from ..config.rules import Lengths
 from ..geometry.boxes import Boxes
+from ..geometry.edges import Edges
 from ..geometry.neighbors import close_pairs
 from ..geometry.outlines import outlines
 from ..geometry.strips import rectangles
 from ..geometry.sweep import touching_boxes
 from ..graph.model import Graph, uncolored
 from ..graph.reductions.base import Problem
-from ..runtime.arrays import Colors, Index, Mask, marked, offsets
+from ..runtime.arrays import Colors, Index, Mask, marked, nothing, offsets
 from ..runtime.pairs import Pairs, distinct_pairs
 from ..runtime.progress import checkpoint
+from ..runtime.sorting import least_by_group
+from .areas import find_area_clashes
 from .candidates import Candidates
 from .clashes import find_clashes
 from .cuts import Cuts
+from .edge_contacts import CutLayer, edge_contacts
+from .marks import Touches, verify_links
 from .precolors import Pins
 from .scene import Scene
 from .split import Parts, split
@@ -49,7 +54,9 @@ class Segments:
     of_feature: Index
     """The first segment of each feature."""
     pins: Pins
-    """Held by segments."""
+    links: Touches
+    separators: Touches
+    """All three are on segments."""
 
     @property
     def graph(self) -> Graph:
@@ -57,6 +64,43 @@ class Segments:
 
     def with_fixed(self, fixed: Colors) -> Segments:
         return replace(self, problem=replace(self.problem, graph=self.graph.with_fixed(fixed)))
+
+    def mapped(self, label: Index) -> Segments:
+        """Merge the segments with equal labels."""
+        return Segments(
+            problem=self.problem.mapped(label),
+            cuts=self.cuts.take(self.graph.cuts_kept_by(label)),
+            parts=self.parts,
+            of_part=label[self.of_part],
+            of_feature=label[self.of_feature],
+            pins=self.pins.relabelled(label),
+            links=self.links.relabelled(label),
+            separators=self.separators.relabelled(label),
+        )
+
+    def without(self, cuts: Index) -> Segments:
+        """The segments that held these cuts become coarse."""
+        if not len(cuts):
+            return self
+        is_coarse = self.problem.is_coarse | self.graph.ends_of(self.graph.cuts.take(cuts))
+        return replace(self, problem=replace(self.problem, is_coarse=is_coarse)).mapped(self.graph.joined(cuts))
+
+    def obey(self, colors: Colors) -> bool:
+        """Whether these colors keep all precolors and links."""
+        return self.pins.are_kept_by(colors) and not len(self.links.broken(colors))
+
+    def verify(self, colors: Colors, dbu: float, remedy: str = "") -> None:
+        """Refuse the run where they do not."""
+        self.pins.verify(colors, dbu, remedy)
+        verify_links(self.links, self.pins, self.graph, colors, dbu, remedy)
+
+    def bounds(self, of_features: Boxes) -> Boxes:
+        """For each segment, if it lies within one feature."""
+        bounds, of_parts = of_features.take(self.graph.feature), self.parts.polygons.bounds()
+        for sign, side, part_side in zip((1, 1, -1, -1), bounds.sides(), of_parts.sides()):
+            side[self.of_part] = part_side
+            side[:] = sign * least_by_group(self.of_part, sign * part_side, at_most=sign * side)
+        return bounds
 
     def is_whole(self) -> Mask:
         """For each feature, whether it has no cut."""
@@ -97,7 +141,40 @@ def cut_features(scene: Scene, candidates: Candidates, lengths: Lengths, masks: 
     is_coarse[of_part[_parts_touching(omitted, parts, part_shapes.boxes)]] = True
     clashes = find_clashes(candidates.cuts, lengths)
     problem = Problem(graph, masks, candidates.merit, candidates.is_spare, clashes, is_coarse)
-    return Segments(problem, candidates.cuts, parts, of_part, of_feature, pins)
+    segments = Segments(problem, candidates.cuts, parts, of_part, of_feature, pins, scene.linked, scene.separated)
+    if scene.drawing.has_process_rules(lengths) or lengths.min_area:
+        return _under_process_rules(segments, scene, np.arange(len(candidates.cuts)) < candidates.stitches, lengths)
+    return segments
+
+
+def _under_process_rules(segments: Segments, scene: Scene, is_stitch: Mask, lengths: Lengths) -> Segments:
+    """With the rules' contacts, ties and clashes, and without the cuts that they make unusable."""
+    problem, graph, parts, cuts = segments.problem, segments.graph, segments.parts, segments.cuts
+    of_whole = np.where(segments.is_whole(), segments.of_feature, -1)
+
+    def on_segments(touches: Touches) -> Touches:
+        return touches.relabelled(of_whole) + Touches.of(touches.shapes, parts.polygons).relabelled(segments.of_part)
+
+    links, separators, contacts = on_segments(scene.linked), on_segments(scene.separated), graph.contacts
+    is_coarse, clashes, unusable = problem.is_coarse, problem.clashes, nothing()
+    if len(cuts):
+        contacts = distinct_pairs(*Pairs.join([contacts, separators.all_pairs()]))
+    if len(cuts) and lengths.edge_rules:
+        drawn = Edges.of(scene.features).relabelled(of_whole)
+        outline = Edges.join([drawn.take(drawn.owner >= 0), Edges.of(parts.polygons).relabelled(segments.of_part)])
+        layer = CutLayer(scene.features, scene.drawing.facings, outline, cuts, graph.cuts, is_stitch)
+        contacts, doubtful, unusable = edge_contacts(layer, contacts, lengths)
+        is_coarse = is_coarse | marked(len(graph), doubtful)
+    if len(cuts) and lengths.min_area:
+        (u, v), too_small = find_area_clashes(cuts, parts, lengths.min_area)
+        clashes = Pairs.join([clashes, Pairs(u, v).take(~is_stitch[u] & ~is_stitch[v])])
+        unusable = np.concatenate([unusable, too_small, u[is_stitch[v]], v[is_stitch[u]]])
+
+    graph = replace(graph, contacts=contacts, ties=links.chains()).with_fixed(graph.fixed)
+    problem = replace(problem, graph=graph, clashes=clashes, is_coarse=is_coarse)
+    return replace(segments, problem=problem, links=links, separators=separators).without(
+        unusable[~is_stitch[unusable]]
+    )
 
 
 def _parts_touching(stretches: Boxes, parts: Parts, part_boxes: Boxes) -> Index:

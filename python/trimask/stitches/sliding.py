@@ -13,10 +13,13 @@ neighbors on that piece's mask stand in the way. That mostly leaves room.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..config.rules import Lengths
 from ..geometry.boxes import Boxes
+from ..geometry.edges import doubled_areas
 from ..geometry.outlines import outlines
 from ..geometry.sweep import close_boxes
 from ..runtime.arrays import Colors, Mask, marked
@@ -39,14 +42,16 @@ def slide_stitches(scene: Scene, pieces: Pieces, colors: Colors, is_movable: Mas
     if (goal == place).all():
         return pieces
     paths = stitches.between(np.minimum(place, goal), np.maximum(place, goal) + lengths.overlap)
-    moving = np.flatnonzero((goal != place) & ~_might_clash(paths, lengths))
+    is_hindered = _might_clash(paths, lengths) | _might_break_a_rule(scene, pieces, paths, lengths)
+    moving = np.flatnonzero((goal != place) & ~is_hindered)
     paths, start, goal = paths.take(moving), place[moving], goal[moving]
 
     rises = goal > start
     below, above = pieces.at_stitches().take(moving)
     grower = np.where(rises, below, above)
     # What the other growers may come to cover is in the way too.
-    obstacles = Boxes.join([_pieces_around(scene, pieces, lengths.distance), paths.placed().owned_by(grower)])
+    obstacles = Boxes.join([_pieces_around(scene, pieces, lengths), paths.placed().owned_by(grower)])
+    lengths = replace(lengths, distance=max(lengths.distance, lengths.edge_rules.clearance))
     path, box = close_boxes(paths.placed(), obstacles, lengths.distance)
     other = obstacles.owner[box]
     path, box = Pairs(path, box).take((colors[other] == colors[grower[path]]) & (other != grower[path]))
@@ -61,12 +66,24 @@ def slide_stitches(scene: Scene, pieces: Pieces, colors: Colors, is_movable: Mas
 
 def _might_clash(paths: Cuts, lengths: Lengths) -> Mask:
     """Whether each stitch, somewhere on its path, could come too close to another one of its feature."""
-    a, b = close_boxes(paths.lengthened(lengths.min_piece).placed(), paths.placed(), distance=2)
+    a, b = close_boxes(paths.lengthened(lengths.between_stitches).placed(), paths.placed(), distance=2)
     is_clash = (a != b) & (paths.owner[a] == paths.owner[b])
     return marked(len(paths), a[is_clash], b[is_clash])
 
 
-def _pieces_around(scene: Scene, pieces: Pieces, distance: int) -> Boxes:
-    """Boxes that cover the pieces of the stitched features and of their neighbors."""
-    around = scene.around(marked(len(scene.features), pieces.stitches.owner))
-    return pieces.owning(around.boxes, outlines(pieces.parts.polygons, distance).boxes)
+def _might_break_a_rule(scene: Scene, pieces: Pieces, paths: Cuts, lengths: Lengths) -> Mask:
+    """Whether each stitch, somewhere on its path, could touch a separator or a link, or leave too small a piece."""
+    on_a_mark = marked(len(paths), close_boxes(paths.placed(), scene.drawing.mark_boxes(lengths.distance), 1).u)
+    if not lengths.min_area:
+        return on_a_mark
+    parts, swept = pieces.parts, paths.boxes.width * (paths.boxes.height - lengths.overlap).astype(float)
+    shrinker = np.where(paths.boxes.y0 < pieces.stitches.boxes.y0, parts.below, parts.above)
+    left = doubled_areas(parts.polygons) / 2 - np.bincount(shrinker, swept, len(parts.polygons))
+    might_break: Mask = on_a_mark | (left[shrinker] < lengths.min_area)
+    return might_break
+
+
+def _pieces_around(scene: Scene, pieces: Pieces, lengths: Lengths) -> Boxes:
+    """Boxes that cover the pieces of the stitched features and of their neighbors. Edge rules reach others too."""
+    around = scene.shapes if lengths.edge_rules else scene.around(marked(len(scene.features), pieces.stitches.owner))
+    return pieces.owning(around.boxes, outlines(pieces.parts.polygons, lengths.distance).boxes)

@@ -17,6 +17,7 @@ a begin. Intervals are open, so two that abut leave a valley of one point.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,10 @@ class Intervals(NamedTuple):
     line: Index
     begin: Coords
     end: Coords
+
+    @staticmethod
+    def join(parts: Sequence[Intervals]) -> Intervals:
+        return Intervals(*(np.concatenate(column) for column in zip(*parts)))
 
 
 class Valleys(NamedTuple):

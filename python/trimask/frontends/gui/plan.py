@@ -69,7 +69,7 @@ class Planner:
                 f"The output layer {foreign[0]} holds shapes that trimask did not write, or that were edited since. "
                 "Under Advanced, choose other layers, or tick Replace."
             )
-        inputs = {*source.drawn, *source.keep_out}
+        inputs = set(source.inputs)
         earlier = [layer for layer, origin in written.items() if origin == origin_of(options) and layer not in layers]
         earlier = [layer for layer in earlier if layer_index(self.layout, layer) not in inputs]
         if "scope" not in values:

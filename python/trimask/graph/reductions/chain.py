@@ -49,7 +49,7 @@ class Core:
         order = order[self.label[order] >= 0]
         restricted = uncolored(len(self.graph))
         restricted[self.label[order]] = colors[order]  # The last one counts.
-        return np.where(self.graph.is_fixed, self.graph.fixed, restricted)
+        return self.graph.keeping_ties(np.where(self.graph.is_fixed, self.graph.fixed, restricted))
 
     def invert(self, colors: Colors, choose: Chooser | None = None) -> Colors:
         """From a coloring of the core, one of the original graph."""

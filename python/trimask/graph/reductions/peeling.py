@@ -43,7 +43,7 @@ _TURNS = 12
 
 
 class Peeling(Reduction):
-    """Precolored features always stay."""
+    """Precolored and tied features always stay."""
 
     keeps_optimum = True
 
@@ -56,7 +56,9 @@ class Peeling(Reduction):
 
         feature, faced = _faced_segments(graph)
         faced_feature = graph.feature[faced]
-        is_loose = marked(count, graph.feature) & ~marked(count, graph.feature[graph.is_fixed])
+        is_loose = marked(count, graph.feature) & ~marked(
+            count, graph.feature[graph.is_fixed | graph.ends_of(graph.ties)]
+        )
         loose = np.flatnonzero(is_loose)
         faced_on_leaving = []
         for number in range(1, MAX_ROUNDS + 1):

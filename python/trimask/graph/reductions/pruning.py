@@ -45,8 +45,9 @@ def _useless_cuts(graph: Graph, merit: Coords) -> Index:
     degree = np.bincount(segment, minlength=len(graph))
 
     keeps_precolor = (graph.fixed[mover] == FREE) | (graph.fixed[mover] == graph.fixed[beyond])
+    may_move = keeps_precolor & ~graph.ends_of(graph.ties)[mover]
     has_few_enough_neighbors = degree[mover] < degree[beyond] + cuts_at[beyond]  # a quick test before the exact one
-    moves = np.flatnonzero((cuts_at[mover] <= 2) & has_few_enough_neighbors & keeps_precolor)
+    moves = np.flatnonzero((cuts_at[mover] <= 2) & has_few_enough_neighbors & may_move)
 
     # Each neighbor of the mover has to be close to the segment beyond, or to adjoin it.
     move, entry = spread(offsets(degree)[mover[moves]], degree[mover[moves]])

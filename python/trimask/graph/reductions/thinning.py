@@ -16,12 +16,12 @@ from .base import Problem, Reduction
 
 
 class Thinning(Reduction):
-    """A stretch with two different precolors keeps its cuts."""
+    """A stretch with two different precolors keeps its cuts. Stretches that are tied count as one."""
 
     keeps_optimum = False
 
     def __init__(self, problem: Problem) -> None:
         graph = problem.graph
-        stretch = graph.joined(problem.is_spare)
+        stretch = graph.tied(problem.is_spare)
         needs_a_stitch = graph.has_two_precolors(stretch)[stretch[graph.cuts.u]]
-        self.label = graph.joined(problem.is_spare & ~needs_a_stitch) if needs_a_stitch.any() else stretch
+        self.label = graph.joined(problem.is_spare & ~needs_a_stitch)

@@ -103,9 +103,9 @@ def _tight_contacts(graph: Graph, among: Mask, masks: int) -> Pairs:
     u, v = graph.contacts
     contacts = graph.contacts.take(np.flatnonzero(among[u] & among[v]))
     contacts = contacts.take(~contains(np.sort(pair_keys(*graph.cuts)), pack(*contacts)))
-    is_fixed = graph.is_fixed
+    is_bound = graph.is_fixed | graph.ends_of(graph.ties)
     for _ in range(MAX_ROUNDS):
-        is_tight = (graph.degree(contacts) >= masks) | is_fixed
+        is_tight = (graph.degree(contacts) >= masks) | is_bound
         stays = is_tight[contacts.u] & is_tight[contacts.v]
         if stays.all():
             break

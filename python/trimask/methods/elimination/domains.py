@@ -23,7 +23,7 @@ from ...graph.components import components
 from ...graph.model import Graph, merged_colors
 from ...graph.terms import Terms
 from ...graph.twins import find_twins
-from ...runtime.arrays import Colors, Index, label_count, lookup, renumber
+from ...runtime.arrays import Colors, Index, label_count, lookup
 from ...runtime.pairs import Pairs, distinct_pairs
 from .ordering import Effort
 from .windows import Window
@@ -35,7 +35,7 @@ LEVELS = 2
 def permute_domains(graph: Graph, colors: Colors, masks: int, seed: int = 0) -> Colors:
     """For a graph without cuts."""
     terms, is_free = Terms.pairs(graph.contacts, weight=1), ~graph.is_fixed
-    merged = renumber(is_free)
+    merged = graph.variables(is_free)
     for _ in range(LEVELS):
         merged = _with_twins_merged(merged, graph.contacts, colors, masks)
         size = lookup(np.bincount(merged[is_free]), merged, dropped=1)  # A large domain resists being a separator.

@@ -19,7 +19,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...runtime.arrays import renumber
 from .search import HUB_RELUCTANCE, Search
 from .start import Start
 from .windows import Window
@@ -51,12 +50,12 @@ def refine(search: Search, start: Start) -> None:
             return
 
         around_seeds = search.widely_around(seeds) if number == 1 else graph.grown(seeds, search.budget.radius)
-        is_free = around_seeds & ~graph.is_fixed
+        is_free = graph.with_tied(around_seeds) & ~graph.is_fixed
         # A held separator lets its neighbors move alone, and a tied one moves with its piece. Each finds other gains.
         ties_to = piece if number % 2 == 0 else None
         effort = search.effort(search.budget.window_spare, seed=number)
         window = Window.of(
-            search.terms_at(is_free), renumber(is_free), colors, 1 + added_reluctance, effort, group=ties_to
+            search.terms_at(is_free), graph.variables(is_free), colors, 1 + added_reluctance, effort, group=ties_to
         )
         before, colors = colors, window.solve(colors)
         has_gained = best.offer(colors)

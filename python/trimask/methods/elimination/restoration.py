@@ -44,7 +44,7 @@ CLASH_ROUNDS = 4
 def restore(problem: Problem, colors: Colors, is_free: Mask, rules: Rules) -> Colors:
     """Colors that cost no more, and differ only in the free segments. `problem` is as it was before any reduction."""
     graph = problem.graph
-    is_free = is_free & ~graph.is_fixed
+    is_free = is_free & ~graph.is_fixed & ~graph.with_tied(~is_free)
     if not is_free.any():
         return colors
     held = graph.with_fixed(np.where(is_free, FREE, colors).astype(np.int8))

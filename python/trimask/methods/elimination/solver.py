@@ -88,7 +88,8 @@ def _grown(search: Search, start: Start) -> Colors:
     if start.is_wide.any() and not len(graph.cuts.u):
         is_wide = start.is_wide[search.best.components.label]
         wide = graph.subgraph(is_wide)
-        colors[is_wide] = grow(wide, masks, seed)
+        group = wide.tied()
+        colors[is_wide] = grow(wide.mapped(group) if len(wide.ties.u) else wide, masks, seed)[group]
         search.best.offer(colors)
         if len(wide.same_mask_contacts(colors[is_wide]).u):
             colors[is_wide] = permute_domains(wide, colors[is_wide], masks, seed)

@@ -19,6 +19,7 @@ import numpy as np
 from ...config.rules import Rules
 from ...graph.model import FREE, Graph
 from ...runtime.arrays import Colors, Costs, Index, Mask, renumber
+from ...runtime.pairs import Pairs
 from ..greedy import best_responses
 from .search import STRONG_HUB_RELUCTANCE, Search
 from .windows import Window
@@ -52,7 +53,7 @@ def find_start(search: Search, hint: Colors | None) -> Start:
     graph, charges, components = search.graph, search.charges, search.best.components
     trunk = _trunk_cuts(graph)
     on_trunk = graph.ends_of(graph.cuts.take(trunk))
-    merged = graph.joined(trunk)
+    merged = graph.tied(trunk)
     merged_fixed = graph.mapped(merged).fixed
     variable = renumber(merged_fixed == FREE)[merged]
     colors = np.maximum(merged_fixed, 0)[merged]
@@ -87,10 +88,10 @@ def _trunk_cuts(graph: Graph) -> Index:
         ends = graph.cuts.take(cuts)
         degree = graph.degree(ends)
         cuts = cuts[(degree[ends.u] > 1) & (degree[ends.v] > 1)]
-    # A feature with two precolors needs a stitch, so it keeps all its cuts.
-    return cuts[~graph.has_two_precolors(graph.feature)[graph.feature[graph.cuts.u[cuts]]]]
+    family = graph.families()  # One with two precolors needs a stitch, so it keeps all its cuts.
+    return cuts[~graph.has_two_precolors(family)[family[graph.cuts.u[cuts]]]]
 
 
 def _color_greedily(graph: Graph, colors: Colors, rules: Rules) -> Colors:
     weight = np.repeat([rules.conflict, -rules.stitch], [len(graph.contacts.u), len(graph.cuts.u)])
-    return best_responses(colors, graph.links(), weight, rules.masks)
+    return graph.keeping_ties(best_responses(colors, Pairs.join([graph.contacts, graph.cuts]), weight, rules.masks))

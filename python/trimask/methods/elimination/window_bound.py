@@ -11,7 +11,7 @@ import numpy as np
 
 from ...graph.costs import Charges
 from ...graph.model import Graph
-from ...runtime.arrays import Colors, Costs, Mask, renumber, totals
+from ...runtime.arrays import Colors, Costs, Mask, totals
 from .ordering import Effort
 from .search import HUB_RELUCTANCE, Search
 from .windows import Window
@@ -41,7 +41,9 @@ def window_bound(search: Search, proven: Costs) -> Costs:
 def least_sum(graph: Graph, charges: Charges, is_counted: Mask, is_free: Mask, colors: Colors, effort: Effort) -> Costs:
     """A bound on the counted charges, booked to the segments. They may touch only free and fixed segments."""
     reluctance = np.where(graph.hubs(), HUB_RELUCTANCE, 1.0)
-    window = Window.of(charges.terms_of(is_counted), renumber(is_free), colors, reluctance, effort, for_subsets=True)
+    window = Window.of(
+        charges.terms_of(is_counted), graph.variables(is_free), colors, reluctance, effort, for_subsets=True
+    )
     is_counted = is_counted & charges.lying_within(~window.separators)
     cheapest = window.solve(colors, charges.terms_of(is_counted), ignore_separators=True)
     return totals(charges.booked_to, charges.paid(cheapest) * is_counted, len(graph))

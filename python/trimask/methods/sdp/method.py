@@ -12,7 +12,7 @@ from scipy import sparse
 from ...config.units import counted
 from ...graph.density import Density
 from ...graph.model import Graph
-from ...runtime.arrays import Index, Mask, label_count, lookup, renumber
+from ...runtime.arrays import Index, Mask, label_count, lookup
 from ..protocol import Method, Request, Solution
 from .coloring import BlockSolver, color_blocks
 from .recovery import Recovery
@@ -51,14 +51,14 @@ class Sdp(Method):
 
 
 def _with_anchors(graph: Graph) -> tuple[Weighted, Index]:
-    """The paper's graph, and each segment's vertex in it.
+    """The paper's graph, and each segment's vertex in it. Tied segments share one.
 
     Where there are precolors, those of mask k become vertex k, and these three *anchors* conflict with each other.
     """
-    weighted = Weighted.of(graph)
+    weighted, vertex = Weighted.of(graph), graph.variables(~graph.is_fixed)
     if not graph.is_fixed.any():
-        return weighted, np.arange(len(graph))
-    vertex = np.where(graph.is_fixed, graph.fixed, MASKS + renumber(~graph.is_fixed))
+        return weighted.mapped(vertex), vertex
+    vertex = np.where(graph.is_fixed, graph.fixed, MASKS + vertex)
     count = max(MASKS, label_count(vertex))
     anchored = Weighted(
         count,

@@ -44,15 +44,7 @@ def join_across_borders(view: View, segments: Segments) -> Joined:
     a, b = graph.contacts
     meet_beyond = (long_feature[a] != NOT_LONG) & (long_feature[a] == long_feature[b]) & (feature[a] != feature[b])
     graph = replace(graph, feature=feature, contacts=graph.contacts.take(~meet_beyond))
-    joined = Segments(
-        problem=replace(segments.problem, graph=graph).mapped(label),
-        cuts=segments.cuts.take(graph.cuts_kept_by(label)),
-        parts=segments.parts,
-        of_part=label[segments.of_part],
-        of_feature=label[segments.of_feature],
-        pins=segments.pins.relabelled(label),
-    )
-    return Joined(joined, label)
+    return Joined(replace(segments, problem=replace(segments.problem, graph=graph)).mapped(label), label)
 
 
 def _touching_fragments(view: View, segments: Segments) -> Pairs:

@@ -65,8 +65,8 @@ class Features:
         label, first = classes(name)
         pins = view.drawing.precolors.pins_in(view.polygons).relabelled(label)
         fixed = pins.applied_to(merged_colors(view.color, label))
-        contacts = steps.find_neighbors(view.drawing, settings).graph.mapped(label).contacts
-        return cls(Graph.unstitched(fixed, contacts), name[first], label, not pins.are_kept_by(fixed))
+        graph = steps.find_neighbors(view.drawing, settings).graph.mapped(label)
+        return cls(Graph.unstitched(fixed, graph.contacts, graph.ties), name[first], label, not pins.are_kept_by(fixed))
 
     def holding(self, polygons: Mask) -> Mask:
         return marked(len(self.name), self.of_polygon[polygons])

@@ -13,16 +13,22 @@ import numpy as np
 import pya
 
 from ...config.options import Options
-from ...config.settings import in_units, resolve, worker_count
+from ...config.rules import Lengths
+from ...config.settings import Settings, resolve, worker_count
 from ...config.units import to_units
 from ...errors import TrimaskError
 from ...flow.outcome import Outcome, marker_polygons
 from ...geometry.bins import Bins
+from ...geometry.boxes import Boxes
 from ...geometry.imprint import Imprint
 from ...geometry.polygons import Polygons
+from ...geometry.sweep import touching_boxes
 from ...io.source import MAX_SHAPES, Source, require_flat
 from ...io.transfer import to_region
+from ...io.wide import wide_edges_as_arrays
+from ...runtime.arrays import marked
 from ...runtime.progress import checkpoint
+from ...stitches.scene import Drawing
 from .executors import InProcess, open_executor
 from .folder import WorkFolder
 from .grid import Grid, Tile
@@ -30,7 +36,7 @@ from .inputs import Input, survey_from_file
 from .passes import Passes
 from .runner import STARTED, Runner, Task
 from .store import Store
-from .survey import TILE_TOO_FULL, Digest, survey_tile, tile_name, tile_names
+from .survey import TILE_TOO_FULL, Brief, Digest, survey_tile, tile_name, tile_names
 from .tally import TileMasks, chip_areas
 from .versions import versions
 
@@ -43,6 +49,7 @@ SLANTED_NOTE = (
     "edges may be rounded differently than in the whole layer. Verify with trimask check, or work without tiles."
 )
 _NO_EFFECT = (
+    "rules",
     "workers",
     "scheduler",
     "work_dir",
@@ -58,7 +65,7 @@ _NO_EFFECT = (
 """The options that may change between a run and its resumption."""
 
 
-def _grid(source: Source, options: Options) -> Grid:
+def _grid(source: Source, options: Options, lengths: Lengths) -> Grid:
     extent, dbu = source.extent(), source.layout.dbu
     if extent.empty():
         raise source.empty()
@@ -75,7 +82,16 @@ def _grid(source: Source, options: Options) -> Grid:
             f"That makes {columns * rows:,} tiles, and the limit is {MAX_TILES:,}. Use a larger tile-size."
         )
     require_flat(count // (columns * rows), TILE_TOO_FULL)
-    return Grid(extent.left - 2, extent.bottom - 2, size, columns, rows, in_units(options, "distance", dbu))
+    return Grid(
+        extent.left - 2,
+        extent.bottom - 2,
+        size,
+        columns,
+        rows,
+        lengths.reach,
+        lengths.edge_rules.sight,
+        bool(source.separators),
+    )
 
 
 def _drawn_tiles(source: Source, grid: Grid) -> list[Tile]:
@@ -87,16 +103,14 @@ def _drawn_tiles(source: Source, grid: Grid) -> list[Tile]:
     return [tile for row in range(grid.rows) for column in range(grid.columns) if is_drawn(tile := (column, row))]
 
 
-def _survey(source: Source, options: Options, grid: Grid, given: Input, runner: Runner) -> dict[Tile, Digest]:
+def _survey(source: Source, brief: Brief, grid: Grid, given: Input, runner: Runner) -> dict[Tile, Digest]:
     tiles = _drawn_tiles(source, grid)
-    layers = None if source.file else [source.layers, source.keep_out, *source.precolor]
+    layers = None if source.file else source.groups
     in_process = isinstance(runner.executor, InProcess)
     survey = partial(survey_tile, source) if in_process else partial(survey_from_file, given, layers)
-    measure_width = None in (options.overlap, options.min_piece)
-    count_first = source.flat_count() > MAX_SHAPES
     tasks = [
         Task(
-            partial(survey, runner.store, grid, tile, measure_width, count_first),
+            partial(survey, runner.store, grid, tile, brief),
             runner.store,
             tile_names(tile, "sheet", "digest"),
         )
@@ -106,14 +120,18 @@ def _survey(source: Source, options: Options, grid: Grid, given: Input, runner: 
     return {tile: runner.store.load(tile_name("digest", tile), Digest) for tile in tiles}
 
 
+def _settings(source: Source, options: Options, narrowest: int | None = None) -> Settings:
+    return resolve(options, source.layout.dbu, lambda: narrowest, wide_edges_as_arrays)
+
+
 def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Runner) -> Outcome:
-    surveyed = _survey(source, options, grid, given, runner)
+    lengths, measures_width = _settings(source, options).lengths, None in (options.overlap, options.min_piece)
+    brief = Brief(lengths.distance, lengths.edge_rules, measures_width, source.flat_count() > MAX_SHAPES)
+    surveyed = _survey(source, brief, grid, given, runner)
     digests = {tile: digest for tile, digest in surveyed.items() if len(digest.corner)}
     if not digests:
         raise source.empty()
-    settings = resolve(
-        options, source.layout.dbu, lambda: min((d.narrowest for d in digests.values() if d.narrowest), default=None)
-    )
+    settings = _settings(source, options, min((d.narrowest for d in digests.values() if d.narrowest), default=None))
     x, y = np.concatenate([digest.corner for digest in digests.values()]).min(axis=0).tolist()
     bins = Bins(x, y, settings.bin_size, settings.bin_step)
     passes = Passes(runner, replace(grid, drawn=frozenset(digests)), bins, digests)
@@ -125,11 +143,17 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
             for mask in range(settings.masks):
                 yield mask, found.polygons.select(found.color == mask)
 
+    def surroundings(places: Boxes) -> Drawing:
+        drawing = source.read(to_region(marker_polygons(places.grown(grid.edge_sight)))).drawing
+        drawing = drawing.with_facings(lengths.edge_rules, lengths.distance)
+        is_known = marked(len(drawing.facings), touching_boxes(drawing.facings.bounds(), places).u)
+        return replace(drawing, facings=drawing.facings.take(is_known))
+
     keys, areas = chip_areas(colored.tallies)
     has_long_slanted = any([digest.is_slanted.any() for digest in digests.values()])
     return Outcome(
         settings=settings,
-        features=sum(digest.owned for digest in digests.values()) + len(passes.long_features.name),
+        features=sum(digest.owned for digest in digests.values()) + len(passes.blocs.long_features.name),
         drawn=sum((digest.imprint for digest in surveyed.values()), Imprint()),
         masks=masks,
         conflicts=colored.conflicts,
@@ -138,16 +162,16 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
         conflicts_bound=colored.bound.conflicts,
         bins=bins.boxes(keys),
         areas=areas,
+        has_separators=grid.has_separators,
         notes=sorted(colored.notes | {SLANTED_NOTE} if has_long_slanted else colored.notes),
-        surroundings=lambda places: source.read(to_region(marker_polygons(places))).drawing,
+        surroundings=surroundings,
     )
 
 
 @contextmanager
 def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
     """The work folder goes when the context ends well. After a failure it stays, if it holds a finished tile."""
-    grid = _grid(source, options)
-    resolve(options, source.layout.dbu, lambda: None)  # Bad lengths are refused before the work starts.
+    grid = _grid(source, options, _settings(source, options).lengths)
     with ExitStack() as stack:
         path = options.work_dir or stack.enter_context(tempfile.TemporaryDirectory(prefix="trimask-"))
         folder = WorkFolder(os.path.realpath(path))

@@ -107,6 +107,9 @@ class Grid:
     columns: int
     rows: int
     distance: int
+    """The largest spacing that any rule asks for."""
+    edge_sight: int = 0
+    has_separators: bool = False
     drawn: frozenset[Tile] = frozenset()
     """The tiles that hold anything, once the survey has found them. They alone tell which results must exist."""
     seeded: frozenset[Tile] = frozenset()
@@ -117,6 +120,11 @@ class Grid:
     def halo(self) -> int:
         """A feature up to this size belongs to one tile, even across a border."""
         return min(self.size // 8, HALO * self.distance)
+
+    @property
+    def sight(self) -> int:
+        """How far from a polygon anything can bear on its conflicts, but for tethers."""
+        return max(self.distance, self.edge_sight, self.halo * self.has_separators)
 
     def around(self, tile: Tile) -> Grid:
         """As much of the grid as a task at this tile can need: it reads what its neighbors' neighbors wrote."""

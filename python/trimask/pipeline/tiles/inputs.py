@@ -46,7 +46,7 @@ def _copied(source: Source, path: str) -> InputFile:
     save.clear_cells()
     save.add_cell(source.cell.cell_index())
     save.deselect_all_layers()
-    layers = {*source.drawn, *source.keep_out}
+    layers = set(source.inputs)
     for index in layers:
         save.add_layer(index, pya.LayerInfo(index, 0))
     write_whole(_fit_for_a_file(source.layout, layers), path, save)
@@ -72,8 +72,8 @@ class Input:
             if layers is None:
                 source = Source.of(find_cell(layout, self.options.cell), self.options)
             else:
-                drawn, keep_out, *precolor = ([layout.layer(number, 0) for number in group] for group in layers)
-                source = Source(layout.top_cell(), drawn, keep_out, precolor, layout)
+                groups = [[layout.layer(number, 0) for number in group] for group in layers]
+                source = Source.of_groups(layout, layout.top_cell(), groups)
             _sources.clear()
             _sources[key] = source
         return source

@@ -2,7 +2,7 @@
 
     drafts.py          color each tile alone, without stitches
     seeding.py         color the domains that cross tiles, wave by wave
-    long_features.py   give each feature that crosses tiles a mask
+    blocs.py           give a mask to each feature that crosses tiles, or has a tether
     solving.py         four phases of tiles, four of seams, and for a thorough effort four of tiles again
     tally.py           cut out the pieces, and count
 
@@ -26,10 +26,10 @@ from ...flow.steps import for_draft
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
 from ...runtime.progress import current, out_of_time, seconds_to_spend
+from .blocs import Blocs, Votes, vote
 from .bound import ChipBound, chip_bound
 from .drafts import Draft, draft_tile
 from .grid import PHASES, TILE_PHASES, Grid, Step, Tile
-from .long_features import LongFeatures, Votes, vote
 from .runner import Runner, Task
 from .seeding import Seeds, seed_tile, waves
 from .solving import solve_step
@@ -61,11 +61,11 @@ class Colored:
 class Passes:
     def __init__(self, runner: Runner, grid: Grid, bins: Bins, digests: dict[Tile, Digest]) -> None:
         self.runner, self.grid, self.bins, self.digests = runner, grid, bins, digests
-        self.long_features = LongFeatures(digests)
+        self.blocs = Blocs(digests)
 
     def color(self, settings: Settings) -> Colored:
         store = self.runner.store
-        self.long_features.publish(store, self.long_features.precolor, VOTE)
+        self.blocs.publish(store, self.blocs.precolor, VOTE)
         drafts = self._draft(settings)
         if settings.method == DEFAULT_METHOD:  # Another method would not start from the seeds, and be walled in.
             self._seed(settings, waves(drafts))
@@ -73,7 +73,7 @@ class Passes:
         if not settings.stitches or not any([draft.can_stitch for draft in drafts.values()]):
             return self._color(store, unstitched)
 
-        if self.long_features.must_stitch or any([draft.must_stitch for draft in drafts.values()]):
+        if self.blocs.must_stitch or any([draft.must_stitch for draft in drafts.values()]):
             return self._color(store, settings)
         return self._color_no_dearer_than_unstitched(settings, floor=sum(draft.floor for draft in drafts.values()))
 
@@ -112,7 +112,7 @@ class Passes:
 
     def _color(self, store: Store, settings: Settings) -> Colored:
         self.grid = replace(self.grid, has_revisits=settings.is_thorough)
-        self._color_long_features(store, settings)
+        self._color_blocs(store, settings)
         steps = self._solve(store, settings)
         tasks = [self._task(store, tile, ["masks", "counts"], tally_tile, settings, self.bins) for tile in self.digests]
         self.runner.run("tally", (0.8, 0.92), tasks)
@@ -123,11 +123,13 @@ class Passes:
             patch = store.load(step.name, Patch)
             claims.append((step.phase, patch.claims))
             notes.update(patch.notes.splitlines())
-        return Colored(store, chip_bound(claims), notes, tallies, chip_conflicts(tallies), stitches)
+        return Colored(store, chip_bound(claims), notes, tallies, chip_conflicts(tallies, settings), stitches)
 
-    def _color_long_features(self, store: Store, settings: Settings) -> None:
-        runner, features = self.runner, self.long_features
-        voters = [tile for tile, digest in self.digests.items() if digest.fragments]
+    def _color_blocs(self, store: Store, settings: Settings) -> None:
+        runner, blocs = self.runner, self.blocs
+        voters = [
+            tile for tile, digest in self.digests.items() if digest.fragments or digest.links or digest.separators
+        ]
         tasks = [self._task(store, tile, ["votes"], vote, settings, self.bins) for tile in voters]
         runner.run("rails", (0.36, 0.4), tasks)
 
@@ -136,12 +138,12 @@ class Passes:
 
         def count_votes() -> None:
             votes = Votes.join([store.load(tile_name("votes", tile), Votes) for tile in voters])
-            seeds = Seeds.join([seeds_of(tile).among(features.name) for tile in voters])
-            store.save("rails", features.elect(votes, seeds.of(features.name), settings.masks))
+            seeds = Seeds.join([seeds_of(tile).among(blocs.member) for tile in voters])
+            store.save("rails", blocs.elect(votes, seeds.of(blocs.member), settings.masks))
 
         for task in runner.due([Task(count_votes, store, ("rails",))]):
             task.work()
-        features.publish(store, store.load("rails", np.ndarray), 0, lambda tile, names: seeds_of(tile).of(names))
+        blocs.publish(store, store.load("rails", np.ndarray), 0, lambda tile, names: seeds_of(tile).of(names))
 
     def _solve(self, store: Store, settings: Settings) -> list[Step]:
         """Returns the steps that were taken."""

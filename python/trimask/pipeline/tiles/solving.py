@@ -34,11 +34,13 @@ from ...runtime.progress import out_of_time
 from ...stitches.candidates import Candidates, Selection
 from ...stitches.clashes import find_clashes
 from ...stitches.cuts import Cuts
+from ...stitches.marks import Touches
 from ...stitches.segments import Segments
 from .borders import Joined, join_across_borders
 from .bound import Claims, relieved_segments
 from .grid import Grid, Step, lies_in_any, meets_any
 from .store import Store
+from .tethers import are_far_reaching
 from .view import PRECOLOR_REMEDY, Patch, Stitches, View, home_first, load_view
 
 
@@ -65,7 +67,7 @@ def _is_hot(store: Store, grid: Grid, step: Step) -> bool:
 def _view_for(store: Store, grid: Grid, settings: Settings, step: Step) -> View:
     """What lies in the step's area, and what has a mask already and is near enough to bear on that."""
     area = grid.area(step)
-    reach = max(settings.distance, min(settings.bin_size, grid.halo) if settings.balance else 0)
+    reach = max(grid.sight, min(settings.bin_size, grid.halo) if settings.balance else 0)
     tiles = step.tiles() if step.is_seam else home_first((step.column, step.row))
     view = load_view(store, grid, tiles, [box.grown(reach) for box in area], step.phase)
     return view.take((view.color != FREE) | lies_in_any(area, view.bounds))
@@ -98,6 +100,7 @@ class _Solver:
         self.is_mutable: Mask = np.where(view.is_fragment, is_own_fragment, lies_in_any(self.area, view.bounds))
         """For each polygon, whether the step may change any of it."""
         self.scene = steps.find_neighbors(view.drawing, settings)
+        self.halo = grid.halo
 
     def solve(self, *, stitch_fragments: bool) -> Patch | None:
         """None where a dropped candidate left no way to keep the held colors."""
@@ -160,9 +163,18 @@ class _Solver:
     def _selected(self, stitch_fragments: bool) -> Mask:
         """The polygons that get new candidates."""
         is_fragment = self.view.is_fragment
-        held = np.where(self.is_mutable & ~is_fragment, FREE, self.view.color).astype(np.int8)
+        is_tethered = self._tethered(self.scene.linked, self.scene.separated, is_fragment)
+        held = np.where(self.is_mutable & ~is_fragment & ~is_tethered, FREE, self.view.color).astype(np.int8)
         may_get_stitches: Mask = self.is_mutable & (stitch_fragments | ~is_fragment)
         return steps.select_features(self.scene, self.settings, held=held).features & may_get_stitches
+
+    def _tethered(self, linked: Touches, separated: Touches, is_fragment: Mask) -> Mask:
+        """What a tether touches that leaves the area. Between long wires, a long separator is the usual kind, and
+        both wires are in view. So separators hold no fragments."""
+        separated = separated.take(are_far_reaching(separated.shapes, self.halo)[separated.shape])
+        tethers = linked, separated.take(~is_fragment[separated.touched])
+        held = [each.touched[~lies_in_any(self.area, each.shapes.bounds())[each.shape]] for each in tethers]
+        return marked(len(is_fragment), *held)
 
     def _candidates(self, selected: Mask) -> Candidates:
         """The view's stitches come first. No new candidate lies on a border, or clashes with one of those."""
@@ -178,6 +190,7 @@ class _Solver:
             is_spare=np.append(np.zeros(len(old), bool), new.is_spare),
             omitted=new.omitted,
             is_examined=selected & ~is_on_border,
+            stitches=len(old),
         )
         if not len(old):
             return both
@@ -185,11 +198,13 @@ class _Solver:
         return both.without(marked(len(both.cuts), own[(own >= len(old)) & (other < len(old))]))
 
     def _held(self, segments: Segments) -> _Split:
-        """Fix the segments that do not lie wholly within the area. Only the others answer for their precolors."""
-        bounds = self.view.bounds.take(segments.graph.feature)
-        for side, of_parts in zip(bounds.sides(), segments.parts.polygons.bounds().sides()):
-            side[segments.of_part] = of_parts
-        is_free = self.is_mutable[segments.graph.feature] & lies_in_any(self.area, bounds)
+        """Fix the segments that do not lie wholly within the area, or are tethered beyond it.
+
+        Only the others answer for their precolors.
+        """
+        bounds, polygon = segments.bounds(self.view.bounds), segments.graph.feature
+        is_tethered = self._tethered(segments.links, segments.separators, self.view.is_fragment[polygon])
+        is_free = self.is_mutable[polygon] & lies_in_any(self.area, bounds) & ~is_tethered
         present = _present_colors(self.view, segments.graph)
         pins = segments.pins.take(is_free[segments.pins.holder])
         fixed = pins.applied_to(np.where(is_free, FREE, present).astype(np.int8))
@@ -198,7 +213,7 @@ class _Solver:
     def _keeps_held_colors(self, split: _Split, label: Index, colors: Colors) -> bool:
         """Joining may have put two fixed colors into one segment. Where one is a precolor, the run is refused."""
         pins = split.segments.pins.relabelled(label)
-        pins.verify(colors, self.settings.dbu, PRECOLOR_REMEDY)
+        split.segments.verify(colors[label], self.settings.dbu, PRECOLOR_REMEDY)
         is_overruled = marked(len(colors), label[~split.is_free & (colors[label] != split.present)])
         pins.take(is_overruled[pins.holder]).refuse(self.settings.dbu, PRECOLOR_REMEDY)
         return not is_overruled.any()
@@ -214,7 +229,7 @@ class _Solver:
     def _stitches(self, split: _Split, colors: Colors, in_conflict: Mask) -> Stitches:
         """Those well inside the area slide."""
         assembly = steps.assemble(self.scene, split.segments, colors)
-        is_well_inside = lies_in_any(self.area, assembly.pieces.stitches.placed().grown(self.settings.distance))
+        is_well_inside = lies_in_any(self.area, assembly.pieces.stitches.placed().grown(self.settings.lengths.reach))
         still = in_conflict | ~self.is_mutable[split.polygon]
         pieces = steps.slide(self.scene, assembly, colors, self.settings, still=still, allowed=is_well_inside)
         graph = split.segments.graph

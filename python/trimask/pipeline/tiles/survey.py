@@ -12,10 +12,12 @@ each tile that it crosses has *fragments* of it.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pya
 
+from ...config.rules import EdgeRules
 from ...geometry.boxes import Boxes
 from ...geometry.imprint import Imprint
 from ...geometry.polygons import Polygons
@@ -24,9 +26,11 @@ from ...graph.model import uncolored
 from ...io.source import MAX_SHAPES, Source, require_flat
 from ...io.transfer import to_arrays, to_polygon, to_region
 from ...runtime.arrays import Colors, Coords, Mask
+from ...stitches.marks import Touches
 from ...stitches.scene import Drawing
-from .grid import Box, Grid, Tile
+from .grid import Box, Grid, Tile, meets_any
 from .store import Store
+from .tethers import Tethers, are_far_reaching
 
 TILE_TOO_FULL = "That is in one tile: use a smaller tile-size."
 
@@ -52,6 +56,9 @@ class Digest:
     is_slanted: Mask
     precolor: Colors
     """For each fragment."""
+    links: Tethers
+    separators: Tethers
+    """With the tile's polygons that they touch, and the precolors of those."""
     narrowest: int
     """The narrowest width, or 0 where none was measured."""
     corner: Coords
@@ -72,13 +79,25 @@ def tile_names(tile: Tile, *kinds: str) -> tuple[str, ...]:
     return tuple(tile_name(kind, tile) for kind in kinds)
 
 
-def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, measure_width: bool, count_first: bool) -> None:
-    """Saves the tile's sheet and digest. `count_first` is for an input of which one tile might have too many shapes."""
+class Brief(NamedTuple):
+    """What the survey is to do. It comes before the settings, which need the narrowest width."""
+
+    distance: int
+    edge_rules: EdgeRules
+    measures_width: bool
+    counts_first: bool
+    """For an input of which one tile might have too many shapes."""
+
+
+def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Brief) -> None:
+    """Saves the tile's sheet and digest."""
     box = grid.box(tile)
-    reach = pya.Box(*box.grown(grid.halo + 1).corners())
-    if count_first:
+    near = box.grown(grid.halo + 1)
+    reach = pya.Box(*near.grown(grid.edge_sight).corners())
+    if brief.counts_first:
         require_flat(source.count_within(reach, MAX_SHAPES), TILE_TOO_FULL)
-    drawing = source.read(reach, clip=pya.Box(*box.corners())).drawing
+    drawing = source.read(reach, clip=pya.Box(*box.corners())).drawing.with_facings(brief.edge_rules, brief.distance)
+    drawing = with_marks_meeting([near], drawing)  # Farther out, the features lack shapes, and have false tips.
     bounds = drawing.features.bounds()
     is_small = (bounds.width <= grid.halo) & (bounds.height <= grid.halo)
     has_corner_here = (bounds.x0 >= box.x0) & (bounds.x0 < box.x1) & (bounds.y0 >= box.y0) & (bounds.y0 < box.y1)
@@ -88,17 +107,33 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, measure_wi
     polygons = Polygons.join([own, fragments])
     store.save(tile_name("sheet", tile), Sheet(replace(drawing, features=polygons), polygons.bounds(), len(own)))
 
-    widths = [narrowest_width(own), _narrowest_within(long, box)] if measure_width else []
+    widths = [narrowest_width(own), _narrowest_within(long, box)] if brief.measures_width else []
+    number, precolor = (
+        np.arange(len(polygons)),
+        drawing.precolors.pins_in(polygons).applied_to(uncolored(len(polygons))),
+    )
+    tethering = drawing.separators.select(are_far_reaching(drawing.separators, grid.halo))
     digest = Digest(
         owned=len(own),
         ports=ports,
         is_slanted=fragments.slanted(),
-        precolor=drawing.precolors.pins_in(fragments).applied_to(uncolored(len(fragments))),
+        precolor=precolor[len(own) :],
+        links=Tethers.of(Touches.of(drawing.links, polygons), number, precolor),
+        separators=Tethers.of(Touches.of(tethering, polygons), number, precolor),
         narrowest=min(filter(None, widths), default=0),
         corner=np.array([[polygons.x.min(), polygons.y.min()]] if len(polygons) else np.zeros((0, 2)), np.int64),
         imprint=_share(drawing.features, polygons, box),
     )
     store.save(tile_name("digest", tile), digest)
+
+
+def with_marks_meeting(area: list[Box], drawing: Drawing) -> Drawing:
+    """Without the separators, links and facings that lie elsewhere."""
+    if not (len(drawing.separators) or len(drawing.links) or len(drawing.facings)):
+        return drawing
+    separators, links = (marks.select(meets_any(area, marks.bounds())) for marks in (drawing.separators, drawing.links))
+    facings = drawing.facings.take(meets_any(area, drawing.facings.bounds()))
+    return replace(drawing, separators=separators, links=links, facings=facings)
 
 
 def _fragments(long: Polygons, box: Box) -> tuple[Polygons, Boxes]:

@@ -5,27 +5,35 @@ Pieces of one mask that touch across a border are one piece, so a conflict betwe
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from ...config.rules import BY_DISTANCE, BY_SEPARATOR
 from ...config.settings import Settings
-from ...flow import steps
 from ...flow.outcome import Conflicts
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
+from ...geometry.edges import Edges, without_idle_points
+from ...geometry.facing import facings_within
 from ...geometry.neighbors import close_pairs
 from ...geometry.outlines import outlines
 from ...geometry.polygons import Polygons
 from ...geometry.strips import rectangles
 from ...graph.components import components
-from ...runtime.arrays import Colors, Keys, Reals, changes, marked, place_in_run
+from ...io.guard import bug
+from ...io.transfer import to_arrays, to_region
+from ...runtime.arrays import Colors, Index, Keys, Mask, Reals, changes, marked, place_in_run
 from ...runtime.pairs import pair_keys
-from ...runtime.sorting import classes
+from ...runtime.sorting import classes, contains
+from ...stitches.marks import Touches, broken_link
 from ...stitches.pieces import Pieces
-from .grid import PHASES, Grid, Tile
+from ...stitches.precolors import Pins
+from ...stitches.violations import Violations, of_distance, of_facings, of_separators
+from .grid import PHASES, Box, Grid, Tile
 from .store import Store
 from .survey import tile_name
+from .tethers import Tethers, are_far_reaching
 from .view import PRECOLOR_REMEDY, home_first, load_view
 
 _PART_BITS = 20
@@ -40,8 +48,14 @@ class TileMasks:
 
 @dataclass(frozen=True)
 class Tally:
+    """Pieces go by their names in the chip."""
+
     close: Conflicts
-    """Pieces by their names in the chip. With no spacing, they are one piece."""
+    """With no spacing, the two are one piece. A pair may be there several times."""
+    separators: Tethers
+    links: Tethers
+    pinned: Index
+    """The pieces that have a precolor and one of those separators."""
     stitches: Boxes
     bins: Keys
     areas: Reals
@@ -50,44 +64,102 @@ class Tally:
 
 def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, tile: Tile) -> None:
     """Saves the tile's masks and its tally."""
-    box, distance = grid.box(tile), settings.distance
-    view = load_view(store, grid, home_first(tile), [box.grown(grid.halo + distance)], PHASES)
+    box = grid.box(tile)
+    view = load_view(store, grid, home_first(tile), [box.grown(grid.halo + grid.sight)], PHASES)
     pieces = Pieces.of(view.polygons, view.stitches.on(view.polygons))
     colors = pieces.gather(view.color, view.stitches.below, view.stitches.above)
     source = pieces.feature()
-    is_home = view.is_home[source]
+    is_home, is_fragment = view.is_home[source], view.is_fragment[source]
     polygons = pieces.polygons(np.ones(len(pieces), bool))
     boxes = rectangles(polygons)
-    pins = view.drawing.precolors.pins_in(polygons)
-    pins.verify(colors, settings.dbu, PRECOLOR_REMEDY)
+    pins, links = view.drawing.precolors.pins_in(polygons), Touches.of(view.drawing.links, polygons)
+    _verify_precolors(pins, links, source, colors, settings.dbu)
 
-    u, v = close_pairs(outlines(polygons, distance, boxes), distance)
-    counts_here = (colors[u] == colors[v]) & (is_home[u] | is_home[v])
-    close = steps.measure_conflicts(pieces, colors, marked(len(pieces), u[counts_here], v[counts_here]), settings)
+    separated = Touches.of(view.drawing.separators, polygons)
+    is_tether = are_far_reaching(separated.shapes, grid.halo)[separated.shape]
+    found = Violations.join(
+        [
+            _too_close(polygons, boxes, colors, is_home, settings),
+            _facing(polygons, is_fragment, colors, box.grown(grid.halo), settings),
+            of_separators(separated.take(~is_tether)),
+        ]
+    )
+    found = found.take((colors[found.u] == colors[found.v]) & (found.u != found.v))
     is_pinned = marked(len(pieces), pins.holder)
     polygon_name = np.where(view.is_slanted, view.long_feature, view.name)  # Slanted fragments overlap, and are one.
     name = polygon_name[source] << _PART_BITS | place_in_run(changes(source))
-    close = replace(close, is_precolored=is_pinned[close.u] & is_pinned[close.v], u=name[close.u], v=name[close.v])
+    tethered = separated.take(is_tether & is_home[separated.touched])
 
     own = boxes.take(is_home[boxes.owner])
-    may_overhang = view.is_fragment[source[own.owner]]
+    may_overhang = is_fragment[own.owner]
     density, keys = bins.measure(Boxes.join([own.take(~may_overhang), box.clip(own.take(may_overhang))]))
-    stitches = pieces.stitches.take(view.is_home[pieces.stitches.owner]).placed()
+    tally = Tally(
+        close=Conflicts(found.relabelled(name), colors[found.u], is_pinned[found.u] & is_pinned[found.v]),
+        separators=Tethers.of(tethered, name, colors),
+        links=Tethers.of(links.take(is_home[links.touched]), name, colors),
+        pinned=name[tethered.touched[is_pinned[tethered.touched]]],
+        stitches=pieces.stitches.take(view.is_home[pieces.stitches.owner]).placed(),
+        bins=keys,
+        areas=density.by_mask(colors, settings.masks),
+    )
     store.save(tile_name("masks", tile), TileMasks(polygons.select(is_home), colors[is_home]))
-    store.save(tile_name("counts", tile), Tally(close, stitches, keys, density.by_mask(colors, settings.masks)))
+    store.save(tile_name("counts", tile), tally)
 
 
-def chip_conflicts(tallies: list[Tally]) -> Conflicts:
-    """The narrowest gap for each pair of the chip's pieces."""
-    close = Conflicts.join([tally.close for tally in tallies])
-    named = classes(np.append(close.u, close.v))
+def _verify_precolors(pins: Pins, links: Touches, polygon: Index, colors: Colors, dbu: float) -> None:
+    """A piece that a link held on another mask than its precolor's shows only here."""
+    overruled = pins.take(colors[pins.holder] != pins.precolors.color[pins.shape])
+    for shape, piece in zip(overruled.shape[:1], overruled.holder):
+        for link in links.shape[polygon[links.touched] == polygon[piece]][:1]:
+            one_side = f"mask {pins.precolors.color[shape] + 1} at {pins.precolors.place(shape, dbu)}"
+            raise broken_link(links.place(link, dbu), one_side, f"mask {colors[piece] + 1}", PRECOLOR_REMEDY)
+    overruled.refuse(dbu, PRECOLOR_REMEDY)
+
+
+def _too_close(polygons: Polygons, boxes: Boxes, colors: Colors, is_home: Mask, settings: Settings) -> Violations:
+    u, v = close_pairs(outlines(polygons, settings.distance, boxes), settings.distance)
+    counts_here = (colors[u] == colors[v]) & (is_home[u] | is_home[v])
+    is_suspect = marked(len(polygons), u[counts_here], v[counts_here])
+    by_mask = [np.flatnonzero(is_suspect & (colors == mask)) for mask in range(settings.masks)]
+    return Violations.join([of_distance(polygons.take(some), settings.distance).relabelled(some) for some in by_mask])
+
+
+def _facing(polygons: Polygons, is_fragment: Mask, colors: Colors, box: Box, settings: Settings) -> Violations:
+    """The facings that meet the box. Fragments are merged for this, since borders make no tips and end no runs."""
+    found = []
+    for mask in range(settings.masks if settings.lengths.edge_rules else 0):
+        on_mask = np.flatnonzero(colors == mask)
+        pieces = without_idle_points(polygons.take(on_mask))
+        merged = to_arrays(to_region(pieces.select(is_fragment[on_mask])).merged())
+        whole = Polygons.join([pieces.select(~is_fragment[on_mask]), merged])
+        facings = facings_within(whole, settings.lengths.edge_rules)
+        facings = facings.take(box.meets(facings.bounds()) & (facings.own.owner != facings.other.owner))
+        found.append(of_facings(facings.on(Edges.of(pieces))).relabelled(on_mask))
+    return Violations.join(found)
+
+
+def chip_conflicts(tallies: list[Tally], settings: Settings) -> Conflicts:
+    """The worst violation for each pair of the chip's pieces."""
+    links = Tethers.join([tally.links for tally in tallies])
+    if len(links.rows().broken(links.color)):
+        raise bug("The tiles put pieces that a same-mask shape touches on different masks")
+    close = Conflicts.join([*(tally.close for tally in tallies), _tethered_conflicts(tallies)])
+    named = classes(np.append(close.found.u, close.found.v))
     u, v = named.label.reshape(2, -1)
-    touch = close.spacing == 0
+    touch = (close.found.spacing == 0) & (close.found.rule == BY_DISTANCE)
     piece = components(len(named.first), u[touch], v[touch]).label
-    pair = pair_keys(piece[u], piece[v])
-    order = np.lexsort((close.spacing, pair))
-    are_two_pieces = piece[u] != piece[v]
-    return close.take(order[changes(pair[order]) & are_two_pieces[order]])
+    worst = close.found.worst_of_each(pair_keys(piece[u], piece[v]), settings.lengths)
+    return close.take(worst[piece[u[worst]] != piece[v[worst]]])
+
+
+def _tethered_conflicts(tallies: list[Tally]) -> Conflicts:
+    separators = Tethers.join([tally.separators for tally in tallies])
+    is_pinned = contains(np.sort(np.concatenate([tally.pinned for tally in tallies])), separators.touched)
+    rows = separators.rows().all_pairs()
+    a, b = rows.take(separators.color[rows.u] == separators.color[rows.v])
+    rule, spacing = np.full(len(a), BY_SEPARATOR), np.full(len(a), np.inf)
+    found = Violations(separators.touched[a], separators.touched[b], rule, spacing, separators.bounds.take(a))
+    return Conflicts(found, separators.color[a], is_pinned[a] & is_pinned[b])
 
 
 def chip_areas(tallies: list[Tally]) -> tuple[Keys, Reals]:

@@ -21,7 +21,7 @@ from ...stitches.scene import Drawing
 from .bound import Claims
 from .grid import Box, Grid, Step, Tile, meets_any
 from .store import Store
-from .survey import Sheet, tile_name
+from .survey import Sheet, tile_name, with_marks_meeting
 
 PRECOLOR_REMEDY = (
     " Tiles can also be the cause: a tile's border may leave no room, and a long feature with a slanted edge gets no "
@@ -29,7 +29,7 @@ PRECOLOR_REMEDY = (
 )
 VOTE = -1
 """The phase before the first tile is solved, with the drafts, the seeds and the votes."""
-NOT_LONG = -1
+NOT_LONG = NO_BLOC = -1
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,9 @@ class Roster:
     long_feature: Index
     is_slanted: Mask
     """For each fragment: the name of its long feature, and that one's shape."""
+    bloc: Index
     color: Colors
-    """For each polygon: its seed or its long feature's mask, or else FREE."""
+    """For each polygon: its bloc or NO_BLOC, and the bloc's mask, its seed, or else FREE."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,7 @@ class View:
     """For a fragment, the name of its long feature; else NOT_LONG."""
     is_slanted: Mask
     """Whether it is a fragment of a long feature with a slanted edge, which is never stitched."""
+    bloc: Index
     color: Colors
 
     @property
@@ -122,7 +124,7 @@ class View:
         return is_fragment
 
     def _columns(self) -> tuple[Array, ...]:
-        return self.name, self.is_home, self.long_feature, self.is_slanted, self.color
+        return self.name, self.is_home, self.long_feature, self.is_slanted, self.bloc, self.color
 
     def take(self, keep: Mask) -> View:
         if keep.all():
@@ -159,6 +161,7 @@ def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phas
             roster = (store.trunk if phase == VOTE else store).load(roster_name(tile, phase), Roster)
             patches = [patch_of(step) for step in grid.steps_changing(tile) if step.phase < phase]
             whole = _patched(sheet, roster, patches, is_home=tile == tiles[0])
+            whole = replace(whole, drawing=with_marks_meeting(area, whole.drawing))
             views.append(whole.take(meets_any(area, sheet.bounds)))
     return View.join(views)
 
@@ -180,6 +183,7 @@ def _patched(sheet: Sheet, roster: Roster, patches: list[Patch], *, is_home: boo
         is_home=np.full(count, is_home),
         long_feature=np.append(np.full(sheet.owned, NOT_LONG), roster.long_feature),
         is_slanted=np.append(np.zeros(sheet.owned, bool), roster.is_slanted),
+        bloc=roster.bloc,
         color=color,
     )
 
