@@ -6,22 +6,17 @@ Each `stage` names a part of the progress bar and of the report's `seconds`, wit
 from __future__ import annotations
 
 import time
-from dataclasses import replace
-
-import numpy as np
 
 from ..config.settings import Settings
 from ..geometry.bins import Bins
 from ..geometry.imprint import Imprint
-from ..graph.model import Graph, merged_colors
-from ..runtime.arrays import Index, Mask, marked
-from ..runtime.pairs import pair_keys
 from ..runtime.progress import seconds_to_spend, stage
-from ..runtime.sorting import contains
 from ..stitches.scene import Drawing
 from . import steps
 from .coloring import color_layer
-from .outcome import Conflicts, Outcome
+from .density_limit import meet_density_limit
+from .finishing import finish
+from .outcome import Outcome
 from .proof import prove
 
 
@@ -42,42 +37,23 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
         until = time.time() + seconds  # This comes after the proof, which would else get no time.
         with stage("polish", 0.82):
             coloring = steps.polish(segments, coloring, settings, first=steps.POLISHING_ROUNDS, until=until)
-    with stage("balance", 0.85):
-        assembly = steps.assemble(scene, segments, coloring.colors)
-        piece = assembly.of_segment
-        measured = bins.measure(assembly.pieces.boxes(scene.boxes))
-        colors = steps.balance(graph, coloring.colors, piece, lambda: measured.density, settings)
-    with stage("stitches", 0.88):
-        in_conflict = graph.ends_of(graph.conflicting_contacts(colors, piece))
-        # Moving a stitch of a piece in conflict could change the count, which the bound is for.
-        pieces = steps.slide(scene, assembly, colors, settings, still=in_conflict)
-        if pieces is not assembly.pieces:
-            measured = bins.measure(pieces.boxes(scene.boxes))
-    with stage("markers", 0.9):
-        piece_colors = merged_colors(colors, piece)
-        suspects = marked(len(pieces), piece[in_conflict])
-        conflicts = steps.measure_conflicts(drawing, pieces, piece_colors, suspects, settings)
-        conflicts = replace(conflicts, is_precolored=_are_between_precolors(conflicts, graph, piece))
+    masks, notes = finish(scene, segments, coloring.colors, bins, settings), list(coloring.notes)
+    if settings.density_limit is not None:
+        with stage("density", 0.9):
+            masks = meet_density_limit(scene, masks, bins, settings, notes)
 
     return Outcome(
         settings=settings,
         features=len(features),
         drawn=imprint,
-        masks=lambda: ((mask, pieces.polygons(piece_colors == mask)) for mask in range(settings.masks)),
-        conflicts=conflicts,
-        stitches=pieces.stitches.placed(),
+        masks=lambda: ((mask, masks.pieces.polygons(masks.colors == mask)) for mask in range(settings.masks)),
+        conflicts=masks.conflicts,
+        stitches=masks.pieces.stitches.placed(),
         bound=int(coloring.bounds.value.sum()),
         conflicts_bound=int(coloring.bounds.conflicts.sum()),
-        bins=bins.boxes(measured.keys),
-        areas=measured.density.by_mask(piece_colors, settings.masks),
+        bins=bins.boxes(masks.bins),
+        areas=masks.areas,
         has_separators=bool(len(drawing.separators)),
-        notes=list(coloring.notes),
+        notes=notes,
         surroundings=lambda _: drawing,
     )
-
-
-def _are_between_precolors(conflicts: Conflicts, graph: Graph, piece: Index) -> Mask:
-    """Whether a contact between two fixed segments is behind each conflict, so that no coloring avoids it."""
-    is_fixed = graph.is_fixed
-    forced = graph.contacts.take(is_fixed[graph.contacts.u] & is_fixed[graph.contacts.v]).mapped(piece)
-    return contains(np.sort(pair_keys(*forced)), pair_keys(conflicts.found.u, conflicts.found.v))

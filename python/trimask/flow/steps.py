@@ -15,6 +15,8 @@
     13  slide                Pieces       with the stitches farther from corners
     14  measure_conflicts    Conflicts    the gaps that remain, from the polygons
 
+Under a density limit, `density_limit.py` goes on from there, with `offer_for_evening` and `even_out`.
+
 A step is a function of what it is given. It names no progress stage, so that it can be called within any.
 """
 
@@ -34,12 +36,15 @@ from ..config.settings import Settings
 from ..config.units import show_length
 from ..errors import OutOfTime, TrimaskError
 from ..geometry.bins import Bins
+from ..geometry.boxes import Boxes
 from ..geometry.neighbors import Crowded
+from ..geometry.sweep import close_boxes
 from ..graph.density import Density
 from ..graph.model import Graph, merged_colors
 from ..graph.reductions.base import Problem
 from ..graph.reductions.chain import Core, reduce_graph
 from ..graph.reductions.peeling import Peeling
+from ..methods import evening
 from ..methods.balance import swap_for_balance
 from ..methods.elimination.budget import budget_of
 from ..methods.elimination.conflict_bound import find_knots
@@ -57,6 +62,8 @@ from .outcome import Conflicts
 
 MAX_NEIGHBORS = 60
 """Per feature, on average. More come from a slip in the distance, and would only fill the memory."""
+EVENING_STRETCHES = 8
+"""Into so many a wire is cut across one bin. More would meet tighter limits, in more rounds."""
 POLISHING_ROUNDS = 4
 """Without a time limit. Each takes about as long as one or two normal runs, and gains less than the one before."""
 
@@ -183,7 +190,7 @@ def assemble(scene: Scene, segments: Segments, colors: Colors) -> Assembly:
 
 def balance(graph: Graph, colors: Colors, piece: Index, measure: Callable[[], Density], settings: Settings) -> Colors:
     """`colors` and `piece` run over the graph's segments. `measure` gives the pieces' areas, if they are needed."""
-    if not settings.balance or method_of(settings).balances_itself:
+    if not settings.balance or (method_of(settings).balances_itself and settings.density_limit is None):
         return colors
     return swap_for_balance(graph.mapped(piece), merged_colors(colors, piece), measure(), settings.masks)[piece]
 
@@ -197,6 +204,25 @@ def slide(
     below, above = pieces.at_stitches()
     is_movable = ~is_still[below] & ~is_still[above] & allowed
     return slide_stitches(scene, pieces, merged_colors(colors, piece), is_movable, settings.lengths)
+
+
+def offer_for_evening(scene: Scene, chosen: Mask, uneven: Boxes, settings: Settings) -> Candidates:
+    """Candidates in the `uneven` bins: those of the valleys, and more between them where wires are long."""
+    lengths = settings.lengths
+    pitch = max(settings.bin_size // EVENING_STRETCHES, lengths.reach + lengths.between_stitches + 2 * lengths.overlap)
+    found = find_candidates(scene, Selection.of(chosen & settings.stitches), lengths, pitch)
+    return found.without(~marked(len(found.cuts), close_boxes(found.cuts.placed(), uneven, pitch).u))
+
+
+def even_out(scene: Scene, segments: Segments, colors: Colors, bins: Bins, settings: Settings) -> Colors:
+    """For segments whose cuts do not clash."""
+    assert settings.density_limit is not None
+    graph, parts = segments.graph, segments.parts
+    whole, keys = bins.measure(segments.boxes(scene))
+    shared = bins.measure_in(keys, parts.overlaps.owned_by(segments.of_part[parts.below]))
+    at_cuts = bins.measure_in(keys, segments.cuts.placed().owned_by(np.arange(len(segments.cuts))))
+    areas = evening.Areas(whole.less(shared).mapped(np.arange(len(graph))), at_cuts)
+    return evening.even_out(graph, colors, areas, settings.masks, settings.density_limit)
 
 
 def measure_conflicts(

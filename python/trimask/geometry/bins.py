@@ -68,6 +68,11 @@ class Bins:
         number, example = _numbered(row, column)
         return Measured(Density(boxes.owner[box], number, area, len(example)), pack(row[example], column[example]))
 
+    def measure_in(self, keys: Keys, boxes: Boxes) -> Density:
+        """With the bins numbered as in an earlier measurement, which gave these keys and covered the boxes."""
+        density, own_keys = self.measure(boxes)
+        return Density(density.vertex, np.searchsorted(keys, own_keys)[density.bin], density.area, len(keys))
+
     def boxes(self, keys: Keys) -> Boxes:
         row, column = unpack(keys)
         x, y = self.x + column * self.step, self.y + row * self.step

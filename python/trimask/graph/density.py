@@ -35,6 +35,10 @@ class Density:
     def take(self, entries: Index) -> Density:
         return Density(self.vertex[entries], self.bin[entries], self.area[entries], self.bins)
 
+    def less(self, other: Density) -> Density:
+        vertex, place = np.append(self.vertex, other.vertex), np.append(self.bin, other.bin)
+        return Density(vertex, place, np.append(self.area, -other.area), self.bins)
+
     def mapped(self, label: Index) -> Density:
         """For new vertices, without those labelled -1: one entry per pair, sorted by vertex."""
         vertex = label[self.vertex]
@@ -70,3 +74,18 @@ def are_over(areas: Reals, limit: DensityLimit) -> Mask:
     """Whether each bin breaks the limit. Exactly the limit is legal."""
     is_over: Mask = are_judged(areas, limit) & (uniformity(areas) > limit.du)
     return is_over
+
+
+def excess(areas: Reals, limit: DensityLimit) -> Reals:
+    """For each bin, how far each mask's area lies beyond the limit of each other's, as a share of all its area.
+
+    Unlike DU, this is finite, and falls with every step toward the limit.
+    """
+    beyond = np.maximum(areas[:, :, None] - limit.du * areas[:, None, :], 0).sum(axis=(1, 2))
+    share: Reals = beyond / np.maximum(areas.sum(axis=1), 1) * are_judged(areas, limit)
+    return share
+
+
+def standing(areas: Reals, limit: DensityLimit, stitches: int) -> tuple[float, ...]:
+    """Of two results, the better one has fewer bins over the limit, then less excess, and then fewer stitches."""
+    return int(are_over(areas, limit).sum()), float(excess(areas, limit).sum()), stitches

@@ -36,9 +36,10 @@ from ..config.rules import Lengths
 from ..geometry.boxes import Boxes
 from ..geometry.polygons import Polygons
 from ..geometry.sweep import close_boxes, overlapping_boxes
-from ..runtime.arrays import Coords, Mask, round_down, round_up
+from ..runtime.arrays import Coords, Mask, marked, round_down, round_up
 from ..runtime.pairs import Pairs
 from .areas import with_area_on_both_sides
+from .clashes import find_clashes
 from .cuts import Cuts
 from .rule_covers import crowd_a_separator, rule_covers
 from .scene import Scene
@@ -89,8 +90,25 @@ class Candidates:
             self, cuts=self.cuts.take(kept), merit=self.merit[kept], is_spare=self.is_spare[kept], omitted=omitted
         )
 
+    def behind(self, stitches: Cuts, lengths: Lengths) -> Candidates:
+        """With the stitches that there are in front, and without the candidates that clash with those."""
+        count = len(stitches)
+        above_any_merit = np.full(count, lengths.distance + 1)
+        both = replace(
+            self,
+            cuts=Cuts.join([stitches, self.cuts]),
+            merit=np.append(above_any_merit, self.merit),
+            is_spare=np.append(np.zeros(count, bool), self.is_spare),
+            stitches=count,
+        )
+        if not count:
+            return both
+        own, other = find_clashes(both.cuts, lengths).both_ways()
+        return both.without(marked(len(both.cuts), own[(own >= count) & (other < count)]))
 
-def find_candidates(scene: Scene, selection: Selection, lengths: Lengths) -> Candidates:
+
+def find_candidates(scene: Scene, selection: Selection, lengths: Lengths, pitch: int = 0) -> Candidates:
+    """With a `pitch`, long valleys are divided into stretches of about that length, each with its candidate."""
     feature = np.flatnonzero(selection.features)
     polygons = scene.features.take(feature)
     sections = find_sections(polygons, lengths)
@@ -110,6 +128,8 @@ def find_candidates(scene: Scene, selection: Selection, lengths: Lengths) -> Can
         section, low, high = rule_covers(scene, sections, lengths)
         covers = Intervals.join([covers, Intervals(section, *_blocked_between(low, high, lengths))])
     valleys = find_valleys(sections.first, sections.last, covers)
+    if pitch:
+        valleys = valleys.divided(pitch, lengths.grid)
     cuts, merit = _place_in_valleys(sections.take(valleys.line), valleys, lengths)
     candidates = Candidates(cuts, merit, are_spare(valleys, lengths.distance), skipped, selection.features)
     if len(scene.drawing.separators):

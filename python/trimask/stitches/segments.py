@@ -24,8 +24,9 @@ from ..geometry.neighbors import close_pairs
 from ..geometry.outlines import outlines
 from ..geometry.strips import rectangles
 from ..geometry.sweep import touching_boxes
-from ..graph.model import Graph, uncolored
+from ..graph.model import Graph, merged_colors, uncolored
 from ..graph.reductions.base import Problem
+from ..graph.reductions.settling import Settling
 from ..runtime.arrays import Colors, Index, Mask, marked, nothing, offsets
 from ..runtime.pairs import Pairs, distinct_pairs
 from ..runtime.progress import checkpoint
@@ -84,6 +85,10 @@ class Segments:
             return self
         is_coarse = self.problem.is_coarse | self.graph.ends_of(self.graph.cuts.take(cuts))
         return replace(self, problem=replace(self.problem, is_coarse=is_coarse)).mapped(self.graph.joined(cuts))
+
+    def settled(self) -> Segments:
+        """Without a cut of each clash."""
+        return self.mapped(Settling(self.problem).label)
 
     def obey(self, colors: Colors) -> bool:
         """Whether these colors keep all precolors and links."""
@@ -175,6 +180,16 @@ def _under_process_rules(segments: Segments, scene: Scene, is_stitch: Mask, leng
     return replace(segments, problem=problem, links=links, separators=separators).without(
         unusable[~is_stitch[unusable]]
     )
+
+
+def present_colors(graph: Graph, of_feature: Colors, below: Colors, above: Colors) -> Colors:
+    """For a graph whose first cuts are stitches, from the masks at their two sides and those of the other features."""
+    is_stitch = np.arange(len(graph.cuts.u)) < len(below)
+    piece = graph.joined(~is_stitch)
+    colors = merged_colors(of_feature[graph.feature], piece)
+    lower, upper = graph.cuts.take(is_stitch).mapped(piece)
+    colors[lower], colors[upper] = below, above
+    return colors[piece]
 
 
 def _parts_touching(stretches: Boxes, parts: Parts, part_boxes: Boxes) -> Index:

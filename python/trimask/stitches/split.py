@@ -11,7 +11,6 @@ end of the overlap, *leaves* the edge there, and *joins* the opposite edge at it
         |   below   |                   exactly one other, and the cycles of arcs are the new contours.
         +-----<-----+
 
->>> from trimask.geometry.boxes import Boxes
 >>> wire = Polygons.of_boxes(Boxes.of((0, 0, 30, 100)))
 >>> cut = Cuts(Boxes.of((0, 40, 30, 50)), np.array([False]), np.array([0]), np.array([2]), ideal=np.array([40]))
 >>> parts = split(wire, cut)
@@ -25,6 +24,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..geometry.boxes import Boxes
 from ..geometry.polygons import Polygons
 from ..geometry.strips import strips
 from ..graph.components import components
@@ -44,6 +44,8 @@ class Parts:
     below: Index
     above: Index
     """For each cut, the parts at its two sides."""
+    overlaps: Boxes
+    """For each cut, what both of those cover."""
 
 
 def split(features: Polygons, cuts: Cuts) -> Parts:
@@ -69,7 +71,7 @@ def split(features: Polygons, cuts: Cuts) -> Parts:
     owner = np.sort(part)
     feature = np.flatnonzero(is_cut)[polygon[changes(owner)]]
     above, below = part[contour_of_arc[walk.arc_joining]].reshape(2, -1)
-    return Parts(Polygons(x[point], y[point], size, owner), feature, below, above)
+    return Parts(Polygons(x[point], y[point], size, owner), feature, below, above, cuts.placed())
 
 
 class _Walk:

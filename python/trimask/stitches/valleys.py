@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Counts, Index, Mask, changes
+from ..runtime.arrays import Coords, Counts, Index, Mask, changes, round_down, spread
 from ..runtime.sorting import sort_order
 
 
@@ -49,6 +49,16 @@ class Valleys(NamedTuple):
 
     def take(self, index: Mask) -> Valleys:
         return Valleys(*(column[index] for column in self))
+
+    def divided(self, pitch: int, grid: int) -> Valleys:
+        """Each into equal stretches on the grid, of at least the pitch where it is that long."""
+        length = self.last - self.first
+        count = np.maximum(length // max(pitch, grid), 1)
+        valley, step = spread(np.zeros_like(count), count)
+        first, last = (
+            self.first[valley] + round_down(length[valley] * end // count[valley], grid) for end in (step, step + 1)
+        )
+        return Valleys(self.line[valley], first, last, self.covers[valley])
 
 
 def find_valleys(first: Coords, last: Coords, intervals: Intervals) -> Valleys:

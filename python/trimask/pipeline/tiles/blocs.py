@@ -15,6 +15,7 @@ from typing import Callable
 import numpy as np
 
 from ...config.methods import DEFAULT_METHOD
+from ...config.rules import Rules
 from ...config.settings import Settings
 from ...errors import OutOfTime
 from ...flow import steps
@@ -25,13 +26,14 @@ from ...graph.terms import Terms
 from ...methods.elimination.windows import descend
 from ...methods.greedy import best_responses
 from ...runtime.arrays import Colors, Costs, Index, Mask, lookup, nothing
-from ...runtime.pairs import Pairs, distinct_pairs
+from ...runtime.pairs import Pairs, distinct_pairs, pack, pair_keys, pairs_within_runs, unpack
 from ...runtime.progress import out_of_time
-from ...runtime.sorting import contains, distinct
+from ...runtime.sorting import classes, contains, distinct
 from ...stitches.candidates import Selection
 from ...stitches.precolors import Precolors
 from .grid import Grid, Tile
 from .long_features import LongFeatures
+from .seeding import Seeds
 from .store import Store
 from .survey import Digest, tile_name
 from .tethers import Tethers
@@ -100,15 +102,18 @@ class Blocs:
         found[bloc[colors != FREE]] = colors[colors != FREE]
         return found
 
-    def publish(self, store: Store, colors: Colors, phase: int, seeds: SeedLookup | None = None) -> None:
+    def publish(
+        self, store: Store, colors: Colors, phase: int, anchors: Seeds, seeds: SeedLookup | None = None
+    ) -> None:
         """Write the rosters that hold from this phase on."""
         long = self.long_features
         for tile in long.tiles:
             own, fragments = long.own_names(tile), long.fragments_of(tile)
-            bloc = self.of(long.features_of(tile))
+            bloc, anchor = self.of(long.features_of(tile)), anchors.looked_up(long.features_of(tile))
             color = np.append(seeds(tile, own) if seeds else uncolored(len(own)), uncolored(len(fragments.name)))
+            color[anchor != FREE] = anchor[anchor != FREE]
             color[bloc != NO_BLOC] = colors[bloc[bloc != NO_BLOC]]
-            store.save(roster_name(tile, phase), Roster(long.first_name(tile), *fragments, bloc, color))
+            store.save(roster_name(tile, phase), Roster(long.first_name(tile), *fragments, bloc, anchor, color))
 
     def elect(self, votes: Votes, seeds: Colors, masks: int) -> Colors:
         """A bloc with a precolor keeps that, and else a seed. `seeds` runs over the members."""
@@ -142,9 +147,53 @@ def _trial(view: View, bins: Bins, settings: Settings) -> Votes:
         return Votes.none()
     selection = Selection.of(in_core & ~is_member & settings.stitches)
     segments = steps.cut(scene, steps.offer_candidates(scene, selection, settings), settings)
-    colors = steps.solve(scene, segments, steps.reduce(segments.problem), bins, settings).colors[segments.of_feature]
-    u, v = _members_sharing_cells(scene.graph, in_core, is_member)
-    return Votes(view.bloc[u], view.bloc[v], np.where(colors[u] == colors[v], -1, 1))
+    pairs = _members_sharing_cells(scene.graph, in_core, is_member)
+
+    def solved(of_members: Colors) -> Colors:
+        held = segments.with_fixed(of_members[segments.graph.feature])
+        return steps.solve(scene, held, steps.reduce(held.problem), bins, settings).colors
+
+    if settings.lengths.edge_rules:
+        weight = _price_of_sharing(pairs, segments.graph, is_member, solved, settings.rules)
+    else:
+        colors = solved(scene.graph.fixed)[segments.of_feature]
+        weight = np.where(colors[pairs.u] == colors[pairs.v], -1, 1)
+    return Votes(view.bloc[pairs.u], view.bloc[pairs.v], weight)
+
+
+def _price_of_sharing(
+    pairs: Pairs, graph: Graph, is_member: Mask, solved: Callable[[Colors], Colors], rules: Rules
+) -> Costs:
+    """What the cells between each pair cost more with both on one mask, in votes. It takes two trials.
+
+    Edge rules put conflicts at stake, and one tile that has some to lose must outweigh many that do not care.
+    """
+    together = np.where(is_member, 0, FREE).astype(np.int8)
+    apart = best_responses(np.where(is_member, FREE, 0).astype(np.int8), pairs, np.ones(len(pairs.u)), rules.masks)
+    apart[~is_member] = FREE
+    is_cell = ~is_member[graph.feature]
+    clusters = graph.components_among(is_cell)
+
+    def cost_of_clusters(colors: Colors) -> Costs:
+        u, v = graph.conflicting_contacts(colors)
+        piece = graph.pieces(colors)
+        conflicts = np.where(is_cell[u], u, v)[classes(pair_keys(piece[u], piece[v])).first]
+        count = np.bincount(clusters.label[conflicts], minlength=clusters.number)
+        stitches = np.bincount(clusters.label[graph.cuts.u[graph.stitches(colors)]], minlength=clusters.number)
+        return rules.conflict * count + rules.stitch * stitches
+
+    price = cost_of_clusters(solved(together)) - cost_of_clusters(solved(apart))
+    cell, member = graph.contacts.both_ways()
+    borders = is_cell[cell] & ~is_cell[member]
+    cluster, member = unpack(distinct(pack(clusters.label[cell[borders]], graph.feature[member[borders]])))
+    first, second = pairs_within_runs(np.bincount(cluster))
+    keys, known = pack(member[first], member[second]), pack(*pairs)
+    is_tested = contains(known, keys) & (apart[member[first]] != apart[member[second]])
+    cluster = cluster[first[is_tested]]
+    share = price[cluster] / np.bincount(cluster)[cluster]
+    total = np.bincount(np.searchsorted(known, keys[is_tested]), share, len(known))
+    weight: Costs = np.rint(total * CONTACT / rules.conflict).astype(np.int64)
+    return weight
 
 
 def _members_sharing_cells(graph: Graph, in_core: Mask, is_member: Mask) -> Pairs:

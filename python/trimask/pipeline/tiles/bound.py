@@ -35,13 +35,13 @@ class Claims:
         return cls(Boxes.none(), nothing(), nothing(), Boxes.none())
 
     @classmethod
-    def of(cls, bounds: Bounds, places: Boxes, relieved: Mask) -> Claims:
-        """`places` are boxes of the segments, owned by them. `relieved` runs over the boxes."""
+    def of(cls, bounds: Bounds, places: Boxes, relieved: Boxes) -> Claims:
+        """`places` are boxes of the segments, owned by them."""
         counted = np.flatnonzero(bounds.value)
         component = bounds.component[places.owner]
         proven = np.isin(component, counted)
         boxes = places.take(proven).owned_by(np.searchsorted(counted, component[proven]))
-        return cls(boxes, bounds.value[counted], bounds.conflicts[counted], places.take(relieved))
+        return cls(boxes, bounds.value[counted], bounds.conflicts[counted], relieved)
 
 
 def relieved_segments(graph: Graph, before: Colors, after: Colors) -> Mask:

@@ -37,7 +37,7 @@ from .passes import Passes
 from .runner import STARTED, Runner, Task
 from .store import Store
 from .survey import TILE_TOO_FULL, Brief, Digest, survey_tile, tile_name, tile_names
-from .tally import TileMasks, chip_areas
+from .tally import chip_areas
 from .versions import versions
 
 MAX_TILES = 1_000_000
@@ -139,7 +139,7 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
 
     def masks() -> Iterator[tuple[int, Polygons]]:
         for tile in digests:
-            found = colored.store.load(tile_name("masks", tile), TileMasks)
+            found = colored.masks_of(tile)
             for mask in range(settings.masks):
                 yield mask, found.polygons.select(found.color == mask)
 

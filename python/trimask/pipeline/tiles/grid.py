@@ -3,8 +3,8 @@
 +-------+-------+-------+
 |   2   |   3   |   2   |        Tiles are solved in four phases, so that no two of one phase are neighbors.
 +-----[ 7 ]---[ 6 ]-----+        Then the seams are solved in four more, as a cross around each corner.
-|   0   |   1   |   0   |        A thorough run revisits the tiles in four last ones.
-+-------+-------+-------+
+|   0   |   1   |   0   |        A thorough run revisits the tiles in four more,
++-------+-------+-------+        and a density limit has them evened out in four last ones.
 """
 
 from __future__ import annotations
@@ -20,7 +20,9 @@ from ...runtime.arrays import Mask
 Tile = tuple[int, int]
 """Column and row."""
 TILE_PHASES = 4
-PHASES = 3 * TILE_PHASES
+TILE, SEAMS, REVISIT, EVENING = KINDS = range(4)
+"""Of steps, in their order."""
+PHASES = len(KINDS) * TILE_PHASES
 HALO = 20
 SEAM = 50
 """Distances by which a tile's step reaches beyond it, and a seam's to each side. Wider ones repair more, and repeat
@@ -73,24 +75,26 @@ class Step:
     Steps of one phase are two tiles apart, and so never read what another one writes.
     """
 
-    is_seam: bool
+    kind: int
     column: int
     row: int
-    is_revisit: bool = False
-    """Of a tile, after the seams."""
+
+    @property
+    def is_seam(self) -> bool:
+        return self.kind == SEAMS
 
     @property
     def is_repair(self) -> bool:
         """Whether all that it sees has a mask already."""
-        return self.is_seam or self.is_revisit
+        return self.kind != TILE
 
     @property
     def phase(self) -> int:
-        return TILE_PHASES * (self.is_seam + 2 * self.is_revisit) + 2 * (self.row % 2) + self.column % 2
+        return TILE_PHASES * self.kind + 2 * (self.row % 2) + self.column % 2
 
     @property
     def name(self) -> str:
-        kind = "seam" if self.is_seam else "revisit" if self.is_revisit else "tile"
+        kind = ("tile", "seam", "revisit", "evening")[self.kind]
         return f"{kind}-{self.column}-{self.row}"
 
     def tiles(self) -> list[Tile]:
@@ -114,7 +118,8 @@ class Grid:
     """The tiles that hold anything, once the survey has found them. They alone tell which results must exist."""
     seeded: frozenset[Tile] = frozenset()
     """Those among them that have seeds."""
-    has_revisits: bool = False
+    later_kinds: tuple[int, ...] = ()
+    """The steps that each tile gets after the seams."""
 
     @property
     def halo(self) -> int:
@@ -140,10 +145,10 @@ class Grid:
 
     def steps_changing(self, tile: Tile) -> list[Step]:
         """In the order of their phases."""
-        tiles = [Step(False, *other) for other in Step(False, *tile).tiles()]
-        seams = [Step(True, tile[0] + dx, tile[1] + dy) for dy in (0, 1) for dx in (0, 1)]
-        revisits = [replace(step, is_revisit=True) for step in tiles if self.has_revisits]
-        return sorted(filter(self.takes, [*tiles, *seams, *revisits]), key=lambda step: step.phase)
+        tiles = [Step(TILE, *other) for other in Step(TILE, *tile).tiles()]
+        seams = [Step(SEAMS, tile[0] + dx, tile[1] + dy) for dy in (0, 1) for dx in (0, 1)]
+        later = [replace(step, kind=kind) for kind in self.later_kinds for step in tiles]
+        return sorted(filter(self.takes, [*tiles, *seams, *later]), key=lambda step: step.phase)
 
     def box(self, tile: Tile) -> Box:
         x, y = self.x + tile[0] * self.size, self.y + tile[1] * self.size

@@ -8,6 +8,9 @@
 
 Allowing stitches must not raise the cost. Where the drafts cannot rule that out, the last three passes run a second
 time without stitches, on a branch of the store, and the cheaper result is kept. Under a time limit, that comes first.
+
+Where bins are over a density limit, those passes run on yet another branch, with the rails anchored as `rail_plan.py`
+wants them. The better result is then evened out, in four more phases of tiles.
 """
 
 from __future__ import annotations
@@ -20,26 +23,31 @@ from typing import Callable
 import numpy as np
 
 from ...config.methods import DEFAULT_METHOD
+from ...config.rules import DensityLimit
 from ...config.settings import Settings
+from ...flow.density_limit import RAILS_NOTE
 from ...flow.outcome import Conflicts
 from ...flow.steps import for_draft
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
+from ...graph.density import are_over, standing
 from ...runtime.progress import current, out_of_time, seconds_to_spend
 from .blocs import Blocs, Votes, vote
 from .bound import ChipBound, chip_bound
 from .drafts import Draft, draft_tile
-from .grid import PHASES, TILE_PHASES, Grid, Step, Tile
+from .grid import EVENING, PHASES, REVISIT, TILE_PHASES, Grid, Step, Tile
+from .rail_plan import plan_rails
 from .runner import Runner, Task
 from .seeding import Seeds, seed_tile, waves
 from .solving import solve_step
 from .store import Store
 from .survey import Digest, tile_name, tile_names
-from .tally import Tally, chip_conflicts, tally_tile
+from .tally import Tally, TileMasks, chip_areas, chip_conflicts, tally_tile
 from .view import VOTE, Patch, home_first
 
-PHASE_STAGES = ("tiles", "seams", "polish")
-PHASE_BEGINS = np.interp(np.arange(PHASES + 1) / TILE_PHASES, [0, 1, 2, 3], [0.4, 0.7, 0.78, 0.8])
+NO_ANCHORS = Seeds.join([])
+PHASE_STAGES = ("tiles", "seams", "polish", "density")
+PHASE_BEGINS = np.interp(np.arange(PHASES + 1) / TILE_PHASES, [0, 1, 2, 3, 4], [0.4, 0.7, 0.78, 0.8, 0.92])
 """The share of a run that is done before each phase."""
 
 
@@ -48,6 +56,10 @@ class Colored:
     """A chip with masks. The polygons are in the store."""
 
     store: Store
+    prefix: str
+    """Of the names of the tally's results."""
+    later_kinds: tuple[int, ...]
+    """As in `Grid`."""
     bound: ChipBound
     notes: set[str]
     tallies: list[Tally]
@@ -57,6 +69,12 @@ class Colored:
     def cost(self, settings: Settings) -> int:
         return settings.rules.conflict * len(self.conflicts) + settings.rules.stitch * len(self.stitches)
 
+    def standing(self, limit: DensityLimit) -> tuple[float, ...]:
+        return standing(chip_areas(self.tallies)[1], limit, len(self.stitches))
+
+    def masks_of(self, tile: Tile) -> TileMasks:
+        return self.store.load(tile_name(f"{self.prefix}masks", tile), TileMasks)
+
 
 class Passes:
     def __init__(self, runner: Runner, grid: Grid, bins: Bins, digests: dict[Tile, Digest]) -> None:
@@ -64,8 +82,30 @@ class Passes:
         self.blocs = Blocs(digests)
 
     def color(self, settings: Settings) -> Colored:
+        cheapest = self._cheapest(settings)
+        if settings.density_limit is None:
+            return cheapest
+        return replace(self._under_limit(cheapest, settings, settings.density_limit), bound=cheapest.bound)
+
+    def _under_limit(self, cheapest: Colored, settings: Settings, limit: DensityLimit) -> Colored:
+        keys, areas = chip_areas(cheapest.tallies)
+        uneven, best = keys[are_over(areas, limit)], cheapest
+        if not len(uneven) or out_of_time():
+            return cheapest
+        if anchors := plan_rails([tally.rails for tally in cheapest.tallies], uneven, settings.masks):
+            turned = self._color(self.runner.store.on_branch("rails"), replace(settings, is_thorough=False), anchors)
+            if len(turned.conflicts) > len(cheapest.conflicts):
+                best = replace(cheapest, notes={*cheapest.notes, RAILS_NOTE})
+            else:
+                best = min(cheapest, turned, key=lambda colored: colored.standing(limit))
+        self.grid = replace(self.grid, later_kinds=(*best.later_kinds, EVENING))
+        evened = replace(self._solved_and_counted(best.store, settings, prefix="evened-"), notes=best.notes)
+        is_better = len(evened.conflicts) <= len(cheapest.conflicts) and evened.standing(limit) < best.standing(limit)
+        return evened if is_better else best
+
+    def _cheapest(self, settings: Settings) -> Colored:
         store = self.runner.store
-        self.blocs.publish(store, self.blocs.precolor, VOTE)
+        self.blocs.publish(store, self.blocs.precolor, VOTE, NO_ANCHORS)
         drafts = self._draft(settings)
         if settings.method == DEFAULT_METHOD:  # Another method would not start from the seeds, and be walled in.
             self._seed(settings, waves(drafts))
@@ -110,22 +150,27 @@ class Passes:
             self.runner.run("seeds", (done[wave], done[wave + 1]), tasks)
         self.grid = replace(self.grid, seeded=frozenset(wave_of))
 
-    def _color(self, store: Store, settings: Settings) -> Colored:
-        self.grid = replace(self.grid, has_revisits=settings.is_thorough)
-        self._color_blocs(store, settings)
-        steps = self._solve(store, settings)
-        tasks = [self._task(store, tile, ["masks", "counts"], tally_tile, settings, self.bins) for tile in self.digests]
+    def _color(self, store: Store, settings: Settings, anchors: Seeds = NO_ANCHORS) -> Colored:
+        self.grid = replace(self.grid, later_kinds=(REVISIT,) if settings.is_thorough else ())
+        self._color_blocs(store, settings, anchors)
+        return self._solved_and_counted(store, settings)
+
+    def _solved_and_counted(self, store: Store, settings: Settings, prefix: str = "") -> Colored:
+        """Steps that the store has already are not taken again."""
+        steps, kinds = self._solve(store, settings), [f"{prefix}masks", f"{prefix}counts"]
+        tasks = [self._task(store, tile, kinds, tally_tile, settings, self.bins, prefix) for tile in self.digests]
         self.runner.run("tally", (0.8, 0.92), tasks)
-        tallies = [store.load(tile_name("counts", tile), Tally) for tile in self.digests]
+        tallies = [store.load(tile_name(kinds[1], tile), Tally) for tile in self.digests]
         stitches = Boxes.join([tally.stitches for tally in tallies])
         claims, notes = [], set()
         for step in steps:
             patch = store.load(step.name, Patch)
             claims.append((step.phase, patch.claims))
             notes.update(patch.notes.splitlines())
-        return Colored(store, chip_bound(claims), notes, tallies, chip_conflicts(tallies, settings), stitches)
+        conflicts = chip_conflicts(tallies, settings)
+        return Colored(store, prefix, self.grid.later_kinds, chip_bound(claims), notes, tallies, conflicts, stitches)
 
-    def _color_blocs(self, store: Store, settings: Settings) -> None:
+    def _color_blocs(self, store: Store, settings: Settings, anchors: Seeds) -> None:
         runner, blocs = self.runner, self.blocs
         voters = [
             tile for tile, digest in self.digests.items() if digest.fragments or digest.links or digest.separators
@@ -138,12 +183,14 @@ class Passes:
 
         def count_votes() -> None:
             votes = Votes.join([store.load(tile_name("votes", tile), Votes) for tile in voters])
-            seeds = Seeds.join([seeds_of(tile).among(blocs.member) for tile in voters])
+            seeds = Seeds.join(
+                [*(seeds_of(tile).among(blocs.member) for tile in voters), anchors]
+            )  # The last one counts.
             store.save("rails", blocs.elect(votes, seeds.of(blocs.member), settings.masks))
 
         for task in runner.due([Task(count_votes, store, ("rails",))]):
             task.work()
-        blocs.publish(store, store.load("rails", np.ndarray), 0, lambda tile, names: seeds_of(tile).of(names))
+        blocs.publish(store, store.load("rails", np.ndarray), 0, anchors, lambda tile, names: seeds_of(tile).of(names))
 
     def _solve(self, store: Store, settings: Settings) -> list[Step]:
         """Returns the steps that were taken."""
@@ -152,7 +199,7 @@ class Passes:
         steps = sorted(taken, key=lambda step: (step.phase, step.row, step.column))
         for phase in sorted({step.phase for step in steps}):
             chosen, tasks = [step for step in steps if step.phase == phase], []
-            seconds = _seconds_for_each(len(chosen), phases_left=PHASES - phase)
+            seconds = _seconds_for_each(len(chosen), phases_left=max(EVENING * TILE_PHASES - phase, 1))
             for step in chosen:
                 work = partial(
                     solve_step, store, grid.around((step.column, step.row)), settings, self.bins, step, seconds

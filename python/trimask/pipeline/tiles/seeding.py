@@ -26,7 +26,7 @@ import numpy as np
 from ...config.settings import Settings
 from ...flow.unstitched import color_unstitched
 from ...graph.model import FREE, uncolored
-from ...runtime.arrays import Colors, Index, marked, nothing
+from ...runtime.arrays import Colors, Index, lookup, marked, nothing
 from ...runtime.progress import out_of_time
 from ...runtime.sorting import contains
 from .drafts import SIDES, Draft, Features, far_reaching
@@ -51,6 +51,11 @@ class Seeds:
         """Those with one of these ascending names."""
         is_asked_for = contains(names, self.name)
         return Seeds(self.name[is_asked_for], self.color[is_asked_for])
+
+    def looked_up(self, names: Index) -> Colors:
+        """As `of`, for names in any order, where the seeds' own names are distinct and ascending."""
+        place = np.where(contains(self.name, names), np.searchsorted(self.name, names), -1)
+        return lookup(self.color, place, dropped=FREE).astype(np.int8)
 
     def of(self, names: Index) -> Colors:
         """For these ascending names: the seed of each, or FREE."""

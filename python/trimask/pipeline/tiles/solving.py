@@ -23,22 +23,22 @@ from ...errors import TrimaskError
 from ...flow import steps
 from ...flow.bounds import Bounds
 from ...flow.proof import prove
+from ...flow.rails import anchors_on, color_anchored, find_spines
 from ...flow.unstitched import color_unstitched
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
-from ...geometry.sweep import touching_boxes
-from ...graph.density import Density
+from ...geometry.sweep import overlapping_boxes, touching_boxes
+from ...graph.density import Density, are_over
 from ...graph.model import FREE, Graph, merged_colors
 from ...runtime.arrays import Colors, Index, Mask, marked, renumber
 from ...runtime.progress import out_of_time
 from ...stitches.candidates import Candidates, Selection
-from ...stitches.clashes import find_clashes
-from ...stitches.cuts import Cuts
 from ...stitches.marks import Touches
-from ...stitches.segments import Segments
+from ...stitches.scene import Scene
+from ...stitches.segments import Segments, present_colors
 from .borders import Joined, join_across_borders
 from .bound import Claims, relieved_segments
-from .grid import Grid, Step, lies_in_any, meets_any
+from .grid import EVENING, REVISIT, TILE, Box, Grid, Step, lies_in_any, meets_any
 from .store import Store
 from .tethers import are_far_reaching
 from .view import PRECOLOR_REMEDY, Patch, Stitches, View, home_first, load_view
@@ -47,10 +47,13 @@ from .view import PRECOLOR_REMEDY, Patch, Stitches, View, home_first, load_view
 def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: Step, seconds: float | None) -> None:
     """Saves the step's patch. Under a time limit, a revisit goes on for so many seconds."""
     patch = None
-    if not step.is_repair or (not out_of_time() and (step.is_revisit or _is_hot(store, grid, step))):
+    if not step.is_repair or (not out_of_time() and (not step.is_seam or _is_hot(store, grid, step))):
         until = None if seconds is None else time.time() + seconds
         solver = _Solver(_view_for(store, grid, settings, step), grid, settings, bins, step, until)
-        patch = solver.solve(stitch_fragments=True) or solver.solve(stitch_fragments=False)
+        if step.kind == EVENING:
+            patch = solver.even_out(grid.box((step.column, step.row)).grown(grid.halo + _margin(grid, settings, step)))
+        else:
+            patch = solver.solve(stitch_fragments=True) or solver.solve(stitch_fragments=False)
         if patch is None and not step.is_repair:
             raise TrimaskError(
                 "A long feature has two precolors with no room for a stitch between them." + PRECOLOR_REMEDY
@@ -60,14 +63,20 @@ def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: S
 
 def _is_hot(store: Store, grid: Grid, step: Step) -> bool:
     """Whether a tile left a cost at these seams that its held surroundings may have caused."""
-    hot = Boxes.join([store.load(Step(False, *tile).name, Patch).hot for tile in step.tiles() if tile in grid.drawn])
+    hot = Boxes.join([store.load(Step(TILE, *tile).name, Patch).hot for tile in step.tiles() if tile in grid.drawn])
     return bool(meets_any(grid.area(step), hot).any())
+
+
+def _margin(grid: Grid, settings: Settings, step: Step) -> int:
+    """How far a step looks beyond its area. Evening has to see whole bins, but none that another step is changing."""
+    for_bins = (grid.size - 2 * grid.halo) // 2 if step.kind == EVENING else grid.halo * settings.balance
+    return max(grid.sight, min(settings.bin_size, for_bins))
 
 
 def _view_for(store: Store, grid: Grid, settings: Settings, step: Step) -> View:
     """What lies in the step's area, and what has a mask already and is near enough to bear on that."""
     area = grid.area(step)
-    reach = max(grid.sight, min(settings.bin_size, grid.halo) if settings.balance else 0)
+    reach = _margin(grid, settings, step)
     tiles = step.tiles() if step.is_seam else home_first((step.column, step.row))
     view = load_view(store, grid, tiles, [box.grown(reach) for box in area], step.phase)
     return view.take((view.color != FREE) | lies_in_any(area, view.bounds))
@@ -109,13 +118,41 @@ class _Solver:
         joined = join_across_borders(self.view, split.segments)
         segments = joined.segments
         hint = self._hint(segments.graph, merged_colors(split.present, joined.label))
-        coloring = steps.solve(scene, segments, steps.reduce(segments.problem), self.bins, settings, hint)
-        coloring = steps.review(segments, coloring, settings)
-        if self.step.is_revisit:
+        if (self.view.anchor != FREE).any():
+            segments, coloring = self._anchored(segments, hint)
+        else:
+            coloring = steps.solve(scene, segments, steps.reduce(segments.problem), self.bins, settings, hint)
+            coloring = steps.review(segments, coloring, settings)
+        if self.step.kind == REVISIT:
             coloring = steps.polish(segments, coloring, settings, until=self.until)
         if not self._keeps_held_colors(split, joined.label, coloring.colors):
             return None
-        return self._patch(split, joined, coloring._replace(colors=self._balanced(segments, coloring.colors)))
+        return self._solved_patch(split, joined, coloring._replace(colors=self._balanced(segments, coloring.colors)))
+
+    def _anchored(self, segments: Segments, hint: Colors | None) -> tuple[Segments, steps.Coloring]:
+        """The segments come back with the rails fixed as they were colored, so that no later move takes them off."""
+        spines = find_spines(self.view.polygons, self.settings.distance)
+        anchors = anchors_on(segments, self.scene, spines, self.view.anchor)
+        coloring = color_anchored(self.scene, segments, anchors, self.bins, self.settings, hint)
+        return segments.with_fixed(np.where(anchors != FREE, coloring.colors, segments.graph.fixed)), coloring
+
+    def even_out(self, seen: Box) -> Patch | None:
+        """Only the bins that lie wholly in what is `seen` are known, so nothing moves in the others."""
+        view, scene, settings = self.view, self.scene, self.settings
+        assert settings.density_limit is not None
+        pieces, colors = view.pieces()
+        density, keys = self.bins.measure(pieces.boxes(scene.boxes))
+        bins = self.bins.boxes(keys)
+        uneven = bins.take(are_over(density.by_mask(colors, settings.masks), settings.density_limit) & seen.holds(bins))
+        if not len(uneven):
+            return None
+        new = steps.offer_for_evening(self._off_borders(), self.is_mutable, uneven, settings)
+        split = self._held(steps.cut(scene, new.behind(pieces.stitches, settings.lengths), settings).settled())
+        segments, label = joined = join_across_borders(view, split.segments)
+        present, boxes = merged_colors(split.present, label), segments.boxes(scene)
+        in_unknown_bin = marked(len(present), boxes.owner[overlapping_boxes(boxes, bins.take(~seen.holds(bins))).u])
+        held = segments.with_fixed(np.where(segments.graph.is_fixed | in_unknown_bin, present, FREE).astype(np.int8))
+        return self._patch(split, joined, steps.even_out(scene, held, present, self.bins, settings))
 
     def _hint(self, graph: Graph, present: Colors) -> Colors | None:
         """The present colors, completed without stitches. Without seeds, too few are there in a tile's first step."""
@@ -127,29 +164,34 @@ class _Solver:
         pieces = graph.with_fixed(np.where(graph.is_fixed, graph.fixed, present)).mapped(piece)
         return color_unstitched(Graph.unstitched(pieces.fixed, pieces.contacts), self.settings.rules).colors[piece]
 
-    def _patch(self, split: _Split, joined: Joined, coloring: steps.Coloring) -> Patch:
-        graph, label = joined.segments.graph, joined.label
-        is_fragment = self.view.is_fragment[split.polygon]
-
-        # These run over the joined segments.
-        before = merged_colors(split.present, label)
-        after = coloring.colors
+    def _solved_patch(self, split: _Split, joined: Joined, coloring: steps.Coloring) -> Patch:
+        """The colors here run over the joined segments."""
+        graph, label, colors = joined.segments.graph, joined.label, coloring.colors
         if self.step.is_repair:
-            after = graph.cheaper_of(before, after, self.settings.rules)
-        has_held_surroundings = coloring.bounds.reached_from(label[~split.is_free | is_fragment])
+            colors = graph.cheaper_of(merged_colors(split.present, label), colors, self.settings.rules)
+        has_held_surroundings = coloring.bounds.reached_from(
+            label[~split.is_free | self.view.is_fragment[split.polygon]]
+        )
         is_hot = graph.costly(coloring.colors) & has_held_surroundings
-        in_conflict = graph.ends_of(graph.conflicting_contacts(after))
-        is_relieved = relieved_segments(graph, before, after)
         # A component's bound holds for the chip only if nothing in it was held.
         bounds = self._proven(split, joined, coloring.bounds.without(has_held_surroundings))
+        patch = self._patch(split, joined, colors)
+        claims = Claims.of(bounds, split.bounds.owned_by(label), patch.claims.relieved)
+        return replace(patch, claims=claims, hot=split.bounds.take(is_hot[label]), notes="\n".join(coloring.notes))
 
-        return Patch(
+    def _patch(self, split: _Split, joined: Joined, colors: Colors) -> Patch:
+        """With the new colors of the joined segments, and without any bound."""
+        graph, label = joined.segments.graph, joined.label
+        in_conflict = graph.ends_of(graph.conflicting_contacts(colors))
+        is_relieved = relieved_segments(graph, merged_colors(split.present, label), colors)[label]
+        return replace(
+            Patch.none(),
             name=self.view.name[self.is_mutable],
-            color=after[joined.segments.of_feature][self.is_mutable],
-            stitches=self._stitches(split, after[label], in_conflict[label]).mapped(renumber(self.is_mutable)),
-            claims=Claims.of(bounds, split.bounds.owned_by(label), is_relieved[label] & ~is_fragment),
-            hot=split.bounds.take(is_hot[label]),
-            notes="\n".join(coloring.notes),
+            color=colors[joined.segments.of_feature][self.is_mutable],
+            stitches=self._stitches(split, colors[label], in_conflict[label]).mapped(renumber(self.is_mutable)),
+            claims=replace(
+                Claims.none(), relieved=split.bounds.take(is_relieved & ~self.view.is_fragment[split.polygon])
+            ),
         )
 
     def _proven(self, split: _Split, joined: Joined, bounds: Bounds) -> Bounds:
@@ -176,26 +218,18 @@ class _Solver:
         held = [each.touched[~lies_in_any(self.area, each.shapes.bounds())[each.shape]] for each in tethers]
         return marked(len(is_fragment), *held)
 
+    def _off_borders(self) -> Scene:
+        drawing = self.view.drawing
+        return replace(self.scene, drawing=replace(drawing, keep_out=Boxes.join([drawing.keep_out, self.borders])))
+
     def _candidates(self, selected: Mask) -> Candidates:
         """The view's stitches come first. No new candidate lies on a border, or clashes with one of those."""
         view, settings = self.view, self.settings
-        off_borders = replace(view.drawing, keep_out=Boxes.join([view.drawing.keep_out, self.borders]))
-        new = steps.offer_candidates(replace(self.scene, drawing=off_borders), Selection.of(selected), settings)
-        old = view.stitches.on(view.polygons)
-        above_any_merit = np.full(len(old), settings.distance + 1)
+        new = steps.offer_candidates(self._off_borders(), Selection.of(selected), settings)
         is_on_border = marked(len(selected), touching_boxes(view.bounds, self.borders).u)
-        both = Candidates(
-            cuts=Cuts.join([old, new.cuts]),
-            merit=np.append(above_any_merit, new.merit),
-            is_spare=np.append(np.zeros(len(old), bool), new.is_spare),
-            omitted=new.omitted,
-            is_examined=selected & ~is_on_border,
-            stitches=len(old),
+        return replace(new, is_examined=selected & ~is_on_border).behind(
+            view.stitches.on(view.polygons), settings.lengths
         )
-        if not len(old):
-            return both
-        own, other = find_clashes(both.cuts, settings.lengths).both_ways()
-        return both.without(marked(len(both.cuts), own[(own >= len(old)) & (other < len(old))]))
 
     def _held(self, segments: Segments) -> _Split:
         """Fix the segments that do not lie wholly within the area, or are tethered beyond it.
@@ -205,7 +239,7 @@ class _Solver:
         bounds, polygon = segments.bounds(self.view.bounds), segments.graph.feature
         is_tethered = self._tethered(segments.links, segments.separators, self.view.is_fragment[polygon])
         is_free = self.is_mutable[polygon] & lies_in_any(self.area, bounds) & ~is_tethered
-        present = _present_colors(self.view, segments.graph)
+        present = present_colors(segments.graph, self.view.color, self.view.stitches.below, self.view.stitches.above)
         pins = segments.pins.take(is_free[segments.pins.holder])
         fixed = pins.applied_to(np.where(is_free, FREE, present).astype(np.int8))
         return _Split(replace(segments, pins=pins).with_fixed(fixed), bounds, present, is_free)
@@ -227,22 +261,11 @@ class _Solver:
         return steps.balance(segments.graph, colors, piece, measure, self.settings)
 
     def _stitches(self, split: _Split, colors: Colors, in_conflict: Mask) -> Stitches:
-        """Those well inside the area slide."""
+        """Those well inside the area slide, unless that would upset the evening."""
         assembly = steps.assemble(self.scene, split.segments, colors)
         is_well_inside = lies_in_any(self.area, assembly.pieces.stitches.placed().grown(self.settings.lengths.reach))
-        still = in_conflict | ~self.is_mutable[split.polygon]
+        still = in_conflict | ~self.is_mutable[split.polygon] | (self.step.kind == EVENING)
         pieces = steps.slide(self.scene, assembly, colors, self.settings, still=still, allowed=is_well_inside)
         graph = split.segments.graph
         below, above = graph.cuts.take(graph.stitches(colors))
         return Stitches.of(pieces.stitches, self.view.polygons, colors[below], colors[above])
-
-
-def _present_colors(view: View, graph: Graph) -> Colors:
-    """For a graph whose first cuts are the view's stitches."""
-    is_old = np.arange(len(graph.cuts.u)) < len(view.stitches.cuts)
-    piece = graph.joined(~is_old)
-    colors = merged_colors(view.color[graph.feature], piece)
-    below, above = graph.cuts.take(is_old)
-    colors[piece[below]] = view.stitches.below
-    colors[piece[above]] = view.stitches.above
-    return colors[piece]

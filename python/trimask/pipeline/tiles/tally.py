@@ -27,10 +27,10 @@ from ...runtime.arrays import Colors, Index, Keys, Mask, Reals, changes, marked,
 from ...runtime.pairs import pair_keys
 from ...runtime.sorting import classes, contains
 from ...stitches.marks import Touches, broken_link
-from ...stitches.pieces import Pieces
 from ...stitches.precolors import Pins
 from ...stitches.violations import Violations, of_distance, of_facings, of_separators
 from .grid import PHASES, Box, Grid, Tile
+from .rail_plan import Rails
 from .store import Store
 from .survey import tile_name
 from .tethers import Tethers, are_far_reaching
@@ -60,14 +60,14 @@ class Tally:
     bins: Keys
     areas: Reals
     """By bin and mask."""
+    rails: Rails
 
 
-def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, tile: Tile) -> None:
-    """Saves the tile's masks and its tally."""
+def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix: str, tile: Tile) -> None:
+    """Saves the tile's masks and its tally, under names with this prefix."""
     box = grid.box(tile)
     view = load_view(store, grid, home_first(tile), [box.grown(grid.halo + grid.sight)], PHASES)
-    pieces = Pieces.of(view.polygons, view.stitches.on(view.polygons))
-    colors = pieces.gather(view.color, view.stitches.below, view.stitches.above)
+    pieces, colors = view.pieces()
     source = pieces.feature()
     is_home, is_fragment = view.is_home[source], view.is_fragment[source]
     polygons = pieces.polygons(np.ones(len(pieces), bool))
@@ -92,7 +92,8 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, tile: T
 
     own = boxes.take(is_home[boxes.owner])
     may_overhang = is_fragment[own.owner]
-    density, keys = bins.measure(Boxes.join([own.take(~may_overhang), box.clip(own.take(may_overhang))]))
+    own = Boxes.join([own.take(~may_overhang), box.clip(own.take(may_overhang))])
+    density, keys = bins.measure(own)
     tally = Tally(
         close=Conflicts(found.relabelled(name), colors[found.u], is_pinned[found.u] & is_pinned[found.v]),
         separators=Tethers.of(tethered, name, colors),
@@ -101,9 +102,10 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, tile: T
         stitches=pieces.stitches.take(view.is_home[pieces.stitches.owner]).placed(),
         bins=keys,
         areas=density.by_mask(colors, settings.masks),
+        rails=Rails.of(view, own, source, colors, bins, settings) if settings.density_limit else Rails.none(),
     )
-    store.save(tile_name("masks", tile), TileMasks(polygons.select(is_home), colors[is_home]))
-    store.save(tile_name("counts", tile), tally)
+    store.save(tile_name(f"{prefix}masks", tile), TileMasks(polygons.select(is_home), colors[is_home]))
+    store.save(tile_name(f"{prefix}counts", tile), tally)
 
 
 def _verify_precolors(pins: Pins, links: Touches, polygon: Index, colors: Colors, dbu: float) -> None:

@@ -17,9 +17,10 @@ from ...geometry.polygons import Polygons
 from ...graph.model import uncolored
 from ...runtime.arrays import Array, Colors, Index, Mask, marked, nothing, offsets, renumber
 from ...stitches.cuts import Cuts
+from ...stitches.pieces import Pieces
 from ...stitches.scene import Drawing
 from .bound import Claims
-from .grid import Box, Grid, Step, Tile, meets_any
+from .grid import TILE, Box, Grid, Step, Tile, meets_any
 from .store import Store
 from .survey import Sheet, tile_name, with_marks_meeting
 
@@ -74,8 +75,11 @@ class Roster:
     is_slanted: Mask
     """For each fragment: the name of its long feature, and that one's shape."""
     bloc: Index
+    """For each polygon, or NO_BLOC."""
+    anchor: Colors
+    """For each polygon, the mask that a density limit wants for it as a rail, or FREE."""
     color: Colors
-    """For each polygon: its bloc or NO_BLOC, and the bloc's mask, its seed, or else FREE."""
+    """For each polygon: its bloc's mask, its anchor, its seed, or else FREE."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,7 @@ class View:
     is_slanted: Mask
     """Whether it is a fragment of a long feature with a slanted edge, which is never stitched."""
     bloc: Index
+    anchor: Colors
     color: Colors
 
     @property
@@ -123,8 +128,12 @@ class View:
         is_fragment: Mask = self.long_feature != NOT_LONG
         return is_fragment
 
+    def pieces(self) -> tuple[Pieces, Colors]:
+        pieces = Pieces.of(self.polygons, self.stitches.on(self.polygons))
+        return pieces, pieces.gather(self.color, self.stitches.below, self.stitches.above)
+
     def _columns(self) -> tuple[Array, ...]:
-        return self.name, self.is_home, self.long_feature, self.is_slanted, self.bloc, self.color
+        return self.name, self.is_home, self.long_feature, self.is_slanted, self.bloc, self.anchor, self.color
 
     def take(self, keep: Mask) -> View:
         if keep.all():
@@ -184,10 +193,11 @@ def _patched(sheet: Sheet, roster: Roster, patches: list[Patch], *, is_home: boo
         long_feature=np.append(np.full(sheet.owned, NOT_LONG), roster.long_feature),
         is_slanted=np.append(np.zeros(sheet.owned, bool), roster.is_slanted),
         bloc=roster.bloc,
+        anchor=roster.anchor,
         color=color,
     )
 
 
 def home_first(tile: Tile) -> list[Tile]:
     """A tile, then its eight neighbors."""
-    return sorted(Step(False, *tile).tiles(), key=lambda other: other != tile)
+    return sorted(Step(TILE, *tile).tiles(), key=lambda other: other != tile)

@@ -1,0 +1,102 @@
+"""Bring the bins of a whole layer under `max-du`, from its cheapest masks.
+
+There are two moves: other masks for the rails (`rails.py`), and then evening (`methods/evening.py`). The result of
+each is measured, and taken only if it has no more conflicts than the cheapest masks.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..config.rules import DensityLimit
+from ..config.settings import Settings
+from ..errors import OutOfTime
+from ..geometry.bins import Bins
+from ..geometry.boxes import Boxes
+from ..geometry.sweep import overlapping_boxes
+from ..graph.density import are_over, standing
+from ..graph.model import FREE, Graph, merged_colors
+from ..runtime.arrays import Colors, marked, renumber
+from ..runtime.progress import abandonable, unstaged
+from ..runtime.sorting import contains
+from ..stitches.scene import Scene
+from ..stitches.segments import present_colors
+from . import steps
+from .finishing import Masks, finish
+from .rails import anchors_on, color_anchored, find_spines, main_masks, rails_in_turn
+from .unstitched import color_unstitched
+
+RAILS_NOTE = "Giving the rails other masks would have added conflicts, so they keep those of the cheapest coloring."
+
+
+def meet_density_limit(scene: Scene, cheapest: Masks, bins: Bins, settings: Settings, notes: list[str]) -> Masks:
+    """When the time is up, the best masks so far return. `notes` are the report's."""
+    limit, found = settings.density_limit, [cheapest]
+    if limit is None or not are_over(cheapest.areas, limit).any():
+        return cheapest
+    with suppress(OutOfTime), unstaged(), abandonable():
+        turned = _with_rails_in_turn(scene, cheapest, bins, replace(settings, is_thorough=False), limit)
+        if turned is not None and len(turned.conflicts) > len(cheapest.conflicts):
+            notes.append(RAILS_NOTE)
+        elif turned is not None:
+            found.append(turned)
+        for masks in found[::-1]:
+            found.append(_evened(scene, masks, bins, settings, limit))
+    allowed = [masks for masks in found if len(masks.conflicts) <= len(cheapest.conflicts)]
+    return min(allowed, key=lambda masks: standing(masks.areas, limit, len(masks.pieces.stitches)))
+
+
+def _with_rails_in_turn(
+    scene: Scene, masks: Masks, bins: Bins, settings: Settings, limit: DensityLimit
+) -> Masks | None:
+    """None where no rail would change."""
+    spines = find_spines(scene.features, settings.distance)
+    present = _masks_of_rails(scene, masks, spines)
+    wanted = _wanted_masks(scene, masks, present, bins, settings, limit)
+    if (wanted == present).all():
+        return None
+    draft = color_unstitched(scene.graph.with_fixed(wanted), settings.rules).colors
+    selection = steps.select_features(scene, settings, held=wanted, draft=draft)
+    segments = steps.cut(scene, steps.offer_candidates(scene, selection, settings), settings)
+    anchors = anchors_on(segments, scene, spines, wanted)
+    colors = color_anchored(scene, segments, anchors, bins, settings, draft[segments.graph.feature]).colors
+    return finish(scene, segments, colors, bins, settings) if segments.obey(colors) else None
+
+
+def _masks_of_rails(scene: Scene, masks: Masks, spines: Boxes) -> Colors:
+    """For each feature with a spine, the mask that has the most of it; FREE for the others."""
+    boxes = masks.pieces.boxes(scene.boxes)
+    feature, area = masks.pieces.feature()[boxes.owner], boxes.width * boxes.height.astype(float)
+    main = main_masks(feature, masks.colors[boxes.owner], area, masks.areas.shape[1])
+    return np.where(marked(len(scene.features), spines.owner), main, FREE).astype(np.int8)
+
+
+def _wanted_masks(
+    scene: Scene, masks: Masks, present: Colors, bins: Bins, settings: Settings, limit: DensityLimit
+) -> Colors:
+    """For each feature. Rails with a precolor or a link stay as they are."""
+    is_rail, graph = present != FREE, scene.graph
+    is_bound = marked(len(graph), scene.drawing.precolors.pins_in(scene.features).holder, scene.linked.touched)
+    rails = Graph.unstitched(np.where(is_bound, present, FREE).astype(np.int8), graph.contacts).subgraph(is_rail)
+    density, keys = bins.measure(scene.boxes.take(is_rail[scene.boxes.owner]).relabelled(renumber(is_rail)))
+    is_over = contains(masks.bins[are_over(masks.areas, limit)], keys)
+    wanted = present.copy()
+    wanted[is_rail] = rails_in_turn(rails, present[is_rail], density, is_over, settings.masks)
+    return wanted
+
+
+def _evened(scene: Scene, masks: Masks, bins: Bins, settings: Settings, limit: DensityLimit) -> Masks:
+    over = bins.boxes(masks.bins[are_over(masks.areas, limit)])
+    if not len(over):
+        return masks
+    in_uneven_bin = marked(len(scene.features), scene.boxes.owner[overlapping_boxes(scene.boxes, over).u])
+    stitches, (below, above) = masks.pieces.stitches, masks.pieces.at_stitches()
+    candidates = steps.offer_for_evening(scene, in_uneven_bin, over, settings).behind(stitches, settings.lengths)
+    segments = steps.cut(scene, candidates, settings).settled()
+    of_feature = merged_colors(masks.colors, masks.pieces.feature())
+    present = present_colors(segments.graph, of_feature, masks.colors[below], masks.colors[above])
+    colors = steps.even_out(scene, segments, present, bins, settings)
+    return finish(scene, segments, colors, bins, settings, as_is=True)

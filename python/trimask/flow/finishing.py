@@ -1,0 +1,62 @@
+"""From colored segments to finished masks: steps 11 to 14 of `steps.py`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..config.settings import Settings
+from ..geometry.bins import Bins
+from ..graph.model import Graph, merged_colors
+from ..runtime.arrays import Colors, Index, Keys, Mask, Reals, marked
+from ..runtime.pairs import pair_keys
+from ..runtime.progress import stage
+from ..runtime.sorting import contains
+from ..stitches.pieces import Pieces
+from ..stitches.scene import Scene
+from ..stitches.segments import Segments
+from . import steps
+from .outcome import Conflicts
+
+
+class Masks(NamedTuple):
+    pieces: Pieces
+    colors: Colors
+    """For each piece."""
+    conflicts: Conflicts
+    bins: Keys
+    areas: Reals
+    """By bin and mask."""
+
+
+def finish(
+    scene: Scene, segments: Segments, colors: Colors, bins: Bins, settings: Settings, *, as_is: bool = False
+) -> Masks:
+    """With `as_is`, nothing is balanced and no stitch slides."""
+    graph = segments.graph
+    with stage("balance", 0.85):
+        assembly = steps.assemble(scene, segments, colors)
+        pieces, piece = assembly
+        measured = bins.measure(pieces.boxes(scene.boxes))
+        if not as_is:
+            colors = steps.balance(graph, colors, piece, lambda: measured.density, settings)
+    with stage("stitches", 0.88):
+        in_conflict = graph.ends_of(graph.conflicting_contacts(colors, piece))
+        if not as_is:  # Moving a stitch of a piece in conflict could change the count, which the bound is for.
+            pieces = steps.slide(scene, assembly, colors, settings, still=in_conflict)
+        if pieces is not assembly.pieces:
+            measured = bins.measure(pieces.boxes(scene.boxes))
+    with stage("markers", 0.9):
+        piece_colors, suspects = merged_colors(colors, piece), marked(len(pieces), piece[in_conflict])
+        conflicts = steps.measure_conflicts(scene.drawing, pieces, piece_colors, suspects, settings)
+        conflicts = replace(conflicts, is_precolored=_are_between_precolors(conflicts, graph, piece))
+    return Masks(pieces, piece_colors, conflicts, measured.keys, measured.density.by_mask(piece_colors, settings.masks))
+
+
+def _are_between_precolors(conflicts: Conflicts, graph: Graph, piece: Index) -> Mask:
+    """Whether a contact between two fixed segments is behind each conflict, so that no coloring avoids it."""
+    is_fixed = graph.is_fixed
+    forced = graph.contacts.take(is_fixed[graph.contacts.u] & is_fixed[graph.contacts.v]).mapped(piece)
+    return contains(np.sort(pair_keys(*forced)), pair_keys(conflicts.found.u, conflicts.found.v))
