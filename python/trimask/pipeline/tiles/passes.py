@@ -32,7 +32,7 @@ from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
 from ...graph.density import are_over, standing
 from ...runtime.progress import current, out_of_time, seconds_to_spend
-from .blocs import Blocs, Votes, vote
+from .blocs import Blocs
 from .bound import ChipBound, chip_bound
 from .drafts import Draft, draft_tile
 from .grid import EVENING, PHASES, REVISIT, TILE_PHASES, Grid, Step, Tile
@@ -44,6 +44,7 @@ from .store import Store
 from .survey import Digest, tile_name, tile_names
 from .tally import Tally, TileMasks, chip_areas, chip_conflicts, tally_tile
 from .view import VOTE, Patch, home_first
+from .votes import Votes, vote
 
 NO_ANCHORS = Seeds.join([])
 PHASE_STAGES = ("tiles", "seams", "polish", "density")

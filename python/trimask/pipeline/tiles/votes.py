@@ -1,0 +1,171 @@
+"""Each tile votes on which blocs (`blocs.py`) should share a mask, since a power rail bears on all that lies beside it.
+
+Mostly, one trial with the blocs free shows which of them like to share one, and each pair gets one vote. Under edge
+rules there are conflicts at stake, and a tile that has some to lose must outweigh many that do not care. So two trials
+then give the price of sharing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...config.methods import DEFAULT_METHOD
+from ...config.rules import Rules
+from ...config.settings import Settings
+from ...flow import steps
+from ...flow.rails import SPINE
+from ...geometry.bins import Bins
+from ...graph.components import Components
+from ...graph.model import FREE, Graph, uncolored
+from ...methods.greedy import best_responses
+from ...runtime.arrays import Colors, Costs, Index, Mask, lookup, marked, nothing
+from ...runtime.pairs import Pairs, distinct_pairs, pack, pair_keys, pairs_within_runs, unpack
+from ...runtime.progress import out_of_time
+from ...runtime.sorting import classes, contains, distinct
+from ...stitches.candidates import Selection
+from ...stitches.precolors import Precolors
+from ...stitches.segments import Segments
+from .borders import join_across_borders
+from .grid import Grid, Tile
+from .store import Store
+from .survey import tile_name
+from .view import NO_BLOC, VOTE, View, home_first, load_view
+
+CONTACT = 10
+"""The weight of two blocs that are too close, or of any conflict, against one vote."""
+REACH = 8
+"""Links from a bloc within which it is compared with others. Farther ones hardly bear on the same cells."""
+
+
+@dataclass(frozen=True)
+class Votes:
+    """For pairs of blocs: the price of one mask for both, negative where they should share one."""
+
+    u: Index
+    v: Index
+    weight: Costs
+
+    @classmethod
+    def none(cls) -> Votes:
+        return cls(nothing(), nothing(), nothing())
+
+    @classmethod
+    def against(cls, pairs: Pairs) -> Votes:
+        return cls(*pairs, np.full(len(pairs.u), CONTACT))
+
+    @staticmethod
+    def join(parts: Sequence[Votes]) -> Votes:
+        columns = zip(*((part.u, part.v, part.weight) for part in (Votes.none(), *parts)))
+        return Votes(*(np.concatenate(column) for column in columns))
+
+
+def vote(store: Store, grid: Grid, settings: Settings, bins: Bins, tile: Tile) -> None:
+    """Saves the tile's votes."""
+    settings, box = replace(settings, method=DEFAULT_METHOD, is_thorough=False), grid.box(tile)
+    view = load_view(store, grid, home_first(tile), [box.grown(grid.distance)], VOTE)
+    members = view.take(view.bloc != NO_BLOC)
+    contacts = steps.find_neighbors(members.drawing, settings).graph.contacts
+    votes = [Votes.against(distinct_pairs(*contacts.mapped(members.bloc)))]
+    if members.is_home.sum() > 1 and not out_of_time():
+        if settings.lengths.edge_rules:
+            around = load_view(store, grid, home_first(tile), [box.grown(2 * grid.halo)], VOTE)
+            votes.append(_prices(around, bins, settings))
+        else:
+            votes.append(_likings(view.take(view.is_home), bins, settings))
+    store.save(tile_name("votes", tile), Votes.join(votes))
+
+
+class _Trial:
+    """A view without its precolors, in which some polygons stay unstitched."""
+
+    def __init__(self, view: View, held: Colors, bins: Bins, settings: Settings) -> None:
+        self.bins, self.settings = bins, settings
+        self.scene = steps.find_neighbors(replace(view.drawing, precolors=Precolors.none()), settings)
+        self.in_core = steps.select_features(self.scene, replace(settings, stitches=True), held=held).features
+
+    def cut(self, unstitched: Mask) -> Segments:
+        selection = Selection.of(self.in_core & ~unstitched & self.settings.stitches)
+        return steps.cut(self.scene, steps.offer_candidates(self.scene, selection, self.settings), self.settings)
+
+    def solve(self, segments: Segments) -> Colors:
+        return steps.solve(self.scene, segments, steps.reduce(segments.problem), self.bins, self.settings).colors
+
+
+def _likings(view: View, bins: Bins, settings: Settings) -> Votes:
+    """Color the tile alone, and compare the blocs that bear on the same cells."""
+    is_member = view.bloc != NO_BLOC
+    trial = _Trial(view, uncolored(len(is_member)), bins, settings)
+    if (trial.in_core & is_member).sum() < 2:
+        return Votes.none()
+    segments = trial.cut(unstitched=is_member)
+    colors = trial.solve(segments)[segments.of_feature]
+    u, v = _members_sharing_cells(trial.scene.graph, trial.in_core, is_member)
+    return Votes(view.bloc[u], view.bloc[v], np.where(colors[u] == colors[v], -1, 1))
+
+
+def _members_sharing_cells(graph: Graph, in_core: Mask, is_member: Mask) -> Pairs:
+    """Each member claims the core around it, link by link. These are the pairs whose claims meet."""
+    links = graph.contacts.take(in_core[graph.contacts.u] & in_core[graph.contacts.v]).both_ways()
+    claimed_by = np.where(is_member, np.arange(len(graph)), -1)
+    for _ in range(REACH):
+        new, old = links.take((claimed_by[links.u] < 0) & (claimed_by[links.v] >= 0))
+        claimed_by[new] = claimed_by[old]
+    return distinct_pairs(*links.mapped(claimed_by))
+
+
+def _prices(view: View, bins: Bins, settings: Settings) -> Votes:
+    """What each *cluster* of cells costs more with its rails on one mask than on different ones.
+
+    A cluster that lies in several tiles counts in each by its share.
+    """
+    is_rail = _are_rails(view, settings.lengths.reach)
+    trial = _Trial(view, np.where(is_rail, 0, FREE).astype(np.int8), bins, settings)
+    segments, _ = join_across_borders(view, trial.cut(unstitched=is_rail))
+    graph = segments.graph
+    bloc = np.full(len(graph), NO_BLOC)
+    bloc[segments.of_feature[is_rail]] = view.bloc[is_rail]
+    is_cell = marked(len(graph), segments.of_feature[trial.in_core & ~is_rail], segments.of_part) & (bloc == NO_BLOC)
+    clusters = graph.components_among(is_cell)
+
+    cell, rail = graph.contacts.both_ways()
+    borders = is_cell[cell] & (bloc[rail] != NO_BLOC)
+    cluster, beside = unpack(distinct(pack(clusters.label[cell[borders]], bloc[rail[borders]])))
+    first, second = pairs_within_runs(np.bincount(cluster))
+    if not len(first):
+        return Votes.none()
+    blocs = distinct(beside)
+    one, other = np.searchsorted(blocs, beside[first]), np.searchsorted(blocs, beside[second])
+    apart = best_responses(uncolored(len(blocs)), Pairs(one, other), np.ones(len(one)), settings.masks)
+
+    def costs(of_blocs: Colors) -> Costs:
+        fixed = np.where(contains(blocs, bloc), lookup(of_blocs, np.searchsorted(blocs, bloc), dropped=FREE), FREE)
+        colors = trial.solve(segments.with_fixed(fixed.astype(np.int8)))
+        return _cost_of_clusters(graph, colors, clusters, is_cell, settings.rules)
+
+    at_home = clusters.totals(marked(len(graph), segments.of_feature[view.is_home]))
+    share = at_home / np.maximum(clusters.totals(marked(len(graph), segments.of_feature)), 1)
+    price = (costs(np.zeros_like(apart)) - costs(apart)) * share * CONTACT / settings.rules.conflict
+    first, second = Pairs(first, second).take(apart[one] != apart[other])
+    weight = price[cluster[first]] / np.bincount(cluster[first])[cluster[first]]
+    return Votes(beside[first], beside[second], np.rint(weight).astype(np.int64))
+
+
+def _are_rails(view: View, reach: int) -> Mask:
+    """The blocs that are as long as a spine. Shorter ones belong to cells, and a seam can still change their masks."""
+    member = np.flatnonzero(view.bloc != NO_BLOC)
+    bounds, bloc = view.bounds.take(member), classes(view.bloc[member]).label
+    length = np.bincount(bloc, np.maximum(bounds.width, bounds.height))
+    return marked(len(view.bloc), member[length[bloc] >= SPINE * reach])
+
+
+def _cost_of_clusters(graph: Graph, colors: Colors, clusters: Components, is_cell: Mask, rules: Rules) -> Costs:
+    """A conflict with a rail counts for its cell."""
+    piece = graph.pieces(colors)
+    u, v = graph.conflicting_contacts(colors, piece)
+    in_conflict = np.where(is_cell[u], u, v)[classes(pair_keys(piece[u], piece[v])).first]
+    conflicts = np.bincount(clusters.label[in_conflict], minlength=clusters.number)
+    stitches = np.bincount(clusters.label[graph.cuts.u[graph.stitches(colors)]], minlength=clusters.number)
+    return rules.conflict * conflicts + rules.stitch * stitches
