@@ -1,4 +1,4 @@
-"""Draw the sample layouts: python samples/draw.py [FOLDER]. All are on layer 1/0, for a distance of 120 nm."""
+"""Draw the sample layouts: python samples/draw.py [FOLDER]. All are on layer 1/0, the wires for 120 nm."""
 
 from __future__ import annotations
 
@@ -96,10 +96,20 @@ def rows(count: int = 24, tracks: int = 240) -> db.Layout:
     return layout
 
 
+def vias(size: int = 12) -> db.Layout:
+    """For vias.drc: a staggered array of small and large vias, whose centers are 100 to 103 nm apart."""
+    boxes = []
+    for row in range(size):
+        for column in range(size):
+            x, y, half = 100 * column + 50 * (row % 2), 90 * row, 15 if (row + column) % 4 else 22
+            boxes.append((x - half, y - half, x + half, y + half))
+    return _flat(boxes)
+
+
 def main(folder: Path) -> None:
     options = db.SaveLayoutOptions()
     options.gds2_write_timestamps = False
-    for draw in (clique, conflict, rows):
+    for draw in (clique, conflict, rows, vias):
         draw().write(str(folder / f"{draw.__name__}.gds"), options)
 
 

@@ -148,6 +148,7 @@ def assert_sound(drawn, masks, report, dbu=0.001, **marks):
     for name in ("features", "conflicts", "stitches"):
         assert report[name] == found[name], name
     assert report["lower_bound"] <= report["cost"]
+    assert report["density"].get("bins_over_limit") == found["density"].get("bins_over_limit")
     assert report["conflicts_lower_bound"] <= min(report["conflicts"], report["lower_bound"])
     assert report["optimal"] == (report["lower_bound"] == report["cost"])
 
@@ -179,8 +180,13 @@ def colorings(fixed, masks):
     return (np.array(colors, np.int8) for colors in itertools.product(*choices))
 
 
+def keeps_ties(graph, colors):
+    return (colors[graph.ties.u] == colors[graph.ties.v]).all()
+
+
 def optimum(graph, rules):
-    return min(graph.cost(colors, rules).sum() for colors in colorings(graph.fixed, rules.masks))
+    legal = (colors for colors in colorings(graph.fixed, rules.masks) if keeps_ties(graph, colors))
+    return min(graph.cost(colors, rules).sum() for colors in legal)
 
 
 @st.composite
@@ -264,6 +270,13 @@ def marks(draw, extent=1000):
             else pya.Box(x, y, x + dx + 5, y + dy + 5)
         )
     return shapes
+
+
+def marker_texts(path, category):
+    database = pya.ReportDatabase()
+    database.load(str(path))
+    items = database.each_item_per_category(database.category_by_path(category).rdb_id())
+    return [value.string() for item in items for value in item.each_value() if value.is_string()]
 
 
 def explained_sets(path, dbu):

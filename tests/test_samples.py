@@ -5,7 +5,7 @@ from support import ROOT, SAMPLES, read, run, same, sample
 
 def test_the_samples_are_what_the_script_draws(tmp_path):
     run(sys.executable, SAMPLES / "draw.py", tmp_path, check=True)
-    for name in ("clique", "conflict", "rows"):
+    for name in ("clique", "conflict", "rows", "vias"):
         assert same(read(tmp_path / f"{name}.gds", (1, 0)), [sample(name)])
 
 

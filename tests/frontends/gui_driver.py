@@ -199,6 +199,41 @@ def visible_area(person):
     person.seen["removed"] = person.state()
 
 
+def rules(person):
+    def press(name):
+        def step(shown):
+            if "trimask_dialog" in shown:
+                shown[name].animateClick()  # It returns at once, and the file dialog opens afterwards.
+            return "trimask_dialog" in shown
+
+        return step
+
+    def back(shown):
+        return "fileNameEdit" not in shown
+
+    def load(name):
+        return press("load_rules"), person.name_file(name), back
+
+    leftover = person.fill(button="advanced", grid="7nm")
+    save = press("save_rules"), person.name_file("saved.rules"), back
+    person.choose("decompose", *load("bad.rules"), person.fill("bad", "cancel"))
+    person.choose("decompose", leftover, *load("metal.rules"), *save, person.fill("loaded"))
+    person.seen["summary"], person.seen["markers"] = person.widgets()["summary"].text, person.markers()
+    person.layout.write(person.path("whole.gds"))
+    person.choose("check", *load("metal.rules"), person.fill())
+    person.seen["check"] = person.widgets()["summary"].text
+    person.view.zoom_box(person.pya.DBox(1, 1, 3, 2))
+    person.choose("decompose", person.fill(scope="visible area"))
+    person.layout.write(person.path("area.gds"))
+
+
+def marks_in_the_area(person):
+    person.choose("decompose", person.fill(distance="120nm"))
+    person.view.zoom_box(person.pya.DBox(-1, -0.2, 1, 1.3))
+    person.choose("decompose", person.fill(scope="visible area", separators="2/0", same_mask="3/0"))
+    person.layout.write(person.path("area.gds"))
+
+
 def closing(person):
     def decompose():
         person.choose("decompose", person.fill(distance="120nm"))

@@ -1,10 +1,12 @@
 """The entries that live in the KLayout application, with only the libraries that its own Python has."""
 
+import itertools
 import os
 import resource
 
 import pya
 import pytest
+import trimask
 from support import (
     ROOT,
     SAMPLES,
@@ -154,3 +156,39 @@ def test_the_application_reads_stored_shapes_and_odd_names(klayout, tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     assert "the cell names 'PR\\xdcFUNG'; the rotation, size or alignment of 1 text." in done.stdout
     assert same([sum(masks_in(output), pya.Region())], [pya.Region(top.begin_shapes_rec(layout.layer(1, 0)))])
+
+
+@pytest.mark.parametrize("mode", ["flat", "deep"])
+def test_the_deck_that_colors_vias_by_their_centers(mode, klayout, tmp_path):
+    deck = tmp_path / "deck.drc"
+    deck.write_text((SAMPLES / "vias.drc").read_text().replace("vias = ", f"{mode}\nvias = "))
+    done = batch(klayout, deck, linked_home(tmp_path / "home"), input=SAMPLES / "vias.gds", output=tmp_path / "o.gds")
+    assert (done.stdout, done.stderr) == ("Conflicts: 0. Centers too close, by mask: 0, 0, 0.\n", "")
+    for mask in masks_in(tmp_path / "o.gds"):
+        centers = [via.bbox().center() for via in mask.each()]
+        assert (len(centers), min(a.distance(b) for a, b in itertools.combinations(centers, 2)) >= 130) == (48, True)
+
+
+def test_process_rules_pass_through_the_verbs(klayout, tmp_path):
+    """Whole numbers are database units, in a wide row and in an area too."""
+    (tmp_path / "p.rules").write_text("distance = 100nm\ntip-width = 40nm\ntip-to-side = 120nm\nmax-du = 1.01\n")
+    deck = """
+        metal = input(1, 0)
+        rules = { rules: File.join(File.dirname($output), "p.rules"), wide: [[30, 0.2, 130]], min_area: 3000 }
+        link = polygon_layer.insert(box(0.02, 0.02, 0.1, 0.03))
+        result = metal.decompose(rules.merge(same_mask: link))
+        puts result.report["options"].values_at("distance", "wide", "min_area").inspect
+        own = metal.check_masks(result.masks, rules.merge(same_mask: link))
+        parted = check_masks([metal.with_bbox_height(240), metal.without_bbox_height(240)], rules.merge(same_mask: link))
+        puts [own.conflicts.count == result.conflicts.count, own.broken_links.count, parted.broken_links.count].inspect
+        puts [own.small_pieces.count, own.bins_over_limit.count].inspect
+    """
+    done = run_deck(klayout, tmp_path, deck)
+    assert (done.stdout, done.stderr) == ("[0.1, [[0.03, 0.2, 0.13]], 0.003]\n[true, 0, 1]\n[0, 1]\n", "")
+
+
+def test_the_batch_script_takes_a_rules_file(klayout, tmp_path):
+    files = {"input": SAMPLES / "rows.gds", "output": tmp_path / "o.gds", "rules": SAMPLES / "metal.rules"}
+    done = batch(klayout, ROOT / "pymacros" / "trimask_batch.py", klayout_environment(tmp_path / "home"), **files)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert same(masks_in(tmp_path / "o.gds"), trimask.decompose(sample("rows"), dbu=0.001, rules=files["rules"]).masks)

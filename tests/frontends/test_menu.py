@@ -5,7 +5,8 @@ import shutil
 import pya
 import pytest
 import trimask
-from support import SAMPLES, masks_in, read, same, sample, trio
+from support import SAMPLES, masks_in, read, region, same, sample, square, trio, write
+from trimask.config.options import Options
 
 GROUPED = """<layer-properties><properties><name>Metals</name><source>*/*@*</source>
 <group-members><name>Metal 1</name><source>1/0@1</source></group-members>
@@ -119,3 +120,31 @@ def test_the_macro_editor_has_nothing_to_stop_at(play, tmp_path):
     seen = play("debugger", "clique")
     assert seen["boxes"] == []
     assert seen["run"]["shapes"]["9/0"] == 1
+
+
+def test_the_dialogs_load_and_save_rules_and_the_visible_area_obeys_them(play, tmp_path):
+    shutil.copy(SAMPLES / "metal.rules", tmp_path)
+    (tmp_path / "bad.rules").write_text("distance = 1nm\n<b>bold</b> = 1\n")
+    drawn, rules = sample("rows"), {"dbu": 0.001, "rules": SAMPLES / "metal.rules"}
+    seen = play("rules", "rows")
+
+    assert "bad.rules', line 2: cannot read '<b>bold</b> = 1'" in seen["bad"]["problem"]
+    assert (seen["loaded"]["distance"], seen["loaded"]["folded"]) == ("100nm", False)
+    saved, given = (vars(Options.parse({"rules": tmp_path / f"{name}.rules"})) for name in ("saved", "metal"))
+    assert {**saved, "rules": None} == {**given, "rules": None}
+    result = trimask.decompose(drawn, **rules)
+    assert same(masks_in(tmp_path / "whole.gds"), result.masks)
+    assert (seen["markers"][0]["bins_over_limit"], "Bins over max-du: 0 of 25" in seen["summary"]) == (0, True)
+    assert f"{result.report['conflicts']} conflicts" in seen["check"]
+    after = trimask.check(masks_in(tmp_path / "area.gds"), layer=drawn, **rules).report
+    assert (after["conflicts"], after["small_pieces"]) == (result.report["conflicts"], 0)
+
+
+def test_the_visible_area_keeps_links_and_separators_that_leave_it(play, tmp_path):
+    rows = range(0, 1200, 200)
+    drawn = region(*(square(x, y) for x in (0, 9000) for y in rows))
+    bars = [region(*((20, y + 10, 9010, y + 20) for y in rows[k::2])) for k in (0, 1)]
+    write(tmp_path / "in.gds", {(1, 0): drawn, (2, 0): bars[0], (3, 0): bars[1]})
+    play("marks_in_the_area")
+    rules = {"dbu": 0.001, "distance": "120nm", "separators": bars[0], "same_mask": bars[1]}
+    assert trimask.check(masks_in(tmp_path / "area.gds"), layer=drawn, **rules).report["clean"]

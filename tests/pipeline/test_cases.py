@@ -15,7 +15,7 @@ def table(name):
 
 
 CASES = table("cases.csv")
-GOALS = {name: row for name, row in table("goals.csv").items() if row["group"] != "rules"}
+GOALS = table("goals.csv")
 UNAVOIDABLE = {"gcd45": 65, "aes45": 1792}
 
 
@@ -26,6 +26,8 @@ def scored(name, tmp_path, **options):
     rules = {key: f"{case[f'{key}_nm']}nm" for key in ("distance", "overlap", "min_piece")}
     report = trimask.decompose_file(source, output, layer=case["layer"], **{**rules, **options})
     lengths = "--min-width", case["min_piece_nm"], "--overlap", options.get("overlap", case["overlap_nm"])
+    for name in options.keys() & {"tip_width", "tip_to_side", "tip_to_tip", "wide", "bin_size"}:
+        lengths += (f"--{name.replace('_', '-')}", options[name].replace("nm", ""))
     verdict = score(
         source, output, case["layer"], ",".join(report["options"]["mask_layers"]), case["distance_nm"], *lengths
     )
@@ -53,10 +55,18 @@ def test_every_case_meets_its_target_and_check_agrees(name, shared, tmp_path):
 
 @pytest.mark.parametrize("name", GOALS or ["none"])
 def test_every_goal_meets_its_target(name, shared, tmp_path):
-    words = GOALS[name]["options"].split()
-    options = {flag[2:].replace("-", "_"): value for flag, value in zip(words[::2], words[1::2])}
+    flags = [flag.split() for flag in GOALS[name]["options"].split("--")[1:]]
+    options = {flag.replace("-", "_"): "".join(value) or True for flag, *value in flags}
     report, verdict = scored(name, tmp_path, masks=GOALS[name]["masks"], **options)
     assert report["lower_bound"] <= verdict["cost"] <= float(GOALS[name]["target"])
+    if GOALS[name]["group"] == "rules":
+        assert scored(name, tmp_path, tile_size="15um", **options)[1]["cost"] <= 1.02 * verdict["cost"]
+
+
+@pytest.mark.parametrize(("name", "conflicts", "cost"), [("c9_total", 0, 130), ("c10_total", 5, 340)])
+def test_a_density_limit_on_rails(name, conflicts, cost, shared, tmp_path):
+    verdict = scored(name, tmp_path, bin_size="3600nm", max_du=1.5)[1]
+    assert (verdict["du_median"] <= 1.35, verdict["conflicts"] <= conflicts, verdict["cost"] <= cost) == (True,) * 3
 
 
 @pytest.mark.parametrize(

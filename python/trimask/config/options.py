@@ -38,6 +38,8 @@ def _effort(value: Any) -> str:
     return name
 
 
+MAX_DISTANCES = 200
+"""The longest that a process rule may be."""
 _IN_WORDS = {2: "two", 3: "three", 4: "four"}
 _METHOD_HELP = ", or ".join(entry.description for entry in METHODS.values()) + f" (default: {DEFAULT_METHOD})"
 
@@ -156,6 +158,7 @@ class Options:
                     f"{spelled(name)} is given, but tip-width is not, so no edge is a tip. Give the longest edge that "
                     f"counts as one as tip-width, or leave {spelled(name)} out."
                 )
+        self._refuse_slips()
         if self.max_du is not None and self.max_du < 1:
             raise TrimaskError("max-du is below 1, but equal masks have a DU of 1. Give a ratio like 1.5.")
         if self.max_du is not None and self.no_balance:
@@ -166,6 +169,24 @@ class Options:
                     f"The layer {layer} is given as separators, which part pieces, and as same-mask, which joins "
                     "them. Give each its own layer."
                 )
+
+    def _refuse_slips(self) -> None:
+        """A rule that lacks its unit would apply to everything or to nothing, and nobody might notice."""
+        lengths = [(spelled(name), getattr(self, name)) for name in _TIP_RULES]
+        lengths += [(f"A {part} in wide", getattr(row, part)) for row in self.wide for part in ("width", "spacing")]
+        for name, length in lengths:
+            if (length or 0) > MAX_DISTANCES * self.distance:
+                raise TrimaskError(
+                    f"{name} is {units.show_length(length)}, which is over {MAX_DISTANCES} times the distance of "
+                    f"{units.show_length(self.distance)}. A bare number is in micrometers: did you mean "
+                    f"{float(length):g}nm?"
+                )
+        if self.min_area and self.min_area > (MAX_DISTANCES // 2 * self.distance) ** 2:
+            raise TrimaskError(
+                f"min-area is {float(self.min_area):g} um^2, which is far too large for a distance of "
+                f"{units.show_length(self.distance)}. A bare number is in square micrometers: did you mean "
+                f"{float(self.min_area):g}nm2?"
+            )
 
     def _validate_tile_size(self, size: Fraction) -> None:
         """A tile has to be large against all that a rule looks at."""
@@ -191,6 +212,7 @@ class Options:
 
 _FIELDS = {f.name: f for f in fields(Options)}
 NAMES = tuple(_FIELDS)
+_CHOICES = ("masks", "method", "effort")
 _TIP_RULES = ("tip_width", "tip_to_side", "tip_to_tip")
 NOT_IN_RULES = ("rules", "report", "markers", "picture", "work_dir", "scheduler")
 """A rules file comes from others, so it must not decide where anything is read, written or sent."""
@@ -262,7 +284,7 @@ def read_rules(path: str) -> dict[str, Rule]:
             value = _parsed(key, name, text or "true")
         except TrimaskError as error:
             raise TrimaskError(f"{place}: {error}") from None
-        rules[name] = Rule(value, "true" * value if is_switch else str(text), place)
+        rules[name] = Rule(value, "true" * value if is_switch else str(value if name in _CHOICES else text), place)
     return rules
 
 

@@ -16,12 +16,13 @@ from ..config.settings import Settings
 from ..errors import OutOfTime
 from ..geometry.bins import Bins
 from ..geometry.boxes import Boxes
-from ..geometry.sweep import overlapping_boxes
+from ..geometry.sweep import close_boxes, overlapping_boxes
 from ..graph.density import are_over, standing
 from ..graph.model import FREE, Graph, merged_colors
-from ..runtime.arrays import Colors, marked, renumber
+from ..runtime.arrays import Colors, Keys, marked, renumber
+from ..runtime.pairs import Pairs, distinct_pairs, pack, pairs_within_runs, unpack
 from ..runtime.progress import abandonable, unstaged
-from ..runtime.sorting import contains
+from ..runtime.sorting import contains, distinct
 from ..stitches.scene import Scene
 from ..stitches.segments import present_colors
 from . import steps
@@ -30,6 +31,10 @@ from .rails import anchors_on, color_anchored, find_spines, main_masks, rails_in
 from .unstitched import color_unstitched
 
 RAILS_NOTE = "Giving the rails other masks would have added conflicts, so they keep those of the cheapest coloring."
+RAIL_TRIES = 3
+"""Each takes about as long as the cheapest coloring did."""
+NEAR = 8
+"""Distances within which a conflict counts as an old one that has moved, and a rail as its cause."""
 
 
 def meet_density_limit(scene: Scene, cheapest: Masks, bins: Bins, settings: Settings, notes: list[str]) -> Masks:
@@ -37,33 +42,51 @@ def meet_density_limit(scene: Scene, cheapest: Masks, bins: Bins, settings: Sett
     limit, found = settings.density_limit, [cheapest]
     if limit is None or not are_over(cheapest.areas, limit).any():
         return cheapest
+
+    def best() -> Masks:
+        allowed = [masks for masks in found if len(masks.conflicts) <= len(cheapest.conflicts)]
+        return min(allowed, key=lambda masks: standing(masks.areas, limit, len(masks.pieces.stitches)))
+
     with suppress(OutOfTime), unstaged(), abandonable():
-        turned = _with_rails_in_turn(scene, cheapest, bins, replace(settings, is_thorough=False), limit)
-        if turned is not None and len(turned.conflicts) > len(cheapest.conflicts):
+        found += _with_rails_in_turn(scene, cheapest, bins, replace(settings, is_thorough=False), limit)
+        if len(found[-1].conflicts) > len(cheapest.conflicts):
             notes.append(RAILS_NOTE)
-        elif turned is not None:
-            found.append(turned)
-        for masks in found[::-1]:
-            found.append(_evened(scene, masks, bins, settings, limit))
-    allowed = [masks for masks in found if len(masks.conflicts) <= len(cheapest.conflicts)]
-    return min(allowed, key=lambda masks: standing(masks.areas, limit, len(masks.pieces.stitches)))
+        found.append(_evened(scene, best(), bins, settings, limit))
+    return best()
 
 
 def _with_rails_in_turn(
-    scene: Scene, masks: Masks, bins: Bins, settings: Settings, limit: DensityLimit
-) -> Masks | None:
-    """None where no rail would change."""
-    spines = find_spines(scene.features, settings.distance)
-    present = _masks_of_rails(scene, masks, spines)
-    wanted = _wanted_masks(scene, masks, present, bins, settings, limit)
-    if (wanted == present).all():
-        return None
+    scene: Scene, cheapest: Masks, bins: Bins, settings: Settings, limit: DensityLimit
+) -> list[Masks]:
+    """The last try, if there is any. After one that adds conflicts, the rails around those are *coupled*: they may
+    still change masks, but only together, which the cells between them do not notice."""
+    spines, reach = find_spines(scene.features, settings.distance), NEAR * settings.lengths.reach
+    present = _masks_of_rails(scene, cheapest, spines)
+    uneven = cheapest.bins[are_over(cheapest.areas, limit)]
+    coupled, last, tried = scene.graph.contacts, [], present
+    for _ in range(RAIL_TRIES):
+        wanted = _wanted_masks(scene, present, coupled, uneven, bins, settings)
+        if (wanted == present).all() or (wanted == tried).all():
+            break
+        tried, last = wanted, _colored_around(scene, spines, wanted, bins, settings)
+        if not last or len(last[0].conflicts) <= len(cheapest.conflicts):
+            break
+        places = last[0].conflicts.boxes
+        is_old = marked(len(places), close_boxes(places, cheapest.conflicts.boxes, reach).u)
+        place, spine = close_boxes(places if is_old.all() else places.take(~is_old), spines, reach)
+        place, rail = unpack(distinct(pack(place, spines.owner[spine])))
+        coupled = distinct_pairs(*Pairs.join([coupled, pairs_within_runs(np.bincount(place)).mapped(rail)]))
+    return last
+
+
+def _colored_around(scene: Scene, spines: Boxes, wanted: Colors, bins: Bins, settings: Settings) -> list[Masks]:
+    """Empty where a precolor needed a candidate that is now missing."""
     draft = color_unstitched(scene.graph.with_fixed(wanted), settings.rules).colors
     selection = steps.select_features(scene, settings, held=wanted, draft=draft)
     segments = steps.cut(scene, steps.offer_candidates(scene, selection, settings), settings)
     anchors = anchors_on(segments, scene, spines, wanted)
     colors = color_anchored(scene, segments, anchors, bins, settings, draft[segments.graph.feature]).colors
-    return finish(scene, segments, colors, bins, settings) if segments.obey(colors) else None
+    return [finish(scene, segments, colors, bins, settings)] if segments.obey(colors) else []
 
 
 def _masks_of_rails(scene: Scene, masks: Masks, spines: Boxes) -> Colors:
@@ -75,16 +98,15 @@ def _masks_of_rails(scene: Scene, masks: Masks, spines: Boxes) -> Colors:
 
 
 def _wanted_masks(
-    scene: Scene, masks: Masks, present: Colors, bins: Bins, settings: Settings, limit: DensityLimit
+    scene: Scene, present: Colors, coupled: Pairs, uneven: Keys, bins: Bins, settings: Settings
 ) -> Colors:
     """For each feature. Rails with a precolor or a link stay as they are."""
     is_rail, graph = present != FREE, scene.graph
     is_bound = marked(len(graph), scene.drawing.precolors.pins_in(scene.features).holder, scene.linked.touched)
-    rails = Graph.unstitched(np.where(is_bound, present, FREE).astype(np.int8), graph.contacts).subgraph(is_rail)
+    rails = Graph.unstitched(np.where(is_bound, present, FREE).astype(np.int8), coupled).subgraph(is_rail)
     density, keys = bins.measure(scene.boxes.take(is_rail[scene.boxes.owner]).relabelled(renumber(is_rail)))
-    is_over = contains(masks.bins[are_over(masks.areas, limit)], keys)
     wanted = present.copy()
-    wanted[is_rail] = rails_in_turn(rails, present[is_rail], density, is_over, settings.masks)
+    wanted[is_rail] = rails_in_turn(rails, present[is_rail], density, contains(uneven, keys), settings.masks)
     return wanted
 
 

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from support import colorings, graphs, optimum
+from support import colorings, graphs, keeps_ties, optimum
 from trimask.config.rules import Rules
 from trimask.graph.model import FREE, Graph
 from trimask.graph.reductions.base import Problem
 from trimask.graph.reductions.chain import reduce_graph
 from trimask.graph.terms import Terms
 from trimask.methods.elimination import ordering
+from trimask.methods.elimination.budget import NORMAL
 from trimask.methods.elimination.conflict_bound import find_knots
 from trimask.methods.elimination.ordering import Effort
 from trimask.methods.elimination.polishing import polish
@@ -140,3 +141,24 @@ def test_a_conflict_between_the_far_ends_of_one_feature_is_mended_and_not_bounde
     rules = Rules.of(3, 0.1)
     solution = solve(Problem.of(graph, 3), rules)
     assert solution.bound.sum() == graph.cost(solution.colors, rules).sum() == 2
+
+
+@settings(max_examples=3 * settings().max_examples)
+@given(graphs(size=8), st.integers(0, 2**32), st.booleans())
+def test_ties_hold_and_the_optimum_with_them_is_found(graph, seed, is_cramped):
+    """In a cramped search, the tables are too small, and separators, growth and windows take over."""
+    rng, rules = np.random.default_rng(seed), Rules.of(3, 0.1)
+    graph = replace(graph, ties=distinct_pairs(*rng.integers(0, len(graph), (2, 2)))).with_fixed(graph.fixed)
+    assume(keeps_ties(graph, graph.fixed))
+    core = reduce_graph(Problem.of(graph, 3))
+    budget = replace(NORMAL, table=9, start_spare=0, window_spare=0) if is_cramped else NORMAL
+    found = solve(core.problem, rules, budget=budget)
+    colors, best = core.invert(found.colors), optimum(graph, rules)
+    everywhere = np.ones(len(graph), bool)
+    restored = restore(Problem.of(graph, 3), colors, rng.random(len(graph)) < 0.7, rules)
+    for each in (colors, restored, polish(Problem.of(graph, 3), colors, everywhere, rules, number=2)):
+        assert keeps_ties(graph, each)
+        assert (each[graph.is_fixed] == graph.fixed[graph.is_fixed]).all()
+    assert found.bound.sum() <= best <= graph.cost(colors, rules).sum()
+    assert rules.conflict * find_knots(Problem.of(graph, 3), colors, everywhere).unavoidable.sum() <= best
+    assert is_cramped or graph.cost(colors, rules).sum() == best

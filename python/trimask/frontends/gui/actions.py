@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from typing import NamedTuple
 
 import pya
@@ -16,7 +15,6 @@ from ...analysis.findings import marker_database
 from ...analysis.report import summary
 from ...config import units
 from ...config.options import CHECK_HELP, CHECK_NAMES, NAMES, Options
-from ...config.settings import in_units
 from ...config.units import Layer
 from ...errors import TrimaskError
 from ...flow.outcome import Outcome
@@ -33,15 +31,19 @@ from . import display, memory, unsaved
 from .area import Area
 from .form import Form
 from .plan import Plan, Planner, origin_of
+from .rules_files import load_rules, save_rules
 
 _BASIC = ("layer", "cell", "scope", "distance", "masks")
-_ADVANCED = tuple(name for name in NAMES if name not in (*_BASIC, "strict"))
+_ADVANCED = tuple(name for name in NAMES if name not in (*_BASIC, "strict", "rules"))
+_CHECKED = tuple(name for name in CHECK_NAMES if name != "rules")
 _OF_ONE_LAYER = (
     "mask_layers",
     "conflict_layer",
     "stitch_layer",
     "keep_out",
     "precolor",
+    "separators",
+    "same_mask",
     "report",
     "markers",
     "picture",
@@ -49,7 +51,8 @@ _OF_ONE_LAYER = (
 _HELP = """trimask {version} splits a layer into masks, so that no two shapes on a mask are closer than a distance.
 
 1. Select the layer in the layer list, and choose Decompose Layer.
-2. Enter the distance, like 200nm. Point at any field to see what it means.
+2. Enter the distance, like 200nm. Point at any field to see what it means. Rules for line ends, wide \
+wires and density are under Advanced, and Load rules reads them from a file.
 3. The masks appear as new layers. Click a conflict in the marker browser to zoom to it. Its entry under \
 "explanations" shows features that cannot be colored together, and the gaps to widen.
 
@@ -133,7 +136,11 @@ def _ask_for_plan(view: pya.LayoutView, index: int, layer: str) -> Plan | None:
         last = {name: value for name, value in last.items() if name not in _OF_ONE_LAYER}
     start = {**last, "layer": layer, "cell": printable(name_of(cell))}
     start.setdefault("distance", planner.measures(start).distance)
-    values = Form("Decompose Layer", _BASIC, _ADVANCED, planner.plan, lambda v: planner.measures(v).text).ask(start)
+
+    def hint(values: dict[str, str]) -> str:
+        return planner.measures(values).text
+
+    values = Form("Decompose Layer", _BASIC, _ADVANCED, planner.plan, hint, load=load_rules, save=save_rules).ask(start)
     if values is None:
         return None
     memory.remember("decompose", values)
@@ -154,8 +161,8 @@ def _run(plan: Plan, cellview: pya.CellView) -> _Run:
     with ExitStack() as stack:
         stack.enter_context(job.running(options, stack.enter_context(progress_bar())))
         files = stack.enter_context(drafts([options.report, options.markers, options.picture], _own_file(cellview)))
-        area = None if plan.within is None else Area.of(plan.source, plan.within, plan.layers)
-        read = partial(area.read, in_units(options, "distance", plan.source.layout.dbu)) if area else None
+        area = None if plan.within is None else Area.of(plan.source, plan.within, plan.layers, plan.reach)
+        read = area.read if area else None
         outcome = stack.enter_context(job.decomposed(plan.source, options, files, read))
         outcome = area.without_neighbors(outcome) if area else outcome
         shapes = area.combined(as_shapes(outcome)) if area else as_shapes(outcome)
@@ -194,6 +201,20 @@ def decompose() -> None:
     _present(view, index, text, database, heat)
 
 
+def _for_check(values: dict[str, str], layout: pya.Layout) -> dict[str, str]:
+    """From the fields of a decomposition, those that check its result."""
+    found = {name: values[name] for name in _CHECKED if name in values}
+    precolor = units.layers(values["precolor"]) if "precolor" in values else ()
+    anchors = [str(layer) for layer in precolor if layer_index(layout, layer) is not None]
+    found["layer"] = ",".join([found.get("layer", ""), *anchors])  # Precolored shapes are part of what was drawn.
+    number = found["layer"].split("/")[0].split(",")[0].strip()
+    if number.isdigit():
+        found.setdefault(
+            "mask_layers", ",".join(f"{number}/{101 + k}" for k in range(min(int(values.get("masks", 3)), 5)))
+        )
+    return found
+
+
 def check() -> None:
     view, index, layer = _current()
     cellview = view.cellview(index)
@@ -203,27 +224,21 @@ def check() -> None:
         options = Options.parse(values, CHECK_NAMES)
         require_mask_count(len(layers_per_mask(layout, options.mask_layers)))
         find_cell(layout, options.cell)
-        for original in options.layer:
-            find_layer(layout, original)
+        for given in (*options.layer, *options.separators, *options.same_mask):
+            find_layer(layout, given)
         return options
 
+    def load(present: dict[str, str]) -> dict[str, str] | None:
+        values = load_rules(present)
+        return values and _for_check(values, layout)
+
     last = memory.recall("decompose", {})
-    start = {
-        "layer": layer,
-        **{name: last[name] for name in CHECK_NAMES if name in last and name not in ("report", "markers")},
-    }
-    precolor = units.layers(last["precolor"]) if "precolor" in last else ()
-    anchors = [str(p) for p in precolor if layer_index(layout, p) is not None]
-    start["layer"] = ",".join([start["layer"], *anchors])  # Precolored shapes are part of what was drawn.
-    number = start["layer"].split("/")[0].split(",")[0].strip()
-    start.setdefault(
-        "mask_layers", ",".join(f"{number}/{101 + k}" for k in range(int(last.get("masks", 3)))) * number.isdigit()
-    )
+    start = _for_check({"layer": layer, **last, "report": "", "markers": ""}, layout)
     checked = memory.recall("check", {})
     start.update(
         checked.get("values", {}) if checked.get("after") == last else {}, cell=printable(name_of(cellview.cell))
     )
-    values = Form("Check Masks", CHECK_NAMES[:4], CHECK_NAMES[4:], validated, helps=CHECK_HELP).ask(start)
+    values = Form("Check Masks", _CHECKED[:4], _CHECKED[4:], validated, helps=CHECK_HELP, load=load).ask(start)
     if values is None:
         return
     memory.remember("check", {"values": values, "after": last})

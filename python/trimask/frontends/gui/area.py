@@ -18,7 +18,7 @@ from ...geometry.imprint import Imprint
 from ...geometry.points import covers
 from ...geometry.polygons import Polygons
 from ...io.layouts import layer_index
-from ...io.source import MAX_SHAPES, Intake, Source, merged_region, require_flat
+from ...io.source import MAX_SHAPES, Intake, Source, merged_region, require_flat, unmerged_region
 from ...io.transfer import to_arrays, to_region, unmerged
 from ...stitches.precolors import Precolors
 from ...stitches.scene import Drawing
@@ -35,9 +35,11 @@ class Area:
     """Results that touch this are replaced: those shapes, and the earlier masks that go."""
     earlier: list[pya.Region]
     """The cell's shapes on the layers of the masks, the conflicts and the stitches."""
+    spacing: int
+    """The largest that a rule asks for."""
 
     @classmethod
-    def of(cls, source: Source, view: pya.Box, layers: Sequence[Layer]) -> Area:
+    def of(cls, source: Source, view: pya.Box, layers: Sequence[Layer], spacing: int) -> Area:
         if source.flat_count() > MAX_SHAPES:
             require_flat(source.count_within(view, MAX_SHAPES), "Zoom in, or work in tiles on the whole cell.")
         indexes = [layer_index(source.layout, layer) for layer in layers]
@@ -49,17 +51,22 @@ class Area:
             before, reach = gone.count(), pya.Region(view) + gone
             drawn = merged_region(source.cell, source.drawn, reach)
             gone = masked.interacting(reach + drawn)
-        return cls(source, reach, (drawn + gone).merged(), earlier)
+        return cls(source, reach, (drawn + gone).merged(), earlier, spacing)
 
-    def _neighbors(self, distance: int) -> list[pya.Region]:
-        """For each mask, the pieces that stay and are near the zone."""
-        around = self.zone.sized(distance)
+    def _marks(self, layers: list[int]) -> pya.Region:
+        """The separators or links that come near the zone."""
+        return unmerged_region(self.source.cell, layers, self.zone.sized(1))
+
+    def _neighbors(self) -> list[pya.Region]:
+        """For each mask, the pieces that stay, and are near the zone or on a separator or link with it."""
+        marks = self._marks([*self.source.separators, *self.source.links]).extents(1)
+        around = self.zone.sized(self.spacing) + marks
         return [mask.merged().interacting(around).not_interacting(self.zone) for mask in self.earlier[:-2]]
 
-    def read(self, distance: int) -> Intake:
+    def read(self) -> Intake:
         """The features in the zone, followed by the neighbors, each precolored and barred from stitches."""
         drawing, imprint = self.source.read(self.reach)
-        neighbors = self._neighbors(distance)
+        neighbors = self._neighbors()
         if not len(drawing.features):
             raise self.source.empty()
         # A precolor holds for all polygons under it, so it must keep off the overlaps of stitches.
@@ -68,7 +75,9 @@ class Area:
         ]
         pieces = Polygons.join([to_arrays(mask) for mask in neighbors])
         held = Drawing(pieces, covers(pieces), Precolors.of([to_arrays(mask.merged()) for mask in alone]))
-        return Intake(Drawing.join([drawing, held]), imprint + Imprint.of(pieces))
+        separators, links = (to_arrays(self._marks(layers)) for layers in (self.source.separators, self.source.links))
+        both = replace(Drawing.join([drawing, held]), separators=separators, links=links)
+        return Intake(both, imprint + Imprint.of(pieces))
 
     def without_neighbors(self, outcome: Outcome) -> Outcome:
         """With the counts of the zone alone. Conflicts between two neighbors are old, and keep their old markers."""
@@ -77,7 +86,7 @@ class Area:
         markers.merged_semantics = False
         touching = {marker.bbox() for marker in markers.interacting(self.zone.sized(1)).each()}
         is_new = np.array([pya.Box(*box) in touching for box in places.corners()], bool)
-        neighbors = sum(mask.count() for mask in self._neighbors(outcome.settings.distance))
+        neighbors = sum(mask.count() for mask in self._neighbors())
         return replace(
             outcome,
             features=outcome.features - neighbors,

@@ -17,6 +17,7 @@ _CHOICES = {
     "effort": EFFORTS,
     "scope": ("whole cell", "visible area"),
 }
+_LABELS = {"max_du": "Max DU"}
 _PLACEHOLDERS = {"layer": "like 11/0", "distance": "like 200nm", "work_dir": "temporary"}
 _SCOPE_HELP = "The visible area takes the shapes that touch it, whole"
 
@@ -32,7 +33,10 @@ def plain_label(name: str, parent: pya.QWidget, text: str = "") -> pya.QLabel:
 
 
 class Form:
-    """Each field's object name is its option's. `validate` raises TrimaskError, and `hint` describes the values."""
+    """Each field's object name is its option's. `validate` raises TrimaskError, and `hint` describes the values.
+
+    `load` and `save` get a button each, and are given the present values.
+    """
 
     def __init__(
         self,
@@ -42,6 +46,8 @@ class Form:
         validate: Callable[[dict[str, str]], Any],
         hint: Callable[[dict[str, str]], str] = lambda _: "",
         helps: dict[str, str] | None = None,
+        load: Callable[[dict[str, str]], dict[str, str] | None] | None = None,
+        save: Callable[[dict[str, str]], None] | None = None,
     ) -> None:
         self._validate, self._hint, self._advanced, self._helps = validate, hint, advanced, helps or {}
         self._fields: dict[str, pya.QWidget] = {}
@@ -66,6 +72,9 @@ class Form:
         column.addWidget(self._problem)
 
         row = pya.QHBoxLayout()
+        self._file_buttons = [
+            self._file_button(name, action, row) for name, action in (("load", load), ("save", save)) if action
+        ]
         row.addStretch(1)
         self._run, cancel = pya.QPushButton(title.split()[0], dialog), pya.QPushButton("Cancel", dialog)
         self._run.objectName, cancel.objectName, self._run.default = "run", "cancel", True
@@ -75,6 +84,20 @@ class Form:
         column.addLayout(row)
         self._unfold(False)
 
+    def _file_button(self, name: str, action: Callable[[dict[str, str]], Any], row: pya.QLayout) -> pya.QPushButton:
+        def clicked(*_: Any) -> None:
+            try:
+                if (values := action(self.values())) is not None:
+                    self._show(values)
+                    self._fold.checked = self._fold.checked or any([name in values for name in self._advanced])
+            except TrimaskError as error:
+                self._problem.text = str(error)
+
+        button = pya.QPushButton(f"{name.capitalize()} rules...", self.dialog)
+        button.objectName, button.autoDefault, button.clicked = f"{name}_rules", False, clicked
+        row.addWidget(button)
+        return button
+
     def _panel(self, names: Sequence[str], columns: int) -> pya.QWidget:
         panel = pya.QWidget(self.dialog)
         grid = pya.QGridLayout(panel)
@@ -82,7 +105,9 @@ class Form:
         rows = -(-len(names) // columns)
         for number, name in enumerate(names):
             row, column = number % rows, 2 * (number // rows)
-            grid.addWidget(pya.QLabel(spelled(name).replace("-", " ").capitalize(), panel), row, column)
+            grid.addWidget(
+                pya.QLabel(_LABELS.get(name) or spelled(name).replace("-", " ").capitalize(), panel), row, column
+            )
             grid.addWidget(self._field(name, panel), row, column + 1)
         return panel
 
@@ -137,18 +162,25 @@ class Form:
         in_use = sum(name in values for name in self._advanced)
         self._fold.text = "Advanced" + (f" ({in_use} set)" if in_use else "")
 
-    def ask(self, start: dict[str, str]) -> dict[str, str] | None:
-        """The accepted values, or None."""
-        for name, value in start.items():
-            field = self._fields.get(name)
-            if name in _CHOICES and field is not None:
-                field.currentText = value
+    def _show(self, values: dict[str, str]) -> None:
+        """The other fields go back to their defaults. A choice that the list lacks is added, to be refused."""
+        self._live = False
+        for name, field in self._fields.items():
+            value = values.get(name, "")
+            if name in _CHOICES:
+                if value and field.findText(value) < 0:
+                    field.addItem(value)
+                field.currentText = value or _CHOICES[name][0]
             elif isinstance(field, pya.QCheckBox):
                 field.checked = bool(value)
-            elif field is not None:
+            else:
                 field.text = value
         self._live = True
         self._changed()
+
+    def ask(self, start: dict[str, str]) -> dict[str, str] | None:
+        """The accepted values, or None."""
+        self._show(start)
         self._fields["distance"].setFocus()
         self._fields["distance"].selectAll()
         values = self.values() if self.dialog.exec_() else None

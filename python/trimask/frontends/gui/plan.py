@@ -24,6 +24,8 @@ class Plan:
     layers: list[Layer]
     within: pya.Box | None
     """The visible area, if the run is limited to it."""
+    reach: int
+    """The largest spacing that a rule asks for."""
     cleared: list[Layer]
     is_all_ours: bool
     """Whether the layers will hold nothing but what trimask wrote."""
@@ -60,7 +62,7 @@ class Planner:
         options = Options.parse({name: value for name, value in values.items() if name != "scope"})
         cell = find_cell(self.layout, options.cell)
         source, layers = Source.of(cell, options), output_layers(self.layout, options)
-        resolve(options, self.layout.dbu, lambda: None)
+        reach = resolve(options, self.layout.dbu, lambda: None).lengths.reach
         require_room(cell, layers)
         written = self.written(cell.cell_index())
         foreign = [layer for layer in layers if layer not in written and occupied(cell, layer)]
@@ -73,7 +75,7 @@ class Planner:
         earlier = [layer for layer, origin in written.items() if origin == origin_of(options) and layer not in layers]
         earlier = [layer for layer in earlier if layer_index(self.layout, layer) not in inputs]
         if "scope" not in values:
-            return Plan(options, source, layers, None, [*layers, *earlier], True)
+            return Plan(options, source, layers, None, reach, [*layers, *earlier], True)
         elsewhere = [layer for layer in earlier if occupied(cell, layer)]
         elsewhere += [layer for layer in layers if occupied_below(cell, layer)]
         if elsewhere:
@@ -81,7 +83,7 @@ class Planner:
                 f"The visible area cannot be fitted into the earlier results on {elsewhere[0]}, which have other "
                 "layers or lie in other cells. Choose the whole cell, or remove those results first."
             )
-        return Plan(options, source, layers, self._visible_area(source, options), layers, not foreign)
+        return Plan(options, source, layers, self._visible_area(source, options), reach, layers, not foreign)
 
 
 def origin_of(options: Options) -> str:
