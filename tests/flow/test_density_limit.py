@@ -43,7 +43,7 @@ def test_wide_rails_take_the_masks_in_turn(options):
     wires = [(x, y + 350, x + 40, y + 950) for y in range(0, 9000, 1000) for x in range(0, 12000, 130) if x % 1040]
     options = {"bin_size": "3.1um", "overlap": "10nm", **options}
     plain, limited = (decomposed(region(*rails, *wires), max_du=du, **options).report for du in (None, 1.5))
-    assert (plain["cost"], plain["density"]["du_median"] > 3) == (0, True)
+    assert (plain["conflicts"], plain["density"]["du_median"] > 3) == (0, True)
     assert (limited["conflicts"], limited["density"]["du_median"] <= 1.5) == (0, True)
     assert ("--max-du" in summary(plain), "--max-du" in summary(limited)) == (True, False)
 

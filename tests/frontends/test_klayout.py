@@ -179,7 +179,8 @@ def test_process_rules_pass_through_the_verbs(klayout, tmp_path):
         result = metal.decompose(rules.merge(same_mask: link))
         puts result.report["options"].values_at("distance", "wide", "min_area").inspect
         own = metal.check_masks(result.masks, rules.merge(same_mask: link))
-        parted = check_masks([metal.with_bbox_height(240), metal.without_bbox_height(240)], rules.merge(same_mask: link))
+        by_height = [metal.with_bbox_height(240), metal.without_bbox_height(240)]
+        parted = check_masks(by_height, rules.merge(same_mask: link))
         puts [own.conflicts.count == result.conflicts.count, own.broken_links.count, parted.broken_links.count].inspect
         puts [own.small_pieces.count, own.bins_over_limit.count].inspect
     """

@@ -112,6 +112,8 @@ def _is_convex(edge: pya.Edge, following: pya.Edge) -> bool:
 
 
 def _facing(subjects: Owners, targets: Owners, rule: EdgeRule) -> pya.EdgePairs:
+    if not subjects:  # KLayout 0.28 cannot tell what an empty list is one of.
+        return pya.EdgePairs()
     own, other = pya.Edges(list(subjects)), pya.Edges(list(targets))
     own.merged_semantics = other.merged_semantics = False
     return own.separation_check(other, rule.spacing, _WHOLE_EDGES, pya.Edges.Projection, None, rule.run + 1, None)

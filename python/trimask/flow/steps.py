@@ -62,7 +62,7 @@ from .outcome import Conflicts
 
 MAX_NEIGHBORS = 60
 """Per feature, on average. More come from a slip in the distance, and would only fill the memory."""
-EVENING_STRETCHES = 8
+EVENING_STRETCHES = 12
 """Into so many a wire is cut across one bin. More would meet tighter limits, in more rounds."""
 POLISHING_ROUNDS = 4
 """Without a time limit. Each takes about as long as one or two normal runs, and gains less than the one before."""
@@ -209,7 +209,9 @@ def slide(
 def offer_for_evening(scene: Scene, chosen: Mask, uneven: Boxes, settings: Settings) -> Candidates:
     """Candidates in the `uneven` bins: those of the valleys, and more between them where wires are long."""
     lengths = settings.lengths
-    pitch = max(settings.bin_size // EVENING_STRETCHES, lengths.reach + lengths.between_stitches + 2 * lengths.overlap)
+    pitch = max(
+        settings.bin_size // EVENING_STRETCHES, lengths.reach + lengths.overlap + lengths.grid, lengths.between_stitches
+    )
     found = find_candidates(scene, Selection.of(chosen & settings.stitches), lengths, pitch)
     return found.without(~marked(len(found.cuts), close_boxes(found.cuts.placed(), uneven, pitch).u))
 

@@ -121,7 +121,7 @@ def _verify_precolors(pins: Pins, links: Touches, polygon: Index, colors: Colors
 def _too_close(polygons: Polygons, boxes: Boxes, colors: Colors, is_home: Mask, settings: Settings) -> Violations:
     u, v = close_pairs(outlines(polygons, settings.distance, boxes), settings.distance)
     counts_here = (colors[u] == colors[v]) & (is_home[u] | is_home[v])
-    is_suspect = marked(len(polygons), u[counts_here], v[counts_here])
+    is_suspect = marked(len(colors), u[counts_here], v[counts_here])
     by_mask = [np.flatnonzero(is_suspect & (colors == mask)) for mask in range(settings.masks)]
     return Violations.join([of_distance(polygons.take(some), settings.distance).relabelled(some) for some in by_mask])
 
