@@ -11,7 +11,8 @@ from typing import Any
 import pya
 
 from .analysis.check import CheckResult, Given
-from .config.options import CHECK_NAMES, LAYOUT_ONLY, NAMES, Options, spelled
+from .config.options import CHECK_NAMES, LAYOUT_ONLY, NAMES, Options
+from .config.units import spelled
 from .errors import TrimaskError
 from .io.delivery import as_shapes
 from .io.files import drafts

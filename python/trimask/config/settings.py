@@ -11,9 +11,9 @@ from typing import Any, Callable
 from ..errors import TrimaskError
 from ..runtime.dependencies import require
 from .methods import METHODS
-from .options import Options, spelled
+from .options import Options
 from .rules import TIP_TO_SIDE, TIP_TO_TIP, WIDE, DensityLimit, EdgeRule, EdgeRules, Lengths, Rules
-from .units import exact, show_length, to_units
+from .units import exact, show_length, spelled, to_units
 
 MAX_LENGTH = 2**27
 """Database units of a rule, so that squares and sums stay within 64 bits."""

@@ -172,3 +172,8 @@ def counted(n: int, noun: str) -> str:
 
 def show_length(micrometers: float | Fraction) -> str:
     return f"{float(micrometers) * 1000:.6g} nm" if micrometers < 1 else f"{float(micrometers):.6g} um"
+
+
+def spelled(name: str) -> str:
+    """An option's name as messages give it."""
+    return name.replace("_", "-")

@@ -12,7 +12,8 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..config.options import CHECK_HELP, CHECK_NAMES, NAMES, Options, describe, spelled
+from ..config.options import CHECK_HELP, CHECK_NAMES, NAMES, Options, describe
+from ..config.units import spelled
 from ..errors import TrimaskError
 from ..runtime.dependencies import require_engine
 from .exits import exit_status

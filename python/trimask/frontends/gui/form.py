@@ -8,7 +8,8 @@ from typing import Any, Callable
 import pya
 
 from ...config.methods import EFFORTS, METHODS
-from ...config.options import describe, spelled
+from ...config.options import describe
+from ...config.units import spelled
 from ...errors import TrimaskError
 
 _CHOICES = {

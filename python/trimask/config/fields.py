@@ -1,0 +1,97 @@
+"""The options behind every entry: their names, defaults and help. `options.py` reads them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Callable
+
+from . import units
+from .methods import DEFAULT_METHOD, EFFORTS, METHODS
+from .units import Layer, WideRow
+
+
+def _option(parse: Callable[[Any], Any], value: str, help: str, default: Any = None) -> Any:
+    """A field. `parse` reads what the user gave, and `value` stands for it in the help."""
+    return field(default=default, metadata={"parse": parse, "value": value, "help": help})
+
+
+def _switch(help: str) -> Any:
+    return _option(units.switch, "", help, False)
+
+
+def _method(value: Any) -> str:
+    name = str(value).strip().lower()
+    if name not in METHODS:
+        raise ValueError(f"is not a method. Use {' or '.join(METHODS)}.")
+    return name
+
+
+def _effort(value: Any) -> str:
+    name = str(value).strip().lower()
+    if name not in EFFORTS:
+        raise ValueError(f"is not an effort. Use {' or '.join(EFFORTS)}.")
+    return name
+
+
+_METHOD_HELP = ", or ".join(entry.description for entry in METHODS.values()) + f" (default: {DEFAULT_METHOD})"
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Each field is a flag, an `-rd` name, a keyword and a field of the dialog. Lengths are in micrometers."""
+
+    layer: tuple[Layer, ...] = _option(units.layers, "A[,B]", "layers to decompose, united (required)", ())
+    distance: Fraction = _option(units.length, "LENGTH", "minimum same-mask spacing, like 200nm (required)")
+    rules: str | None = _option(units.path, "FILE", "options as name = value lines; those given directly win")
+    cell: str | None = _option(str, "NAME", "cell to work on (default: the top cell)")
+    masks: int = _option(units.whole, "N", "number of masks: 2, 3 or 4 (default: 3)", 3)
+    mask_layers: tuple[Layer, ...] = _option(
+        units.layers, "A,B,C", "one layer per mask (default: L/101, L/102, ...)", ()
+    )
+    conflict_layer: Layer | None = _option(units.layer, "LAYER", "layer for conflict markers (default: L/110)")
+    stitch_layer: Layer | None = _option(units.layer, "LAYER", "layer for stitch markers (default: L/111)")
+    replace: bool = _switch("allow output layers that already hold shapes, and clear them")
+    overlap: Fraction | None = _option(units.length, "LENGTH", "overlap at a stitch (default: narrowest width / 3)")
+    min_piece: Fraction | None = _option(units.length, "LENGTH", "shortest piece (default: the narrowest width)")
+    no_stitches: bool = _switch("keep every feature on one mask")
+    stitch_weight: float = _option(units.number, "W", "cost of a stitch, a conflict being 1 (default: 0.1)", 0.1)
+    keep_out: tuple[Layer, ...] = _option(units.layers, "LAYER", "no stitch within these shapes, such as vias", ())
+    grid: Fraction | None = _option(units.length, "LENGTH", "grid for stitch edges (default: the database unit)")
+    precolor: tuple[Layer, ...] = _option(
+        units.layers, "A,B,C", "one layer per mask, of shapes that keep that mask", ()
+    )
+    tip_width: Fraction | None = _option(units.length, "LENGTH", "longest edge that counts as a tip, or line end")
+    tip_to_side: Fraction | None = _option(units.length, "LENGTH", "spacing from a tip to an edge straight ahead")
+    tip_to_tip: Fraction | None = _option(units.length, "LENGTH", "spacing from a tip to a tip straight ahead")
+    wide: tuple[WideRow, ...] = _option(
+        units.wide_rows, "W:L:S[,...]", "parts wider than W need the spacing S along runs longer than L", ()
+    )
+    separators: tuple[Layer, ...] = _option(
+        units.layers, "LAYER", "two pieces of one mask that one of these shapes touches are a conflict", ()
+    )
+    same_mask: tuple[Layer, ...] = _option(
+        units.layers, "LAYER", "all pieces that one of these shapes touches share a mask", ()
+    )
+    min_area: Fraction | None = _option(units.area, "AREA", "smallest piece that a stitch may leave, like 2400nm2")
+    method: str = _option(_method, "|".join(METHODS), _METHOD_HELP, DEFAULT_METHOD)
+    effort: str = _option(
+        _effort,
+        "|".join(EFFORTS),
+        "thorough takes up to ten times as long, or the time limit (default: normal)",
+        "normal",
+    )
+    no_balance: bool = _switch("do not balance the masks' local density")
+    max_du: float | None = _option(units.number, "R", "most that a bin's largest mask area may be over its smallest")
+    bin_size: Fraction | None = _option(units.length, "LENGTH", "side of a density bin (default: 10 distances)")
+    bin_overlap: Fraction = _option(units.length, "LENGTH", "overlap of neighboring bins (default: 0)", Fraction(0))
+    beta: float = _option(units.number, "B", "weight of density in the SDP (default: 0.04)", 0.04)
+    time_limit: float | None = _option(units.duration, "SECONDS", "stop improving after this time")
+    workers: int | None = _option(units.whole, "N", "threads, or processes for tiles (default: the machine's cores)")
+    tile_size: Fraction | None = _option(units.length, "LENGTH", "work in tiles of this size, like 100um")
+    scheduler: str | None = _option(str, "ADDRESS", "run the tiles on this Dask scheduler")
+    work_dir: str | None = _option(units.path, "FOLDER", "where finished tiles are kept (default: OUT.tiles)")
+    report: str | None = _option(units.path, "F.json", "write the report")
+    markers: str | None = _option(units.path, "F.lyrdb", "write a marker database, with an explanation per conflict")
+    picture: str | None = _option(units.path, "F.png", "draw masks and markers")
+    strict: bool = _switch("exit with status 1 where conflicts remain, or bins over max-du")

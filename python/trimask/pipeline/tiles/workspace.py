@@ -1,0 +1,115 @@
+"""What one step sees and may change, with everything around it held as earlier phases left it.
+
+Arrays here run over three things: the view's *polygons*, the segments of the `Split` that they are cut into, and the
+*joined* segments, in which the fragments are joined across the tiles' borders. `label` leads from the second to the
+third.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...config.settings import Settings
+from ...flow import steps
+from ...geometry.boxes import Boxes
+from ...graph.model import FREE, merged_colors
+from ...runtime.arrays import Colors, Index, Mask, marked, renumber
+from ...stitches.candidates import Candidates
+from ...stitches.marks import Touches
+from ...stitches.scene import Scene
+from ...stitches.segments import Segments, present_colors
+from .borders import Joined
+from .bound import Claims, relieved_segments
+from .grid import Grid, Step, lies_in_any
+from .store import Store
+from .tethers import are_far_reaching
+from .view import Patch, Stitches, home_first, load_view
+
+
+@dataclass(frozen=True)
+class Split:
+    """The view's polygons cut into segments, before fragments are joined. The arrays run over those segments."""
+
+    segments: Segments
+    bounds: Boxes
+    present: Colors
+    """As the earlier phases left them, or FREE."""
+    is_free: Mask
+    """Whether this step may change the mask."""
+
+    @property
+    def polygon(self) -> Index:
+        return self.segments.graph.feature
+
+
+class Workspace:
+    def __init__(self, store: Store, grid: Grid, settings: Settings, step: Step, for_bins: int) -> None:
+        """It sees the step's area, and what has a mask already within a margin. `for_bins` widens that for density."""
+        self.step, self.area, self._halo = step, grid.area(step), grid.halo
+        self.settings = replace(settings, is_thorough=False)  # That effort is for `polish` alone.
+        self.seen = [box.grown(max(grid.sight, min(settings.bin_size, for_bins))) for box in self.area]
+        tiles = step.tiles() if step.is_seam else home_first((step.column, step.row))
+        view = load_view(store, grid, tiles, self.seen, step.phase)
+        self.view = view = view.take((view.color != FREE) | lies_in_any(self.area, view.bounds))
+        self.borders = Boxes.join([grid.box(tile).outline() for tile in step.tiles()])
+        is_own_fragment = (view.is_home | step.is_seam) & ~view.is_slanted
+        self.is_mutable: Mask = np.where(view.is_fragment, is_own_fragment, lies_in_any(self.area, view.bounds))
+        """For each polygon, whether the step may change any of it."""
+        self.scene = steps.find_neighbors(view.drawing, settings)
+
+    def off_borders(self) -> Scene:
+        """The scene to find candidates in: no stitch lies on a tile's border."""
+        drawing = self.view.drawing
+        return replace(self.scene, drawing=replace(drawing, keep_out=Boxes.join([drawing.keep_out, self.borders])))
+
+    def cut(self, candidates: Candidates) -> Segments:
+        """The stitches so far stay candidates, so the present coloring is always among the choices."""
+        present = self.view.stitches.on(self.view.polygons)
+        return steps.cut(self.scene, candidates.behind(present, self.settings.lengths), self.settings)
+
+    def tethered(self, linked: Touches, separated: Touches, is_fragment: Mask) -> Mask:
+        """What a tether touches that leaves the area. Between long wires, a long separator is the usual kind, and
+        both wires are in view. So separators hold no fragments."""
+        separated = separated.take(are_far_reaching(separated.shapes, self._halo)[separated.shape])
+        tethers = linked, separated.take(~is_fragment[separated.touched])
+        held = [each.touched[~lies_in_any(self.area, each.shapes.bounds())[each.shape]] for each in tethers]
+        return marked(len(is_fragment), *held)
+
+    def held(self, segments: Segments) -> Split:
+        """Fix the segments that do not lie wholly within the area, or are tethered beyond it.
+
+        Only the others answer for their precolors.
+        """
+        bounds, polygon = segments.bounds(self.view.bounds), segments.graph.feature
+        is_tethered = self.tethered(segments.links, segments.separators, self.view.is_fragment[polygon])
+        is_free = self.is_mutable[polygon] & lies_in_any(self.area, bounds) & ~is_tethered
+        present = present_colors(segments.graph, self.view.color, self.view.stitches.below, self.view.stitches.above)
+        pins = segments.pins.take(is_free[segments.pins.holder])
+        fixed = pins.applied_to(np.where(is_free, FREE, present).astype(np.int8))
+        return Split(replace(segments, pins=pins).with_fixed(fixed), bounds, present, is_free)
+
+    def patch(self, split: Split, joined: Joined, colors: Colors, *, slides: bool) -> Patch:
+        """With these colors of the joined segments, and without any bound."""
+        graph, label = joined.segments.graph, joined.label
+        still = graph.ends_of(graph.conflicting_contacts(colors))[label] | (not slides)
+        is_relieved = relieved_segments(graph, merged_colors(split.present, label), colors)[label]
+        relieved = split.bounds.take(is_relieved & ~self.view.is_fragment[split.polygon])
+        return replace(
+            Patch.none(),
+            name=self.view.name[self.is_mutable],
+            color=colors[joined.segments.of_feature][self.is_mutable],
+            stitches=self._stitches(split, colors[label], still).mapped(renumber(self.is_mutable)),
+            claims=replace(Claims.none(), relieved=relieved),
+        )
+
+    def _stitches(self, split: Split, colors: Colors, still: Mask) -> Stitches:
+        """Those well inside the area slide, but for those of the `still` segments."""
+        assembly = steps.assemble(self.scene, split.segments, colors)
+        is_well_inside = lies_in_any(self.area, assembly.pieces.stitches.placed().grown(self.settings.lengths.reach))
+        still = still | ~self.is_mutable[split.polygon]
+        pieces = steps.slide(self.scene, assembly, colors, self.settings, still=still, allowed=is_well_inside)
+        graph = split.segments.graph
+        below, above = graph.cuts.take(graph.stitches(colors))
+        return Stitches.of(pieces.stitches, self.view.polygons, colors[below], colors[above])
