@@ -18,6 +18,7 @@ from support import (
     with_units,
 )
 from trimask.analysis.report import summary
+from trimask.pipeline.tiles import passes
 
 ROWS = sample("rows") & region((0, -100, 12000, 11000))
 
@@ -87,3 +88,17 @@ def test_the_summary_has_no_infinite_median():
         False,
         True,
     )
+
+
+def test_in_tiles_no_step_is_taken_twice_and_workers_do_not_matter(monkeypatch):
+    options = {"dbu": 0.001, "rules": SAMPLES / "metal.rules", "tile_size": "7um", "bin_size": "2um"}
+    in_two = trimask.decompose(ROWS, workers=2, **options)
+    taken, sound = [], passes.solve_step
+
+    def noted(store, grid, settings, bins, step, seconds):
+        taken.append(store.branch + step.name)
+        sound(store, grid, settings, bins, step, seconds)
+
+    monkeypatch.setattr(passes, "solve_step", noted)
+    assert same(trimask.decompose(ROWS, workers=1, **options).masks, in_two.masks)
+    assert (len(set(taken)), "evening" in taken[-1]) == (len(taken), True)

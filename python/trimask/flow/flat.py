@@ -14,7 +14,6 @@ from ..runtime.progress import seconds_to_spend, stage
 from ..stitches.scene import Drawing
 from . import steps
 from .coloring import color_layer
-from .density_limit import meet_density_limit
 from .finishing import finish
 from .outcome import Outcome
 from .proof import prove
@@ -39,6 +38,8 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
             coloring = steps.polish(segments, coloring, settings, first=steps.POLISHING_ROUNDS, until=until)
     masks, notes = finish(scene, segments, coloring.colors, bins, settings), list(coloring.notes)
     if settings.density_limit is not None:
+        from .density_limit import meet_density_limit
+
         with stage("density", 0.9):
             masks = meet_density_limit(scene, masks, bins, settings, notes)
 

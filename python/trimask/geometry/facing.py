@@ -31,7 +31,7 @@ from ..runtime.progress import checkpoint
 from .boxes import Boxes
 from .edges import Corners, Edges, coinciding
 from .polygons import Polygons
-from .sweep import touching_boxes
+from .sweep import sweep
 from .wide import least_wide, wide_edges
 
 _SLACK = 1e-9
@@ -153,14 +153,18 @@ def find_facings(subject: Profile, target: Profile, rules: EdgeRules) -> Facings
 
 
 def _facings(own: Edges, other: Edges, rule: EdgeRule, number: int) -> Facings:
-    i, j = touching_boxes(_lanes(own, rule.spacing), other.bounds())
-    are_opposed = own.dx[i].astype(float) * other.dx[j] + own.dy[i].astype(float) * other.dy[j] < 0
-    a, b = own.take(i[are_opposed]), other.take(j[are_opposed])
-    from_a, from_b = _sight(a, b, rule.spacing), _sight(b, a, rule.spacing)
-    is_long_enough = np.maximum(from_a.shadow, from_b.shadow) >= rule.run + 0.5
-    gap = np.minimum(from_a.gap, from_b.gap)
-    found = Facings(a.alongside(b), b.alongside(a), gap, np.full(len(a), number))
-    return found.take(from_a.is_in_lane & from_b.is_in_lane & is_long_enough)
+    own_dx, own_dy, other_dx, other_dy = (run.astype(float) for run in (own.dx, own.dy, other.dx, other.dy))
+
+    def of_batch(i: Index, j: Index) -> Facings:
+        are_opposed = own_dx[i] * other_dx[j] + own_dy[i] * other_dy[j] < 0
+        a, b = own.take(i[are_opposed]), other.take(j[are_opposed])
+        from_a, from_b = _sight(a, b, rule.spacing), _sight(b, a, rule.spacing)
+        is_long_enough = np.maximum(from_a.shadow, from_b.shadow) >= rule.run + 0.5
+        faces = from_a.is_in_lane & from_b.is_in_lane & is_long_enough
+        a, b, gap = a.take(faces), b.take(faces), np.minimum(from_a.gap, from_b.gap)[faces]
+        return Facings(a.alongside(b), b.alongside(a), gap, np.full(len(a), number))
+
+    return Facings.join(list(sweep(_lanes(own, rule.spacing), other.bounds(), 1, of_batch)))
 
 
 def _lanes(edges: Edges, depth: int) -> Boxes:

@@ -35,7 +35,7 @@ from ...runtime.progress import current, out_of_time, seconds_to_spend
 from .blocs import Blocs
 from .bound import ChipBound, chip_bound
 from .drafts import Draft, draft_tile
-from .grid import EVENING, PHASES, REVISIT, TILE_PHASES, Grid, Step, Tile
+from .grid import EVENING, PHASES, REVISIT, TILE, TILE_PHASES, Grid, Step, Tile
 from .rail_plan import plan_rails
 from .runner import Runner, Task
 from .seeding import Seeds, seed_tile, waves
@@ -100,7 +100,7 @@ class Passes:
             else:
                 best = min(cheapest, turned, key=lambda colored: colored.standing(limit))
         self.grid = replace(self.grid, later_kinds=(*best.later_kinds, EVENING))
-        evened = replace(self._solved_and_counted(best.store, settings, prefix="evened-"), notes=best.notes)
+        evened = replace(self._solved_and_counted(best.store, settings, first_kind=EVENING), notes=best.notes)
         is_better = len(evened.conflicts) <= len(cheapest.conflicts) and evened.standing(limit) < best.standing(limit)
         return evened if is_better else best
 
@@ -156,9 +156,10 @@ class Passes:
         self._color_blocs(store, settings, anchors)
         return self._solved_and_counted(store, settings)
 
-    def _solved_and_counted(self, store: Store, settings: Settings, prefix: str = "") -> Colored:
-        """Steps that the store has already are not taken again."""
-        steps, kinds = self._solve(store, settings), [f"{prefix}masks", f"{prefix}counts"]
+    def _solved_and_counted(self, store: Store, settings: Settings, first_kind: int = TILE) -> Colored:
+        """The store has the steps of earlier kinds already, and keeps its earlier tally."""
+        prefix = "evened-" if first_kind == EVENING else ""
+        steps, kinds = self._solve(store, settings, first_kind), [f"{prefix}masks", f"{prefix}counts"]
         tasks = [self._task(store, tile, kinds, tally_tile, settings, self.bins, prefix) for tile in self.digests]
         self.runner.run("tally", (0.8, 0.92), tasks)
         tallies = [store.load(tile_name(kinds[1], tile), Tally) for tile in self.digests]
@@ -184,21 +185,20 @@ class Passes:
 
         def count_votes() -> None:
             votes = Votes.join([store.load(tile_name("votes", tile), Votes) for tile in voters])
-            seeds = Seeds.join(
-                [*(seeds_of(tile).among(blocs.member) for tile in voters), anchors]
-            )  # The last one counts.
+            # Of a seed and an anchor, the later one counts.
+            seeds = Seeds.join([*(seeds_of(tile).among(blocs.member) for tile in voters), anchors])
             store.save("rails", blocs.elect(votes, seeds.of(blocs.member), settings.masks))
 
         for task in runner.due([Task(count_votes, store, ("rails",))]):
             task.work()
         blocs.publish(store, store.load("rails", np.ndarray), 0, anchors, lambda tile, names: seeds_of(tile).of(names))
 
-    def _solve(self, store: Store, settings: Settings) -> list[Step]:
-        """Returns the steps that were taken."""
+    def _solve(self, store: Store, settings: Settings, first_kind: int) -> list[Step]:
+        """Returns all steps, with those that were taken before."""
         grid = self.grid
         taken = {step for tile in grid.drawn for step in grid.steps_changing(tile)}
         steps = sorted(taken, key=lambda step: (step.phase, step.row, step.column))
-        for phase in sorted({step.phase for step in steps}):
+        for phase in sorted({step.phase for step in steps if step.kind >= first_kind}):
             chosen, tasks = [step for step in steps if step.phase == phase], []
             seconds = _seconds_for_each(len(chosen), phases_left=max(EVENING * TILE_PHASES - phase, 1))
             for step in chosen:
