@@ -13,7 +13,11 @@ module Trimask
   def self.to_python(value, name = nil)
     case value
     when DRC::DRCLayer
-      return value.data if value.data.is_a?(RBA::EdgePairs) && TAKE_EDGE_PAIRS.include?(name)
+      if TAKE_EDGE_PAIRS.include?(name) && !value.data.is_a?(RBA::Region)
+        return value.data if value.data.is_a?(RBA::EdgePairs)
+
+        raise "trimask: #{name} takes polygons or edge pairs. Pass the result of a check like space, or polygons."
+      end
       raise "trimask works on polygon layers. Pass a layer from input or polygons." unless value.data.is_a?(RBA::Region)
       value.data
     when Array then value.map { |item| to_python(item) }

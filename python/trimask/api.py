@@ -49,7 +49,12 @@ def _shapes_one_by_one(name: str, shapes: Any) -> pya.Region | None:
     """An edge pair becomes the area between its edges, and a unit more, so that rounding cannot take it off them."""
     if isinstance(shapes, pya.EdgePairs):
         return shapes.polygons(1)
-    return None if shapes is None else _require_regions(name, [shapes])[0]
+    if shapes is not None and not isinstance(shapes, pya.Region):
+        raise TrimaskError(
+            f"{name} takes polygons or edge pairs, and not a layer's name. In a deck, pass a layer like input(2, 0); "
+            "in Python, a Region or EdgePairs."
+        )
+    return shapes
 
 
 def _require_given(options: Options, **regions: Any) -> None:

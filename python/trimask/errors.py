@@ -11,6 +11,10 @@ class TrimaskError(Exception):
     """Refused input. The message names the cause and the remedy."""
 
 
+class Contradiction(TrimaskError):
+    """Precolors that no masks can keep. A run that ends so has nothing to resume."""
+
+
 def is_out_of_memory(error: Exception) -> bool:
     if isinstance(error, TrimaskError):
         return False

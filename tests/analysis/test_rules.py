@@ -149,4 +149,22 @@ def test_an_explanation_rests_on_the_same_rules(tiles, tmp_path):
         "separator at (1.2, 0.025)",
         "gap of 170 nm at (0.085, 0.02) is 10 nm short of tip-to-tip",
         "gap of 140 nm at (0.77, 0.02) is 10 nm short of tip-to-side",
+        "same-mask shape at (0.7605, 0.2055)",
     ]
+
+
+def test_a_rule_that_is_given_twice_counts_both_times(tmp_path):
+    source = write(tmp_path / "in.gds", {(1, 0): region(RAIL, (0, 169, 301, 200))})
+    rows = "--wide=60nm:300nm:170nm", "--wide=200nm:300nm:500nm"
+    assert "1 conflict," in cli("check", source, "--mask-layers=1/0,7/0", "--distance=100nm", *rows).stdout
+
+
+def test_rules_without_effect_get_a_note():
+    rules = {"dbu": 0.001, "distance": "100nm", "tip_width": "40nm", "wide": "60nm:0:90nm"}
+    notes = [
+        "The wide row for 60 nm asks for no more than the distance, and has no effect.",
+        "tip-width has no effect without tip-to-side or tip-to-tip.",
+    ]
+    assert trimask.check([region(LINE), region()], **rules).report["notes"] == notes
+    report = trimask.decompose(region(LINE), same_mask=region(), **rules).report
+    assert report["notes"] == [*notes, "same-mask has no polygons, and so no effect."]

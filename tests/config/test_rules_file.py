@@ -57,6 +57,8 @@ def test_a_value_stays_text_and_survives_saving(name, tmp_path):
         ("stitches = true", "line 5: no-stitches is given in line 4 already"),
         ("wide = 1nm:2nm:90nm", "line 5: wide is given in line 3 already. Put all rows on one line"),
         ("overlap = 5nm + 5nm", r"line 5: overlap: '5nm \+ 5nm' is not a length"),
+        ("max-du = 0.5", "line 5: max-du is below 1"),
+        ("tip-to-tip = 90", "line 5: tip-to-tip is 90 um"),
         ("overlap =", "line 5: overlap has no value"),
         ("cell", "line 5: cell has no value"),
         ("overlap 10nm", "line 5: cannot read 'overlap 10nm'"),

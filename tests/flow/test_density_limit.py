@@ -11,6 +11,7 @@ from support import (
     layouts,
     marker_texts,
     marks,
+    polygon,
     process_rules,
     region,
     same,
@@ -102,3 +103,13 @@ def test_in_tiles_no_step_is_taken_twice_and_workers_do_not_matter(monkeypatch):
     monkeypatch.setattr(passes, "solve_step", noted)
     assert same(trimask.decompose(ROWS, workers=1, **options).masks, in_two.masks)
     assert (len(set(taken)), "evening" in taken[-1]) == (len(taken), True)
+
+
+@pytest.mark.parametrize("tiles", [{}, {"tile_size": "2.5um", "workers": 1}], ids=["flat", "tiles"])
+@pytest.mark.parametrize("size", ["1um", "3um"])
+def test_slanted_wires_count_in_the_bins_that_they_cross(size, tiles):
+    wires = [polygon((x, 0), (x + 4000, 4000), (x + 4060, 4000), (x + 60, 0)) for x in range(0, 4500, 150)]
+    rules = {"bin_size": size, "max_du": 1.3}
+    result = decomposed(region(*wires), "110nm", **rules, **tiles)
+    checked = trimask.check(result.masks, dbu=0.001, distance="110nm", **rules).report["density"]
+    assert result.report["density"] == {key: pytest.approx(value, rel=1e-3) for key, value in checked.items()}

@@ -65,7 +65,7 @@ def test_a_link_between_two_precolors_is_refused_with_both_sides_and_the_place(t
     }
     rules = "--layer=1/0", "--distance=120nm", "--precolor=2,7,3", "--same-mask=9/0"
     done = cli("decompose", write(tmp_path / "in.gds", layers), tmp_path / "out.gds", *rules, *tiles)
-    assert (done.returncode, [path.name for path in tmp_path.glob("out.gds")]) == (2, [])
+    assert (done.returncode, [path.name for path in tmp_path.glob("out.gds*")]) == (2, [])
     assert all(words in done.stderr for words in ("same-mask shape at (0.02, 0.01) um", "mask 1", "mask 3"))
 
 

@@ -69,6 +69,9 @@ class Bench:
     def separators_on(self, features: Index) -> Polygons:
         return self.drawing.separators.take(distinct(_attached(self._separator_on, features).v))
 
+    def links_on(self, features: Index) -> Polygons:
+        return self.drawing.links.take(distinct(_attached(self._link_on, features).v))
+
     def _lifts(self, feature: Index, sizes: Counts) -> Coords:
         """How far each set moves along y to be clear of the one before. It stays on the grid."""
         first, grid = offsets(sizes)[:-1], self.settings.lengths.grid

@@ -13,6 +13,7 @@ from ..config.options import Options
 from ..config.rules import EdgeRules, Lengths
 from ..config.settings import bin_size_and_step, density_limit, edge_rules, in_units, min_area
 from ..config.units import counted, show_length
+from ..config.validation import idle_rule_notes
 from ..errors import TrimaskError
 from ..geometry.strips import narrowest_width
 from ..graph.density import are_over
@@ -123,7 +124,7 @@ def check_masks(masks: Sequence[pya.Region], given: Given, dbu: float, options: 
         and lost.is_empty()
         and added.is_empty(),
         "density": density_figures(areas, limit),
-        "notes": [],
+        "notes": idle_rule_notes(options),
         "dbu": dbu,
     }
     result = CheckResult(
@@ -139,7 +140,9 @@ def check_masks(masks: Sequence[pya.Region], given: Given, dbu: float, options: 
         bins_over_limit=_markers(over),
     )
     markers = Markers("trimask check", cell)
-    _mark_conflicts(markers, conflicts, lengths, dbu, has_rules=bool(lengths.edge_rules or separators))
+    _mark_conflicts(
+        markers, conflicts, lengths, dbu, has_rules=bool(lengths.edge_rules or separators or _listed(given.links))
+    )
     _mark_faults(markers, result, lengths, dbu)
     markers.add_bins(bins, areas, limit, dbu)
     return Checked(result, markers.database)

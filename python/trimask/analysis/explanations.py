@@ -47,6 +47,8 @@ class Explanation:
     features: Polygons
     gaps: Violations
     """What keeps each pair of them off one mask."""
+    links: Boxes
+    """Around the same-mask shapes that touch them."""
     is_minimal: bool
     """Whether no feature can be dropped; the budget may end before that."""
 
@@ -151,6 +153,6 @@ def _shrink(bench: Bench, nearest: list[list[int]], budget: int) -> list[Explana
         numbers = np.array(sorted(members))
         features = bench.drawing.features.take(numbers)
         gaps = all_violations(features, bench.separators_on(numbers), bench.settings.lengths)
-        return Explanation(features, gaps, is_minimal)
+        return Explanation(features, gaps, bench.links_on(numbers).bounds(), is_minimal)
 
     return [explanation(members, k not in asked) if members else None for k, members in enumerate(found)]

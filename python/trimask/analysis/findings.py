@@ -41,6 +41,8 @@ def _explained(
     boxes = in_micrometers(gaps.boxes, dbu)
     for index in np.argsort(-gaps.spacing, kind="stable"):
         values += [_gap_text(gaps.rule[index], gaps.spacing[index], boxes[index].center(), lengths, dbu), boxes[index]]
+    for link in in_micrometers(explanation.links, dbu):
+        values += [f"same-mask shape at ({link.center().x:.10g}, {link.center().y:.10g})", link]
     near = sum(boxes, place).to_itype(dbu)
     return values + [
         stretch_near(to_polygon(features, k), near, STRETCH_MARGIN * lengths.reach).to_dtype(dbu)
@@ -50,7 +52,7 @@ def _explained(
 
 def marker_database(outcome: Outcome, explanations: Sequence[Explanation | None], cell: str) -> pya.ReportDatabase:
     dbu, lengths, conflicts = outcome.settings.dbu, outcome.settings.lengths, outcome.conflicts
-    has_rules = bool(lengths.edge_rules) or outcome.has_separators
+    has_rules = bool(lengths.edge_rules) or outcome.has_marks
     places = in_micrometers(conflicts.boxes, dbu)
 
     def described(index: int) -> list[Any]:

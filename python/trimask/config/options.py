@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
@@ -28,10 +29,15 @@ class Options(Fields):
             name = _name_of(key, allowed)
             if value is not None:
                 values[name] = _parsed(key, name, value)
-        if "rules" in values:
-            values = {**{name: rule.value for name, rule in read_rules(values["rules"]).items()}, **values}
-        options = cls(**values)
-        validate(options)
+        in_file = read_rules(values["rules"]) if "rules" in values else {}
+        in_file = {name: rule for name, rule in in_file.items() if name not in values}
+        options = cls(**values, **{name: rule.value for name, rule in in_file.items()})
+        try:
+            validate(options)
+        except TrimaskError as error:
+            subject = re.findall(r"[\w-]+", str(error))[:4]  # Each message begins with the option that it is about.
+            places = [rule.place for name, rule in in_file.items() if spelled(name) in subject]
+            raise TrimaskError(": ".join([*places[:1], str(error)])) from None
         return options
 
     @property

@@ -111,6 +111,10 @@ def number(value: Any) -> float:
     return float(_quantity(value, {"": 1}, "is not a number. Write it like 0.1."))
 
 
+def ratio(value: Any) -> float:
+    return float(_quantity(value, {"": 1}, "is not a ratio. Write it like 1.5."))
+
+
 def whole(value: Any) -> int:
     if not re.fullmatch(r"\d{1,6}", _plain(value)):
         raise ValueError("is not a whole number. Write it like 3.")

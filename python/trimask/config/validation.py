@@ -12,7 +12,8 @@ from .units import spelled
 
 TIP_RULES = ("tip_width", "tip_to_side", "tip_to_tip")
 MAX_DISTANCES = 200
-"""The longest that a process rule may be."""
+MAX_RUN = 1000
+"""The longest that a process rule may be, and a wide row's run, in distances."""
 _IN_WORDS = {2: "two", 3: "three", 4: "four"}
 
 
@@ -59,6 +60,9 @@ def _validate_process_rules(options: Fields) -> None:
         raise TrimaskError("max-du is below 1, but equal masks have a DU of 1. Give a ratio like 1.5.")
     if options.max_du is not None and options.no_balance:
         raise TrimaskError("max-du asks for balanced density, and no-balance forbids it. Leave one of them out.")
+    for name in ("separators", "same_mask"):
+        for layer in set(getattr(options, name)).intersection(options.layer):
+            raise TrimaskError(f"The layer {layer} is given as layer and as {spelled(name)}. Give each its own layer.")
     for layer in options.separators:
         if layer in options.same_mask:
             raise TrimaskError(
@@ -77,6 +81,12 @@ def _refuse_slips(options: Fields) -> None:
                 f"{name} is {units.show_length(length)}, which is over {MAX_DISTANCES} times the distance of "
                 f"{units.show_length(options.distance)}. A bare number is in micrometers: did you mean "
                 f"{float(length):g}nm?"
+            )
+    for row in options.wide:
+        if row.run > MAX_RUN * options.distance:
+            raise TrimaskError(
+                f"A run in wide is {units.show_length(row.run)}, which is over {MAX_RUN:,} times the distance. A bare "
+                f"number is in micrometers: did you mean {float(row.run):g}nm?"
             )
     if options.min_area and options.min_area > (MAX_DISTANCES // 2 * options.distance) ** 2:
         raise TrimaskError(
@@ -98,3 +108,17 @@ def _validate_tile_size(options: Fields, size: Fraction) -> None:
     cause, least = max(least_by_cause.items(), key=lambda item: item[1])
     if size < least:
         raise TrimaskError(f"tile-size is less than {cause}. Use at least {units.show_length(least)}.")
+
+
+def idle_rule_notes(options: Fields) -> list[str]:
+    """For the report: the rules that are sound, but cannot have an effect."""
+    spacings = [(spelled(name), getattr(options, name)) for name in ("tip_to_side", "tip_to_tip")]
+    spacings += [(f"The wide row for {units.show_length(row.width)}", row.spacing) for row in options.wide]
+    notes = [
+        f"{name} asks for no more than the distance, and has no effect."
+        for name, spacing in spacings
+        if spacing is not None and spacing <= options.distance
+    ]
+    if options.tip_width and not (options.tip_to_side or options.tip_to_tip):
+        notes.append("tip-width has no effect without tip-to-side or tip-to-tip.")
+    return notes

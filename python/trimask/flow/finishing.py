@@ -39,15 +39,17 @@ def finish(
     with stage("balance", 0.85):
         assembly = steps.assemble(scene, segments, colors)
         pieces, piece = assembly
-        measured = bins.measure(pieces.boxes(scene.boxes))
+        # Without a limit to meet, the rectangles of slanted pieces are near enough for balance.
+        is_rough = scene.has_slanted and settings.density_limit is None
+        measured = bins.measure(pieces.boxes(scene.boxes)) if is_rough else steps.measure_areas(scene, pieces, bins)
         if not as_is:
             colors = steps.balance(graph, colors, piece, lambda: measured.density, settings)
     with stage("stitches", 0.88):
         in_conflict = graph.ends_of(graph.conflicting_contacts(colors, piece))
         if not as_is:  # Moving a stitch of a piece in conflict could change the count, which the bound is for.
             pieces = steps.slide(scene, assembly, colors, settings, still=in_conflict)
-        if pieces is not assembly.pieces:
-            measured = bins.measure(pieces.boxes(scene.boxes))
+        if is_rough or pieces is not assembly.pieces:
+            measured = steps.measure_areas(scene, pieces, bins)
     with stage("markers", 0.9):
         piece_colors, suspects = merged_colors(colors, piece), marked(len(pieces), piece[in_conflict])
         conflicts = steps.measure_conflicts(scene.drawing, pieces, piece_colors, suspects, settings)

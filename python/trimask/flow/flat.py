@@ -54,7 +54,7 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
         conflicts_bound=int(coloring.bounds.conflicts.sum()),
         bins=bins.boxes(masks.bins),
         areas=masks.areas,
-        has_separators=bool(len(drawing.separators)),
+        has_marks=bool(len(drawing.separators) or len(drawing.links)),
         notes=notes,
         surroundings=lambda _: drawing,
     )

@@ -65,7 +65,8 @@ class Outcome:
     """Those that hold anything."""
     areas: Reals
     """By bin and mask."""
-    has_separators: bool
+    has_marks: bool
+    """Whether there are separators or links."""
     notes: list[str]
     surroundings: Callable[[Boxes], Drawing]
     """What is drawn, at least near these places."""

@@ -35,7 +35,7 @@ from ..config.rules import Rules
 from ..config.settings import Settings
 from ..config.units import show_length
 from ..errors import OutOfTime, TrimaskError
-from ..geometry.bins import Bins
+from ..geometry.bins import Bins, Measured
 from ..geometry.boxes import Boxes
 from ..geometry.neighbors import Crowded
 from ..geometry.sweep import close_boxes
@@ -206,6 +206,13 @@ def slide(
     return slide_stitches(scene, pieces, merged_colors(colors, piece), is_movable, settings.lengths)
 
 
+def measure_areas(scene: Scene, pieces: Pieces, bins: Bins) -> Measured:
+    """The pieces' rectangles are quicker, and will do where no edge is slanted."""
+    if scene.has_slanted:
+        return bins.measure_exactly(pieces.polygons(np.ones(len(pieces), bool)))
+    return bins.measure(pieces.boxes(scene.boxes))
+
+
 def offer_for_evening(scene: Scene, chosen: Mask, uneven: Boxes, settings: Settings) -> Candidates:
     """Candidates in the `uneven` bins: those of the valleys, and more between them where wires are long."""
     lengths = settings.lengths
@@ -220,7 +227,9 @@ def even_out(scene: Scene, segments: Segments, colors: Colors, bins: Bins, setti
     """For segments whose cuts do not clash."""
     assert settings.density_limit is not None
     graph, parts = segments.graph, segments.parts
-    whole, keys = bins.measure(segments.boxes(scene))
+    polygons, segment = segments.polygons(scene)
+    of_polygons, keys = bins.measure_exactly(polygons)
+    whole = of_polygons.mapped(segment)
     shared = bins.measure_in(keys, parts.overlaps.owned_by(segments.of_part[parts.below]))
     at_cuts = bins.measure_in(keys, segments.cuts.placed().owned_by(np.arange(len(segments.cuts))))
     areas = evening.Areas(whole.less(shared).mapped(np.arange(len(graph))), at_cuts)

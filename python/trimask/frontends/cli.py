@@ -24,6 +24,15 @@ class _Parser(argparse.ArgumentParser):
         raise TrimaskError(f"{message[0].upper()}{message[1:]}. See: {self.prog} --help")
 
 
+_ADDING_UP = ("wide", "separators", "same_mask")
+"""Where these are given twice, both count: a rule that is dropped would go unnoticed."""
+
+
+class _AddUp(argparse.Action):
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, ",".join(filter(None, (getattr(namespace, self.dest), value))) or value)
+
+
 class _ProgressBar:
     """Appears on a terminal once a run has taken a second."""
 
@@ -47,6 +56,8 @@ def _add_options(parser: argparse.ArgumentParser, names: Sequence[str], helps: d
     for name in names:
         value, text = describe(name)
         kind: dict[str, Any] = {"metavar": value} if value else {"action": "store_true", "default": None}
+        if name in _ADDING_UP:
+            kind["action"] = _AddUp
         parser.add_argument(f"--{spelled(name)}", help=helps.get(name, text), **kind)
 
 

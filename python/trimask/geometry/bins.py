@@ -15,13 +15,17 @@ import numpy as np
 
 from ..errors import TrimaskError
 from ..graph.density import Density
-from ..runtime.arrays import Coords, Counts, Index, Keys, renumber, spread
+from ..runtime.arrays import Coords, Counts, Index, Keys, marked, renumber, spread
 from ..runtime.pairs import pack, unpack
 from ..runtime.sorting import classes
 from .boxes import Boxes
+from .polygons import Polygons
+from .trapezoids import Trapezoids
 
 MAX_ENTRIES = 100_000_000
 """Pairs of box and bin. More would take many gigabytes, and come from a slip in the options."""
+ROUNDING = 1e-4
+"""Of a square database unit. Less is no area."""
 SPARSE = 4
 """With more bins than this for each entry, numbering the bins by a table takes longer than by a sort."""
 
@@ -67,6 +71,21 @@ class Bins:
         area = self._length_within(x0[box], x1[box], column) * height[of_slice].astype(float)
         number, example = _numbered(row, column)
         return Measured(Density(boxes.owner[box], number, area, len(example)), pack(row[example], column[example]))
+
+    def measure_exactly(self, polygons: Polygons, limits: Boxes | None = None) -> Measured:
+        """Slower, but right for slanted polygons too. Each counts only within its box of `limits`."""
+        trapezoids = Trapezoids.of(polygons)
+        bounds = trapezoids.bounds()
+        if limits is not None:
+            bounds = bounds.clipped(limits.take(bounds.owner))
+        rough, keys = self.measure(bounds.owned_by(np.arange(len(bounds))))
+        area = trapezoids.take(rough.vertex).area_in(
+            bounds.take(rough.vertex).clipped(self.boxes(keys).take(rough.bin))
+        )
+        entry = np.flatnonzero(area > ROUNDING)
+        is_used = marked(len(keys), rough.bin[entry])
+        owner, number = bounds.owner[rough.vertex[entry]], renumber(is_used)[rough.bin[entry]]
+        return Measured(Density(owner, number, area[entry], int(is_used.sum())), keys[is_used])
 
     def measure_in(self, keys: Keys, boxes: Boxes) -> Density:
         """With the bins numbered as in an earlier measurement, which gave these keys and covered the boxes."""

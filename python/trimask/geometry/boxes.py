@@ -78,6 +78,12 @@ class Boxes:
     def grown(self, margin: int) -> Boxes:
         return Boxes(self.x0 - margin, self.y0 - margin, self.x1 + margin, self.y1 + margin, self.owner)
 
+    def clipped(self, limits: Boxes) -> Boxes:
+        """Box by box, pressed into the other one."""
+        x0, x1 = (np.clip(x, limits.x0, limits.x1) for x in (self.x0, self.x1))
+        y0, y1 = (np.clip(y, limits.y0, limits.y1) for y in (self.y0, self.y1))
+        return Boxes(x0, y0, x1, y1, self.owner)
+
     def gap_x(self, other: Boxes) -> Coords:
         """Box by box, the space between the two along x; 0 where their ranges meet."""
         gap: Coords = np.maximum(np.maximum(other.x0 - self.x1, self.x0 - other.x1), 0)

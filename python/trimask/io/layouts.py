@@ -156,3 +156,12 @@ def clear_layer(cell: pya.Cell, index: int) -> None:
     """Empty the layer in and below the cell."""
     for each in (cell.cell_index(), *cell.called_cells()):
         cell.layout().cell(each).clear(index)
+
+
+def empty_mark_notes(cell: pya.Cell, separators: Sequence[int], links: Sequence[int]) -> list[str]:
+    """A note for each of the two options that is given, and has nothing but texts."""
+    notes = []
+    for name, layers in (("separators", separators), ("same-mask", links)):
+        if layers and pya.Region(pya.RecursiveShapeIterator(cell.layout(), cell, list(layers))).is_empty():
+            notes.append(f"{name} has no polygons, and so no effect.")
+    return notes

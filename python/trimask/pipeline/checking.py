@@ -13,7 +13,15 @@ from ..analysis.check import Checked, CheckResult, Given, check_masks
 from ..config.options import Options
 from ..errors import TrimaskError
 from ..io.files import Drafts, drafts
-from ..io.layouts import absent_cell_notes, find_cell, find_layer, layer_index, layers_per_mask, output_layers
+from ..io.layouts import (
+    absent_cell_notes,
+    empty_mark_notes,
+    find_cell,
+    find_layer,
+    layer_index,
+    layers_per_mask,
+    output_layers,
+)
 from ..io.markers import save_markers
 from ..io.names import name_of
 from ..io.reading import InputFile
@@ -49,7 +57,7 @@ def check_cell(cell: pya.Cell, options: Options, files: Drafts, notes: Sequence[
     require_none_skipped(cell, [*original, *all_masks])
     regions = [merged_region(cell, mask) for mask in masks]
     checked = check_masks(regions, _given(cell, original, separators, links), layout.dbu, options, name_of(cell))
-    checked.result.report["notes"] += [*absent_cell_notes(cell), *notes]
+    checked.result.report["notes"] += [*absent_cell_notes(cell), *empty_mark_notes(cell, separators, links), *notes]
     _save(files, options, checked)
     return checked
 

@@ -14,12 +14,13 @@ import pya
 from ..analysis.report import build_report
 from ..config.options import Options
 from ..config.settings import resolve, worker_count
+from ..config.validation import idle_rule_notes
 from ..errors import OUT_OF_MEMORY, TrimaskError, is_out_of_memory
 from ..flow.flat import decompose_features
 from ..flow.outcome import Outcome
 from ..geometry.strips import narrowest_width
 from ..io.files import Drafts, drafts, reason, size_limit_as_error
-from ..io.layouts import absent_cell_notes, find_cell, occupied, output_layers, require_room
+from ..io.layouts import absent_cell_notes, empty_mark_notes, find_cell, occupied, output_layers, require_room
 from ..io.names import name_of
 from ..io.reading import InputFile
 from ..io.source import Intake, Source, require_flat, require_none_skipped
@@ -72,6 +73,7 @@ def decomposed(
         else:
             outcome = _decomposed_flat(source, options, read)
         outcome.notes.extend(absent_cell_notes(source.cell))
+        outcome.notes.extend(idle_rule_notes(options) + empty_mark_notes(source.cell, source.separators, source.links))
         if out_of_time():
             outcome.notes.append("The time limit was reached; this is the best result up to then.")
         yield outcome

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import TrimaskError
+from ..errors import Contradiction, TrimaskError
 from ..geometry.polygons import Polygons
 from ..geometry.touching import touching
 from ..graph.model import Graph
@@ -105,8 +105,9 @@ def verify_links(links: Touches, pins: Pins, graph: Graph, colors: Colors, dbu: 
     raise broken_link(links.place(links.shape[broken[0]], dbu), sides[0], sides[1], remedy)
 
 
-def broken_link(place: str, one_side: str, other_side: str, remedy: str) -> TrimaskError:
-    return TrimaskError(
-        f"The same-mask shape at {place} joins a precolor for {one_side} and a precolor for {other_side}, with no "
-        f"room for a stitch between them. Remove that shape, or change one of the precolors.{remedy}"
+def broken_link(place: str, one_side: str, other_side: str, remedy: str) -> Contradiction:
+    return Contradiction(
+        f"The same-mask shape at {place}, alone or with others, joins a precolor for {one_side} and a precolor for "
+        f"{other_side}, and no stitch can part them. Remove that shape, change a precolor, or make room for a stitch, "
+        f"which no-stitches, keep-out, overlap, min-piece, min-area and tip-width all limit.{remedy}"
     )

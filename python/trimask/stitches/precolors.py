@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import TrimaskError
+from ..errors import Contradiction
 from ..geometry.boxes import Boxes
 from ..geometry.points import covers, inner_points, locate
 from ..geometry.polygons import Polygons
@@ -83,7 +83,7 @@ class Pins:
         """Raise for the first of these pins, if there is any."""
         if len(self.shape):
             place = self.precolors.place(self.shape[0], dbu)
-            raise TrimaskError(
+            raise Contradiction(
                 f"The feature at {place} touches two precolors, and there is no room for a stitch "
                 "between them. Leave a straight stretch of wire between the precolored shapes, allow stitches there, "
                 f"or lower overlap and min-piece.{remedy}"

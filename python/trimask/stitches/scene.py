@@ -105,6 +105,10 @@ class Scene:
     def features(self) -> Polygons:
         return self.drawing.features
 
+    @property
+    def has_slanted(self) -> bool:
+        return bool(len(self.shapes.lines))
+
     def around(self, chosen: Mask) -> Outlines:
         """The outlines of the chosen features and of their neighbors."""
         return self.shapes.of_owners(self.graph.grown(chosen))

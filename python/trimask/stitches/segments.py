@@ -22,6 +22,7 @@ from ..geometry.boxes import Boxes
 from ..geometry.edges import Edges
 from ..geometry.neighbors import close_pairs
 from ..geometry.outlines import outlines
+from ..geometry.polygons import Polygons
 from ..geometry.strips import rectangles
 from ..geometry.sweep import touching_boxes
 from ..graph.model import Graph, merged_colors, uncolored
@@ -110,6 +111,12 @@ class Segments:
     def is_whole(self) -> Mask:
         """For each feature, whether it has no cut."""
         return ~marked(len(self.of_feature), self.parts.feature)
+
+    def polygons(self, scene: Scene) -> tuple[Polygons, Index]:
+        """Those that make up the segments, and the segment of each."""
+        is_whole = self.is_whole()
+        polygons = Polygons.join([scene.features.select(is_whole), self.parts.polygons])
+        return polygons, np.append(self.of_feature[is_whole], self.of_part)
 
     def boxes(self, scene: Scene) -> Boxes:
         """The rectangles of the segments."""

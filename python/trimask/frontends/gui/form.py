@@ -175,7 +175,7 @@ class Form:
             elif isinstance(field, pya.QCheckBox):
                 field.checked = bool(value)
             else:
-                field.text = value
+                field.text, field.cursorPosition = value, 0
         self._live = True
         self._changed()
 

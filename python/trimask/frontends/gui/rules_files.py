@@ -21,7 +21,7 @@ def load_rules(present: Mapping[str, str]) -> dict[str, str] | None:
     if not path:
         return None
     kept = {name: value for name, value in present.items() if name in (*_OF_THIS_RUN, "layer", "distance")}
-    return {**kept, **{name: rule.text for name, rule in read_rules(path).items()}}
+    return {**kept, **{name: rule.text for name, rule in read_rules(path).items() if name not in _OF_THIS_RUN}}
 
 
 def save_rules(values: Mapping[str, str]) -> None:

@@ -11,6 +11,7 @@ from typing import Callable
 
 import numpy as np
 
+from ...config.settings import Settings
 from ...errors import OutOfTime
 from ...graph.components import components
 from ...graph.model import FREE, uncolored
@@ -27,7 +28,7 @@ from .store import Store
 from .survey import Digest
 from .tethers import Tethers
 from .view import NO_BLOC, Roster, roster_name
-from .votes import Votes
+from .votes import Votes, votes_by_price
 
 SeedLookup = Callable[[Tile, Index], Colors]
 """Gives the seeds for some names of a tile."""
@@ -79,13 +80,19 @@ class Blocs:
             color[bloc != NO_BLOC] = colors[bloc[bloc != NO_BLOC]]
             store.save(roster_name(tile, phase), Roster(long.first_name(tile), *fragments, bloc, anchor, color))
 
-    def elect(self, votes: Votes, seeds: Colors, masks: int) -> Colors:
-        """A bloc with a precolor keeps that, and else a seed. `seeds` runs over the members."""
-        fixed = np.where(self.precolor == FREE, self._any_of(self._of_member, seeds), self.precolor)
+    def elect(self, votes: Votes, seeds: Seeds, anchors: Seeds, settings: Settings) -> Colors:
+        """A bloc keeps its precolor, or else its anchor, or else its seed. Only votes by price outweigh a seed."""
+
+        def or_else(fixed: Colors, wishes: Seeds) -> Colors:
+            return np.where(fixed == FREE, self._any_of(self._of_member, wishes.of(self.member)), fixed)
+
+        bound = or_else(self.precolor, anchors)
+        seeded = or_else(bound, seeds)
         votes = Votes.join([votes, Votes.against(self._separated)])
         are_two = votes.u != votes.v
         pairs, weight = Pairs(votes.u, votes.v).take(are_two), votes.weight[are_two]
-        colors = best_responses(fixed, pairs, weight, masks)
+        colors = best_responses(seeded, pairs, weight, settings.masks)
         with suppress(OutOfTime):
-            colors = descend(Terms.pairs(pairs, weight), fixed, colors, masks)
+            for fixed in (seeded, bound) if votes_by_price(settings) else (seeded,):
+                colors = descend(Terms.pairs(pairs, weight), fixed, colors, settings.masks)
         return colors

@@ -16,7 +16,7 @@ from ...config.options import Options
 from ...config.rules import Lengths
 from ...config.settings import Settings, resolve, worker_count
 from ...config.units import to_units
-from ...errors import TrimaskError
+from ...errors import Contradiction, TrimaskError
 from ...flow.outcome import Outcome, marker_polygons
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
@@ -162,7 +162,7 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
         conflicts_bound=colored.bound.conflicts,
         bins=bins.boxes(keys),
         areas=areas,
-        has_separators=grid.has_separators,
+        has_marks=bool(source.separators or source.links),
         notes=sorted(colored.notes | {SLANTED_NOTE} if has_long_slanted else colored.notes),
         surroundings=surroundings,
     )
@@ -185,8 +185,8 @@ def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
             store.save(STARTED, 1)
             with open_executor(options.scheduler, min(worker_count(options), grid.columns * grid.rows)) as executor:
                 outcome = _run(source, options, grid, given, Runner(store, executor))
-        except (TrimaskError, OSError):
-            if not resumed and not folder.has_any("tile-"):
+        except (TrimaskError, OSError) as error:
+            if isinstance(error, Contradiction) or not (resumed or folder.has_any("tile-")):
                 folder.clear()
             raise
         if resumed:

@@ -26,7 +26,7 @@ def even_out_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, step
     work = Workspace(store, grid, settings, step, for_bins=(grid.size - 2 * grid.halo) // 2)
     view, scene = work.view, work.scene
     pieces, colors = view.pieces()
-    density, keys = bins.measure(pieces.boxes(scene.boxes))
+    density, keys = steps.measure_areas(scene, pieces, bins)
     places = bins.boxes(keys)
     is_known = lies_in_any(work.seen, places)
     uneven = places.take(are_over(density.by_mask(colors, settings.masks), settings.density_limit) & is_known)

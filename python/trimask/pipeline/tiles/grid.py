@@ -46,9 +46,7 @@ class Box:
         return np.asarray((boxes.x1 >= self.x0) & (boxes.y1 >= self.y0) & (boxes.x0 <= self.x1) & (boxes.y0 <= self.y1))
 
     def clip(self, boxes: Boxes) -> Boxes:
-        x0, x1 = (np.clip(x, self.x0, self.x1) for x in (boxes.x0, boxes.x1))
-        y0, y1 = (np.clip(y, self.y0, self.y1) for y in (boxes.y0, boxes.y1))
-        return Boxes(x0, y0, x1, y1, boxes.owner)
+        return boxes.clipped(Boxes.of((self.x0, self.y0, self.x1, self.y1)))
 
     def corners(self) -> list[int]:
         """Within KLayout's range of coordinates."""

@@ -185,9 +185,8 @@ class Passes:
 
         def count_votes() -> None:
             votes = Votes.join([store.load(tile_name("votes", tile), Votes) for tile in voters])
-            # Of a seed and an anchor, the later one counts.
-            seeds = Seeds.join([*(seeds_of(tile).among(blocs.member) for tile in voters), anchors])
-            store.save("rails", blocs.elect(votes, seeds.of(blocs.member), settings.masks))
+            seeds = Seeds.join([seeds_of(tile).among(blocs.member) for tile in voters])
+            store.save("rails", blocs.elect(votes, seeds, anchors, settings))
 
         for task in runner.due([Task(count_votes, store, ("rails",))]):
             task.work()

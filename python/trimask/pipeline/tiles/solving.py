@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...config.settings import Settings
-from ...errors import TrimaskError
+from ...errors import Contradiction
 from ...flow import steps
 from ...flow.bounds import Bounds
 from ...flow.proof import prove
@@ -47,7 +47,7 @@ def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: S
         solver = _Solver(work, bins, until, has_seeds=not grid.seeded.isdisjoint(step.tiles()))
         patch = solver.solve(boldly=True) or solver.solve(boldly=False)
         if patch is None and not step.is_repair:
-            raise TrimaskError(
+            raise Contradiction(
                 "A long feature has two precolors with no room for a stitch between them." + PRECOLOR_REMEDY
             )
     store.save(step.name, patch or Patch.none())

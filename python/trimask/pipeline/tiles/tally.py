@@ -94,6 +94,8 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
     may_overhang = is_fragment[own.owner]
     own = Boxes.join([own.take(~may_overhang), box.clip(own.take(may_overhang))])
     density, keys = bins.measure(own)
+    if polygons.slanted().any():
+        density, keys = bins.measure_exactly(polygons, _shares(polygons.bounds(), is_home, is_fragment, box))
     tally = Tally(
         close=Conflicts(found.relabelled(name), colors[found.u], is_pinned[found.u] & is_pinned[found.v]),
         separators=Tethers.of(tethered, name, colors),
@@ -108,13 +110,23 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
     store.save(tile_name(f"{prefix}counts", tile), tally)
 
 
+def _shares(bounds: Boxes, is_home: Mask, is_fragment: Mask, box: Box) -> Boxes:
+    """For each piece, the box in which its area counts for this tile."""
+    x0, y0, x1, y1 = (
+        np.where(is_fragment, part, whole) for part, whole in zip(box.clip(bounds).sides(), bounds.sides())
+    )
+    return Boxes(x0, y0, x1, np.where(is_home, y1, y0), bounds.owner)
+
+
 def _verify_precolors(pins: Pins, links: Touches, polygon: Index, colors: Colors, dbu: float) -> None:
     """A piece that a link held on another mask than its precolor's shows only here."""
     overruled = pins.take(colors[pins.holder] != pins.precolors.color[pins.shape])
     for shape, piece in zip(overruled.shape[:1], overruled.holder):
         for link in links.shape[polygon[links.touched] == polygon[piece]][:1]:
             one_side = f"mask {pins.precolors.color[shape] + 1} at {pins.precolors.place(shape, dbu)}"
-            raise broken_link(links.place(link, dbu), one_side, f"mask {colors[piece] + 1}", PRECOLOR_REMEDY)
+            raise broken_link(
+                links.place(link, dbu), one_side, f"mask {colors[piece] + 1} in another tile", PRECOLOR_REMEDY
+            )
     overruled.refuse(dbu, PRECOLOR_REMEDY)
 
 

@@ -62,6 +62,10 @@ class Votes:
         return Votes(*(np.concatenate(column) for column in columns))
 
 
+def votes_by_price(settings: Settings) -> bool:
+    return bool(settings.lengths.edge_rules)
+
+
 def vote(store: Store, grid: Grid, settings: Settings, bins: Bins, tile: Tile) -> None:
     """Saves the tile's votes."""
     settings, box = replace(settings, method=DEFAULT_METHOD, is_thorough=False), grid.box(tile)
@@ -70,7 +74,7 @@ def vote(store: Store, grid: Grid, settings: Settings, bins: Bins, tile: Tile) -
     contacts = steps.find_neighbors(members.drawing, settings).graph.contacts
     votes = [Votes.against(distinct_pairs(*contacts.mapped(members.bloc)))]
     if members.is_home.sum() > 1 and not out_of_time():
-        if settings.lengths.edge_rules:
+        if votes_by_price(settings):
             around = load_view(store, grid, home_first(tile), [box.grown(2 * grid.halo)], VOTE)
             votes.append(_prices(around, bins, settings))
         else:
