@@ -1,4 +1,4 @@
-"""The steps from features to masks, each with what it gives. `flat.py` and `coloring.py` show them in order.
+"""The steps from features to masks, each with what it gives. `coloring.py` and `finishing.py` show them in order.
 
      1  find_neighbors       Scene        the features that are too close to each other
      2  for_draft            Settings     for a first coloring without stitches, by steps 5 to 7

@@ -59,7 +59,7 @@ class Trapezoids(NamedTuple):
 
 
 def _x_at(edges: Edges, y: Coords) -> Reals:
-    x: Reals = edges.x0 + edges.dx * ((y - edges.y0) / edges.dy)
+    x: Reals = edges.x0 + edges.dx.astype(float) * ((y - edges.y0) / edges.dy)
     return x
 
 
@@ -67,4 +67,6 @@ def _mean_above_zero(first: Reals, last: Reals) -> Reals:
     """The mean of max(x, 0), where x runs evenly from the first value to the last."""
     low, high = np.minimum(first, last), np.maximum(first, last)
     crosses = (low < 0) & (high > 0)
-    return np.where(crosses, high * high / np.where(crosses, 2 * (high - low), 1), np.maximum((low + high) / 2, 0))
+    of_triangle = high * high / np.where(crosses, 2 * (high - low), 1)
+    mean: Reals = np.where(crosses, of_triangle, np.maximum((low + high) / 2, 0))
+    return mean
