@@ -79,9 +79,13 @@ def wide_rows(value: Any) -> tuple[WideRow, ...]:
     >>> wide_rows("40nm:240nm:76nm") == wide_rows([(0.04, "240nm", 0.076)]) == wide_rows([0.04, 0.24, 0.076])
     True
     """
-    rows = value if isinstance(value, (list, tuple)) else re.split("[,;]", str(value).strip().rstrip(",;"))
-    is_one_row = bool(rows) and not any([isinstance(row, (list, tuple)) or ":" in str(row) for row in rows])
-    return tuple([_wide_row(row) for row in ([rows] if is_one_row and rows is value else rows)])
+    if not isinstance(value, (list, tuple)):
+        rows = re.split("[,;]", str(value).strip().rstrip(",;"))
+    elif value and not any([isinstance(row, (list, tuple)) or ":" in str(row) for row in value]):
+        return (_wide_row(value),)
+    else:
+        rows = list(value)
+    return tuple([_wide_row(row) for row in rows])
 
 
 def _wide_row(row: Any) -> WideRow:

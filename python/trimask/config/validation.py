@@ -61,8 +61,11 @@ def _validate_process_rules(options: Fields) -> None:
     if options.max_du is not None and options.no_balance:
         raise TrimaskError("max-du asks for balanced density, and no-balance forbids it. Leave one of them out.")
     for name in ("separators", "same_mask"):
-        for layer in set(getattr(options, name)).intersection(options.layer):
-            raise TrimaskError(f"The layer {layer} is given as layer and as {spelled(name)}. Give each its own layer.")
+        for layer in getattr(options, name):
+            if layer in options.layer:
+                raise TrimaskError(
+                    f"The layer {layer} is given as layer and as {spelled(name)}. Give each its own layer."
+                )
     for layer in options.separators:
         if layer in options.same_mask:
             raise TrimaskError(

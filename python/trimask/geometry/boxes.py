@@ -7,19 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..runtime.arrays import Array, Coords, Index, Mask
+from ..runtime.arrays import Coords, Mask
+from .point_pairs import PointPairs
 
 
 @dataclass(frozen=True)
-class Boxes:
-    """In database units. A box includes its edges, and may be a line or a point."""
-
-    x0: Coords
-    y0: Coords
-    x1: Coords
-    y1: Coords
-    owner: Index
-    """What each box is a part of: a polygon, a segment or a piece."""
+class Boxes(PointPairs):
+    """A box includes its edges, and may be a line or a point."""
 
     @classmethod
     def of(cls, *corners: tuple[int, int, int, int]) -> Boxes:
@@ -37,9 +31,6 @@ class Boxes:
             return Boxes.none()
         return Boxes(*(np.concatenate(column) for column in zip(*(part.columns() for part in parts))))
 
-    def __len__(self) -> int:
-        return len(self.owner)
-
     @property
     def width(self) -> Coords:
         return self.x1 - self.x0
@@ -50,24 +41,6 @@ class Boxes:
 
     def sides(self) -> tuple[Coords, Coords, Coords, Coords]:
         return self.x0, self.y0, self.x1, self.y1
-
-    def columns(self) -> tuple[Array, ...]:
-        return *self.sides(), self.owner
-
-    def corners(self) -> list[tuple[int, ...]]:
-        """The inverse of `of`."""
-        return list(zip(*(side.tolist() for side in self.sides())))
-
-    def take(self, index: Index | Mask | slice) -> Boxes:
-        return Boxes(*(column[index] for column in self.columns()))
-
-    def owned_by(self, owner: Index) -> Boxes:
-        """With a new owner for each box."""
-        return Boxes(*self.sides(), owner)
-
-    def relabelled(self, label: Index) -> Boxes:
-        """With a new number for each owner."""
-        return self.owned_by(label[self.owner])
 
     def transposed(self, where: Mask | bool = True) -> Boxes:
         """With x and y exchanged, in all boxes or in some."""

@@ -19,9 +19,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Array, Coords, Counts, Index, Mask, Reals, inverse, nothing, run_sums
+from ..runtime.arrays import Coords, Counts, Mask, Reals, inverse, nothing, run_sums
 from ..runtime.pairs import Pairs
 from .boxes import Boxes
+from .point_pairs import PointPairs
 from .polygons import Polygons
 from .sweep import touching_boxes
 
@@ -29,14 +30,8 @@ _SAFE_PRODUCT = 2.0**60
 
 
 @dataclass(frozen=True)
-class Edges:
+class Edges(PointPairs):
     """Each runs from (x0, y0) to (x1, y1)."""
-
-    x0: Coords
-    y0: Coords
-    x1: Coords
-    y1: Coords
-    owner: Index
 
     @classmethod
     def none(cls) -> Edges:
@@ -51,9 +46,6 @@ class Edges:
     @staticmethod
     def join(parts: Sequence[Edges]) -> Edges:
         return Edges(*(np.concatenate(column) for column in zip(*(part.columns() for part in (Edges.none(), *parts)))))
-
-    def __len__(self) -> int:
-        return len(self.owner)
 
     @property
     def dx(self) -> Coords:
@@ -70,21 +62,6 @@ class Edges:
     def is_slanted(self) -> Mask:
         is_slanted: Mask = (self.dx != 0) & (self.dy != 0)
         return is_slanted
-
-    def columns(self) -> tuple[Array, ...]:
-        return self.x0, self.y0, self.x1, self.y1, self.owner
-
-    def corners(self) -> list[tuple[int, ...]]:
-        return list(zip(*(column.tolist() for column in self.columns()[:4])))
-
-    def take(self, index: Index | Mask) -> Edges:
-        return Edges(*(column[index] for column in self.columns()))
-
-    def owned_by(self, owner: Index) -> Edges:
-        return replace(self, owner=owner)
-
-    def relabelled(self, label: Index) -> Edges:
-        return self.owned_by(label[self.owner])
 
     def lifted(self, by: Coords) -> Edges:
         return replace(self, y0=self.y0 + by, y1=self.y1 + by)

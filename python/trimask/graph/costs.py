@@ -42,9 +42,9 @@ import numpy as np
 
 from ..config.rules import Rules
 from ..runtime.arrays import Colors, Costs, Index, Mask, changes, marked, totals
-from ..runtime.pairs import Pairs, distinct_pairs, pack, pair_keys
+from ..runtime.pairs import Pairs, distinct_pairs, pack
 from ..runtime.progress import optional_checkpoint
-from ..runtime.sorting import contains, sort_order
+from ..runtime.sorting import sort_order
 from .excuses import MAX_EARLIER, NO_EXCUSE, Excuses, find_excuses
 from .forest import Forest
 from .model import Graph, uncolored
@@ -134,8 +134,7 @@ def build_charges(graph: Graph, rules: Rules, max_earlier: int = MAX_EARLIER) ->
 
 def _contacts_to_charge(graph: Graph, forest: Forest) -> Pairs:
     """As ranks, in the order that `find_excuses` needs. Two segments at one cut never conflict, and are left out."""
-    adjoins = contains(np.sort(pair_keys(*graph.cuts)), pack(*graph.contacts))
-    u, v = graph.contacts.take(~adjoins)
+    u, v = graph.unless_adjoining(graph.contacts)
     a, b = distinct_pairs(forest.rank[u], forest.rank[v])
     order = sort_order(graph.feature[a], graph.feature[b])
     return Pairs(a[order].astype(np.int32), b[order].astype(np.int32))

@@ -29,8 +29,8 @@ import numpy as np
 
 from ..config.rules import Rules
 from ..runtime.arrays import Colors, Costs, Counts, Index, Mask, label_count, marked, renumber
-from ..runtime.pairs import Pairs, distinct_pairs, pair_keys
-from ..runtime.sorting import classes
+from ..runtime.pairs import Pairs, distinct_pairs, pack, pair_keys
+from ..runtime.sorting import classes, contains
 from .components import Components, components
 
 FREE = -1
@@ -49,6 +49,17 @@ def merged_colors(colors: Colors, label: Index) -> Colors:
     merged = uncolored(label_count(label))
     merged[label[label >= 0]] = colors[label >= 0]
     return merged
+
+
+def any_colors(colors: Colors, label: Index, count: int) -> Colors:
+    """For each of `count` labels, one of the colors that are given with it, or FREE where none is.
+
+    >>> any_colors(np.array([2, FREE, FREE]), label=np.array([0, 0, 1]), count=2).tolist()
+    [2, -1]
+    """
+    found = uncolored(count)
+    found[label[colors != FREE]] = colors[colors != FREE]
+    return found
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,6 @@ class Graph:
         contacts: Sequence[tuple[int, int]],
         cuts: Sequence[tuple[int, int]] = (),
         fixed: Sequence[int] | None = None,
-        ties: Sequence[tuple[int, int]] = (),
     ) -> Graph:
         """A small graph from lists, for examples and tests."""
 
@@ -84,9 +94,7 @@ class Graph:
             return Pairs(*np.array(edges, np.int64).reshape(-1, 2).T)
 
         colors = uncolored(len(feature)) if fixed is None else np.array(fixed, np.int8)
-        return cls(
-            np.array(feature), colors, distinct_pairs(*as_pairs(contacts)), as_pairs(cuts), as_pairs(ties)
-        ).with_fixed(colors)
+        return cls(np.array(feature), colors, distinct_pairs(*as_pairs(contacts)), as_pairs(cuts))
 
     def __len__(self) -> int:
         return len(self.feature)
@@ -100,9 +108,7 @@ class Graph:
         """What is tied to a fixed segment gets fixed with it."""
         if len(self.ties.u):
             group = self.tied()
-            of_group = uncolored(len(self))
-            of_group[group[fixed != FREE]] = fixed[fixed != FREE]
-            fixed = np.where(fixed == FREE, of_group[group], fixed)
+            fixed = np.where(fixed == FREE, any_colors(fixed, group, len(self))[group], fixed)
         return replace(self, fixed=fixed)
 
     # Ties
@@ -152,6 +158,10 @@ class Graph:
         """Whether each segment is an end of one of these edges."""
         return marked(len(self), edges.u, edges.v)
 
+    def unless_adjoining(self, contacts: Pairs) -> Pairs:
+        """Those of these contacts that are not between the two segments at one cut, which never conflict."""
+        return contacts.take(~contains(np.sort(pair_keys(*self.cuts)), pack(*contacts)))
+
     def degree(self, edges: Pairs) -> Counts:
         """How many of these edges end at each segment."""
         return np.bincount(np.concatenate(edges), minlength=len(self))
@@ -170,8 +180,7 @@ class Graph:
     def has_two_precolors(self, label: Index) -> Mask:
         """For each label, whether the segments that have it are fixed to different masks."""
         precolored = np.flatnonzero(self.is_fixed)
-        one_of_them = uncolored(label_count(label))
-        one_of_them[label[precolored]] = self.fixed[precolored]
+        one_of_them = any_colors(self.fixed, label, label_count(label))
         return marked(len(one_of_them), label[precolored[self.fixed[precolored] != one_of_them[label[precolored]]]])
 
     # Smaller graphs
@@ -224,6 +233,12 @@ class Graph:
         same_mask = self.same_mask_contacts(colors)
         return same_mask.take(piece[same_mask.u] != piece[same_mask.v])
 
+    def conflicts(self, colors: Colors) -> Pairs:
+        """One contact for each pair of pieces that conflict."""
+        piece = self.pieces(colors)
+        contacts = self.conflicting_contacts(colors, piece)
+        return contacts.take(classes(pair_keys(piece[contacts.u], piece[contacts.v])).first)
+
     def costly(self, colors: Colors) -> Mask:
         """The segments in a conflict, and one segment at each stitch."""
         at_stitch = marked(len(self), self.cuts.u[self.stitches(colors)])
@@ -231,10 +246,7 @@ class Graph:
 
     def cost(self, colors: Colors, rules: Rules) -> Costs:
         """The cost of a coloring, with each conflict and stitch booked to one of its segments."""
-        piece = self.pieces(colors)
-        u, v = self.conflicting_contacts(colors, piece)
-        one_per_conflict = classes(pair_keys(piece[u], piece[v])).first
-        conflicts = np.bincount(u[one_per_conflict], minlength=len(self))
+        conflicts = np.bincount(self.conflicts(colors).u, minlength=len(self))
         stitches = np.bincount(self.cuts.u[self.stitches(colors)], minlength=len(self))
         return rules.conflict * conflicts + rules.stitch * stitches
 

@@ -29,9 +29,9 @@ from ..config.rules import DensityLimit
 from ..graph.density import Density, are_over, excess
 from ..graph.model import FREE, Graph
 from ..runtime.arrays import Colors, Index, Mask, Reals, inverse, marked, offsets, spread
-from ..runtime.pairs import Pairs, pack, pair_keys
+from ..runtime.pairs import Pairs
 from ..runtime.progress import checkpoint, out_of_time
-from ..runtime.sorting import classes, contains, least_by_group
+from ..runtime.sorting import least_by_group
 
 ROUNDS = 40
 """Moves in one bin, at most."""
@@ -39,6 +39,10 @@ STARTS = 3
 """A bin may have needed the moves of a neighbor that is then left out. After so many starts, the waste stays."""
 LEAST_GAIN = 0.02
 """The excess that a stitch has to remove, unless it takes a bin under the limit. Less would spend many on one bin."""
+ROUNDING = 1e-9
+"""A gain that is no larger than this comes from rounding."""
+MOVE_PRICE = 0.1
+"""What a move itself counts, in stitches, so that moves without a new stitch have a rank too."""
 
 
 class Areas(NamedTuple):
@@ -78,8 +82,7 @@ class _Search:
         self.density = areas.segments
         self.entries = np.bincount(self.density.vertex, minlength=len(graph))
         self.may_move = ~graph.is_fixed & ~graph.ends_of(graph.ties)
-        adjoins = contains(np.sort(pair_keys(*graph.cuts)), pack(*graph.contacts))
-        self.rivals = graph.contacts.take(~adjoins).both_ways()
+        self.rivals = graph.unless_adjoining(graph.contacts).both_ways()
 
     def run(self, colors: Colors) -> Colors:
         # A conflict under a rule on runs may be one in the graph alone. It has to stay so.
@@ -122,9 +125,9 @@ class _Search:
         own, beyond = self.graph.cuts.both_ways()
         adjoining = np.bincount(own * self.masks + colors[beyond], minlength=len(colors) * self.masks)
         stitches = adjoining[moves.segment * self.masks + colors[moves.segment]]
-        stitches = stitches - adjoining[moves.segment * self.masks + moves.color]
-        is_worth_it = (gain > LEAST_GAIN * np.maximum(stitches, 0) + 1e-9) & ~does_harm
-        return moves.take(is_worth_it), (gain / (np.maximum(stitches, 0) + 0.1))[is_worth_it]
+        new_stitches = np.maximum(stitches - adjoining[moves.segment * self.masks + moves.color], 0)
+        is_worth_it = (gain > LEAST_GAIN * new_stitches + ROUNDING) & ~does_harm
+        return moves.take(is_worth_it), (gain / (new_stitches + MOVE_PRICE))[is_worth_it]
 
     def _independent(self, moves: _Moves, worth: Reals) -> _Moves:
         """The moves that are the best in all their bins, and better than those of their neighbors."""
@@ -156,7 +159,5 @@ class _Search:
 
     def _conflicts(self, colors: Colors) -> Index:
         """For each feature, those that it takes part in."""
-        graph, piece = self.graph, self.graph.pieces(colors)
-        contacts = graph.conflicting_contacts(colors, piece)
-        one_per_conflict = contacts.take(classes(pair_keys(*contacts.mapped(piece))).first)
-        return np.bincount(graph.feature[np.concatenate(one_per_conflict)], minlength=graph.feature[-1] + 1)
+        feature = self.graph.feature
+        return np.bincount(feature[np.concatenate(self.graph.conflicts(colors))], minlength=feature[-1] + 1)

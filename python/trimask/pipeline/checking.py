@@ -43,7 +43,7 @@ def check_file(path: str, options: Options, listener: Listener | None = None) ->
 def check_cell(cell: pya.Cell, options: Options, files: Drafts, notes: Sequence[str] = ()) -> Checked:
     """`notes` are for the report."""
     layout = cell.layout()
-    options = completed(options, layout)
+    options = _completed(options, layout)
     if len(set(options.mask_layers)) < len(options.mask_layers):
         raise TrimaskError("mask-layers names a layer twice. Give each mask its own layer.")
     masks = layers_per_mask(layout, options.mask_layers)
@@ -62,7 +62,7 @@ def check_cell(cell: pya.Cell, options: Options, files: Drafts, notes: Sequence[
     return checked
 
 
-def completed(options: Options, layout: pya.Layout) -> Options:
+def _completed(options: Options, layout: pya.Layout) -> Options:
     """A rules file describes the decomposition. So it also tells where the masks are, and what else was drawn."""
     if options.rules is None or not options.layer:
         return options

@@ -42,6 +42,15 @@ def contains(sorted_keys: Keys, keys: Keys) -> Mask:
     return is_found
 
 
+def positions(sorted_keys: Keys, keys: Keys) -> Index:
+    """Where each key stands among the sorted ones, or -1.
+
+    >>> positions(np.array([3, 7]), np.array([7, 5])).tolist()
+    [1, -1]
+    """
+    return np.where(contains(sorted_keys, keys), np.searchsorted(sorted_keys, keys), -1)
+
+
 def sort_order(*keys: Array) -> Index:
     """The stable order by integer keys, most significant first. `np.lexsort` took 302 ms, and this 76 ms.
 

@@ -106,4 +106,6 @@ def find_area_clashes(cuts: Cuts, parts: Parts, min_area: int) -> AreaClashes:
         order = np.lexsort((area, entry, origin))  # In a mesh, many ways lead to one place. The smallest one counts.
         goes_on = order[(changes(origin[order]) | changes(entry[order])) & (area[order] < min_area)]
         origin, entry, area = origin[goes_on], entry[goes_on], area[goes_on]
+        if not len(origin):
+            break
     return AreaClashes(distinct_pairs(*Pairs.join(found)), origin % max(len(cuts), 1))

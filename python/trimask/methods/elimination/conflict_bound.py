@@ -31,8 +31,8 @@ from ...graph.model import FREE, Graph
 from ...graph.reductions.base import Problem
 from ...graph.reductions.chain import reduce_graph
 from ...runtime.arrays import Colors, Counts, Index, Mask, label_count, lookup, marked, nothing, renumber, totals
-from ...runtime.pairs import Pairs, pack, pair_keys
-from ...runtime.sorting import classes, contains
+from ...runtime.pairs import Pairs, pair_keys
+from ...runtime.sorting import classes
 from .budget import NORMAL, Budget, generosity
 from .ordering import Effort
 from .window_bound import least_sum
@@ -101,8 +101,7 @@ def find_knots(problem: Problem, colors: Colors, among: Mask, budget: Budget = N
 
 def _tight_contacts(graph: Graph, among: Mask, masks: int) -> Pairs:
     u, v = graph.contacts
-    contacts = graph.contacts.take(np.flatnonzero(among[u] & among[v]))
-    contacts = contacts.take(~contains(np.sort(pair_keys(*graph.cuts)), pack(*contacts)))
+    contacts = graph.unless_adjoining(graph.contacts.take(np.flatnonzero(among[u] & among[v])))
     is_bound = graph.is_fixed | graph.ends_of(graph.ties)
     for _ in range(MAX_ROUNDS):
         is_tight = (graph.degree(contacts) >= masks) | is_bound

@@ -14,13 +14,13 @@ import numpy as np
 from ...config.settings import Settings
 from ...errors import OutOfTime
 from ...graph.components import components
-from ...graph.model import FREE, uncolored
+from ...graph.model import FREE, any_colors, uncolored
 from ...graph.terms import Terms
 from ...methods.elimination.windows import descend
 from ...methods.greedy import best_responses
 from ...runtime.arrays import Colors, Index, lookup
 from ...runtime.pairs import Pairs
-from ...runtime.sorting import contains, distinct
+from ...runtime.sorting import distinct, positions
 from .grid import Tile
 from .long_features import LongFeatures
 from .seeding import Seeds
@@ -47,7 +47,7 @@ class Blocs:
 
         bloc = self.of(np.concatenate([long.of_fragment, links.touched, separators.touched]))
         precolors = np.concatenate([*(digest.precolor for digest in digests.values()), links.color, separators.color])
-        self.precolor = self._any_of(bloc, precolors)
+        self.precolor = any_colors(precolors, bloc, self.count)
         self.must_stitch = bool((self.precolor[bloc] != precolors)[precolors != FREE].any())
         """Whether one has different precolors in two places."""
 
@@ -58,14 +58,7 @@ class Blocs:
 
     def of(self, names: Index) -> Index:
         """The bloc of each of these features, or NO_BLOC."""
-        member = np.where(contains(self.member, names), np.searchsorted(self.member, names), -1)
-        return lookup(self._of_member, member, dropped=NO_BLOC)
-
-    def _any_of(self, bloc: Index, colors: Colors) -> Colors:
-        """For each bloc, one of the colors that are given for it, or FREE."""
-        found = uncolored(self.count)
-        found[bloc[colors != FREE]] = colors[colors != FREE]
-        return found
+        return lookup(self._of_member, positions(self.member, names), dropped=NO_BLOC)
 
     def publish(
         self, store: Store, colors: Colors, phase: int, anchors: Seeds, seeds: SeedLookup | None = None
@@ -73,8 +66,8 @@ class Blocs:
         """Write the rosters that hold from this phase on."""
         long = self.long_features
         for tile in long.tiles:
-            own, fragments = long.own_names(tile), long.fragments_of(tile)
-            bloc, anchor = self.of(long.features_of(tile)), anchors.looked_up(long.features_of(tile))
+            own, fragments, features = long.own_names(tile), long.fragments_of(tile), long.features_of(tile)
+            bloc, anchor = self.of(features), anchors.looked_up(features)
             color = np.append(seeds(tile, own) if seeds else uncolored(len(own)), uncolored(len(fragments.name)))
             color[anchor != FREE] = anchor[anchor != FREE]
             color[bloc != NO_BLOC] = colors[bloc[bloc != NO_BLOC]]
@@ -84,7 +77,7 @@ class Blocs:
         """A bloc keeps its precolor, or else its anchor, or else its seed. Only votes by price outweigh a seed."""
 
         def or_else(fixed: Colors, wishes: Seeds) -> Colors:
-            return np.where(fixed == FREE, self._any_of(self._of_member, wishes.of(self.member)), fixed)
+            return np.where(fixed == FREE, any_colors(wishes.of(self.member), self._of_member, self.count), fixed)
 
         bound = or_else(self.precolor, anchors)
         seeded = or_else(bound, seeds)

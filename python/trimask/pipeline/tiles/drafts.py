@@ -61,7 +61,7 @@ class Features:
 
     @classmethod
     def of(cls, view: View, settings: Settings) -> Features:
-        name = np.where(view.is_fragment, view.long_feature, view.name)
+        name = view.feature_name
         label, first = classes(name)
         pins = view.drawing.precolors.pins_in(view.polygons).relabelled(label)
         fixed = pins.applied_to(merged_colors(view.color, label))

@@ -170,7 +170,10 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
 
 @contextmanager
 def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
-    """The work folder goes when the context ends well. After a failure it stays, if it holds a finished tile."""
+    """The work folder goes when the context ends well. After a failure it stays, if it holds a finished tile.
+
+    A contradiction in the input would stop every resumed run too, so the folder goes then as well.
+    """
     grid = _grid(source, options, _settings(source, options).lengths)
     with ExitStack() as stack:
         path = options.work_dir or stack.enter_context(tempfile.TemporaryDirectory(prefix="trimask-"))

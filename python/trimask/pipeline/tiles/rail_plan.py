@@ -44,7 +44,7 @@ class Rails:
     @classmethod
     def of(cls, view: View, boxes: Boxes, polygon: Index, colors: Colors, bins: Bins, settings: Settings) -> Rails:
         """`boxes` are the tile's share of the pieces, and `polygon` and `colors` run over those."""
-        name = np.where(view.is_fragment, view.long_feature, view.name)
+        name = view.feature_name
         is_rail = marked(len(name), find_spines(view.polygons, settings.distance).owner)
         density, keys = bins.measure(boxes.take(is_rail[polygon[boxes.owner]]))
         density = density.mapped(np.arange(len(colors)))

@@ -28,7 +28,7 @@ from ...flow.unstitched import color_unstitched
 from ...graph.model import FREE, uncolored
 from ...runtime.arrays import Colors, Index, lookup, marked, nothing
 from ...runtime.progress import out_of_time
-from ...runtime.sorting import contains
+from ...runtime.sorting import contains, positions
 from .drafts import SIDES, Draft, Features, far_reaching
 from .grid import Grid, Tile
 from .store import Store
@@ -54,8 +54,7 @@ class Seeds:
 
     def looked_up(self, names: Index) -> Colors:
         """As `of`, for names in any order, where the seeds' own names are distinct and ascending."""
-        place = np.where(contains(self.name, names), np.searchsorted(self.name, names), -1)
-        return lookup(self.color, place, dropped=FREE).astype(np.int8)
+        return lookup(self.color, positions(self.name, names), dropped=FREE).astype(np.int8)
 
     def of(self, names: Index) -> Colors:
         """For these ascending names: the seed of each, or FREE."""

@@ -122,10 +122,11 @@ def _verify_precolors(pins: Pins, links: Touches, polygon: Index, colors: Colors
     """A piece that a link held on another mask than its precolor's shows only here."""
     overruled = pins.take(colors[pins.holder] != pins.precolors.color[pins.shape])
     for shape, piece in zip(overruled.shape[:1], overruled.holder):
-        for link in links.shape[polygon[links.touched] == polygon[piece]][:1]:
+        holding = links.shape[polygon[links.touched] == polygon[piece]]
+        if len(holding):
             one_side = f"mask {pins.precolors.color[shape] + 1} at {pins.precolors.place(shape, dbu)}"
             raise broken_link(
-                links.place(link, dbu), one_side, f"mask {colors[piece] + 1} in another tile", PRECOLOR_REMEDY
+                links.place(holding[0], dbu), one_side, f"mask {colors[piece] + 1} in another tile", PRECOLOR_REMEDY
             )
     overruled.refuse(dbu, PRECOLOR_REMEDY)
 

@@ -128,6 +128,11 @@ class View:
         is_fragment: Mask = self.long_feature != NOT_LONG
         return is_fragment
 
+    @property
+    def feature_name(self) -> Index:
+        """The name of each polygon's feature, which the fragments of a long feature share."""
+        return np.where(self.is_fragment, self.long_feature, self.name)
+
     def pieces(self) -> tuple[Pieces, Colors]:
         pieces = Pieces.of(self.polygons, self.stitches.on(self.polygons))
         return pieces, pieces.gather(self.color, self.stitches.below, self.stitches.above)

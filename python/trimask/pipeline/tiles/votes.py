@@ -22,9 +22,9 @@ from ...graph.components import Components
 from ...graph.model import FREE, Graph, uncolored
 from ...methods.greedy import best_responses
 from ...runtime.arrays import Colors, Costs, Index, Mask, lookup, marked, nothing
-from ...runtime.pairs import Pairs, distinct_pairs, pack, pair_keys, pairs_within_runs, unpack
+from ...runtime.pairs import Pairs, distinct_pairs, pack, pairs_within_runs, unpack
 from ...runtime.progress import out_of_time
-from ...runtime.sorting import classes, contains, distinct
+from ...runtime.sorting import classes, distinct, positions
 from ...stitches.candidates import Selection
 from ...stitches.precolors import Precolors
 from ...stitches.segments import Segments
@@ -145,7 +145,7 @@ def _prices(view: View, bins: Bins, settings: Settings) -> Votes:
     apart = best_responses(uncolored(len(blocs)), Pairs(one, other), np.ones(len(one)), settings.masks)
 
     def costs(of_blocs: Colors) -> Costs:
-        fixed = np.where(contains(blocs, bloc), lookup(of_blocs, np.searchsorted(blocs, bloc), dropped=FREE), FREE)
+        fixed = lookup(of_blocs, positions(blocs, bloc), dropped=FREE)
         colors = trial.solve(segments.with_fixed(fixed.astype(np.int8)))
         return _cost_of_clusters(graph, colors, clusters, is_cell, settings.rules)
 
@@ -167,9 +167,8 @@ def _are_rails(view: View, reach: int) -> Mask:
 
 def _cost_of_clusters(graph: Graph, colors: Colors, clusters: Components, is_cell: Mask, rules: Rules) -> Costs:
     """A conflict with a rail counts for its cell."""
-    piece = graph.pieces(colors)
-    u, v = graph.conflicting_contacts(colors, piece)
-    in_conflict = np.where(is_cell[u], u, v)[classes(pair_keys(piece[u], piece[v])).first]
+    u, v = graph.conflicts(colors)
+    in_conflict = np.where(is_cell[u], u, v)
     conflicts = np.bincount(clusters.label[in_conflict], minlength=clusters.number)
     stitches = np.bincount(clusters.label[graph.cuts.u[graph.stitches(colors)]], minlength=clusters.number)
     return rules.conflict * conflicts + rules.stitch * stitches
