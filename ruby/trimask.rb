@@ -39,6 +39,11 @@ module Trimask
     distance.is_a?(Hash) ? distance.merge(options) : options.merge(distance: distance)
   end
 
+  # Deep masks have cells of their own. Their store is kept apart from the deck's, and lasts as long as the deck.
+  def self.store(engine)
+    engine.instance_eval { (@trimask_stores ||= []).push(RBA::DeepShapeStore.new).last }
+  end
+
   # Values cross as variables, never as source text.
   def self.call(engine, verb, layers, options, result)
     if engine.is_tiled?
@@ -51,6 +56,7 @@ module Trimask
     python.define_variable("_trimask_folder", PYTHON_FOLDER)
     python.eval_string("import sys\nif _trimask_folder not in sys.path: sys.path.append(_trimask_folder)")
     named = options.map { |name, value| [name.to_s, to_python(value, name.to_s)] }.to_h
+    named["_store"] = store(engine) if verb == "decompose" && layers.data.is_deep?
     python.define_variable("_trimask_arguments", [verb, to_python(layers), engine.dbu, named])
     begin
       answer = python.eval_expr("#{BRIDGE}.call(*_trimask_arguments)")

@@ -10,7 +10,7 @@ from support import ROOT, SAMPLES, run
 
 SOURCE = ROOT / "python" / "trimask"
 LAYERS = [
-    *("errors", "runtime", "config", "graph", "geometry", "stitches", "methods", "flow"),
+    *("errors", "runtime", "config", "graph", "geometry", "stitches", "methods", "flow", "hierarchy"),
     *("io", "analysis", "pipeline", "api", "frontends"),
 ]
 """Each may import those before it."""

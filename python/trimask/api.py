@@ -17,8 +17,12 @@ from .errors import TrimaskError
 from .io.delivery import as_shapes
 from .io.files import drafts
 from .io.source import Source
-from .pipeline import checking, job
+from .pipeline import checking, job, on_files
 from .runtime.progress import Listener
+
+_NOT_DEEP = (
+    "hierarchical has no effect, because the layer is flat. Pass a deep region; in a deck, say deep before input."
+)
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,7 @@ def decompose(
     >>> [mask.count() for mask in result.masks], result.report["conflicts"]
     ([1, 1, 1], 0)
     """
+    store = options.pop("_store", None)  # A deck lends one that lasts as long as its layers.
     parsed = Options.parse(options, [name for name in NAMES if name not in LAYOUT_ONLY])
     _require_given(parsed, keep_out=keep_out, precolor=precolor, separators=separators, same_mask=same_mask)
     separators, links = _shapes_one_by_one("separators", separators), _shapes_one_by_one("same-mask", same_mask)
@@ -100,7 +105,13 @@ def decompose(
             _require_dbu(dbu), region, keep_out=keep_out, separators=separators, links=links, precolor=precolor
         )
         with job.decomposed(source, parsed, files) as outcome:
-            regions = [pya.Region(shapes) for shapes in as_shapes(outcome)]
+            if parsed.hierarchical and region.is_deep():
+                from .io.hierarchical import as_deep_regions
+
+                regions = as_deep_regions(source, outcome, store or pya.DeepShapeStore())
+            else:
+                regions = [pya.Region(shapes) for shapes in as_shapes(outcome)]
+                outcome.notes.extend([_NOT_DEEP] * parsed.hierarchical)
             for markers in regions[-2:]:
                 markers.merged_semantics = False  # Two markers may overlap, and remain two.
             report = job.write_extras(files, outcome, parsed, "TOP")
@@ -111,7 +122,7 @@ def decompose_file(
     input: str | os.PathLike[str], output: str | os.PathLike[str], *, progress: Listener | None = None, **options: Any
 ) -> dict[str, Any]:
     """What `trimask decompose` does. Returns the report."""
-    return job.decompose_file(os.fspath(input), os.fspath(output), Options.parse(options), progress)
+    return on_files.decompose_file(os.fspath(input), os.fspath(output), Options.parse(options), progress)
 
 
 def check(

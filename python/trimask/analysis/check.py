@@ -17,10 +17,11 @@ from ..config.validation import idle_rule_notes
 from ..errors import TrimaskError
 from ..geometry.strips import narrowest_width
 from ..graph.density import are_over
-from ..io.markers import Markers
-from ..io.names import quoted
+from ..io.markers import CellMarkers
 from ..io.transfer import to_arrays
+from ..runtime.arrays import Reals
 from ..runtime.progress import checkpoint, stage
+from .cell_table import cell_lines
 from .report import FORMAT, density_figures, density_lines
 from .spacing import Finding, find_conflicts
 from .verification import bin_areas, broken_links, narrow_places, short_stitches, small_pieces
@@ -56,7 +57,8 @@ class Given(NamedTuple):
 
 class Checked(NamedTuple):
     result: CheckResult
-    database: pya.ReportDatabase
+    areas: Reals
+    """By bin and mask."""
 
 
 def _markers(polygons: Sequence[pya.Polygon]) -> pya.Region:
@@ -74,16 +76,14 @@ def require_mask_count(count: int) -> None:
         raise TrimaskError("A check needs two to four masks. Give them as mask-layers, like 11/101,11/102,11/103.")
 
 
-def check_masks(masks: Sequence[pya.Region], given: Given, dbu: float, options: Options, cell: str) -> Checked:
+def check_masks(
+    masks: Sequence[pya.Region], given: Given, dbu: float, options: Options, markers: CellMarkers
+) -> Checked:
     """For flat regions, all merged but separators and links. Without the original, the masks' union stands in."""
     require_mask_count(len(masks))
     with stage("coverage", 0.1):
         drawn = sum(masks, pya.Region()).merged()
         drawing = drawn if given.original is None else given.original
-        if drawing.is_empty():
-            raise TrimaskError(
-                f"The layers have no polygons in the cell {quoted(cell)}. Choose other layers, or another cell."
-            )
         lost, added = (drawing - drawn).merged(), (drawn - drawing).merged()
         lengths, limit = _lengths(options, drawing, dbu), density_limit(options, len(masks), dbu)
     with stage("conflicts", 0.3):
@@ -103,7 +103,8 @@ def check_masks(masks: Sequence[pya.Region], given: Given, dbu: float, options: 
         ]
         small = [piece for mask in masks if lengths.min_area for piece in small_pieces(mask, drawing, lengths.min_area)]
     with stage("density", 0.9):
-        bins, areas = bin_areas(masks, drawing.bbox(), *bin_size_and_step(options, dbu))
+        extent = (drawn if drawing.is_empty() else drawing).bbox()
+        bins, areas = bin_areas(masks, extent, *bin_size_and_step(options, dbu))
         over = (
             [] if limit is None else [pya.Polygon(pya.Box(*box)) for box in bins.take(are_over(areas, limit)).corners()]
         )
@@ -139,13 +140,12 @@ def check_masks(masks: Sequence[pya.Region], given: Given, dbu: float, options: 
         small_pieces=_markers(small),
         bins_over_limit=_markers(over),
     )
-    markers = Markers("trimask check", cell)
     _mark_conflicts(
         markers, conflicts, lengths, dbu, has_rules=bool(lengths.edge_rules or separators or _listed(given.links))
     )
-    _mark_faults(markers, result, lengths, dbu)
+    _mark_faults(markers, result, lengths, dbu, options)
     markers.add_bins(bins, areas, limit, dbu)
-    return Checked(result, markers.database)
+    return Checked(result, areas)
 
 
 def _lengths(options: Options, drawing: pya.Region, dbu: float) -> Lengths:
@@ -171,7 +171,7 @@ def _stitches(masks: Sequence[pya.Region], overlap: int) -> tuple[list[pya.Polyg
 
 
 def _mark_conflicts(
-    markers: Markers, conflicts: Sequence[tuple[int, Finding]], lengths: Lengths, dbu: float, *, has_rules: bool
+    markers: CellMarkers, conflicts: Sequence[tuple[int, Finding]], lengths: Lengths, dbu: float, *, has_rules: bool
 ) -> None:
     """`conflicts` come with their masks."""
     items = (
@@ -184,11 +184,13 @@ def _mark_conflicts(
     markers.add("conflicts", conflicts_description(lengths, dbu, has_other_rules=has_rules), items)
 
 
-def _mark_faults(markers: Markers, result: CheckResult, lengths: Lengths, dbu: float) -> None:
+def _mark_faults(markers: CellMarkers, result: CheckResult, lengths: Lengths, dbu: float, options: Options) -> None:
+    varies = options.each_cell and options.min_piece is None
+    least = "the cell's narrowest width" if varies else show_length(lengths.min_piece * dbu)
     descriptions = {
         "lost": "Drawn, but on no mask",
         "added": "On a mask, but not drawn",
-        "slivers": f"Narrower than {show_length(lengths.min_piece * dbu)}, and not so drawn",
+        "slivers": f"Narrower than {least}, and not so drawn",
         "short_overlaps": f"Stitches that overlap by less than {show_length(lengths.overlap * dbu)}",
         "broken_links": "Same-mask shapes that touch pieces of several masks",
         "small_pieces": f"Parts of features with less than {lengths.min_area * dbu**2:.6g} um^2",
@@ -212,7 +214,7 @@ def check_summary(report: dict[str, Any]) -> str:
         coverage,
         f"{counted(report['slivers'], 'sliver')}; {overlaps}",
         *(counted(report[key], noun) for key, noun in _ON_REQUEST.items() if report.get(key) is not None),
-        *density_lines(report["density"]),
+        *(cell_lines(report) if "cells" in report else density_lines(report["density"])),
         *report["notes"],
         "The masks pass." if report["clean"] else "The masks have faults.",
     ]

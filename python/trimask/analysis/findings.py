@@ -11,7 +11,7 @@ import pya
 from ..config.rules import BY_DISTANCE, BY_SEPARATOR, Lengths
 from ..config.units import show_length
 from ..flow.outcome import Outcome
-from ..io.markers import Markers, in_micrometers
+from ..io.markers import CellMarkers, in_micrometers
 from ..io.transfer import to_polygon
 from .explanations import Explanation
 from .stretches import stretch_near
@@ -50,7 +50,7 @@ def _explained(
     ]
 
 
-def marker_database(outcome: Outcome, explanations: Sequence[Explanation | None], cell: str) -> pya.ReportDatabase:
+def add_findings(markers: CellMarkers, outcome: Outcome, explanations: Sequence[Explanation | None]) -> None:
     dbu, lengths, conflicts = outcome.settings.dbu, outcome.settings.lengths, outcome.conflicts
     has_rules = bool(lengths.edge_rules) or outcome.has_marks
     places = in_micrometers(conflicts.boxes, dbu)
@@ -61,7 +61,6 @@ def marker_database(outcome: Outcome, explanations: Sequence[Explanation | None]
         text = conflict_text(rule, spacing, conflicts.mask[index], lengths, dbu, names_rule=has_rules)
         return [f"conflict {index + 1}: {text}{kind}", places[index]]
 
-    markers = Markers("trimask decomposition", cell)
     markers.add(
         "conflicts", conflicts_description(lengths, dbu, has_other_rules=has_rules), map(described, range(len(places)))
     )
@@ -71,4 +70,3 @@ def marker_database(outcome: Outcome, explanations: Sequence[Explanation | None]
         "stitches", "Places where a feature changes mask", ([box] for box in in_micrometers(outcome.stitches, dbu))
     )
     markers.add_bins(outcome.bins, outcome.areas, outcome.settings.density_limit, dbu)
-    return markers.database

@@ -11,10 +11,12 @@ import numpy as np
 
 from ..config.options import Options
 from ..config.rules import DensityLimit
+from ..config.settings import density_limit
 from ..config.units import Layer, counted
 from ..flow.outcome import Outcome
 from ..graph.density import are_judged, are_over, uniformity
 from ..runtime.arrays import Reals
+from .cell_table import cell_lines
 
 FORMAT = 1
 FAR_APART = 1.3
@@ -51,11 +53,39 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Layer) else float(value) if isinstance(value, Fraction) else value
 
 
+def empty_report(options: Options, dbu: float, seconds: dict[str, float]) -> dict[str, Any]:
+    """Of a cell without the layer."""
+    return {
+        "format": FORMAT,
+        "features": 0,
+        "conflicts": 0,
+        "precolored_conflicts": 0,
+        "stitches": 0,
+        "cost": 0.0,
+        "lower_bound": 0.0,
+        "conflicts_lower_bound": 0,
+        "optimal": True,
+        "density": density_figures(np.zeros((0, options.masks)), density_limit(options, options.masks, dbu)),
+        "notes": [],
+        "dbu": dbu,
+        "options": _as_given(options),
+        "seconds": _rounded(seconds),
+    }
+
+
+def _as_given(options: Options) -> dict[str, Any]:
+    return {f.name: _plain(getattr(options, f.name)) for f in fields(options)}
+
+
+def _rounded(seconds: dict[str, float]) -> dict[str, float]:
+    return {name: round(value, 3) for name, value in seconds.items()}
+
+
 def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) -> dict[str, Any]:
     settings = outcome.settings
     rules, lengths = settings.rules, settings.lengths
     cost = rules.conflict * len(outcome.conflicts) + rules.stitch * len(outcome.stitches)
-    resolved = {f.name: _plain(getattr(options, f.name)) for f in fields(options)}
+    resolved = _as_given(options)
     in_units = {name: getattr(lengths, name) for name in ("distance", "overlap", "min_piece", "grid")}
     in_units |= {"bin_size": settings.bin_size, "bin_overlap": settings.bin_size - settings.bin_step}
     resolved.update({name: float(f"{value * settings.dbu:.12g}") for name, value in in_units.items()})
@@ -75,7 +105,7 @@ def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) 
         "notes": outcome.notes,
         "dbu": settings.dbu,
         "options": resolved,
-        "seconds": {name: round(value, 3) for name, value in seconds.items()},
+        "seconds": _rounded(seconds),
     }
 
 
@@ -135,8 +165,11 @@ def summary(report: dict[str, Any]) -> str:
         + counted(report["stitches"], "stitch"),
         f"Cost {report['cost']:.10g}, {verdict}",
         *_unavoidable_lines(report["conflicts"], report.get("conflicts_lower_bound", 0), condition),
-        *density_lines(report["density"]),
-        *_balance_hint(report["density"]),
+        *(
+            cell_lines(report)
+            if "cells" in report
+            else density_lines(report["density"]) + _balance_hint(report["density"])
+        ),
         *report["notes"],
     ]
     return "\n".join(lines)

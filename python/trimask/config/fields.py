@@ -45,6 +45,7 @@ class Fields:
     distance: Fraction = _option(units.length, "LENGTH", "minimum same-mask spacing, like 200nm (required)")
     rules: str | None = _option(units.path, "FILE", "options as name = value lines; those given directly win")
     cell: str | None = _option(str, "NAME", "cell to work on (default: the top cell)")
+    each_cell: bool = _switch("work on every top cell alone; cell may then be a pattern like NAND*")
     masks: int = _option(units.whole, "N", "number of masks: 2, 3 or 4 (default: 3)", 3)
     mask_layers: tuple[Layer, ...] = _option(
         units.layers, "A,B,C", "one layer per mask (default: L/101, L/102, ...)", ()
@@ -52,6 +53,7 @@ class Fields:
     conflict_layer: Layer | None = _option(units.layer, "LAYER", "layer for conflict markers (default: L/110)")
     stitch_layer: Layer | None = _option(units.layer, "LAYER", "layer for stitch markers (default: L/111)")
     replace: bool = _switch("allow output layers that already hold shapes, and clear them")
+    hierarchical: bool = _switch("write the masks as cells, one for each coloring of a source cell")
     overlap: Fraction | None = _option(units.length, "LENGTH", "overlap at a stitch (default: narrowest width / 3)")
     min_piece: Fraction | None = _option(units.length, "LENGTH", "shortest piece (default: the narrowest width)")
     no_stitches: bool = _switch("keep every feature on one mask")

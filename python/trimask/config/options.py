@@ -54,13 +54,14 @@ NAMES = tuple(_FIELDS)
 _CHOICES = ("masks", "method", "effort")
 NOT_IN_RULES = ("rules", "report", "markers", "picture", "work_dir", "scheduler")
 """A rules file comes from others, so it must not decide where anything is read, written or sent."""
-LAYOUT_ONLY = ("layer", "cell", "mask_layers", "conflict_layer", "stitch_layer", "replace", "strict")
+LAYOUT_ONLY = ("layer", "cell", "each_cell", "mask_layers", "conflict_layer", "stitch_layer", "replace", "strict")
 """Options that have no meaning where regions go in and come out."""
 CHECK_NAMES = (
     "mask_layers",
     "distance",
     "layer",
     "cell",
+    "each_cell",
     "overlap",
     "min_piece",
     "rules",

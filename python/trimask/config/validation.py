@@ -41,6 +41,10 @@ def validate(options: Fields) -> None:
         raise TrimaskError("stitch-weight is out of range. Use 0, or a value from 0.001 to 100.")
     if 2 * options.bin_overlap > (options.bin_size or 10 * options.distance):
         raise TrimaskError("bin-overlap is more than half of the bin size. Use a smaller overlap.")
+    if options.each_cell and options.picture:
+        raise TrimaskError(
+            "picture shows one cell, and each-cell works on many. Leave one of them out, and name a cell to draw it."
+        )
     for name in ("scheduler", "work_dir"):
         if getattr(options, name) is not None and options.tile_size is None:
             raise TrimaskError(f"{spelled(name)} applies to tiles only. Give a tile-size too, like 100um.")

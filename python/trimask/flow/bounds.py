@@ -45,6 +45,12 @@ class Bounds:
         in_core = self.component != PEELED
         return totals(self.component[in_core], by_segment[in_core], len(self.value))
 
+    def one_of_each(self, by_segment: Index) -> Index:
+        """For each component, the value of one of its segments."""
+        in_core, chosen = self.component != PEELED, np.zeros(len(self.value), np.int64)
+        chosen[self.component[in_core]] = by_segment[in_core]
+        return chosen
+
     def with_conflicts(self, conflicts: Counts, rules: Rules) -> Bounds:
         """Raised by another bound on the conflicts."""
         conflicts = np.maximum(self.conflicts, conflicts)

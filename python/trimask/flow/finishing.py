@@ -41,9 +41,11 @@ def finish(
         pieces, piece = assembly
         # Without a limit to meet, the rectangles of slanted pieces are near enough for balance.
         is_rough = scene.has_slanted and settings.density_limit is None
-        measured = bins.measure(pieces.boxes(scene.boxes)) if is_rough else steps.measure_areas(scene, pieces, bins)
+        boxes = pieces.boxes(scene.boxes)
+        is_exact_needed = scene.has_slanted and not is_rough
+        measured = steps.measure_areas(scene, pieces, bins) if is_exact_needed else bins.measure(boxes)
         if not as_is:
-            colors = steps.balance(graph, colors, piece, lambda: measured.density, settings)
+            colors = steps.balance(graph, colors, piece, boxes, lambda: measured.density, settings)
     with stage("stitches", 0.88):
         in_conflict = graph.ends_of(graph.conflicting_contacts(colors, piece))
         if not as_is:  # Moving a stitch of a piece in conflict could change the count, which the bound is for.

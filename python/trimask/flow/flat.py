@@ -6,10 +6,12 @@ Each `stage` names a part of the progress bar and of the report's `seconds`, wit
 from __future__ import annotations
 
 import time
+from typing import NamedTuple
 
 from ..config.settings import Settings
 from ..geometry.bins import Bins
 from ..geometry.imprint import Imprint
+from ..runtime.arrays import Costs, Counts, totals
 from ..runtime.progress import seconds_to_spend, stage
 from ..stitches.scene import Drawing
 from . import steps
@@ -19,8 +21,20 @@ from .outcome import Outcome
 from .proof import prove
 
 
+class Bounded(NamedTuple):
+    """An outcome, with its two bounds booked to the features."""
+
+    outcome: Outcome
+    bound: Costs
+    conflicts_bound: Counts
+
+
 def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -> Outcome:
     """`imprint` is that of the input, and goes into the outcome for the guard."""
+    return decompose_with_bounds(drawing, imprint, settings).outcome
+
+
+def decompose_with_bounds(drawing: Drawing, imprint: Imprint, settings: Settings) -> Bounded:
     features = drawing.features
     with stage("neighbors", 0.15):
         drawing = drawing.with_facings(settings.lengths.edge_rules, settings.distance)
@@ -43,7 +57,7 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
         with stage("density", 0.9):
             masks = meet_density_limit(scene, masks, bins, settings, notes)
 
-    return Outcome(
+    outcome = Outcome(
         settings=settings,
         features=len(features),
         drawn=imprint,
@@ -58,3 +72,8 @@ def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -
         notes=notes,
         surroundings=lambda _: drawing,
     )
+    feature = coloring.bounds.one_of_each(graph.feature)
+    by_feature = (
+        totals(feature, values, len(features)) for values in (coloring.bounds.value, coloring.bounds.conflicts)
+    )
+    return Bounded(outcome, *by_feature)

@@ -75,6 +75,9 @@ class Outcome:
         """The masks, then conflict markers and stitch markers, numbered in that order."""
         for mask, polygons in self.masks():
             yield mask, fit_for_files(polygons)
+        yield from self.markers()
+
+    def markers(self) -> Iterator[tuple[int, Polygons]]:
         yield self.settings.masks, marker_polygons(self.conflicts.boxes)
         yield self.settings.masks + 1, marker_polygons(self.stitches)
 

@@ -11,7 +11,7 @@
      9  polish               Coloring     for a thorough effort, further rounds of the method
     10  prove (`proof.py`)   Bounds       what no coloring can undercut
     11  assemble             Assembly     the pieces' polygons
-    12  balance              Colors       the same conflicts and stitches, at a more even density
+    12  balance              Colors       the same conflicts and stitches, at a more even density, and repeating
     13  slide                Pieces       with the stitches farther from corners
     14  measure_conflicts    Conflicts    the gaps that remain, from the polygons
 
@@ -49,6 +49,7 @@ from ..methods.balance import swap_for_balance
 from ..methods.elimination.budget import budget_of
 from ..methods.elimination.conflict_bound import find_knots
 from ..methods.protocol import Request, method_of
+from ..methods.repeats import Kinds, Leeway, swap_for_repeats
 from ..runtime.arrays import Colors, Index, Mask, inverse, lookup, marked
 from ..runtime.progress import abandonable, ending_at, out_of_time
 from ..stitches.candidates import Candidates, Selection, find_candidates
@@ -188,11 +189,20 @@ def assemble(scene: Scene, segments: Segments, colors: Colors) -> Assembly:
     return Assembly(pieces, inverse(graph_number)[in_graph])
 
 
-def balance(graph: Graph, colors: Colors, piece: Index, measure: Callable[[], Density], settings: Settings) -> Colors:
-    """`colors` and `piece` run over the graph's segments. `measure` gives the pieces' areas, if they are needed."""
-    if not settings.balance or (method_of(settings).balances_itself and settings.density_limit is None):
+def balance(
+    graph: Graph, colors: Colors, piece: Index, boxes: Boxes, measure: Callable[[], Density], settings: Settings
+) -> Colors:
+    """`colors` and `piece` run over the segments. `boxes` make up the pieces, and `measure` gives their areas."""
+    if method_of(settings).balances_itself and settings.density_limit is None:
         return colors
-    return swap_for_balance(graph.mapped(piece), merged_colors(colors, piece), measure(), settings.masks)[piece]
+    pieces, colors, masks = graph.mapped(piece), merged_colors(colors, piece), settings.masks
+    density = measure().mapped(np.arange(len(pieces))) if settings.balance else None
+    if density is not None:
+        colors = swap_for_balance(pieces, colors, density, masks)
+    if (kinds := Kinds(pieces, boxes)).are_repetitive():
+        leeway = None if density is None else Leeway.of(density, colors, masks, settings.density_limit)
+        colors = swap_for_repeats(pieces, colors, kinds, leeway, masks)
+    return colors[piece]
 
 
 def slide(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..analysis.report import has_faults, summary
 from ..config.options import Options
-from ..pipeline.job import decompose_file
+from ..pipeline.on_files import decompose_file
 from ..runtime.progress import Listener
 
 

@@ -51,6 +51,18 @@ class Boxes(PointPairs):
     def grown(self, margin: int) -> Boxes:
         return Boxes(self.x0 - margin, self.y0 - margin, self.x1 + margin, self.y1 + margin, self.owner)
 
+    def hull(self) -> Boxes:
+        """The one box around all."""
+        return Boxes.of((int(self.x0.min()), int(self.y0.min()), int(self.x1.max()), int(self.y1.max())))
+
+    def hold(self, other: Boxes) -> Mask:
+        """Box by box, whether the other one lies within."""
+        return (self.x0 <= other.x0) & (other.x1 <= self.x1) & (self.y0 <= other.y0) & (other.y1 <= self.y1)
+
+    def meet(self, other: Boxes) -> Mask:
+        """Box by box, whether the two share a point."""
+        return (self.x0 <= other.x1) & (other.x0 <= self.x1) & (self.y0 <= other.y1) & (other.y0 <= self.y1)
+
     def clipped(self, limits: Boxes) -> Boxes:
         """Box by box, pressed into the other one."""
         x0, x1 = (np.clip(x, limits.x0, limits.x1) for x in (self.x0, self.x1))

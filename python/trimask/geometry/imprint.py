@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Keys
+from ..runtime.arrays import Coords, Index, Keys, run_sums
 from ..runtime.hashing import scramble
 from .polygons import Polygons
 
@@ -57,13 +57,23 @@ def _slope_hashes(run: Coords, rise: Coords) -> Keys:
     return hashes
 
 
-def _imprint(polygons: Polygons) -> Imprint:
+def _edge_terms(polygons: Polygons) -> tuple[Index, Coords, Keys]:
+    """The edges that are not level, and what each adds to the area and the checksum. The others follow."""
     following = polygons.successors()
-    start = np.flatnonzero(polygons.y != polygons.y[following])  # The level edges follow from the others.
+    start = np.flatnonzero(polygons.y != polygons.y[following])
     end = following[start]
     x0, y0 = polygons.x[start].astype(np.int64), polygons.y[start].astype(np.int64)
     x1, y1 = polygons.x[end].astype(np.int64), polygons.y[end].astype(np.int64)
     slope = _slope_hashes(x1 - x0, y1 - y0)
-    doubled_area = ((x0 + x1) * (y0 - y1)).sum()
-    checksum = (scramble((x1 << 32) + y1 + slope) - scramble((x0 << 32) + y0 + slope)).sum()
-    return Imprint(int(doubled_area) % _WORD, int(checksum) % _WORD)
+    return start, (x0 + x1) * (y0 - y1), scramble((x1 << 32) + y1 + slope) - scramble((x0 << 32) + y0 + slope)
+
+
+def _imprint(polygons: Polygons) -> Imprint:
+    _, doubled_area, checksum = _edge_terms(polygons)
+    return Imprint(int(doubled_area.sum()) % _WORD, int(checksum.sum()) % _WORD)
+
+
+def checksums(polygons: Polygons) -> Keys:
+    """The checksum of each polygon's own imprint."""
+    edge, _, checksum = _edge_terms(polygons)
+    return run_sums(checksum, np.searchsorted(edge, polygons.first_point))

@@ -41,3 +41,6 @@ class PointPairs:
     def relabelled(self: Self, label: Index) -> Self:
         """With a new number for each owner."""
         return self.owned_by(label[self.owner])
+
+    def shifted(self: Self, dx: int, dy: int) -> Self:
+        return type(self)(self.x0 + dx, self.y0 + dy, self.x1 + dx, self.y1 + dy, self.owner)

@@ -137,6 +137,10 @@ class Polygons:
         owner = self.point_owners()
         return Polygons(self.x + dx[owner], self.y + dy[owner], self.size, self.owner)
 
+    def shifted(self, dx: int, dy: int) -> Polygons:
+        """All by one offset."""
+        return Polygons(self.x.astype(np.int64) + dx, self.y.astype(np.int64) + dy, self.size, self.owner)
+
     def in_reading_order(self) -> Polygons:
         """Sorted by first point. For KLayout's merged polygons, that order depends on the geometry alone."""
         first = self.first_point[:-1]

@@ -102,7 +102,7 @@ class _Group(NamedTuple):
     is_far: Mask
 
 
-def build_charges(graph: Graph, rules: Rules, max_earlier: int = MAX_EARLIER) -> Charges:
+def build_charges(graph: Graph, rules: Rules, max_earlier: int = MAX_EARLIER, near: int = NEAR) -> Charges:
     """The charges add up to `graph.cost`, but for those that are not exact and for blind contacts."""
     forest = Forest.of(graph)
     contacts = _contacts_to_charge(graph, forest)
@@ -117,7 +117,7 @@ def build_charges(graph: Graph, rules: Rules, max_earlier: int = MAX_EARLIER) ->
         excuses = find_excuses(some, graph.feature, forest, max_earlier)
         is_exact[batch] &= excuses.are_all
         is_blind[batch] = excuses.is_blind
-        for terms, contact, is_far in _conflict_terms(some, excuses, rules.conflict):
+        for terms, contact, is_far in _conflict_terms(some, excuses, rules.conflict, near):
             over_segments = replace(terms, vertex=forest.segment[terms.vertex])
             groups.append(_Group(over_segments, batch.start + contact, is_far))
     groups += _stitch_terms(graph.cuts, rules.stitch, first_charge=contact_count)
@@ -156,21 +156,21 @@ def _spoiled_by_loops(contacts: Pairs, feature: Index, forest: Forest) -> Mask:
     return is_spoiled
 
 
-def _conflict_terms(contacts: Pairs, excuses: Excuses, price: int) -> list[_Group]:
+def _conflict_terms(contacts: Pairs, excuses: Excuses, price: int, near: int) -> list[_Group]:
     """The inclusion and exclusion from the top of this module, for all contacts at once.
 
     Round k adds each contact's k-th excuse, with a term for every subset of the excuses before it. After any round the
     charge is a whole formula, and so not negative. To keep that true without the far terms, all terms of a round and of
     the later rounds count as far as soon as one of them is too large.
     """
-    is_far_by_now = excuses.own_path > NEAR
+    is_far_by_now = excuses.own_path > near
     charged = np.flatnonzero(~excuses.is_blind)
     groups = [_Group(Terms.pairs(contacts.take(charged), price), charged, is_far_by_now[charged])]
     for newest, choice in enumerate(excuses.chosen):
         contact = np.flatnonzero(choice != NO_EXCUSE)
         for companions in _subsets_largest_first(newest):
             union = excuses.sets.union([excuses.chosen[excuse, contact] for excuse in (*companions, newest)])
-            is_far_by_now[contact[union.size > NEAR]] = True  # The round's largest union, its first, decides this.
+            is_far_by_now[contact[union.size > near]] = True  # The round's largest union, its first, decides this.
             weight = price if len(companions) % 2 else -price
             terms = Terms(union.size, union.flat(), np.full(len(contact), weight), uncolored(len(contact)))
             groups.append(_Group(terms, contact, is_far_by_now[contact]))

@@ -60,7 +60,8 @@ class Density:
 
 def uniformity(areas: Reals) -> Reals:
     """DU for each bin: the largest mask area over the smallest, infinite where a mask is missing."""
-    least, most = areas.min(axis=1), areas.max(axis=1)
+    by_mask = areas.T.copy()  # Reducing along rows of three took twelve times as long.
+    least, most = by_mask.min(axis=0), by_mask.max(axis=0)
     has_all_masks = least > 0
     return np.where(has_all_masks, most / np.where(has_all_masks, least, 1), np.inf)
 

@@ -9,6 +9,7 @@ import pya
 from ..config.units import Layer
 from ..flow.outcome import Outcome
 from ..geometry.diagonals import has_oversized
+from ..geometry.polygons import Polygons
 from ..runtime.progress import checkpoint
 from .elements import parse_elements
 from .guard import Guard
@@ -20,13 +21,18 @@ LONG_RECORDS = (
 )
 
 
+def elements_on(layer: Layer, polygons: Polygons, notes: list[str]) -> Iterator[bytes]:
+    """GDS elements, in portions. `notes` learns of those that some tools refuse."""
+    if has_oversized(polygons) and LONG_RECORDS not in notes:
+        notes.append(LONG_RECORDS)
+    return gds_elements(polygons, layer.number or 0, layer.datatype)
+
+
 def as_gds(outcome: Outcome, layers: Sequence[Layer]) -> Iterator[bytes]:
     """GDS elements on the layers of the masks, conflicts and stitches. The guard speaks after the last of them."""
     guard = Guard(outcome)
     for number, polygons in outcome.layers():
-        if has_oversized(polygons) and LONG_RECORDS not in outcome.notes:
-            outcome.notes.append(LONG_RECORDS)
-        for elements in gds_elements(polygons, layers[number].number or 0, layers[number].datatype):
+        for elements in elements_on(layers[number], polygons, outcome.notes):
             checkpoint()
             if number < outcome.settings.masks:
                 guard.see(parse_elements(elements))

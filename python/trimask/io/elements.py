@@ -36,10 +36,15 @@ _LEAST_ELEMENT = 10
 """Words, with two points."""
 
 
+def element_limits(polygons: Polygons) -> Index:
+    """The byte at which `write_elements` starts each polygon, and where it ends the last."""
+    return 4 * offsets(_HEAD_WORDS + 1 + 2 * polygons.size + _TAIL_WORDS)
+
+
 def write_elements(polygons: Polygons, layer: int, datatype: int) -> bytes:
     """For polygons without holes, each of which fits one record."""
     size, first_point = polygons.size, polygons.start[:-1]
-    limits = offsets(_HEAD_WORDS + 1 + 2 * size + _TAIL_WORDS)
+    limits = element_limits(polygons) // 4
     begin, end = limits[:-1], limits[1:]
     words = np.empty(limits[-1], WORD)
     head = np.frombuffer(struct.pack(">IIHIH", _BOUNDARY, _LAYER, layer, _DATATYPE, datatype), WORD)

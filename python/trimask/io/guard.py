@@ -38,7 +38,10 @@ class Guard:
         self._dbu = outcome.settings.dbu
 
     def see(self, polygons: Polygons) -> None:
-        self._uncovered -= Imprint.of(polygons)
+        self.see_imprint(Imprint.of(polygons))
+
+    def see_imprint(self, imprint: Imprint) -> None:
+        self._uncovered -= imprint
 
     def confirm(self) -> None:
         if self._uncovered != Imprint():

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 
 import pya
 
 from ..config.options import Options
 from ..config.units import Layer
 from ..errors import TrimaskError
+from .mask_cells import Clearing, has_mask_name
 from .names import as_bytes, listed, name_of, printable, quoted
 
 
@@ -33,7 +34,26 @@ def find_cell(layout: pya.Layout, name: str | None) -> pya.Cell:
         raise TrimaskError(f"The layout has no cell {quoted(name)}. Its top cells are: {names}.")
     if not tops:
         raise TrimaskError("The layout has no cell. Give a GDS or OASIS file with shapes in it.")
-    raise TrimaskError(f"The layout has several top cells: {names}. Choose one with the cell option.")
+    raise TrimaskError(
+        f"The layout has several top cells: {names}. Choose one with the cell option, or all with each-cell."
+    )
+
+
+def matching_top_cells(layout: pya.Layout, pattern: str | None) -> list[pya.Cell]:
+    """By name. A name stands for itself, even where it has the signs of a pattern."""
+    tops = {name_of(cell): cell for cell in layout.top_cells()}
+    names = [name for name in tops if pattern in (name, printable(name))]
+    return [tops[name] for name in sorted(names or [name for name in tops if fnmatchcase(name, pattern or "*")])]
+
+
+def find_cells(layout: pya.Layout, options: Options) -> list[pya.Cell]:
+    """The one cell to work on, or with `each_cell` the top cells that match."""
+    if not options.each_cell or not layout.top_cells():
+        return [find_cell(layout, options.cell)]
+    if cells := matching_top_cells(layout, options.cell):
+        return cells
+    names = listed(quoted(name_of(cell)) for cell in layout.top_cells())
+    raise TrimaskError(f"No top cell matches {quoted(options.cell or '')}. The top cells are: {names}.")
 
 
 def absent_cell_notes(cell: pya.Cell) -> list[str]:
@@ -120,14 +140,19 @@ def occupied_below(cell: pya.Cell, layer: Layer) -> bool:
 
 
 def _is_covered_from(parent: pya.Cell, cell: pya.Cell, index: int) -> bool:
-    """Whether the parent's own shapes on the layer lie over one of the places where it shows the cell."""
-    if parent.shapes(index).is_empty():
+    """Whether the parent's own shapes on the layer, or those of its mask cells, lie over a place of the cell."""
+    if parent.bbox_per_layer(index).empty():
         return False
+    shapes = parent.begin_shapes_rec(index)
+    shapes.overlapping = True
+    shapes.unselect_cells(
+        [child for child in parent.each_child_cell() if not has_mask_name(parent.layout().cell(child))]
+    )
     places = parent.begin_instances_rec()
     places.targets = [cell.cell_index()]
     while not places.at_end():
-        box = cell.bbox().transformed(places.trans() * places.inst_trans())
-        if list(itertools.islice(parent.shapes(index).each_overlapping(box), 1)):
+        shapes.region = cell.bbox().transformed(places.trans() * places.inst_trans())
+        if not shapes.at_end():
             return True
         places.next()
     return False
@@ -152,10 +177,25 @@ def require_room(cell: pya.Cell, layers: Sequence[Layer]) -> None:
                 )
 
 
-def clear_layer(cell: pya.Cell, index: int) -> None:
-    """Empty the layer in and below the cell."""
-    for each in (cell.cell_index(), *cell.called_cells()):
-        cell.layout().cell(each).clear(index)
+def clearing(layout: pya.Layout, cells: Sequence[pya.Cell], layers: Sequence[Layer]) -> Clearing:
+    """For those of the layers that the layout has."""
+    indexes = [layer_index(layout, layer) for layer in layers]
+    return Clearing.of(layout, cells, [index for index in indexes if index is not None])
+
+
+def require_unshared(layout: pya.Layout, clearing: Clearing) -> None:
+    """Refuse to clear a cell that belongs to several top cells."""
+    for cell in map(layout.cell, sorted(clearing.emptied)):
+        taken = [index for index in clearing.layers if not cell.is_top() and not cell.bbox_per_layer(index).empty()]
+        tops = [
+            quoted(name_of(each)) for each in map(layout.cell, cell.caller_cells() if taken else ()) if each.is_top()
+        ]
+        if len(tops) > 1:
+            raise TrimaskError(
+                f"The cell {quoted(name_of(cell))} has shapes on the output layer {shown(layout.get_info(taken[0]))}, "
+                f"and each-cell does not change it, since {listed(tops)} share it. Choose other output layers, or "
+                "clear that cell first."
+            )
 
 
 def empty_mark_notes(cell: pya.Cell, separators: Sequence[int], links: Sequence[int]) -> list[str]:

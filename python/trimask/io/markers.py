@@ -25,21 +25,31 @@ WORST_BINS = 20
 class Markers:
     """A marker database under construction."""
 
-    def __init__(self, title: str, cell: str) -> None:
-        cell = printable(cell)  # KLayout writes control characters as they are, and then cannot load the file.
+    def __init__(self, title: str) -> None:
         self.database = pya.ReportDatabase(title)
         self.database.description = title
         self.database.generator = GENERATOR
-        self.database.top_cell_name = cell
-        self._cell = self.database.create_cell(cell).rdb_id()
+        self._cells = 0
+
+    def of_cell(self, name: str) -> CellMarkers:
+        """A database on several cells has no top cell."""
+        name = printable(name)  # KLayout writes control characters as they are, and then cannot load the file.
+        self._cells += 1
+        self.database.top_cell_name = name if self._cells == 1 else ""
+        return CellMarkers(self.database, self.database.create_cell(name).rdb_id())
+
+
+class CellMarkers:
+    def __init__(self, database: pya.ReportDatabase, cell: int) -> None:
+        self._database, self._cell = database, cell
 
     def add(self, name: str, description: str, items: Iterable[Sequence[Any]]) -> None:
-        """A category; an item is a list of texts and shapes in micrometers."""
-        category = self.database.create_category(name)
+        """A category, which all cells share; an item is a list of texts and shapes in micrometers."""
+        category = self._database.category_by_path(name) or self._database.create_category(name)
         category.description = description
         for values in items:
             checkpoint()
-            item = self.database.create_item(self._cell, category.rdb_id())
+            item = self._database.create_item(self._cell, category.rdb_id())
             for value in values:
                 item.add_value(value)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import pya
@@ -159,6 +159,11 @@ class Source:
         return cls.of_groups(layout, cell, [*groups, *layers_per_mask(layout, options.precolor)], file)
 
     @classmethod
+    def of_each(cls, cells: Sequence[pya.Cell], options: Options, file: InputFile | None = None) -> list[Source]:
+        first = cls.of(cells[0], options, file)
+        return [replace(first, cell=cell) for cell in cells]
+
+    @classmethod
     def of_groups(
         cls, layout: pya.Layout, cell: pya.Cell, groups: Sequence[list[int]], file: InputFile | None = None
     ) -> Source:
@@ -209,6 +214,13 @@ class Source:
     def flat_count(self) -> int:
         return flat_count(self.cell, self.inputs)
 
+    def has_polygons(self) -> bool:
+        """Whether any of the drawn shapes has an area."""
+        shapes = pya.RecursiveShapeIterator(self.layout, self.cell, self.drawn)
+        while not shapes.at_end() and not shapes.shape().area():
+            shapes.next()
+        return not shapes.at_end()
+
     def count_within(self, box: pya.Box, enough: int) -> int:
         """The shapes that touch the box, counted no further than one past `enough`."""
         shapes = pya.RecursiveShapeIterator(self.layout, self.cell, self.drawn, box, False)
@@ -220,11 +232,11 @@ class Source:
                 checkpoint()
         return count
 
-    def extent(self) -> pya.Box:
-        """The features' bounding box, but for texts, which may widen it."""
+    def extent(self, cell: pya.Cell | None = None) -> pya.Box:
+        """The features' bounding box, or that of a cell below. Texts may widen it."""
         box = pya.Box()
         for layer in self.drawn:
-            box += self.cell.bbox_per_layer(layer)
+            box += (self.cell if cell is None else cell).bbox_per_layer(layer)
         return box
 
     def read(self, within: pya.Box | pya.Region | None = None, clip: pya.Box | None = None) -> Intake:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import errno
 import os
-import struct
 import tempfile
 from collections.abc import Iterable, Iterator
 
@@ -16,23 +15,9 @@ from ..geometry.polygons import Polygons
 from ..runtime.arrays import Index, run_sums
 from ..runtime.hashing import scramble
 from .elements import BEGINNING, WORD, parse_words, write_elements
+from .records import CELL_END, LIBRARY_BEGINNING, LIBRARY_END, cell_beginning
 
-
-def _record(kind: int, data: bytes = b"") -> bytes:
-    return struct.pack(">HH", len(data) + 4, kind) + data
-
-
-_HEADER = b"".join(
-    [
-        _record(0x0002, struct.pack(">h", 600)),  # HEADER
-        _record(0x0102, bytes(24)),  # BGNLIB
-        _record(0x0206, b"LIB\0"),  # LIBNAME
-        _record(0x0305, bytes.fromhex("3e4189374bc6a7f0 3944b82fa09b5a54")),  # UNITS: 1 nm
-        _record(0x0502, bytes(24)),  # BGNSTR
-        _record(0x0606, b"TOP\0"),  # STRNAME
-    ]
-)
-_FOOTER = _record(0x0700) + _record(0x0400)  # ENDSTR, ENDLIB
+_HEADER, _FOOTER = LIBRARY_BEGINNING + cell_beginning(b"TOP"), CELL_END + LIBRARY_END
 
 
 def _stream(region: pya.Region, layer: int = 1, datatype: int = 0, *, unsplit: bool = True) -> Index:
@@ -127,7 +112,8 @@ def _sort_out(polygons: Polygons) -> tuple[Polygons, list[pya.Polygon]]:
 def gds_elements(polygons: Polygons, layer: int, datatype: int) -> Iterator[bytes]:
     """In portions. KLayout writes those that have holes or too many points."""
     plain, special = _sort_out(polygons)
-    yield _stream(pya.Region(special), layer, datatype, unsplit=has_oversized(polygons)).tobytes()
+    if special:
+        yield _stream(pya.Region(special), layer, datatype, unsplit=has_oversized(polygons)).tobytes()
     for span in plain.batches():
         yield write_elements(plain.part(span), layer, datatype)
 

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import gzip
+import os
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import pya
 
 from ..config.units import Layer
 from ..errors import TrimaskError
 from ..flow.outcome import Outcome
+from .additions import Addition
 from .conversion import number_layers, prepare_conversion, require_gds_layer, save_options, write_whole
-from .delivery import LONG_RECORDS, as_gds, as_shapes
-from .layouts import clear_layer, find_layer
+from .delivery import LONG_RECORDS, as_gds
+from .mask_cells import GDS_NAME, OASIS_NAME, Clearing, Namer
 from .names import as_bytes, name_of
 from .reading import GDS, OASIS, InputFile
-from .splicing import find_splice
+from .source import Source
+from .splicing import Gap, Leaving, find_splice
+from .spool import spooling
 
 _FORMATS = {"gds": GDS, "gds2": GDS, "gdsii": GDS, "oas": OASIS, "oasis": OASIS}
 
@@ -28,15 +35,23 @@ def output_format(path: str) -> str:
     return _FORMATS[ending]
 
 
+class Decomposed(NamedTuple):
+    """What one cell gains."""
+
+    source: Source
+    outcome: Outcome
+
+
 @dataclass(frozen=True)
 class Output:
-    """The input with new shapes in one cell, on `layers`, and without the old ones on the `cleared` layers."""
+    """The input with new shapes on `layers`, and without the old ones that the clearing takes."""
 
     original: InputFile
-    cell: pya.Cell
+    layout: pya.Layout
     layers: Sequence[Layer]
-    cleared: Sequence[Layer]
+    clearing: Clearing
     format: str
+    is_hierarchical: bool
 
     @property
     def is_spliced(self) -> bool:
@@ -53,32 +68,58 @@ class Output:
                 require_gds_layer(str(layer), layer.number or 0, layer.datatype)
         if self.is_spliced:
             return []
-        layout = self.cell.layout()
+        layout = self.layout
         return number_layers(layout, self.layers) + prepare_conversion(layout, self.original.format, self.format, draft)
 
-    def write(self, draft: str, outcome: Outcome) -> None:
+    def write(self, draft: str, decomposed: Sequence[Decomposed]) -> list[str]:
+        """Returns notes on the file."""
         if self.is_spliced:
-            self._splice(draft, as_gds(outcome, self.layers))
-            return
-        layout = self.cell.layout()
-        for layer in self.cleared:
-            clear_layer(self.cell, find_layer(layout, layer))
-        for layer, shapes in zip(self.layers, as_shapes(outcome)):
-            self.cell.shapes(layout.layer(layer.number, layer.datatype)).insert(shapes)
-            shapes.clear()
-        options = save_options(layout, self.format)
-        if options.gds2_multi_xy_records:
-            outcome.notes.append(LONG_RECORDS)
-        write_whole(layout, draft, options)
+            self._splice(draft, decomposed)
+            return []
+        self.clearing.apply(self.layout)
+        for source, outcome in decomposed:
+            Addition.of(source, outcome, self.layers, self._namer).add_to(source.cell)
+        options = save_options(self.layout, self.format)
+        write_whole(self.layout, draft, options)
+        return [LONG_RECORDS] if options.gds2_multi_xy_records else []
 
-    def _splice(self, draft: str, elements: Iterable[bytes]) -> None:
-        layout = self.cell.layout()
-        below = [as_bytes(name_of(layout.cell(index))) for index in self.cell.called_cells()] if self.cleared else []
-        cleared = {(layer.number or 0, layer.datatype) for layer in self.cleared}
-        splice = find_splice(self.original.content(), as_bytes(name_of(self.cell)), below, cleared)
-        with open(draft, "wb") as raw:
+    @cached_property
+    def _namer(self) -> Namer | None:
+        """None where the masks are flat."""
+        if not self.is_hierarchical:
+            return None
+        return Namer(self.layout, GDS_NAME if self.format == GDS else OASIS_NAME, self.clearing.deleted)
+
+    def _splice(self, draft: str, decomposed: Sequence[Decomposed]) -> None:
+        names = [as_bytes(name_of(each.source.cell)) for each in decomposed]
+        parts = find_splice(self.original.content(), names, self._leaving())
+        with open(draft, "wb") as raw, ExitStack() as stack:
             file = gzip.GzipFile("", "wb", 1, raw, mtime=0) if draft.lower().endswith(".gz") else raw
-            with file:
-                file.writelines(splice.before)
-                file.writelines(elements)
-                file.writelines(splice.after)
+            stack.enter_context(file)
+            elements: Iterable[bytes] = ()
+            for part in parts:
+                if not isinstance(part, Gap):
+                    file.write(part)
+                elif part.is_inside:
+                    file.writelines(elements)
+                else:
+                    cells, elements = self._streams(decomposed[part.cell], stack, os.path.dirname(draft))
+                    file.writelines(cells)
+
+    def _streams(self, each: Decomposed, stack: ExitStack, folder: str) -> tuple[Iterable[bytes], Iterable[bytes]]:
+        """The new cells, and the chosen cell's new elements. The folder that takes the output has room for them."""
+        if self._namer is None or each.source.cell.is_leaf():
+            return (), as_gds(each.outcome, self.layers)
+        from .hierarchical import MaskCells
+
+        masks = MaskCells(*each, self.layers, self._namer, stack.enter_context(spooling(folder)))
+        return masks.cells(), masks.elements()
+
+    def _leaving(self) -> Leaving:
+        layout, clearing = self.layout, self.clearing
+
+        def names(cells: Iterable[int]) -> set[bytes]:
+            return {as_bytes(name_of(layout.cell(index))) for index in cells}
+
+        layers = {(info.layer, info.datatype) for info in map(layout.get_info, clearing.layers)}
+        return Leaving(layers, names(clearing.emptied), names(clearing.unplaced), names(clearing.deleted))

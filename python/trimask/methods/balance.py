@@ -1,7 +1,4 @@
-"""Density balance by Kempe swaps, which change neither conflicts nor stitches.
-
-A *chain* is a connected set of pieces on two masks, as large as it gets. Exchanging the two masks along it keeps every
-pair of neighbors equal or unequal. A chain is swapped where that lowers the sum, over bins and masks, of area squared.
+"""Density balance: a chain (`chains.py`) is swapped where that lowers the sum, over bins and masks, of area squared.
 
 Here four pieces without neighbors, and so four chains, lie in one bin:
 
@@ -10,8 +7,6 @@ Here four pieces without neighbors, and so four chains, lie in one bin:
 >>> colors = swap_for_balance(pieces, np.zeros(4, np.int8), density, masks=2)
 >>> density.by_mask(colors, masks=2).tolist()
 [[3.0, 3.0]]
-
-Reference: A. Kempe, On the geographical problem of the four colours, American Journal of Mathematics 2, 1879.
 """
 
 from __future__ import annotations
@@ -20,12 +15,12 @@ import itertools
 
 import numpy as np
 
-from ..graph.components import components
 from ..graph.density import Density
 from ..graph.model import Graph
-from ..runtime.arrays import Array, Colors, Keys, Mask, Reals, marked, offsets, renumber
+from ..runtime.arrays import Array, Colors, Keys, Mask, Reals, marked, offsets
 from ..runtime.pairs import pack
 from ..runtime.progress import checkpoint, out_of_time
+from .chains import Chains
 
 SWEEPS = 2
 """Passes over all pairs of masks."""
@@ -35,26 +30,16 @@ ROUNDS = 4
 
 def swap_for_balance(pieces: Graph, colors: Colors, density: Density, masks: int) -> Colors:
     """Better balanced colors for a graph whose cuts are all stitches. Precolored pieces keep their mask."""
-    colors = colors.copy()
     links = pieces.links()
-    density = density.mapped(np.arange(len(pieces)))
     for _ in range(SWEEPS):
         for one, other in itertools.combinations(range(masks), 2):
             checkpoint()
             if out_of_time():
                 return colors
-            is_involved = (colors == one) | (colors == other)
-            number = renumber(is_involved)
-            inner_links = links.take(np.flatnonzero(is_involved[links.u] & is_involved[links.v]))
-            chains = components(int(is_involved.sum()), number[inner_links.u], number[inner_links.v])
-
-            areas = density.take(np.flatnonzero(is_involved[density.vertex]))
-            signed_area = np.where(colors[areas.vertex] == one, areas.area, -areas.area)
-            surplus = Density(number[areas.vertex], areas.bin, signed_area, areas.bins)
-            is_pinned = chains.holding(pieces.is_fixed[is_involved])
-            is_swapped = _choose_swaps(surplus.mapped(chains.label), surplus.by_bin(), is_pinned)
-            moved = np.flatnonzero(is_involved)[is_swapped[chains.label]]
-            colors[moved] = one + other - colors[moved]
+            chains = Chains.of(pieces, links, colors, one, other)
+            surplus = chains.surplus(density, colors)
+            is_swapped = _choose_swaps(surplus.mapped(chains.label), surplus.by_bin(), chains.is_pinned)
+            colors = chains.swapped(colors, is_swapped)
     return colors
 
 

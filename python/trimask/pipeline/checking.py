@@ -9,25 +9,29 @@ from typing import Any
 
 import pya
 
-from ..analysis.check import Checked, CheckResult, Given, check_masks
+from ..analysis.check import Checked, CheckResult, Given, check_masks, require_mask_count
+from ..analysis.library import library_report
 from ..config.options import Options
 from ..errors import TrimaskError
 from ..io.files import Drafts, drafts
 from ..io.layouts import (
     absent_cell_notes,
     empty_mark_notes,
-    find_cell,
+    find_cells,
     find_layer,
     layer_index,
     layers_per_mask,
     output_layers,
 )
-from ..io.markers import save_markers
-from ..io.names import name_of
+from ..io.markers import Markers
+from ..io.names import name_of, quoted
 from ..io.reading import InputFile
 from ..io.source import Source, flat_count, merged_region, require_flat, require_none_skipped, unmerged_region
-from ..runtime.progress import Listener
+from ..runtime.progress import Listener, stage, unstaged
 from . import job
+from .library import about
+
+_TITLE = "trimask check"
 
 
 def check_file(path: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:
@@ -37,29 +41,58 @@ def check_file(path: str, options: Options, listener: Listener | None = None) ->
     ):
         file = InputFile.at(path)
         layout = file.layout()
-        return check_cell(find_cell(layout, options.cell), options, files, file.notes(layout)).result.report
+        return check_layout(layout, options, files, file.notes(layout))[0]
 
 
-def check_cell(cell: pya.Cell, options: Options, files: Drafts, notes: Sequence[str] = ()) -> Checked:
-    """`notes` are for the report."""
-    layout = cell.layout()
-    options = _completed(options, layout)
+def check_layout(
+    layout: pya.Layout, options: Options, files: Drafts, notes: Sequence[str] = ()
+) -> tuple[dict[str, Any], pya.ReportDatabase]:
+    """The report and the markers, on one cell or on each. `notes` are for the report."""
+    cells, options, markers = find_cells(layout, options), _completed(options, layout), Markers(_TITLE)
     if len(set(options.mask_layers)) < len(options.mask_layers):
         raise TrimaskError("mask-layers names a layer twice. Give each mask its own layer.")
     masks = layers_per_mask(layout, options.mask_layers)
-    all_masks = list(itertools.chain(*masks))
-    original = [find_layer(layout, layer) for layer in options.layer]
-    separators, links = (
-        [find_layer(layout, layer) for layer in given] for given in (options.separators, options.same_mask)
-    )
+    given = [
+        [find_layer(layout, layer) for layer in each] for each in (options.layer, options.separators, options.same_mask)
+    ]
+    if options.each_cell:
+        checked = {}
+        for done, cell in enumerate(cells):
+            with stage("cells", done / len(cells)), unstaged(), about(cell):
+                checked[name_of(cell)] = _check_cell(cell, masks, given, options, markers)
+        reports = {name: each.result.report for name, each in checked.items()}
+        areas = [each.areas for each in checked.values()]
+        report = library_report(reports[name_of(cells[0])], reports, areas, options, notes)
+    else:
+        report = _check_cell(cells[0], masks, given, options, markers).result.report
+        report["notes"] += notes
+    _save(files, options, report, markers)
+    return report, markers.database
+
+
+def _check_cell(
+    cell: pya.Cell, masks: list[list[int]], layers: list[list[int]], options: Options, markers: Markers
+) -> Checked:
+    """`layers` are those of the original, the separators and the links."""
+    original, separators, links = layers
+    all_masks, name = list(itertools.chain(*masks)), name_of(cell)
     count = max(flat_count(cell, layers) for layers in (original, all_masks, [*separators, *links]))
     require_flat(count, "Check a smaller cell.")
     require_none_skipped(cell, [*original, *all_masks])
-    regions = [merged_region(cell, mask) for mask in masks]
-    checked = check_masks(regions, _given(cell, original, separators, links), layout.dbu, options, name_of(cell))
-    checked.result.report["notes"] += [*absent_cell_notes(cell), *empty_mark_notes(cell, separators, links), *notes]
-    _save(files, options, checked)
+    regions, given = [merged_region(cell, mask) for mask in masks], _given(cell, original, separators, links)
+    if not options.each_cell:
+        _require_polygons(regions, given, name)
+    checked = check_masks(regions, given, cell.layout().dbu, options, markers.of_cell(name))
+    checked.result.report["notes"] += [*absent_cell_notes(cell), *empty_mark_notes(cell, separators, links)]
     return checked
+
+
+def _require_polygons(masks: Sequence[pya.Region], given: Given, cell: str) -> None:
+    require_mask_count(len(masks))
+    if all([region.is_empty() for region in (masks if given.original is None else [given.original])]):
+        raise TrimaskError(
+            f"The layers have no polygons in the cell {quoted(cell)}. Choose other layers, or another cell."
+        )
 
 
 def _completed(options: Options, layout: pya.Layout) -> Options:
@@ -84,13 +117,14 @@ def check_regions(
         copy = Source.of_regions(dbu, given.original, separators=given.separators, links=given.links, precolor=masks)
         require_flat(copy.flat_count() // 2, "Check a smaller area.")  # Masks and original show the same shapes.
         flat = [merged_region(copy.cell, layers) for layers in copy.precolor]
-        checked = check_masks(flat, _given(copy.cell, copy.layers, copy.separators, copy.links), dbu, options, "TOP")
-        _save(files, options, checked)
-        return checked.result
+        given, markers = _given(copy.cell, copy.layers, copy.separators, copy.links), Markers(_TITLE)
+        _require_polygons(flat, given, "TOP")
+        result = check_masks(flat, given, dbu, options, markers.of_cell("TOP")).result
+        _save(files, options, result.report, markers)
+        return result
 
 
-def _save(files: Drafts, options: Options, checked: Checked) -> None:
-    job.write_report(files, options.report, checked.result.report)
+def _save(files: Drafts, options: Options, report: dict[str, Any], markers: Markers) -> None:
+    job.write_report(files, options.report, report)
     if options.markers:
-        with files.writing(options.markers) as draft:
-            save_markers(checked.database, draft)
+        job.write_markers(files, options.markers, markers.database)

@@ -1,33 +1,31 @@
-"""One run from input to output files, as every entry does it."""
+"""One run from a source to its report, markers and picture, as every entry does it."""
 
 from __future__ import annotations
 
 import json
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Callable
 
 import pya
 
 from ..analysis.report import build_report
 from ..config.options import Options
-from ..config.settings import resolve, worker_count
+from ..config.settings import Settings, resolve, worker_count
 from ..config.validation import idle_rule_notes
 from ..errors import OUT_OF_MEMORY, TrimaskError, is_out_of_memory
 from ..flow.flat import decompose_features
 from ..flow.outcome import Outcome
+from ..geometry.imprint import Imprint
 from ..geometry.strips import narrowest_width
-from ..io.files import Drafts, drafts, reason, size_limit_as_error
-from ..io.layouts import absent_cell_notes, empty_mark_notes, find_cell, occupied, output_layers, require_room
-from ..io.names import name_of
-from ..io.reading import InputFile
-from ..io.source import Intake, Source, require_flat, require_none_skipped
+from ..io.files import Drafts, reason, size_limit_as_error
+from ..io.layouts import absent_cell_notes, empty_mark_notes
+from ..io.source import Intake, Source, require_flat
 from ..io.wide import wide_edges_as_arrays
-from ..io.writing import Output, output_format
 from ..runtime.arrays import reuse_freed_memory
 from ..runtime.progress import Listener, Watch, current, out_of_time, stage, watching
+from ..stitches.scene import Drawing
 
 
 @contextmanager
@@ -46,38 +44,67 @@ def running(options: Options, listener: Listener | None) -> Iterator[None]:
         raise
 
 
-def _decomposed_flat(source: Source, options: Options, read: Callable[[], Intake] | None) -> Outcome:
+def read_flat(
+    source: Source, options: Options, read: Callable[[], Intake] | None = None
+) -> tuple[Drawing, Imprint, Settings]:
     with stage("merge", 0.05):
         if read is None:
             require_flat(source.flat_count())
         drawing, imprint = (read or source.read)()
         if not len(drawing.features):
             raise source.empty()
-        settings = resolve(options, source.layout.dbu, lambda: narrowest_width(drawing.features), wide_edges_as_arrays)
-    return decompose_features(drawing, imprint, settings)
+        dbu = source.layout.dbu
+        return drawing, imprint, resolve(options, dbu, lambda: narrowest_width(drawing.features), wide_edges_as_arrays)
+
+
+@contextmanager
+def outcome_of(source: Source, options: Options, read: Callable[[], Intake] | None = None) -> Iterator[Outcome]:
+    """Its masks can be read while the context lasts. `read` gives a part of the source, in place of all."""
+    if options.tile_size is None or read is not None:
+        yield decompose_features(*read_flat(source, options, read))
+        return
+    from .tiles.driver import decompose_tiles
+
+    with decompose_tiles(source, options) as outcome:
+        yield outcome
+
+
+def notes_on(source: Source, options: Options) -> list[str]:
+    """At the end of the work."""
+    notes = absent_cell_notes(source.cell) + idle_rule_notes(options)
+    notes += empty_mark_notes(source.cell, source.separators, source.links)
+    return notes + (["The time limit was reached; this is the best result up to then."] if out_of_time() else [])
 
 
 @contextmanager
 def decomposed(
     source: Source, options: Options, files: Drafts, read: Callable[[], Intake] | None = None
 ) -> Iterator[Outcome]:
-    """The outcome, whose masks can be read while the context lasts. When it ends well, the files are published.
-
-    `read` gives a part of the source, in place of all.
-    """
-    with ExitStack() as stack:
-        if options.tile_size is not None and read is None:
-            from .tiles.driver import decompose_tiles
-
-            outcome = stack.enter_context(decompose_tiles(source, options))
-        else:
-            outcome = _decomposed_flat(source, options, read)
-        outcome.notes.extend(absent_cell_notes(source.cell))
-        outcome.notes.extend(idle_rule_notes(options) + empty_mark_notes(source.cell, source.separators, source.links))
-        if out_of_time():
-            outcome.notes.append("The time limit was reached; this is the best result up to then.")
+    """As `outcome_of`. When the context ends well, the files are published."""
+    with outcome_of(source, options, read) as outcome:
+        outcome.notes.extend(notes_on(source, options))
         yield outcome
         files.publish()  # Before a tiled run gives up its work folder, from which a failure here could resume.
+
+
+def marker_database(outcomes: Sequence[tuple[str, Outcome]]) -> pya.ReportDatabase:
+    """From cells' names and outcomes."""
+    from ..analysis.explanations import explain
+    from ..analysis.findings import add_findings
+    from ..io.markers import Markers
+
+    markers = Markers("trimask decomposition")
+    for name, outcome in outcomes:
+        with stage("explain", 0.95):
+            add_findings(markers.of_cell(name), outcome, explain(outcome))
+    return markers.database
+
+
+def write_markers(files: Drafts, path: str, database: pya.ReportDatabase) -> None:
+    from ..io.markers import save_markers
+
+    with files.writing(path) as draft:
+        save_markers(database, draft)
 
 
 def write_report(files: Drafts, path: str | None, report: dict[str, Any]) -> None:
@@ -91,14 +118,7 @@ def write_extras(
 ) -> dict[str, Any]:
     """Write the marker database, picture and report that the options ask for. Returns the report."""
     if options.markers:
-        from ..analysis.explanations import explain
-        from ..analysis.findings import marker_database
-        from ..io.markers import save_markers
-
-        with stage("explain", 0.97):
-            database = database or marker_database(outcome, explain(outcome), cell)
-        with files.writing(options.markers) as draft:
-            save_markers(database, draft)
+        write_markers(files, options.markers, database or marker_database([(cell, outcome)]))
     if options.picture:
         from ..io.picture import write_picture
 
@@ -107,36 +127,3 @@ def write_extras(
     report = build_report(outcome, options, current().seconds)
     write_report(files, options.report, report)
     return report
-
-
-def decompose_file(path: str, output: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:
-    format = output_format(output)
-    if options.tile_size is not None and options.work_dir is None:
-        options = replace(options, work_dir=output + ".tiles")
-    outputs = [output, options.report, options.markers, options.picture]
-    with running(options, listener), drafts(outputs, [path, *options.files_read]) as files:
-        with stage("read", 0):
-            file = InputFile.at(path)
-            layout = file.layout()
-            cell = find_cell(layout, options.cell)
-            source = Source.of(cell, options, file)
-            require_none_skipped(cell, source.drawn)
-            layers = output_layers(layout, options)
-            require_room(cell, layers)
-            taken = [layer for layer in layers if occupied(cell, layer)]
-            if taken and not options.replace:
-                raise TrimaskError(
-                    f"The output layer {taken[0]} already holds shapes. Choose other layers, or clear it with replace."
-                )
-            target = Output(file, cell, layers, taken, format)
-            with files.writing(output) as draft:
-                notes = file.notes(layout) + target.prepare(draft)
-        name = name_of(cell)
-        options = replace(
-            options, cell=name, mask_layers=tuple(layers[:-2]), conflict_layer=layers[-2], stitch_layer=layers[-1]
-        )
-        with decomposed(source, options, files) as outcome:
-            outcome.notes.extend(notes)
-            with stage("write", 0.92), files.writing(output) as draft:
-                target.write(draft, outcome)
-            return write_extras(files, outcome, options, name)

@@ -12,6 +12,7 @@ A *label* array gives each element a new number. Equal labels merge elements, an
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -188,3 +189,30 @@ def batches(sizes: Counts, limit: int) -> list[slice]:
     batch = offsets(sizes)[:-1] // limit
     first = np.flatnonzero(changes(batch)).tolist()
     return [slice(begin, end) for begin, end in zip(first, [*first[1:], len(sizes)])]
+
+
+def spread_in_batches(first: Index, counts: Counts, sizes: Counts, limit: int) -> Iterator[Spread]:
+    """`spread`, in batches of about the limit, where a value of range `i` has the size `sizes[i]`.
+
+    >>> batches = spread_in_batches(np.array([5, 0]), counts=np.array([3, 1]), sizes=np.array([2, 2]), limit=4)
+    >>> [batch.value.tolist() for batch in batches]
+    [[5, 6], [7, 0]]
+    """
+    most = np.maximum(limit // sizes, 1)
+    row, part = spread(np.zeros_like(counts), -(-counts // most))  # First the long ranges are cut into parts.
+    before = part * most[row]
+    part_first, part_counts = first[row] + before, np.minimum(counts[row] - before, most[row])
+    for span in batches(part_counts * sizes[row], limit):
+        part, value = spread(part_first[span], part_counts[span])
+        yield Spread(row[span][part], value)
+
+
+def by_label(labels: Index) -> list[tuple[int, Index]]:
+    """Each label that occurs, in ascending order, with its positions.
+
+    >>> [(label, at.tolist()) for label, at in by_label(np.array([7, 3, 7]))]
+    [(3, [1]), (7, [0, 2])]
+    """
+    order = np.argsort(labels, kind="stable")
+    first = np.flatnonzero(changes(labels[order]))
+    return list(zip(labels[order[first]].tolist(), np.split(order, first[1:])))

@@ -53,6 +53,13 @@ class Drawing:
             Facings.join([part.facings for part in parts]),
         )
 
+    def shifted(self, dx: int, dy: int) -> Drawing:
+        """Before it has facings."""
+        given = self.precolors
+        precolors = Precolors(given.x + dx, given.y + dy, given.color, given.boxes.shifted(dx, dy))
+        marks = self.separators.shifted(dx, dy), self.links.shifted(dx, dy)
+        return Drawing(self.features.shifted(dx, dy), self.keep_out.shifted(dx, dy), precolors, *marks)
+
     def with_facings(self, rules: EdgeRules, distance: int) -> Drawing:
         """Once, while the features are whole."""
         return replace(self, facings=facings_within(self.features, rules).beyond(distance))

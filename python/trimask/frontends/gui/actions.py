@@ -2,38 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import pya
 
 from ... import __version__
 from ...analysis.check import check_summary, require_mask_count
-from ...analysis.explanations import explain
-from ...analysis.findings import marker_database
-from ...analysis.report import summary
 from ...config import units
 from ...config.options import CHECK_HELP, CHECK_NAMES, NAMES, Options
 from ...config.units import Layer
 from ...errors import TrimaskError
-from ...flow.outcome import Outcome
-from ...io.delivery import as_shapes
 from ...io.files import drafts
-from ...io.layouts import clear_layer, find_cell, find_layer, layer_index, layers_per_mask
-from ...io.names import name_of, printable, quoted
+from ...io.layouts import clearing, find_cells, find_layer, layer_index, layers_per_mask, matching_top_cells
+from ...io.names import listed, name_of, printable, quoted
 from ...pipeline import job
-from ...pipeline.checking import check_cell
-from ...runtime.progress import stage
+from ...pipeline.checking import check_layout
 from ..message import tell
 from ..progress_bar import progress_bar
 from . import display, memory, unsaved
-from .area import Area
 from .form import Form
 from .plan import Plan, Planner, origin_of
 from .rules_files import load_rules, save_rules
+from .running import run
 
-_BASIC = ("layer", "cell", "scope", "distance", "masks")
+_BASIC = ("layer", "cell", "each_cell", "scope", "distance", "masks")
 _ADVANCED = tuple(name for name in NAMES if name not in (*_BASIC, "strict", "rules"))
 _CHECKED = tuple(name for name in CHECK_NAMES if name != "rules")
 _OF_ONE_LAYER = (
@@ -52,13 +45,14 @@ _HELP = """trimask {version} splits a layer into masks, so that no two shapes on
 
 1. Select the layer in the layer list, and choose Decompose Layer.
 2. Enter the distance, like 200nm. Point at any field to see what it means. Rules for line ends, wide \
-wires and density are under Advanced, and Load rules reads them from a file.
+wires and density are under Advanced, and Load rules reads them from a file. Each cell takes all top cells of a \
+library, and Hierarchical, under Advanced, writes the masks as cells.
 3. The masks appear as new layers. Click a conflict in the marker browser to zoom to it. Its entry under \
 "explanations" shows features that cannot be colored together, and the gaps to widen.
 
 Check Masks verifies masks from any source, also after you recolored them by hand.
 Show Results reopens the summary and the marker browser.
-Remove Results deletes the layers that trimask wrote, unless you edited one of them.
+Remove Results deletes the layers and cells that trimask wrote, unless you edited one of them.
 
 In a DRC deck:
     require "trimask"
@@ -99,14 +93,17 @@ def _one_undo_step(view: pya.LayoutView, name: str) -> Iterator[None]:
         view.commit()
 
 
-def _clear(view: pya.LayoutView, index: int, cell: pya.Cell, layers: Sequence[Layer]) -> None:
-    """Empty the layers in and below the cell, and take those that are then empty everywhere off the layer list."""
-    layout, unused = cell.layout(), []
-    for layer in layers:
-        number = layer_index(layout, layer)
-        if number is not None:
-            clear_layer(cell, number)
-            unused += [layer] * (sum(each.shapes(number).size() for each in layout.each_cell()) == 0)
+def _clear(view: pya.LayoutView, index: int, cleared: Mapping[int, Sequence[Layer]]) -> None:
+    """Empty layers in and below cells, and take those that are then empty everywhere off the layer list."""
+    layout = view.cellview(index).layout()
+    for cell, layers in cleared.items():
+        clearing(layout, [layout.cell(cell)], layers).apply(layout)
+    numbers = {layer: layer_index(layout, layer) for layer in set().union(*cleared.values())}
+    unused = [
+        layer
+        for layer, number in numbers.items()
+        if number is not None and sum(each.shapes(number).size() for each in layout.each_cell()) == 0
+    ]
     display.remove_layer_views(view, index, unused)
 
 
@@ -117,11 +114,19 @@ def _forget(view: pya.LayoutView) -> None:
     _findings[:] = [found for found in _findings if not found.view._destroyed() and found.view != view]
 
 
-def _present(view: pya.LayoutView, index: int, text: str, database: pya.ReportDatabase, heat: pya.Image | None) -> None:
+def _present(view: pya.LayoutView, findings: display.Findings) -> None:
     _forget(view)
-    view.add_rdb(database)
-    _findings.append(display.Findings(view, index, text, database, heat))
-    display.show(_findings[-1])
+    view.add_rdb(findings.database)
+    _findings.append(findings)
+    display.show(findings)
+
+
+def _with_cell(values: dict[str, str], cell: pya.Cell) -> dict[str, str]:
+    """A dialog starts on the cell on display, unless the last run was on each cell of a library that has this one."""
+    matching = matching_top_cells(cell.layout(), values.get("cell")) if "each_cell" in values else []
+    if len(matching) > 1 and cell.cell_index() in [each.cell_index() for each in matching]:
+        return values
+    return {**{name: value for name, value in values.items() if name != "each_cell"}, "cell": printable(name_of(cell))}
 
 
 def _ask_for_plan(view: pya.LayoutView, index: int, layer: str) -> Plan | None:
@@ -134,7 +139,7 @@ def _ask_for_plan(view: pya.LayoutView, index: int, layer: str) -> Plan | None:
         layer = last.get("layer", "")
     else:
         last = {name: value for name, value in last.items() if name not in _OF_ONE_LAYER}
-    start = {**last, "layer": layer, "cell": printable(name_of(cell))}
+    start = _with_cell({**last, "layer": layer}, cell)
     start.setdefault("distance", planner.measures(start).distance)
 
     def hint(values: dict[str, str]) -> str:
@@ -147,58 +152,38 @@ def _ask_for_plan(view: pya.LayoutView, index: int, layer: str) -> Plan | None:
     return planner.plan(values)
 
 
-class _Run(NamedTuple):
-    outcome: Outcome
-    shapes: list[pya.Shapes]
-    """The new content of the plan's layers."""
-    database: pya.ReportDatabase
-    summary: str
-
-
-def _run(plan: Plan, cellview: pya.CellView) -> _Run:
-    """The layout is not touched."""
-    options, name = plan.options, name_of(plan.source.cell)
-    with ExitStack() as stack:
-        stack.enter_context(job.running(options, stack.enter_context(progress_bar())))
-        files = stack.enter_context(drafts([options.report, options.markers, options.picture], _own_file(cellview)))
-        area = None if plan.within is None else Area.of(plan.source, plan.within, plan.layers, plan.reach)
-        read = area.read if area else None
-        outcome = stack.enter_context(job.decomposed(plan.source, options, files, read))
-        outcome = area.without_neighbors(outcome) if area else outcome
-        shapes = area.combined(as_shapes(outcome)) if area else as_shapes(outcome)
-        with stage("explain", 0.92):
-            database = marker_database(outcome, explain(outcome), name)
-        report = job.write_extras(files, outcome, options, name, database)
-    return _Run(outcome, shapes, database, summary(report))
-
-
 def decompose() -> None:
     view, index, layer = _current()
     plan = _ask_for_plan(view, index, layer)
     if plan is None:
         return
-    cellview, cell, layout = view.cellview(index), plan.source.cell, plan.source.layout
-    outcome, shapes, database, text = _run(plan, cellview)
+    cellview, layout = view.cellview(index), view.cellview(index).layout()
+    decomposed, additions, database, text = run(plan, _own_file(cellview))
+    cells = [source.cell for source, _ in decomposed]
+    has_mask_cells = any([addition.cells is not None for addition in additions])
 
     # Nothing above touched the layout, and nothing below can be cancelled.
     with _one_undo_step(view, "Decompose layer"):
-        _clear(view, index, cell, plan.cleared)
-        for target, new in zip(plan.layers, shapes):
-            cell.shapes(layout.layer(target.number, target.datatype)).insert(new)
+        _clear(view, index, plan.cleared)
+        for cell, addition in zip(cells, additions):
+            addition.add_to(cell)
         display.remove_layer_views(view, index, plan.layers)
         display.add_layer_views(view, index, plan.layers)
     view.max_hier_levels = max(view.max_hier_levels, 1)
+    if has_mask_cells:
+        view.max_hier()
     if plan.is_all_ours:
-        memory.note_written(cell, plan.layers, origin_of(plan.options))
+        memory.note_written(cells, plan.layers, origin_of(plan.options))
     unsaved.keep(view, index, has_results=True)
     if not layout.is_editable():
         text += f"\n{unsaved.VIEWER_NOTE}"
     heat = None
-    if cell.cell_index() == cellview.cell_index:
+    if not plan.options.each_cell and cells[0].cell_index() == cellview.cell_index:
+        outcome = decomposed[0].outcome
         heat = display.heat_map(
             outcome.bins, outcome.areas, outcome.settings.bin_step, layout.dbu, cellview.context_dtrans()
         )
-    _present(view, index, text, database, heat)
+    _present(view, display.Findings(view, index, text, database, heat, plan.options.each_cell))
 
 
 def _for_check(values: dict[str, str], layout: pya.Layout) -> dict[str, str]:
@@ -223,7 +208,7 @@ def check() -> None:
     def validated(values: dict[str, str]) -> Options:
         options = Options.parse(values, CHECK_NAMES)
         require_mask_count(len(layers_per_mask(layout, options.mask_layers)))
-        find_cell(layout, options.cell)
+        find_cells(layout, options)
         for given in (*options.layer, *options.separators, *options.same_mask):
             find_layer(layout, given)
         return options
@@ -235,10 +220,8 @@ def check() -> None:
     last = memory.recall("decompose", {})
     start = _for_check({"layer": layer, **last, "report": "", "markers": ""}, layout)
     checked = memory.recall("check", {})
-    start.update(
-        checked.get("values", {}) if checked.get("after") == last else {}, cell=printable(name_of(cellview.cell))
-    )
-    values = Form("Check Masks", _CHECKED[:4], _CHECKED[4:], validated, helps=CHECK_HELP, load=load).ask(start)
+    start = _with_cell({**start, **(checked.get("values", {}) if checked.get("after") == last else {})}, cellview.cell)
+    values = Form("Check Masks", _CHECKED[:5], _CHECKED[5:], validated, helps=CHECK_HELP, load=load).ask(start)
     if values is None:
         return
     memory.remember("check", {"values": values, "after": last})
@@ -248,8 +231,8 @@ def check() -> None:
         job.running(options, listener),
         drafts([options.report, options.markers], _own_file(cellview)) as files,
     ):
-        result, database = check_cell(find_cell(layout, options.cell), options, files)
-    _present(view, index, check_summary(result.report), database, None)
+        report, database = check_layout(layout, options, files)
+    _present(view, display.Findings(view, index, check_summary(report), database, None, options.each_cell))
 
 
 def show_results() -> None:
@@ -260,22 +243,32 @@ def show_results() -> None:
     display.show(found[0])
 
 
+def _cells_of_last_run(cellview: pya.CellView) -> list[pya.Cell]:
+    """The cell on display; or if the last run was on each cell, and on this one too, all of those."""
+    last = memory.recall("decompose", {})
+    cells = matching_top_cells(cellview.layout(), last.get("cell")) if "each_cell" in last else []
+    return cells if cellview.cell_index in [cell.cell_index() for cell in cells] else [cellview.cell]
+
+
 def remove_results() -> None:
     view, index, _ = _current()
-    cell = view.cellview(index).cell
-    written = memory.written_layers(cell)
-    if not (written.intact or written.edited or view.num_rdbs()):
+    cellview = view.cellview(index)
+    written = {cell.cell_index(): memory.written_layers(cell) for cell in _cells_of_last_run(cellview)}
+    if not (any([each.intact or each.edited for each in written.values()]) or view.num_rdbs()):
         raise TrimaskError(
-            f"The cell {quoted(name_of(cell))} holds no results of trimask. Show the cell that was decomposed."
+            f"The cell {quoted(name_of(cellview.cell))} holds no results of trimask. Show the cell that was decomposed."
         )
     _forget(view)
-    if removable := written.removable():
+    if removable := {cell: layers for cell, each in written.items() if (layers := each.removable())}:
         with _one_undo_step(view, "Remove trimask results"):
-            _clear(view, index, cell, removable)
-        unsaved.keep(view, index, has_results=memory.holds_results(cell.layout()))
-    if written.edited:
+            _clear(view, index, removable)
+        unsaved.keep(view, index, has_results=memory.holds_results(cellview.layout()))
+    if edited := {cell: each.edited for cell, each in written.items() if each.edited}:
+        names = ", ".join(dict.fromkeys(str(layer) for each in edited.values() for layer in each))
+        if len(written) > 1:
+            names += f" in {listed(quoted(name_of(cellview.layout().cell(cell))) for cell in edited)}"
         tell(
-            f"These layers differ from what trimask wrote: {', '.join(map(str, written.edited))}. They were kept, with "
+            f"These layers differ from what trimask wrote: {names}. They were kept, with "
             "the masks and markers that belong to them. To remove them all the same, use Edit > Layer > Clear Layer."
         )
 

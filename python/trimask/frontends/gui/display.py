@@ -34,6 +34,7 @@ class Findings:
     text: str
     database: pya.ReportDatabase
     heat: pya.Image | None
+    is_of_each_cell: bool
 
 
 def _layer_of(entry: pya.LayerPropertiesNode, cellview: int) -> Layer | None:
@@ -109,6 +110,9 @@ def _open_browser(findings: Findings) -> None:
     view = findings.view
     if findings.database._destroyed() or not _databases(view):
         return
+    # A marker shows in the cell that it belongs to, and a library's browser has to go there.
+    if findings.is_of_each_cell:
+        view.set_config("rdb-context-mode", "local-cell")
     view.show_rdb(_databases(view)[-1], findings.cellview)
     # No scripting call arranges the browser, so this goes by its widgets' names, and does nothing where they differ.
     parts = {w.objectName: w for w in pya.QApplication.allWidgets() if w.objectName in _BROWSER_PARTS and w.isVisible()}
@@ -128,6 +132,17 @@ def _arrange(browser: pya.QWidget, directory: pya.QTreeView, markers: pya.QTreeV
         markers.setColumnWidth(flags, 22)
 
 
+def _scrolling(text: pya.QLabel, parent: pya.QWidget) -> pya.QScrollArea:
+    """For a summary with a table, which needs letters of one width, and may be long."""
+    text.font = pya.QFontDatabase.systemFont(pya.QFontDatabase.FixedFont)
+    text.alignment = pya.Qt.AlignTop
+    area = pya.QScrollArea(parent)
+    area.setWidget(text)
+    area.widgetResizable = True
+    area.setFixedSize(620, 340)
+    return area
+
+
 def show(findings: Findings) -> None:
     """Open the marker browser and the summary. Neither blocks the view."""
     close_summary()
@@ -138,7 +153,7 @@ def show(findings: Findings) -> None:
     column = pya.QVBoxLayout(dialog)
     text = plain_label("summary", dialog, findings.text)
     text.minimumWidth = 440
-    column.addWidget(text)
+    column.addWidget(_scrolling(text, dialog) if findings.is_of_each_cell else text)
     shown: list[int] = []
 
     def show_heat(wanted: bool) -> None:

@@ -52,7 +52,7 @@ class Form:
     ) -> None:
         self._validate, self._hint, self._advanced, self._helps = validate, hint, advanced, helps or {}
         self._fields: dict[str, pya.QWidget] = {}
-        self._live = False
+        self._live, self._one_cell = False, ""
         self.dialog = dialog = pya.QDialog(pya.Application.instance().main_window())
         dialog.objectName, dialog.windowTitle = "trimask_dialog", title
         column = pya.QVBoxLayout(dialog)
@@ -126,7 +126,7 @@ class Form:
             field.textChanged = self._changed
         else:
             field = pya.QCheckBox(parent)
-            field.toggled = self._changed
+            field.toggled = self._each_cell_toggled if name == "each_cell" else self._changed
         field.objectName, field.toolTip = name, text
         self._fields[name] = field
         return field
@@ -149,6 +149,14 @@ class Form:
             dialog.adjustSize()
             x, y = window.x + (window.width - dialog.width) // 2, window.y + (window.height - dialog.height) // 2
             dialog.move(max(x, window.x), max(y, window.y))
+
+    def _each_cell_toggled(self, is_on: bool) -> None:
+        """The name of one cell would be a pattern for that cell alone, so it steps aside."""
+        cell = self._fields["cell"]
+        cell.placeholderText = "all top cells, or a pattern like NAND*" if is_on else "the top cell"
+        if self._live and not (is_on and "*" in cell.text):
+            self._one_cell, cell.text = (cell.text, "") if is_on else ("", self._one_cell)
+        self._changed()
 
     def _changed(self, *_: Any) -> None:
         if not self._live:

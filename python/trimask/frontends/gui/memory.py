@@ -9,12 +9,14 @@ from typing import Any
 import pya
 
 from ...config.units import Layer
-from ...io.layouts import find_layer, layer_index, occupied, occupied_below
+from ...io.layouts import find_layer, layer_index, occupied
+from ...io.mask_cells import has_mask_name
 from ...io.names import as_bytes, name_of
 from ...io.transfer import fingerprint
 
 FORMAT = 1
-MAX_WRITTEN = 300
+MAX_WRITTEN = 3000
+"""Layers of earlier runs. A run on a library has five for each cell."""
 
 
 def recall(key: str, default: Any) -> Any:
@@ -30,18 +32,28 @@ def remember(key: str, value: Any) -> None:
     pya.Application.instance().set_config(f"trimask-{key}", json.dumps({"format": FORMAT, "value": value}))
 
 
-def _content(cell: pya.Cell, index: int) -> str:
-    return f"{cell.shapes(index).size()} {fingerprint(pya.Region(cell.shapes(index)))}"
+def _content(cell: pya.Cell, layer: Layer) -> str:
+    """Of the cell's own shapes, and of those in its mask cells. Shapes in other cells below it make it empty."""
+    layout, index = cell.layout(), find_layer(cell.layout(), layer)
+    own = f"{cell.shapes(index).size()} {fingerprint(pya.Region(cell.shapes(index)))}"
+    holders = [each for each in map(layout.cell, cell.called_cells()) if not each.shapes(index).is_empty()]
+    if not holders:
+        return own
+    if not all(map(has_mask_name, holders)):
+        return ""
+    return f"{own} {fingerprint(pya.Region(cell.begin_shapes_rec(index)).flatten())}"
 
 
-def note_written(cell: pya.Cell, layers: list[Layer], source: str) -> None:
+def note_written(cells: list[pya.Cell], layers: list[Layer], source: str) -> None:
     """The layers are known by their content, which holds across undo, redo and reopening, and ends with any edit."""
     fresh = [
-        [name_of(cell), layer.number, layer.datatype, source, _content(cell, find_layer(cell.layout(), layer))]
+        [name_of(cell), layer.number, layer.datatype, source, _content(cell, layer)]
+        for cell in cells
         for layer in layers
     ]
-    older = [entry for entry in recall("written", []) if entry not in fresh]
-    remember("written", (older + fresh)[-MAX_WRITTEN:])
+    renewed = set(map(tuple, fresh))
+    older = [entry for entry in recall("written", []) if tuple(entry) not in renewed]
+    remember("written", older[-MAX_WRITTEN:] + fresh)
 
 
 @dataclass(frozen=True)
@@ -77,7 +89,7 @@ def written_layers(cell: pya.Cell) -> Written:
             continue
         if not occupied(cell, layer):
             written.intact[layer] = latest
-        elif (content := _content(cell, index)) in sources and not occupied_below(cell, layer):
+        elif (content := _content(cell, layer)) in sources:
             written.intact[layer] = sources[content]
         else:
             written.edited[layer] = latest

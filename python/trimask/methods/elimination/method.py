@@ -1,7 +1,7 @@
 """The default method, as the flow sees it.
 
 narrow     `quiet.py`         no candidates where the draft shows that no stitch is needed
-solve      `solver.py`        the core's colors
+solve      `solver.py`        the core's colors, and a `second_try.py` for small components
 improve    `restoration.py`   a second look at the conflicts, with the cuts that the reductions took
 polish     `polishing.py`     further rounds, for a thorough effort
 """
@@ -18,6 +18,7 @@ from .budget import budget_of
 from .polishing import polish
 from .quiet import without_quiet_clusters
 from .restoration import restore, windows_to_restore
+from .second_try import second_try
 from .solver import solve
 
 
@@ -29,6 +30,7 @@ class Elimination(Method):
         core, settings = request.core, request.settings
         hint = None if request.hint is None else core.restrict(request.whole, request.hint)
         found = solve(core.problem, settings.rules, hint, budget_of(settings))
+        found = second_try(core.problem, found, settings.rules)
         return Solution(found.colors, found.bound)
 
     def improve(self, problem: Problem, colors: Colors, doubtful: Mask, settings: Settings) -> Colors:

@@ -31,7 +31,7 @@ import numpy as np
 from ...config.rules import Rules
 from ...errors import OutOfTime
 from ...graph.reductions.base import Problem
-from ...runtime.arrays import Colors, Costs, renumber
+from ...runtime.arrays import Colors, Costs, Mask, renumber
 from ..greedy import greedy_coloring
 from .budget import NORMAL, Budget
 from .domains import permute_domains
@@ -49,6 +49,8 @@ class Proven(NamedTuple):
     colors: Colors
     bound: Costs
     """As in `Solution`."""
+    is_unsolved: Mask
+    """The segments of the components for which there may be better colors."""
 
 
 def solve(
@@ -56,17 +58,18 @@ def solve(
 ) -> Proven:
     """No component comes to cost more than it does under the hint."""
     graph = problem.graph
-    bound = np.zeros(len(graph), np.int64)
+    bound, is_unsolved = np.zeros(len(graph), np.int64), np.zeros(len(graph), bool)
     if not len(graph):
-        return Proven(graph.fixed, bound)
+        return Proven(graph.fixed, bound, is_unsolved)
     best = Best(graph, rules, greedy_coloring(graph, rules.masks) if hint is None else hint)
 
     is_open = (best.cost > 0)[best.components.label]
     if not is_open.all():
         colors, open_hint = best.colors.copy(), None if hint is None else hint[is_open]
         rest = problem.mapped(renumber(is_open))
-        colors[is_open], bound[is_open] = solve(rest, rules, open_hint, budget, with_bound=with_bound)
-        return Proven(colors, bound)
+        found = solve(rest, rules, open_hint, budget, with_bound=with_bound)
+        colors[is_open], bound[is_open], is_unsolved[is_open] = found
+        return Proven(colors, bound, is_unsolved)
 
     with suppress(OutOfTime):  # Both `best` and `bound` are valid at any time.
         search = Search(problem, rules, best, budget)
@@ -78,7 +81,8 @@ def solve(
         _remove_walls(search, start)
         if with_bound:
             bound += window_bound(search, bound)
-    return Proven(best.colors, bound)
+        is_unsolved = (~start.is_solved & (best.cost > best.components.totals(bound)))[best.components.label]
+    return Proven(best.colors, bound, is_unsolved)
 
 
 def _grown(search: Search, start: Start) -> Colors:

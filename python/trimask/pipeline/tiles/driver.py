@@ -58,6 +58,7 @@ _NO_EFFECT = (
     "picture",
     "strict",
     "replace",
+    "hierarchical",
     "mask_layers",
     "conflict_layer",
     "stitch_layer",

@@ -20,7 +20,6 @@ from ...flow.unstitched import color_unstitched
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
 from ...geometry.sweep import touching_boxes
-from ...graph.density import Density
 from ...graph.model import FREE, Graph, merged_colors
 from ...runtime.arrays import Colors, Index, Mask, marked
 from ...runtime.progress import out_of_time
@@ -145,8 +144,7 @@ class _Solver:
 
     def _balanced(self, segments: Segments, colors: Colors) -> Colors:
         piece = segments.graph.pieces(colors)
-
-        def measure() -> Density:
-            return self.bins.measure(segments.boxes(self.scene).relabelled(piece)).density
-
-        return steps.balance(segments.graph, colors, piece, measure, self.settings)
+        boxes = segments.boxes(self.scene).relabelled(piece)
+        return steps.balance(
+            segments.graph, colors, piece, boxes, lambda: self.bins.measure(boxes).density, self.settings
+        )

@@ -1,0 +1,128 @@
+"""Many small layers in one run, such as the cells of a library. One by one, nearly all their time is overhead.
+
++--- band 1 ---+
+|  [cell 1]    |        Each lies in a *band* of its own, out of every rule's reach from the others. Its corner
++--- band 0 ---+        lies on the grid of the bins, and it keeps its place on the grid of the stitches.
+|  [cell 0]    |        So it has the graph and the bins that it has alone.
++--------------+
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..config.methods import DEFAULT_METHOD
+from ..config.settings import Settings
+from ..geometry.boxes import Boxes
+from ..geometry.imprint import Imprint
+from ..geometry.polygons import Polygons
+from ..runtime.arrays import Coords, Index, offsets, round_up, totals
+from ..stitches.scene import Drawing
+from .flat import decompose_with_bounds
+from .outcome import Outcome
+
+MAX_FEATURES = 100
+"""Of a layer that joins others. A larger one has the time for a run of its own."""
+FEATURES_AT_A_TIME = 1200
+"""With more, each layer gets too little of the search's budget, and no second try."""
+_MAX_BAND = 2**30 // FEATURES_AT_A_TIME
+"""So that all bands together stay within KLayout's coordinates."""
+
+
+class Part(NamedTuple):
+    """A layer, as a run of its own would begin."""
+
+    drawing: Drawing
+    imprint: Imprint
+    settings: Settings
+
+    @property
+    def corner(self) -> tuple[int, int]:
+        return int(self.drawing.features.x.min()), int(self.drawing.features.y.min())
+
+    @property
+    def room(self) -> tuple[int, int]:
+        """What its band needs below its corner, and from there up. Both are whole numbers of bins and of grid steps."""
+        drawing, lengths = self.drawing, self.settings.lengths
+        heights = np.concatenate(
+            [drawing.features.y, drawing.separators.y, drawing.links.y, drawing.keep_out.y0, drawing.keep_out.y1]
+        )
+        room = np.array([self.corner[1] - int(heights.min()), int(heights.max()) - self.corner[1] + lengths.reach + 1])
+        below, above = round_up(room, math.lcm(self.settings.bin_step, lengths.grid)).tolist()
+        return below, above
+
+    def is_sociable(self) -> bool:
+        """Whether company changes nothing that the settings ask for."""
+        settings = self.settings
+        is_plain = settings.method == DEFAULT_METHOD and not settings.is_thorough and settings.density_limit is None
+        is_small = len(self.drawing.features) <= MAX_FEATURES and sum(self.room) <= _MAX_BAND
+        return is_plain and is_small and settings.bin_step == settings.bin_size
+
+
+def companies(parts: Sequence[Part]) -> list[list[int]]:
+    """The numbers of the parts that can share a run, in lists of two or more."""
+    alike: dict[tuple[object, ...], list[list[int]]] = {}
+    features: dict[tuple[object, ...], int] = {}
+    for number, part in enumerate(parts):
+        if part.is_sociable():
+            key = part.settings, *(value % part.settings.lengths.grid for value in part.corner)
+            features[key] = features.get(key, FEATURES_AT_A_TIME) + len(part.drawing.features)
+            if features[key] > FEATURES_AT_A_TIME:
+                features[key] = len(part.drawing.features)
+                alike.setdefault(key, []).append([])
+            alike[key][-1].append(number)
+    return [company for lists in alike.values() for company in lists if len(company) > 1]
+
+
+def decompose_together(parts: Sequence[Part]) -> list[Outcome]:
+    """For the parts of one company."""
+    settings, corners = parts[0].settings, np.array([part.corner for part in parts])
+    below, above = np.array([part.room for part in parts]).T
+    origin_x, origin_y = corners[0] % settings.lengths.grid
+    bottom = origin_y + offsets(below + above)[:-1]
+    shifts = list(zip((origin_x - corners[:, 0]).tolist(), (bottom + below - corners[:, 1]).tolist()))
+    drawing = Drawing.join([part.drawing.shifted(*shift) for part, shift in zip(parts, shifts)])
+    whole, bound, conflicts_bound = decompose_with_bounds(drawing, Imprint(), settings)
+
+    def band_of(y: Coords) -> Index:
+        return np.searchsorted(bottom, y, side="right") - 1
+
+    masks = [(mask, polygons, band_of(polygons.bounds().y0)) for mask, polygons in whole.masks()]
+    of_conflict, of_stitch, of_bin = (
+        band_of(boxes.y0) for boxes in (whole.conflicts.boxes, whole.stitches, whole.bins)
+    )
+    of_feature = band_of(drawing.features.bounds().y0)
+    bound, conflicts_bound = (totals(of_feature, values, len(parts)) for values in (bound, conflicts_bound))
+
+    def outcome(band: int, part: Part, dx: int, dy: int) -> Outcome:
+        own: list[tuple[int, Polygons]] = [
+            (mask, polygons.select(of_piece == band).shifted(-dx, -dy)) for mask, polygons, of_piece in masks
+        ]
+        conflicts = whole.conflicts.take(of_conflict == band)
+        return Outcome(
+            settings=settings,
+            features=len(part.drawing.features),
+            drawn=part.imprint,
+            masks=lambda: iter(own),
+            conflicts=replace(conflicts, found=replace(conflicts.found, boxes=conflicts.boxes.shifted(-dx, -dy))),
+            stitches=whole.stitches.take(of_stitch == band).shifted(-dx, -dy),
+            bound=int(bound[band]),
+            conflicts_bound=int(conflicts_bound[band]),
+            bins=whole.bins.take(of_bin == band).shifted(-dx, -dy),
+            areas=whole.areas[of_bin == band],
+            has_marks=bool(len(part.drawing.separators) or len(part.drawing.links)),
+            notes=list(whole.notes),
+            surroundings=partial(_with_facings, part),
+        )
+
+    return [outcome(band, part, *shift) for band, (part, shift) in enumerate(zip(parts, shifts))]
+
+
+def _with_facings(part: Part, _: Boxes) -> Drawing:
+    return part.drawing.with_facings(part.settings.lengths.edge_rules, part.settings.distance)

@@ -1,0 +1,66 @@
+"""A rail spans many instances, but nearly all its corners belong to *fingers* that one instance each draws.
+
+    |a|    |b|    |c|          Such a piece is cut into rectangles along its length. The fingers a to d go to
++---+.+----+.+----+.+---+      their instances like any piece, and only the spine stays with the parent.
+|         spine         |
++-------+.+-------------+
+        |d|
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry.boxes import Boxes
+from ..geometry.polygons import Polygons
+from ..geometry.strips import rectangles
+from ..runtime.arrays import Index, Mask, marked
+from ..runtime.sorting import classes
+from .owners import Owners
+
+POINTS_FOR_A_RECTANGLE = 16
+"""A piece is cut if it has more points than this for each rectangle that stays. In GDS a rectangle takes the bytes of
+eight points, and the fingers make their cells larger and more."""
+MAX_FINGERS = 12
+"""An instance that gets more of one piece is a row of cells rather than a cell. Those seldom repeat, so what goes to
+them counts as staying."""
+
+
+class Shares(NamedTuple):
+    """Which instance gets which part of some pieces."""
+
+    is_cut: Mask
+    """For each piece."""
+    owner: Index
+    """For each of the `parts`."""
+
+    def parts(self, pieces: Polygons) -> tuple[Polygons, Index]:
+        """The pieces that stay whole, then the rectangles of the others; and the piece of each."""
+        whole, cut = np.flatnonzero(~self.is_cut), np.flatnonzero(self.is_cut)
+        boxes = _lengthwise(pieces.take(cut))
+        return Polygons.join([pieces.take(whole), Polygons.of_boxes(boxes)]), np.append(whole, cut[boxes.owner])
+
+
+def share_out(pieces: Polygons, owners: Owners) -> Shares:
+    owner, points = owners.of(pieces), pieces.point_counts()
+    tried = np.flatnonzero(owners.tree.has_children(owner) & (points > POINTS_FOR_A_RECTANGLE))
+    tried = tried[~pieces.take(tried).slanted()]
+    boxes = _lengthwise(pieces.take(tried)).relabelled(tried)
+    owner_of_box = owners.of(Polygons.of_boxes(boxes))
+    share = classes(boxes.owner, owner_of_box).label
+    stays = (owner_of_box == owner[boxes.owner]) | (np.bincount(share)[share] > MAX_FINGERS)
+    staying = np.bincount(boxes.owner[stays], minlength=len(pieces))
+    is_cut = marked(len(pieces), tried) & (POINTS_FOR_A_RECTANGLE * staying < points)
+    return Shares(is_cut, np.append(owner[~is_cut], owner_of_box[is_cut[boxes.owner]]))
+
+
+def _lengthwise(pieces: Polygons) -> Boxes:
+    """Rectangles that are as long as can be in each piece's longer direction, in the order of the pieces."""
+    bounds = pieces.bounds()
+    is_tall = bounds.height > bounds.width
+    is_turned = is_tall[pieces.point_owners()]
+    x, y = np.where(is_turned, pieces.y, pieces.x), np.where(is_turned, pieces.x, pieces.y)
+    boxes = rectangles(Polygons(x, y, pieces.size, pieces.owner))
+    return boxes.transposed(is_tall[boxes.owner])

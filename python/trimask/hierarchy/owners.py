@@ -1,0 +1,137 @@
+"""Give each piece to the lowest instance that draws all of it.
+
+        +--------- top ----------+
+        | +-- A ---+ +-- B ---+  |       a belongs to A.
+        | | ==a==  | |  ==b===|==|       b does not belong to B, since the top draws a part of it.
+        | |======= c =========|  |       c, a rail, spans two instances, and belongs to the top as well.
+        | +--------+ +--------+  |
+        +------------------------+
+
+The way down goes by bounding boxes, and finds the *suitors* of each piece, level by level. On the way back up, geometry
+decides among them. So a large cell is asked only about the pieces that none of its children draws.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Callable, NamedTuple
+
+import numpy as np
+
+from ..geometry.boxes import Boxes
+from ..geometry.imprint import checksums
+from ..geometry.polygons import Polygons
+from ..geometry.sweep import sweep
+from ..geometry.transforms import Transforms
+from ..runtime.arrays import Index, Keys, Mask, batches, by_label, changes, nothing, place_in_run
+from ..runtime.hashing import scramble
+from ..runtime.pairs import Pairs
+from ..runtime.progress import checkpoint
+from ..runtime.sorting import classes, contains, merged_distinct, sort_order
+from .tree import TOP, Origins, Tree
+
+MAX_SUITORS = 32
+"""Of one piece on one level. Where more instances overlap, the smallest count, and the piece may stay with a parent."""
+POINTS_AT_A_TIME = 1_000_000
+"""Larger batches take more memory, and smaller ones read each cell's shapes more often."""
+MAX_REMEMBERED = 1_000_000
+"""Answers on what cells draw. They spare each tile the questions of those before it."""
+
+Draws = Callable[[int, Polygons], Mask]
+"""Whether a cell, with those below it, covers each of some polygons in its coordinates."""
+
+
+class _Suitors(NamedTuple):
+    """Instances whose bounds hold a piece."""
+
+    piece: Index
+    instance: Index
+    cell: Index
+    to_cell: Transforms
+    """From the top's coordinates."""
+
+    @staticmethod
+    def join(parts: Sequence[_Suitors]) -> _Suitors:
+        piece, instance, cell, to_cell = zip(*parts)
+        return _Suitors(np.concatenate(piece), np.concatenate(instance), np.concatenate(cell), Transforms.join(to_cell))
+
+    def take(self, index: Index | Mask) -> _Suitors:
+        return _Suitors(self.piece[index], self.instance[index], self.cell[index], self.to_cell.take(index))
+
+
+class Owners:
+    """Finds the owners of a layer's pieces, in any number of portions."""
+
+    def __init__(self, tree: Tree, draws: Draws) -> None:
+        self.tree, self._draws = tree, draws
+        self._area = tree.bounds.width.astype(float) * tree.bounds.height
+        self._drawn: Keys = nothing()
+        self._not_drawn: Keys = nothing()
+        """Sorted hashes of a cell and a polygon."""
+
+    def of(self, pieces: Polygons) -> Index:
+        """The instance of each piece."""
+        owner, bounds = np.full(len(pieces), TOP), pieces.bounds()
+        levels = [_Suitors(np.arange(len(pieces)), owner.copy(), owner.copy(), Transforms.identity(len(pieces)))]
+        while len(levels[-1].piece):
+            levels.append(self._among_children(levels[-1], bounds))
+        for suitors in reversed(levels[1:-1]):
+            suitors = suitors.take(owner[suitors.piece] == TOP)
+            suitors = suitors.take(self._are_drawing(suitors, pieces))
+            winners = suitors.take(changes(suitors.piece))
+            owner[winners.piece] = winners.instance
+        return owner
+
+    def _among_children(self, parents: _Suitors, bounds: Boxes) -> _Suitors:
+        """The next level, sorted by piece, and for each piece with the smallest cell first."""
+        found = [parents.take(nothing())]
+        for cell, own in by_label(parents.cell):
+            if len(self.tree.placements_in(cell)):
+                found += self._within(cell, parents.take(own), bounds)
+        return self._smallest(_Suitors.join(found))
+
+    def _within(self, cell: int, parents: _Suitors, bounds: Boxes) -> list[_Suitors]:
+        """The suitors among the children of these instances of one cell, in batches."""
+        tree, boxes = self.tree, parents.to_cell.boxes(bounds.take(parents.piece))
+        placed = tree.placement_bounds.take(tree.placements_in(cell))
+        placed = placed.take(placed.meet(boxes.hull()))
+
+        def of_batch(parent: Index, near: Index) -> _Suitors:
+            parent, placement = Pairs(parent, placed.owner[near]).take(placed.take(near).hold(boxes.take(parent)))
+            pair, member = tree.placements.take(placement).members_around(boxes.take(parent), tree.bounds, MAX_SUITORS)
+            above, placement = parents.take(parent[pair]), placement[pair]
+            instance = tree.instances(Origins(above.instance, placement, member))
+            to_cell = tree.placements.members(placement, member).inverted().after(above.to_cell)
+            return self._smallest(_Suitors(above.piece, instance, tree.placements.child[placement], to_cell))
+
+        corners = Boxes(boxes.x0, boxes.y0, boxes.x0, boxes.y0, boxes.owner)  # A rail's box would meet a whole row.
+        return list(sweep(corners, placed, 1, of_batch))
+
+    def _smallest(self, suitors: _Suitors) -> _Suitors:
+        order = np.lexsort((suitors.instance, self._area[suitors.cell], suitors.piece))
+        return suitors.take(order[place_in_run(changes(suitors.piece[order])) < MAX_SUITORS])
+
+    def _are_drawing(self, suitors: _Suitors, pieces: Polygons) -> Mask:
+        """Whether each suitor draws its piece. A cell is asked once about each polygon."""
+
+        def in_cells(some: _Suitors) -> Polygons:
+            return some.to_cell.polygons(pieces.take(some.piece))
+
+        points, is_drawing = pieces.point_counts()[suitors.piece], np.zeros(len(suitors.piece), bool)
+        by_cell = sort_order(suitors.cell)
+        for span in batches(points[by_cell], POINTS_AT_A_TIME):
+            batch = suitors.take(by_cell[span])
+            polygons = in_cells(batch)
+            keys = checksums(polygons) + scramble(batch.cell)
+            new = classes(keys).first
+            new = new[~contains(self._drawn, keys[new]) & ~contains(self._not_drawn, keys[new])]
+            is_drawn = np.zeros(len(new), bool)
+            for cell, own in by_label(batch.cell[new]):
+                checkpoint()
+                is_drawn[own] = self._draws(cell, polygons.take(new[own]))
+            self._drawn = merged_distinct(self._drawn, keys[new[is_drawn]])
+            self._not_drawn = merged_distinct(self._not_drawn, keys[new[~is_drawn]])
+            is_drawing[by_cell[span]] = contains(self._drawn, keys)
+            if len(self._drawn) + len(self._not_drawn) > MAX_REMEMBERED:
+                self._drawn = self._not_drawn = nothing()
+        return is_drawing

@@ -1,0 +1,108 @@
+"""The source's hierarchy as arrays, and what its cells draw."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pya
+
+from ..geometry.boxes import Boxes
+from ..geometry.points import covers
+from ..geometry.polygons import Polygons
+from ..geometry.sweep import overlapping_boxes
+from ..hierarchy.placements import Placements
+from ..hierarchy.tree import Tree
+from ..runtime.arrays import Mask, marked
+from ..runtime.progress import checkpoint
+from .source import Source
+from .transfer import stored_polygons, to_region
+
+MAX_SIDE = 32_767
+"""Columns or rows of one array in GDS."""
+MAX_MEMBERS = 1_000_000
+"""A larger array is taken as several, which bounds the memory for finding its repetitions."""
+
+
+class _Line(NamedTuple):
+    """One direction of an array."""
+
+    step: pya.Vector
+    members: int
+
+
+class SourceCells:
+    """The cells that draw a source's features, as far as they are placed unmagnified and at right angles."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        layout, below = source.layout, {source.cell.cell_index(), *source.cell.called_cells()}
+        extents = {index: source.extent(layout.cell(index)) for index in layout.each_cell_top_down() if index in below}
+        reached, rows = {source.cell.cell_index()}, []
+        self.cells: list[pya.Cell] = []
+        """By their numbers in the tree."""
+        for index in extents:
+            if index in reached:
+                checkpoint()
+                self.cells.append(layout.cell(index))
+                for placed in self.cells[-1].each_inst():
+                    array = placed.cell_inst
+                    if not extents[array.cell_index].empty() and not array.is_complex():
+                        reached.add(array.cell_index)
+                        rows += [(index, array.cell_index, *rest) for rest in _as_rows(array)]
+        indexes = [cell.cell_index() for cell in self.cells]
+        number = np.zeros(max(indexes) + 1, np.int64)
+        number[indexes] = np.arange(len(indexes))
+        table = np.array(rows, np.int64).reshape(-1, 11)
+        table[:, :2] = number[table[:, :2]]
+        boxes = [extents[index] for index in indexes]
+        bounds = Boxes.of(*((box.left, box.bottom, box.right, box.top) for box in boxes))
+        self.tree = Tree(bounds, Placements.of_rows(table))
+
+    def draws(self, cell: int, polygons: Polygons) -> Mask:
+        """Whether the cell covers each polygon. Beside a slanted edge, the answer may be a false no."""
+        asked = to_region(polygons)
+        drawn = pya.RecursiveShapeIterator(self._source.layout, self.cells[cell], self._source.drawn)
+        drawn.region = asked
+        uncovered = (asked - pya.Region(drawn)).merged()
+        if uncovered.is_empty():
+            return np.ones(len(polygons), bool)
+        own = covers(polygons)
+        return ~marked(len(polygons), own.owner[overlapping_boxes(own, covers(stored_polygons(uncovered))).u])
+
+
+def _as_rows(array: pya.CellInstArray) -> Iterator[tuple[int, ...]]:
+    """The columns of `Placements` from the orientation on."""
+    if not array.is_regular_array():  # OASIS also has lists of places.
+        for place in array.each_trans():
+            shift = place.disp
+            yield place.rot, shift.x, shift.y, 0, 0, 0, 0, 1, 1
+        return
+    first, (across, up) = _in_usual_form(array)
+    columns_at_most = min(across.members, MAX_SIDE)
+    are_parallel = across.step.vprod_sign(up.step) == 0 and across.members > 1
+    rows_at_most = 1 if are_parallel else min(MAX_SIDE, MAX_MEMBERS // columns_at_most)
+    for row, column in itertools.product(range(0, up.members, rows_at_most), range(0, across.members, columns_at_most)):
+        columns, rows = min(across.members - column, columns_at_most), min(up.members - row, rows_at_most)
+        x = first.x + column * across.step.x + row * up.step.x
+        y = first.y + column * across.step.y + row * up.step.y
+        column_step, row_step = across.step * (columns > 1), up.step * (rows > 1)
+        yield array.trans.rot, x, y, column_step.x, column_step.y, row_step.x, row_step.y, columns, rows
+
+
+def _in_usual_form(array: pya.CellInstArray) -> tuple[pya.Vector, list[_Line]]:
+    """The first member's place, the columns and the rows.
+
+    Some readers of GDS take arrays only where the columns go right and the rows go up, as the placed cell sees it.
+    """
+    first, to_cell, lines = array.trans.disp, array.trans.inverted(), []
+    for step, members in ((array.a, array.na), (array.b, array.nb)):
+        if members < 2 or step == pya.Vector():
+            step, members = pya.Vector(), 1
+        if (seen := to_cell * step).x + seen.y < 0:
+            first, step = first + step * (members - 1), -step
+        lines.append(_Line(step, members))
+    in_cell = [to_cell * line.step for line in lines]
+    return first, lines[::-1] if in_cell[0].y - in_cell[0].x > in_cell[1].y - in_cell[1].x else lines

@@ -1,0 +1,53 @@
+"""Kempe swaps, which change neither conflicts nor stitches.
+
+A *chain* is a connected set of pieces on two masks, as large as it gets. Exchanging the two masks along it keeps every
+pair of neighbors equal or unequal.
+
+>>> path = Graph.drawn(range(4), contacts=[(0, 1), (1, 2), (2, 3)])
+>>> colors = np.array([0, 1, 2, 0], np.int8)
+>>> chains = Chains.of(path, path.links(), colors, one=0, other=1)
+>>> chains.swapped(colors, np.array([True, False])).tolist()
+[1, 0, 2, 0]
+
+Reference: A. Kempe, On the geographical problem of the four colours, American Journal of Mathematics 2, 1879.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..graph.components import components
+from ..graph.density import Density
+from ..graph.model import Graph
+from ..runtime.arrays import Colors, Index, Mask, lookup, renumber
+from ..runtime.pairs import Pairs
+
+
+class Chains(NamedTuple):
+    """All chains on two masks, in a graph whose cuts are all stitches."""
+
+    one: int
+    other: int
+    label: Index
+    """For each piece its chain, or -1 where it is on a third mask."""
+    is_pinned: Mask
+    """For each chain, whether it has a precolor."""
+
+    @classmethod
+    def of(cls, pieces: Graph, links: Pairs, colors: Colors, one: int, other: int) -> Chains:
+        is_involved = (colors == one) | (colors == other)
+        number = renumber(is_involved)
+        found = components(int(is_involved.sum()), *links.mapped(number))
+        return cls(one, other, lookup(found.label, number, dropped=-1), found.holding(pieces.is_fixed[is_involved]))
+
+    def surplus(self, density: Density, colors: Colors) -> Density:
+        """The entries of the pieces on the two masks, with the areas on the second mask negative."""
+        areas = density.take(np.flatnonzero(self.label[density.vertex] >= 0))
+        signed_area = np.where(colors[areas.vertex] == self.one, areas.area, -areas.area)
+        return Density(areas.vertex, areas.bin, signed_area, areas.bins)
+
+    def swapped(self, colors: Colors, is_swapped: Mask) -> Colors:
+        """`is_swapped` runs over the chains."""
+        return np.where(lookup(is_swapped, self.label, dropped=False), self.one + self.other - colors, colors)

@@ -1,0 +1,149 @@
+"""A run on each top cell alone, as in a cell library."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import pya
+
+from ..analysis.library import library_report
+from ..analysis.report import build_report, empty_report
+from ..config.options import Options
+from ..config.units import to_units
+from ..errors import TrimaskError
+from ..flow.flat import decompose_features
+from ..flow.outcome import Outcome
+from ..flow.together import MAX_FEATURES, Part, companies, decompose_together
+from ..io.files import Drafts
+from ..io.names import name_of, quoted
+from ..io.source import Source
+from ..io.writing import Decomposed
+from ..runtime.progress import current, ending_at, seconds_to_spend, stage, unstaged
+from . import job
+
+SHAPES_IN_A_FEATURE = 20
+"""A cell with more shapes than this for each feature that it may have to join others is not read ahead."""
+
+
+@contextmanager
+def about(cell: pya.Cell) -> Iterator[None]:
+    """A refusal names the cell."""
+    try:
+        yield
+    except TrimaskError as error:
+        raise type(error)(f"In the cell {quoted(name_of(cell))}: {error}") from None
+
+
+@contextmanager
+def decomposed_cells(sources: Sequence[Source], options: Options, files: Drafts) -> Iterator[list[Decomposed]]:
+    """As `job.decomposed`, for the cells that have the layer."""
+    sources = [source for source in sources if source.has_polygons()]
+    with ExitStack() as stack:
+        with stage("merge", 0.02), unstaged():
+            parts = _small_parts(sources, options)
+        outcomes = _together(parts)
+        waiting = [number for number in range(len(sources)) if number not in outcomes]
+        for done, number in enumerate(waiting):
+            source = sources[number]
+            end_of_turn = _end_of_turn(options, turns_left=len(waiting) - done)
+            with (
+                stage("cells", 0.5 + 0.4 * done / len(waiting)),
+                unstaged(),
+                about(source.cell),
+                ending_at(end_of_turn),
+            ):
+                if number in parts:
+                    outcomes[number] = decompose_features(*parts[number])
+                else:
+                    own = _for_one_cell(options, source, number, stack)
+                    outcomes[number] = stack.enter_context(job.outcome_of(source, own))
+        for number, source in enumerate(sources):
+            outcomes[number].notes.extend(job.notes_on(source, options))
+        yield [Decomposed(source, outcomes[number]) for number, source in enumerate(sources)]
+        files.publish()
+
+
+def _needs_tiles(source: Source, options: Options) -> bool:
+    extent = source.extent()
+    if options.tile_size is None:
+        return False
+    return bool(max(extent.width(), extent.height()) > to_units(options.tile_size, source.layout.dbu))
+
+
+def _small_parts(sources: Sequence[Source], options: Options) -> dict[int, Part]:
+    """By the sources' numbers."""
+    parts = {}
+    for number, source in enumerate(sources):
+        if source.flat_count() <= SHAPES_IN_A_FEATURE * MAX_FEATURES and not _needs_tiles(source, options):
+            with about(source.cell):
+                parts[number] = Part(*job.read_flat(source, options))
+    return parts
+
+
+def _together(parts: dict[int, Part]) -> dict[int, Outcome]:
+    """The outcomes that a run of the cell's own could not better by a conflict. The other cells get such a run.
+
+    So do all of a company that is refused, since only then does the message have the cell and its coordinates.
+    """
+    outcomes: dict[int, Outcome] = {}
+    numbers, found = list(parts), companies(list(parts.values()))
+    for done, company in enumerate(found):
+        members = [numbers[position] for position in company]
+        with stage("cells", 0.1 + 0.4 * done / len(found)), unstaged(), suppress(TrimaskError):
+            outcomes.update(zip(members, decompose_together([parts[number] for number in members])))
+    return {number: each for number, each in outcomes.items() if len(each.conflicts) == each.conflicts_bound}
+
+
+def _end_of_turn(options: Options, turns_left: int) -> float | None:
+    """A thorough run takes all the time that it gets, so each cell gets its share."""
+    seconds = seconds_to_spend()
+    return None if seconds is None or options.effort != "thorough" else time.time() + seconds / turns_left
+
+
+def _for_one_cell(options: Options, source: Source, number: int, stack: ExitStack) -> Options:
+    """A cell that needs tiles gets a work folder within the run's."""
+    options = replace(options, cell=name_of(source.cell), each_cell=False)
+    if not _needs_tiles(source, options):
+        return replace(options, tile_size=None, work_dir=None, scheduler=None)
+    if options.work_dir is None:
+        return options
+    with suppress(OSError):  # The tiles find that out, and say it.
+        os.makedirs(options.work_dir, exist_ok=True)
+    stack.callback(_remove_if_empty, options.work_dir)
+    return replace(options, work_dir=os.path.join(options.work_dir, f"cell-{number}"))
+
+
+def _remove_if_empty(folder: str) -> None:
+    if os.path.isdir(folder) and not os.listdir(folder):
+        os.rmdir(folder)
+
+
+def marker_database(decomposed: Sequence[Decomposed]) -> pya.ReportDatabase:
+    return job.marker_database([(name_of(source.cell), outcome) for source, outcome in decomposed])
+
+
+def write_extras(
+    files: Drafts,
+    sources: Sequence[Source],
+    decomposed: Sequence[Decomposed],
+    options: Options,
+    notes: Sequence[str] = (),
+    database: pya.ReportDatabase | None = None,
+) -> dict[str, Any]:
+    """As `job.write_extras`. `sources` has the empty cells too, and `notes` are on the whole run."""
+    if options.markers:
+        job.write_markers(files, options.markers, database or marker_database(decomposed))
+    outcomes, dbu = {name_of(source.cell): outcome for source, outcome in decomposed}, sources[0].layout.dbu
+    reports = {}
+    for name in [name_of(source.cell) for source in sources]:
+        own = replace(options, cell=name, each_cell=False)
+        reports[name] = build_report(outcomes[name], own, {}) if name in outcomes else empty_report(own, dbu, {})
+    whole = empty_report(options, dbu, current().seconds)
+    report = library_report(whole, reports, [outcome.areas for outcome in outcomes.values()], options, notes)
+    job.write_report(files, options.report, report)
+    return report

@@ -1,0 +1,79 @@
+"""A decomposition from an input file to an output file, of one cell or of each."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ..config.options import Options
+from ..errors import TrimaskError
+from ..io.files import Drafts, drafts
+from ..io.layouts import clearing, find_cells, occupied, output_layers, require_room, require_unshared
+from ..io.names import name_of, quoted
+from ..io.reading import InputFile
+from ..io.source import Source, require_none_skipped
+from ..io.writing import Decomposed, Output, output_format
+from ..runtime.progress import Listener, stage
+from . import job
+
+
+class _Prepared(NamedTuple):
+    sources: list[Source]
+    target: Output
+    notes: list[str]
+
+
+def _prepare(path: str, output: str, options: Options, files: Drafts) -> _Prepared:
+    """Read the input, and refuse all that can be refused before the work."""
+    file = InputFile.at(path)
+    layout = file.layout()
+    cells = find_cells(layout, options)
+    sources = Source.of_each(cells, options, file)
+    for source in sources:
+        require_none_skipped(source.cell, source.drawn)
+    layers = output_layers(layout, options)
+    for source in sources:
+        if options.each_cell and not source.has_polygons():
+            continue
+        require_room(source.cell, layers)
+        if not options.replace and (taken := [layer for layer in layers if occupied(source.cell, layer)]):
+            where = f" in the cell {quoted(name_of(source.cell))}" if options.each_cell else ""
+            raise TrimaskError(
+                f"The output layer {taken[0]} already holds shapes{where}. "
+                "Choose other layers, or clear it with replace."
+            )
+    cleared = [layer for layer in layers if options.replace and any([occupied(cell, layer) for cell in cells])]
+    leaving = clearing(layout, cells, cleared)
+    if options.each_cell:
+        require_unshared(layout, leaving)
+    target = Output(file, layout, layers, leaving, output_format(output), options.hierarchical)
+    with files.writing(output) as draft:
+        return _Prepared(sources, target, file.notes(layout) + target.prepare(draft))
+
+
+def decompose_file(path: str, output: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:
+    output_format(output)
+    if options.tile_size is not None and options.work_dir is None:
+        options = replace(options, work_dir=output + ".tiles")
+    outputs = [output, options.report, options.markers, options.picture]
+    with job.running(options, listener), drafts(outputs, [path, *options.files_read]) as files:
+        with stage("read", 0):
+            sources, target, notes = _prepare(path, output, options, files)
+        *masks, conflicts, stitches = target.layers
+        options = replace(options, mask_layers=tuple(masks), conflict_layer=conflicts, stitch_layer=stitches)
+
+        def write(decomposed: list[Decomposed]) -> list[str]:
+            """Returns all notes on the files."""
+            with stage("write", 0.92), files.writing(output) as draft:
+                return notes + target.write(draft, decomposed)
+
+        if options.each_cell:
+            from . import library
+
+            with library.decomposed_cells(sources, options, files) as decomposed:
+                return library.write_extras(files, sources, decomposed, options, write(decomposed))
+        name = name_of(sources[0].cell)
+        options = replace(options, cell=name)
+        with job.decomposed(sources[0], options, files) as outcome:
+            outcome.notes.extend(write([Decomposed(sources[0], outcome)]))
+            return job.write_extras(files, outcome, options, name)
