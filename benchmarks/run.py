@@ -23,7 +23,9 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="NAME", help="names of cases or groups")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--openmpl", type=Path, metavar="PROGRAM", help="time this OpenMPL binary in the same run")
-    parser.add_argument("--study", choices=["speed-ups", "sdp-growth", "regular", "scale", "million", "chip"])
+    parser.add_argument(
+        "--study", choices=["speed-ups", "sdp-growth", "regular", "scale", "million", "chip", "hierarchy", "library"]
+    )
     arguments, extra = parser.parse_known_args()
     for path in filter(None, (*arguments.cases, arguments.openmpl)):
         if not path.is_file():
@@ -48,7 +50,7 @@ def main() -> None:
 
     def rows() -> Iterator[list[Any]]:
         for case in cases:
-            found = measure(case, extra, arguments.repeats)
+            found = measure(case, extra, arguments.repeats, baseline=case)
             if found is None:
                 failed.append(case.name)
                 continue

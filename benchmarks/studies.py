@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import gzip
 import statistics
 import subprocess
 import sys
@@ -116,7 +117,7 @@ def _rail(neighbors: int, folder: str) -> Case:
 def _sized(runs: Iterator[tuple[Case, list[str]]], repeats: int) -> None:
     def rows() -> Iterator[list[Any]]:
         for case, extra in runs:
-            found = measure(case, extra, repeats, baseline=not extra) or sys.exit(f"{case.name} failed.")
+            found = measure(case, extra, repeats, baseline=None if extra else case) or sys.exit(f"{case.name} failed.")
             features, ratio = found.report["features"], None if extra else f"{found.ratio:.1f}"
             name = " ".join([case.name, *extra])
             yield [
@@ -162,11 +163,40 @@ def chip(cases: Sequence[Case], repeats: int) -> None:
     """Arrays of 7 x 7 and 22 x 22 copies of each case, in tiles."""
     with tempfile.TemporaryDirectory() as folder:
         runs = (
-            (_copies(case, n, n, folder, flat=False), ["--tile-size=85um", f"--workers={w}"])
+            (_copies(case, n, n, folder, flat=False), ["--tile-size=85um", f"--workers={w}", *more])
             for case in cases
-            for n, w in ((7, 2), (22, 2), (22, 1))
+            for n, w, *more in ((7, 2), (22, 2), (22, 1), (22, 2, "--hierarchical"))
         )
         _sized(runs, repeats)
 
 
-STUDIES = {study.__name__.replace("_", "-"): study for study in (speed_ups, sdp_growth, regular, scale, million, chip)}
+def hierarchy(cases: Sequence[Case], repeats: int) -> None:
+    """Each case with flat masks and with cells, in turns."""
+
+    def row(case: Case) -> list[Any]:
+        pairs = [[measure(case, more, 1, baseline=None) for more in ([], ["--hierarchical"])] for _ in range(repeats)]
+        if not all(all(pair) for pair in pairs):
+            sys.exit(f"{case.name} failed.")
+        size = len((gzip.decompress if case.file.suffix == ".gz" else bytes)(case.file.read_bytes()))
+        ratio = statistics.median(cells.seconds / flat.seconds for flat, cells in pairs)
+        return [case.name, pairs[0][1].report["cost"], *(f"{run.size / size:.2f}" for run in pairs[0]), f"{ratio:.2f}"]
+
+    print_table(["Case", "Cost", "Flat file ÷ input", "Hierarchical ÷ input", "Time ÷ flat"], map(row, cases))
+
+
+def library(cases: Sequence[Case], repeats: int) -> None:
+    """The Nangate45 library beside the first case's layout, under that case's rules and against its baseline."""
+    cells = dataclasses.replace(cases[0], file=cases[0].file.with_name("library_nangate45.gds.gz"))
+    found = measure(cells, ["--each-cell"], repeats, baseline=cases[0]) or sys.exit("The library failed.")
+    report = found.report
+    figures = [report[key] for key in ("features", "cost", "lower_bound", "conflicts", "conflicts_lower_bound")]
+    print_table(
+        ["Cells", "Features", "Cost", "Lower bound", "Conflicts", "Unavoidable", "Seconds", "Time ÷ baseline"],
+        [[len(report["cells"]), *figures, f"{found.seconds:.2f}", f"{found.ratio:.1f}"]],
+    )
+
+
+STUDIES = {
+    study.__name__.replace("_", "-"): study
+    for study in (speed_ups, sdp_growth, regular, scale, million, chip, hierarchy, library)
+}

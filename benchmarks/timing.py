@@ -99,15 +99,17 @@ class Measurement:
     ratio: float
     mebibytes: float
     report: dict[str, Any]
+    size: int
+    """Of the output, in bytes."""
 
 
 def _paired(
-    case: Case, command: Sequence[Any], folder: str, repeats: int, limit: float, baseline: bool
+    command: Sequence[Any], folder: str, repeats: int, limit: float, baseline: Case | None
 ) -> Measurement | None:
     runs = []
     for _ in range(repeats):
         unit = (
-            timed([sys.executable, HERE / "baseline.py", case.file, "baseline.gds", case.layer], folder)
+            timed([sys.executable, HERE / "baseline.py", baseline.file, "baseline.gds", baseline.layer], folder)
             if baseline
             else (1.0, 0.0)
         )
@@ -117,11 +119,17 @@ def _paired(
         runs.append((run[0], run[0] / unit[0], run[1]))
     report = Path(folder) / "report.json"
     seconds, ratio, peak = map(statistics.median, zip(*runs))
-    return Measurement(seconds, ratio, peak, json.loads(report.read_text()) if report.exists() else {})
+    return Measurement(
+        seconds,
+        ratio,
+        peak,
+        json.loads(report.read_text()) if report.exists() else {},
+        os.path.getsize(Path(folder) / "out.gds"),
+    )
 
 
-def measure(case: Case, extra: Sequence[str], repeats: int, *, baseline: bool = True) -> Measurement | None:
-    """None if the run fails, after its message."""
+def measure(case: Case, extra: Sequence[str], repeats: int, *, baseline: Case | None) -> Measurement | None:
+    """None if the run fails, after its message. Each run is paired with the baseline of a case, if one is given."""
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in case.options().items()]
     command = [
         sys.executable,
@@ -136,7 +144,7 @@ def measure(case: Case, extra: Sequence[str], repeats: int, *, baseline: bool = 
         *extra,
     ]
     with tempfile.TemporaryDirectory() as folder:
-        return _paired(case, command, folder, repeats, 3600, baseline)
+        return _paired(command, folder, repeats, 3600, baseline)
 
 
 def measure_openmpl(case: Case, program: Path, algorithm: str, repeats: int) -> Measurement | None:
@@ -148,7 +156,7 @@ def measure_openmpl(case: Case, program: Path, algorithm: str, repeats: int) -> 
         layout.write(os.path.join(folder, "in.gds"))
         command = [program.resolve(), "-in", "in.gds", "-out", "out.gds", "-uncolor_layer", 1, "-shape", "POLYGON"]
         command += ["-coloring_distance", case.distance_nm, "-color_num", case.masks, "-algo", algorithm, "-use_stitch"]
-        return _paired(case, [*command, "-thread_num", os.cpu_count()], folder, repeats, OPENMPL_SECONDS, True)
+        return _paired([*command, "-thread_num", os.cpu_count()], folder, repeats, OPENMPL_SECONDS, case)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -73,9 +73,28 @@ def region(*shapes):
 
 def read(path, *layers):
     """The merged regions of some layers of a file."""
+    layout = load(path)
+    return [pya.Region(layout.top_cell().begin_shapes_rec(layout.layer(*layer))).flatten().merged() for layer in layers]
+
+
+def load(path):
     layout = pya.Layout()
     layout.read(str(path))
-    return [pya.Region(layout.top_cell().begin_shapes_rec(layout.layer(*layer))).flatten().merged() for layer in layers]
+    return layout
+
+
+def cells_of(layout, without=()):
+    """By the cells' names, all that each holds as sorted texts. Arrays count by their members."""
+    layers = [(index, layout.get_info(index)) for index in layout.layer_indexes()]
+    layers = [(index, info) for index, info in layers if (info.layer, info.datatype) not in without]
+
+    def items(cell):
+        for index, info in layers:
+            yield from (f"{info} {shape.polygon or shape}" for shape in cell.shapes(index).each())
+        for placed in cell.each_inst():
+            yield from (f"{placed.cell.name} {place}" for place in placed.cell_inst.each_cplx_trans())
+
+    return {cell.name: sorted(items(cell)) for cell in layout.each_cell()}
 
 
 def sample(name):

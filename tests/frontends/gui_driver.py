@@ -58,7 +58,8 @@ class Person:
             if "trimask_dialog" not in shown:
                 return False
             for name, value in fields.items():
-                setattr(shown[name], "currentText" if name in ("masks", "scope") else "text", value)
+                kind = "checked" if isinstance(value, bool) else "currentText" if name in ("masks", "scope") else "text"
+                setattr(shown[name], kind, value)
             if note:
                 self.seen[note] = {name: shown[name].text for name in ("layer", "cell", "distance", "hint", "problem")}
                 self.seen[note].update(can_run=shown["run"].enabled, folded=not shown["overlap"].isVisible())
@@ -180,6 +181,53 @@ def groups(person):
 def hierarchy(person):
     person.choose("decompose", person.fill(distance="120nm"))
     person.choose("decompose", person.fill("below", "cancel", cell="PART"))
+
+
+def mask_cells(person):
+    def save(name):
+        person.layout.write(person.path(f"{name}.gds"))
+
+    def undo():
+        person.window.menu().action("edit_menu.undo").trigger()
+
+    person.choose("decompose", person.fill("area", "cancel", distance="120nm", hierarchical=True, scope="visible area"))
+    person.choose("decompose", person.fill(distance="120nm", hierarchical=True))
+    save("run")
+    person.choose("decompose", person.fill(masks="4"))
+    save("four")
+    if person.view.is_editable():
+        undo()
+        save("undone")
+        undo()
+        save("undone twice")
+        person.window.menu().action("edit_menu.redo").trigger()
+    person.choose("decompose", person.fill(masks="3"))
+    save("again")
+    edited = person.layout.cell("PART$tm1").shapes(person.layout.layer(1, 101))
+    before = person.pya.Shapes()
+    before.insert(edited)
+    edited.insert(person.pya.Box(-90, -90, -80, -80))
+    person.choose("remove_results", person.read_message)
+    edited.clear()
+    edited.insert(before)
+    person.choose("remove_results")
+    save("removed")
+
+
+def each_cell(person):
+    person.choose("decompose", person.fill("dialog", distance="120nm", each_cell=True))
+    person.seen["summary"], person.seen["markers"] = person.widgets()["summary"].text, person.markers()
+    person.layout.write(person.path("run.gds"))
+    listed, person.seen["shown"] = person.widgets()["markers_list"], []
+    for row in range(2):
+        listed.setCurrentIndex(listed.model.index(row, 3, person.pya.QModelIndex()))
+        person.application.process_events()
+        person.seen["shown"].append(person.view.active_cellview().cell.name)
+    person.choose("decompose", person.fill("again"))
+    person.choose("check", person.fill())
+    person.seen["check"] = person.widgets()["summary"].text
+    person.choose("remove_results")
+    person.layout.write(person.path("removed.gds"))
 
 
 def visible_area(person):

@@ -13,6 +13,7 @@ from support import (
     TRIO,
     klayout_environment,
     linked_home,
+    load,
     masks_in,
     read,
     region,
@@ -193,3 +194,34 @@ def test_the_batch_script_takes_a_rules_file(klayout, tmp_path):
     done = batch(klayout, ROOT / "pymacros" / "trimask_batch.py", klayout_environment(tmp_path / "home"), **files)
     assert (done.returncode, done.stderr) == (0, "")
     assert same(masks_in(tmp_path / "o.gds"), trimask.decompose(sample("rows"), dbu=0.001, rules=files["rules"]).masks)
+
+
+def test_a_deep_deck_gets_deep_masks(klayout, tmp_path):
+    layout, top = trio()
+    part = layout.create_cell("PART")
+    part.shapes(layout.layer(1, 0)).insert(sample("clique"))
+    for turn in range(4):
+        place = pya.Trans(turn, turn > 1, 20_000 * turn, 20_000)
+        top.insert(pya.CellInstArray(part.cell_index(), place, pya.Vector(3000, 0), pya.Vector(0, 3000), 3, 2))
+    layout.write(str(tmp_path / "in.gds"))
+    (tmp_path / "deck.drc").write_text(
+        """require "trimask"
+        source($input)
+        target($output)
+        deep
+        metal = input(1, 0)
+        masks = metal.decompose(120.nm, hierarchical: true).masks
+        GC.start
+        puts masks.map(&:is_deep?).inspect, metal.decompose(120.nm).masks[0].is_deep?
+        puts (masks.inject(:+) ^ metal).is_empty?, masks.sum { |mask| mask.isolated(120.nm).count }
+        puts metal.check_masks(masks, 120.nm).report["clean"]
+        masks.each_with_index { |mask, i| mask.output(1, 101 + i) }
+        """
+    )
+    files = {"input": tmp_path / "in.gds", "output": tmp_path / "o.gds"}
+    done = batch(klayout, tmp_path / "deck.drc", linked_home(tmp_path / "home"), **files)
+    assert (done.stderr, done.stdout.split("\n")) == ("", ["[true, true, true]", "false", "true", "0", "true", ""])
+    trimask.decompose_file(tmp_path / "in.gds", tmp_path / "flat.gds", layer=1, distance=0.12)
+    assert same(masks_in(tmp_path / "o.gds"), masks_in(tmp_path / "flat.gds"))
+    result = load(tmp_path / "o.gds")
+    assert sum(result.top_cell().shapes(index).size() for index in result.layer_indexes()) == TRIO.count()

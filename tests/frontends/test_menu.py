@@ -5,7 +5,21 @@ import shutil
 import pya
 import pytest
 import trimask
-from support import SAMPLES, masks_in, read, region, same, sample, square, trio, write
+from support import (
+    SAMPLES,
+    TRIO,
+    cells_of,
+    decompose_file,
+    load,
+    masks_in,
+    read,
+    region,
+    same,
+    sample,
+    square,
+    trio,
+    write,
+)
 from trimask.config.options import Options
 
 GROUPED = """<layer-properties><properties><name>Metals</name><source>*/*@*</source>
@@ -148,3 +162,39 @@ def test_the_visible_area_keeps_links_and_separators_that_leave_it(play, tmp_pat
     play("marks_in_the_area")
     rules = {"dbu": 0.001, "distance": "120nm", "separators": bars[0], "same_mask": bars[1]}
     assert trimask.check(masks_in(tmp_path / "area.gds"), layer=drawn, **rules).report["clean"]
+
+
+@pytest.mark.parametrize("mode", ["-ne", "-e"])
+def test_hierarchical_masks_come_and_go_with_their_cells(mode, play, tmp_path):
+    layout, top = trio()
+    part = layout.create_cell("PART")
+    part.shapes(layout.layer(1, 0)).insert(sample("clique"))
+    top.insert(pya.CellInstArray(part.cell_index(), pya.Trans(0, 3000), pya.Vector(3000, 0), pya.Vector(0, 3000), 3, 2))
+    layout.write(str(tmp_path / "in.gds"))
+    seen = play("mask_cells", mode=mode)
+    decompose_file(tmp_path / "in.gds", tmp_path / "batch.gds", hierarchical=True)
+
+    def cells(name):
+        return cells_of(load(tmp_path / f"{name}.gds"))
+
+    assert "does not go with hierarchical" in seen["area"]["problem"]
+    assert cells("run") == cells("again") == cells("batch") != cells("four")
+    assert "differ from what trimask wrote: 1/101." in seen["messages"][0]
+    assert cells("removed") == cells("in")
+    if mode == "-e":
+        assert (cells("undone"), cells("undone twice")) == (cells("run"), cells("in"))
+
+
+@pytest.mark.parametrize("mode", ["-ne", "-e"])
+def test_each_cell_of_a_library(mode, play, tmp_path):
+    layout = pya.Layout()
+    for name, shapes in (("A", TRIO), ("<b>B", sample("conflict")), ("C", sample("conflict"))):
+        layout.create_cell(name).shapes(layout.layer(1, 0)).insert(shapes)
+    layout.write(str(tmp_path / "in.gds"))
+    seen = play("each_cell", mode=mode)
+    decompose_file(tmp_path / "in.gds", tmp_path / "batch.gds", each_cell=True)
+    assert (seen["dialog"]["cell"], seen["again"]["cell"]) == ("", "")
+    assert cells_of(load(tmp_path / "run.gds")) == cells_of(load(tmp_path / "batch.gds"))
+    assert ("3 cells, 2 with conflicts" in seen["summary"], "\n  <b>B " in seen["check"]) == (True, True)
+    assert (seen["markers"][0]["conflicts"], sorted(seen["shown"])) == (2, ["<b>B", "C"])
+    assert cells_of(load(tmp_path / "removed.gds")) == cells_of(layout)

@@ -1,6 +1,7 @@
 """The benchmark layouts, judged by the shared scorer."""
 
 import csv
+import gzip
 import json
 
 import pya
@@ -61,6 +62,27 @@ def test_every_goal_meets_its_target(name, shared, tmp_path):
     assert report["lower_bound"] <= verdict["cost"] <= float(GOALS[name]["target"])
     if GOALS[name]["group"] == "rules":
         assert scored(name, tmp_path, tile_size="15um", **options)[1]["cost"] <= 1.02 * verdict["cost"]
+
+
+@pytest.mark.parametrize("name", ["aes45", "aes7", "sram_via"])
+def test_hierarchical_masks_score_as_flat_ones_in_a_small_file(name, shared, tmp_path):
+    case = {**CASES, **GOALS}[name]
+    source, verdict = shared / "layouts" / case["file"], scored(name, tmp_path, hierarchical=True)[1]
+    assert verdict["cost"] <= float(case["target"])
+    assert (tmp_path / "out.gds").stat().st_size <= 2.5 * len(gzip.decompress(source.read_bytes()))
+
+
+def test_a_cell_library(shared, tmp_path):
+    source, output = shared / "layouts" / "library_nangate45.gds.gz", tmp_path / "out.gds"
+    rules = {"layer": "11/0", "distance": "200nm", "overlap": "10nm", "min_piece": "70nm"}
+    report = trimask.decompose_file(source, output, each_cell=True, **rules)
+    assert (len(report["cells"]), report["cost"] <= 21.9) == (135, True)
+    checked = "--min-width", 70, "--overlap", 10, "--cell"
+    for name in ("OAI222_X4", "DFFRS_X2", "SDFFRS_X1", "INV_X1"):
+        verdict = score(source, output, "11/0", "11/101,11/102,11/103", 200, *checked, name)
+        assert [verdict[key] for key in ("lost_area", "added_area", "slivers", "short_overlaps")] == [0, 0, 0, 0]
+        alone = trimask.decompose_file(source, tmp_path / "one.gds", cell=name, **rules)
+        assert verdict["cost"] == report["cells"][name]["cost"] == alone["cost"]
 
 
 @pytest.mark.parametrize(("name", "conflicts", "cost"), [("c9_total", 0, 130), ("c10_total", 5, 340)])

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?"
@@ -165,6 +166,7 @@ def layers(value: Any) -> tuple[Layer, ...]:
     return tuple(layer(item) for item in items or [""])
 
 
+@lru_cache
 def exact(dbu: float) -> Fraction:
     return Fraction(f"{dbu:.12g}")
 

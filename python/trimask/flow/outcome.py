@@ -91,4 +91,4 @@ def marker_boxes(boxes: Boxes) -> Boxes:
 
 
 def marker_polygons(boxes: Boxes) -> Polygons:
-    return Polygons.of_boxes(marker_boxes(boxes))
+    return Polygons.of_boxes(marker_boxes(boxes)) if len(boxes) else Polygons.none()

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..config.settings import Settings
 from ..methods.elimination.budget import budget_of
-from ..methods.elimination.solver import solve
+from ..methods.elimination.plain_first import solve_plain_first
 from ..runtime.arrays import Costs, Index, Mask, lookup, renumber, totals
 from ..runtime.progress import out_of_time
 from ..stitches.candidates import Selection
@@ -39,7 +39,8 @@ def relaxed_bound(scene: Scene, chosen: Mask, settings: Settings) -> Costs:
     among_chosen = segments.problem.mapped(renumber(chosen[segments.graph.feature]))
     budget = replace(budget_of(settings), bounds_every_cost=True)
     core = steps.reduce(among_chosen, lossless=True)
-    return totals(core.graph.feature, solve(core.problem, settings.rules, budget=budget).bound, len(chosen))
+    bound = solve_plain_first(core.problem, settings.rules, None, budget).bound
+    return totals(core.graph.feature, bound, len(chosen))
 
 
 def prove(bounds: Bounds, feature: Index, scene: Scene, settings: Settings) -> Bounds:

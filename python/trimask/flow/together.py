@@ -30,7 +30,7 @@ from .outcome import Outcome
 MAX_FEATURES = 100
 """Of a layer that joins others. A larger one has the time for a run of its own."""
 FEATURES_AT_A_TIME = 1200
-"""With more, each layer gets too little of the search's budget, and no second try."""
+"""With more, each layer gets too little of the search's budget."""
 _MAX_BAND = 2**30 // FEATURES_AT_A_TIME
 """So that all bands together stay within KLayout's coordinates."""
 

@@ -33,7 +33,7 @@ LEAST_SHARE = 8
 
 def has_oversized(polygons: Polygons) -> bool:
     """Whether a slanted polygon is still too large, so that only GDS's multiple XY records keep it exact."""
-    return bool(polygons.select(polygons.point_counts() > MAX_POINTS).slanted().any())
+    return len(polygons.x) > MAX_POINTS and bool(polygons.select(polygons.point_counts() > MAX_POINTS).slanted().any())
 
 
 def exceeds_an_element(polygons: Polygons) -> Mask:

@@ -52,6 +52,8 @@ def _slope_hashes(run: Coords, rise: Coords) -> Keys:
     """One number for all parallel edges, whichever way they point; 0 for upright ones."""
     hashes = np.zeros(len(run), np.int64)
     slanted = np.flatnonzero(run)
+    if not len(slanted):
+        return hashes
     divisor = np.gcd(run[slanted], rise[slanted]) * np.sign(rise[slanted])
     hashes[slanted] = scramble(scramble(run[slanted] // divisor) + rise[slanted] // divisor)
     return hashes

@@ -120,12 +120,16 @@ class Polygons:
 
     def part(self, span: slice) -> Polygons:
         """Consecutive polygons, without a copy."""
+        if span == slice(0, len(self)):
+            return self
         first, end = np.searchsorted(self.owner, [span.start, span.stop])
         points = slice(self.start[first], self.start[end])
         return Polygons(self.x[points], self.y[points], self.size[first:end], self.owner[first:end] - span.start)
 
     def batches(self) -> list[slice]:
         """Spans for `part`, of a size that suits NumPy."""
+        if len(self.x) <= POINTS_AT_A_TIME:
+            return [slice(0, len(self))] if len(self) else []
         return batches(self.point_counts(), POINTS_AT_A_TIME)
 
     def transposed(self) -> Polygons:

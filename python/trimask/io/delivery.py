@@ -32,7 +32,7 @@ def as_gds(outcome: Outcome, layers: Sequence[Layer]) -> Iterator[bytes]:
     """GDS elements on the layers of the masks, conflicts and stitches. The guard speaks after the last of them."""
     guard = Guard(outcome)
     for number, polygons in outcome.layers():
-        for elements in elements_on(layers[number], polygons, outcome.notes):
+        for elements in elements_on(layers[number], polygons, outcome.notes) if len(polygons) else ():
             checkpoint()
             if number < outcome.settings.masks:
                 guard.see(parse_elements(elements))

@@ -45,8 +45,9 @@ class CellMarkers:
 
     def add(self, name: str, description: str, items: Iterable[Sequence[Any]]) -> None:
         """A category, which all cells share; an item is a list of texts and shapes in micrometers."""
-        category = self._database.category_by_path(name) or self._database.create_category(name)
-        category.description = description
+        if (category := self._database.category_by_path(name)) is None:
+            category = self._database.create_category(name)
+            category.description = description
         for values in items:
             checkpoint()
             item = self._database.create_item(self._cell, category.rdb_id())

@@ -75,7 +75,8 @@ class Clearing:
         return cls(list(layers), emptied, unplaced, deleted)
 
     def apply(self, layout: pya.Layout) -> None:
-        layout.delete_cells(sorted(self.deleted))
+        if self.deleted:  # KLayout cannot tell what an empty list is a list of.
+            layout.delete_cells(sorted(self.deleted))
         for cell in map(layout.cell, self.emptied):
             for layer in self.layers:
                 cell.clear(layer)

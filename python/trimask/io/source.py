@@ -10,6 +10,7 @@ import pya
 
 from ..config.options import Options
 from ..errors import TrimaskError
+from ..geometry.boxes import Boxes
 from ..geometry.imprint import Imprint
 from ..geometry.points import covers
 from ..geometry.polygons import Polygons
@@ -246,14 +247,17 @@ class Source:
             region = merged_region(self.cell, layers, within)
             return to_arrays(region if clip is None else (region & pya.Region(clip)).merged())
 
+        def one_by_one(layers: list[int]) -> Polygons:
+            return to_arrays(unmerged_region(self.cell, layers, within)) if layers else Polygons.none()
+
         merged = merged_region(self.cell, self.drawn, within)
         stored = stored_polygons(merged)
         drawing = Drawing(
             features=stored.in_reading_order(),
-            keep_out=covers(marks(self.keep_out)),
-            precolors=Precolors.of([marks(layers) for layers in self.precolor]),
-            separators=to_arrays(unmerged_region(self.cell, self.separators, within)),
-            links=to_arrays(unmerged_region(self.cell, self.links, within)),
+            keep_out=covers(marks(self.keep_out)) if self.keep_out else Boxes.none(),
+            precolors=Precolors.of([marks(layers) for layers in self.precolor]) if self.precolor else Precolors.none(),
+            separators=one_by_one(self.separators),
+            links=one_by_one(self.links),
         )
         return Intake(drawing, imprint_of_input(stored, merged.area()))
 

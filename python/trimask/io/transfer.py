@@ -17,6 +17,8 @@ from ..runtime.hashing import scramble
 from .elements import BEGINNING, WORD, parse_words, write_elements
 from .records import CELL_END, LIBRARY_BEGINNING, LIBRARY_END, cell_beginning
 
+FEW_POLYGONS, FEW_POINTS = 30, 400
+"""Up to both, calls for each point are quicker than a file."""
 _HEADER, _FOOTER = LIBRARY_BEGINNING + cell_beginning(b"TOP"), CELL_END + LIBRARY_END
 
 
@@ -69,6 +71,10 @@ def unmerged(shapes: pya.Shapes) -> pya.Region:
 
 def stored_polygons(region: pya.Region) -> Polygons:
     """The polygons of a flat region without properties, as they are, in KLayout's order."""
+    if 0 < region.count() <= FEW_POLYGONS:
+        few = [polygon.dup() for polygon in region.each()]
+        if sum(polygon.num_points() for polygon in few) <= FEW_POINTS and all([polygon.area2() for polygon in few]):
+            return from_polygons(few)
     region = region.dup()
     region.merged_semantics = False
     holed = region.with_holes(0, True)

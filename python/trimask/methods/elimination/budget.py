@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from ...config.settings import Settings
-from ...graph.costs import NEAR
 from ...graph.excuses import MAX_EARLIER
 
 GENEROUS_BELOW = 10_000
@@ -34,10 +33,8 @@ class Budget:
     """The share of all segments that the proof may solve again with all their candidates."""
     bounds_every_cost: bool = False
     """Whether the whole cost gets a bound of its own even where it is mostly conflicts."""
-    near: int = NEAR
-    """Segments up to which a term is used from the start."""
-    small_component: int = 150
-    """Segments up to which a component gets its far terms from the start too, so that the start can prove it."""
+    is_plain: bool = False
+    """Whether the search starts with the terms of two segments alone."""
     passes: int = 1000
     """Over windows, at most. They end by themselves when they stop gaining."""
     seed: int = 0
@@ -68,8 +65,8 @@ THOROUGH = Budget(
     bound_earlier=MAX_EARLIER,
     relaxed_share=1,
 )
-LEAN = replace(NORMAL, table=3**10, near=2, small_component=0)
-"""For `second_try.py`."""
+PLAIN = replace(NORMAL, table=3**10, passes=0, is_plain=True)
+"""For `plain_first.py`."""
 
 
 def generosity(segments: int) -> int:

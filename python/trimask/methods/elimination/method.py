@@ -1,7 +1,7 @@
 """The default method, as the flow sees it.
 
 narrow     `quiet.py`         no candidates where the draft shows that no stitch is needed
-solve      `solver.py`        the core's colors, and a `second_try.py` for small components
+solve      `solver.py`        the core's colors, after `plain_first.py` for components of a cell's size
 improve    `restoration.py`   a second look at the conflicts, with the cuts that the reductions took
 polish     `polishing.py`     further rounds, for a thorough effort
 """
@@ -15,11 +15,10 @@ from ...runtime.arrays import Colors, Mask
 from ...stitches.candidates import Selection
 from ..protocol import Method, Request, Solution
 from .budget import budget_of
+from .plain_first import solve_plain_first
 from .polishing import polish
 from .quiet import without_quiet_clusters
 from .restoration import restore, windows_to_restore
-from .second_try import second_try
-from .solver import solve
 
 
 class Elimination(Method):
@@ -29,8 +28,7 @@ class Elimination(Method):
     def solve(self, request: Request) -> Solution:
         core, settings = request.core, request.settings
         hint = None if request.hint is None else core.restrict(request.whole, request.hint)
-        found = solve(core.problem, settings.rules, hint, budget_of(settings))
-        found = second_try(core.problem, found, settings.rules)
+        found = solve_plain_first(core.problem, settings.rules, hint, budget_of(settings))
         return Solution(found.colors, found.bound)
 
     def improve(self, problem: Problem, colors: Colors, doubtful: Mask, settings: Settings) -> Colors:

@@ -15,7 +15,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...config.rules import Rules
-from ...graph.costs import build_charges
+from ...graph.costs import NEAR, build_charges
 from ...graph.model import Graph
 from ...graph.reductions.base import Problem
 from ...graph.terms import Terms
@@ -25,6 +25,8 @@ from .ordering import Effort
 
 WIDER_BELOW = 15_000
 """Segments up to which the first windows, and those for the bound, grow further: as far as three times the radius."""
+SMALL_COMPONENT = 150
+"""Segments up to which a component gets its far terms from the start, so that the start can prove it."""
 HUB_RELUCTANCE = 1e3
 """How much a hub resists being made a separator in a window. An ordinary segment has 1."""
 STRONG_HUB_RELUCTANCE = 1e6
@@ -61,9 +63,9 @@ class Search:
     def __init__(self, problem: Problem, rules: Rules, best: Best, budget: Budget) -> None:
         self.graph, self.is_coarse, self.rules, self.best = problem.graph, problem.is_coarse, rules, best
         self.budget = budget
-        self.charges = build_charges(self.graph, rules, near=budget.near)
+        self.charges = build_charges(self.graph, rules, near=2 if budget.is_plain else NEAR)
         component = best.components.label
-        is_small = np.bincount(component) <= budget.small_component
+        is_small = (np.bincount(component) <= SMALL_COMPONENT) & (not budget.is_plain)
         self._has_far_terms: Mask = is_small[component[self.charges.booked_to]]
         """For each charge."""
         self._is_seen = np.zeros(len(self.charges.blind.u), bool)

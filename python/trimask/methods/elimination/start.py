@@ -18,8 +18,9 @@ import numpy as np
 
 from ...config.rules import Rules
 from ...graph.model import FREE, Graph
-from ...runtime.arrays import Colors, Costs, Index, Mask, renumber
+from ...runtime.arrays import Colors, Costs, Index, Mask, renumber, totals
 from ...runtime.pairs import Pairs
+from ...runtime.sorting import classes
 from ..greedy import best_responses
 from .search import STRONG_HUB_RELUCTANCE, Search
 from .windows import Window
@@ -78,7 +79,25 @@ def find_start(search: Search, hint: Colors | None) -> Start:
     # The terms leave blind contacts out. That keeps the bound true, but the colors may have a conflict at one.
     blind_conflicts = charges.blind.take(search.blind_conflicts(colors, graph.pieces(colors)))
     is_solved = is_exact & ~components.holding(blind_conflicts.u)
-    return Start(colors, is_unsure, is_wide, is_solved, bound)
+    start = Start(colors, is_unsure, is_wide, is_solved, bound)
+    return _with_plain_proofs(search, start) if search.budget.is_plain else start
+
+
+def _with_plain_proofs(search: Search, start: Start) -> Start:
+    """Plain terms never charge too much for a coloring without conflicts, and any other costs at least one conflict.
+
+    So their least sum, up to the price of a conflict, is a lower bound.
+    """
+    charges, components = search.charges, search.best.components
+    in_use = search.terms_in_use()
+    paid = totals(charges.charge[in_use], charges.terms.select(in_use).values(start.colors), len(charges))
+    least = np.minimum(components.totals(search.booked(paid)), search.rules.conflict)
+    is_least = ~components.holding(start.is_unsure)
+    is_solved = start.is_solved | (is_least & (search.best.cost_of(start.colors) == least))
+    is_raised = is_least & ~components.holding(search.is_coarse) & (components.totals(start.bound) == 0)
+    bound = start.bound.copy()
+    bound[classes(components.label).first] += least * is_raised
+    return replace(start, is_solved=is_solved, bound=bound)
 
 
 def _trunk_cuts(graph: Graph) -> Index:
