@@ -13,7 +13,7 @@ decides among them. So a large cell is asked only about the pieces that none of 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -32,6 +32,8 @@ from .tree import TOP, Origins, Tree
 
 MAX_SUITORS = 32
 """Of one piece on one level. Where more instances overlap, the smallest count, and the piece may stay with a parent."""
+SUITORS_AT_A_TIME = 1_000_000
+"""When so many have been found, all but the smallest of each piece go."""
 POINTS_AT_A_TIME = 1_000_000
 """Larger batches take more memory, and smaller ones read each cell's shapes more often."""
 MAX_REMEMBERED = 1_000_000
@@ -84,13 +86,16 @@ class Owners:
 
     def _among_children(self, parents: _Suitors, bounds: Boxes) -> _Suitors:
         """The next level, sorted by piece, and for each piece with the smallest cell first."""
-        found = [parents.take(nothing())]
+        found, waiting = [parents.take(nothing())], 0
         for cell, own in by_label(parents.cell):
-            if len(self.tree.placements_in(cell)):
-                found += self._within(cell, parents.take(own), bounds)
+            for batch in self._within(cell, parents.take(own), bounds) if len(self.tree.placements_in(cell)) else ():
+                found.append(batch)
+                waiting += len(batch.piece)
+                if waiting > SUITORS_AT_A_TIME:
+                    found, waiting = [self._smallest(_Suitors.join(found))], 0
         return self._smallest(_Suitors.join(found))
 
-    def _within(self, cell: int, parents: _Suitors, bounds: Boxes) -> list[_Suitors]:
+    def _within(self, cell: int, parents: _Suitors, bounds: Boxes) -> Iterator[_Suitors]:
         """The suitors among the children of these instances of one cell, in batches."""
         tree, boxes = self.tree, parents.to_cell.boxes(bounds.take(parents.piece))
         placed = tree.placement_bounds.take(tree.placements_in(cell))
@@ -102,10 +107,10 @@ class Owners:
             above, placement = parents.take(parent[pair]), placement[pair]
             instance = tree.instances(Origins(above.instance, placement, member))
             to_cell = tree.placements.members(placement, member).inverted().after(above.to_cell)
-            return self._smallest(_Suitors(above.piece, instance, tree.placements.child[placement], to_cell))
+            return _Suitors(above.piece, instance, tree.placements.child[placement], to_cell)
 
         corners = Boxes(boxes.x0, boxes.y0, boxes.x0, boxes.y0, boxes.owner)  # A rail's box would meet a whole row.
-        return list(sweep(corners, placed, 1, of_batch))
+        return sweep(corners, placed, 1, of_batch)
 
     def _smallest(self, suitors: _Suitors) -> _Suitors:
         order = np.lexsort((suitors.instance, self._area[suitors.cell], suitors.piece))
@@ -113,15 +118,11 @@ class Owners:
 
     def _are_drawing(self, suitors: _Suitors, pieces: Polygons) -> Mask:
         """Whether each suitor draws its piece. A cell is asked once about each polygon."""
-
-        def in_cells(some: _Suitors) -> Polygons:
-            return some.to_cell.polygons(pieces.take(some.piece))
-
         points, is_drawing = pieces.point_counts()[suitors.piece], np.zeros(len(suitors.piece), bool)
         by_cell = sort_order(suitors.cell)
         for span in batches(points[by_cell], POINTS_AT_A_TIME):
             batch = suitors.take(by_cell[span])
-            polygons = in_cells(batch)
+            polygons = batch.to_cell.polygons(pieces.take(batch.piece))
             keys = checksums(polygons) + scramble(batch.cell)
             new = classes(keys).first
             new = new[~contains(self._drawn, keys[new]) & ~contains(self._not_drawn, keys[new])]

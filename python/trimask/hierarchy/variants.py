@@ -33,7 +33,7 @@ from .tree import TOP, Tree
 
 EMPTY = -1
 """In place of the variant of an instance that got no piece, and whose children got none."""
-INSTANCES_AT_A_TIME = 500_000
+INSTANCES_AT_A_TIME = 250_000
 """This bounds the temporary arrays."""
 
 

@@ -10,20 +10,24 @@ import numpy as np
 import pya
 
 from ..geometry.boxes import Boxes
+from ..geometry.imprint import checksums
 from ..geometry.points import covers
 from ..geometry.polygons import Polygons
-from ..geometry.sweep import overlapping_boxes
+from ..geometry.sweep import overlapping_boxes, touching_boxes
 from ..hierarchy.placements import Placements
 from ..hierarchy.tree import Tree
-from ..runtime.arrays import Mask, marked
+from ..runtime.arrays import Mask, by_label, marked
 from ..runtime.progress import checkpoint
-from .source import Source
+from ..runtime.sorting import contains, distinct
+from .source import Source, merged_region
 from .transfer import stored_polygons, to_region
 
 MAX_SIDE = 32_767
 """Columns or rows of one array in GDS."""
-MAX_MEMBERS = 1_000_000
+MAX_MEMBERS = 512 * 512
 """A larger array is taken as several, which bounds the memory for finding its repetitions."""
+WINDOWS = 4
+"""Each way, among which the polygons that a cell is asked about are shared out. Many make KLayout's search slow."""
 
 
 class _Line(NamedTuple):
@@ -62,15 +66,45 @@ class SourceCells:
         self.tree = Tree(bounds, Placements.of_rows(table))
 
     def draws(self, cell: int, polygons: Polygons) -> Mask:
-        """Whether the cell covers each polygon. Beside a slanted edge, the answer may be a false no."""
-        asked = to_region(polygons)
-        drawn = pya.RecursiveShapeIterator(self._source.layout, self.cells[cell], self._source.drawn)
-        drawn.region = asked
-        uncovered = (asked - pya.Region(drawn)).merged()
-        if uncovered.is_empty():
-            return np.ones(len(polygons), bool)
-        own = covers(polygons)
-        return ~marked(len(polygons), own.owner[overlapping_boxes(own, covers(stored_polygons(uncovered))).u])
+        """Whether the cell covers each polygon. Beside a slanted edge, the answer may be a false no.
+
+        Most are equal to one of its merged polygons, or stick out of them all. Only the others are subtracted.
+        """
+        bounds = polygons.bounds()
+        drawn = stored_polygons(merged_region(self.cells[cell], self._source.drawn, _around(bounds)))
+        is_drawn = contains(np.sort(checksums(drawn)), checksums(polygons))
+        if is_drawn.all():
+            return is_drawn
+        others, limits = bounds.take(~is_drawn), drawn.bounds()
+        near = touching_boxes(others, limits)
+        inner, outer = near.take(limits.take(near.v).hold(others.take(near.u)))
+        if len(inner):
+            doubtful = distinct(others.owner[inner])
+            is_drawn[doubtful] = _are_covered(polygons.take(doubtful), drawn.take(distinct(outer)))
+        return is_drawn
+
+
+def _around(boxes: Boxes) -> pya.Box | pya.Region:
+    """A few boxes that hold all these. A tile may see the four corners of a cell that is too large to be read whole."""
+    if len(boxes) == 1:
+        return pya.Box(*boxes.corners()[0])
+    hull = boxes.hull()
+    column, row = (
+        WINDOWS * (low - least) // (side + 1)
+        for low, least, side in ((boxes.x0, hull.x0, hull.width), (boxes.y0, hull.y0, hull.height))
+    )
+    windows = [pya.Box(*boxes.take(own).hull().corners()[0]) for _, own in by_label(WINDOWS * row + column)]
+    whole = pya.Box(*hull.corners()[0])
+    is_mostly_needed = 2 * sum(window.area() for window in windows) > whole.area()
+    return whole if is_mostly_needed else pya.Region(list(map(pya.Polygon, windows)))
+
+
+def _are_covered(polygons: Polygons, cover: Polygons) -> Mask:
+    uncovered = (to_region(polygons) - to_region(cover)).merged()
+    if uncovered.is_empty():
+        return np.ones(len(polygons), bool)
+    own = covers(polygons)
+    return ~marked(len(polygons), own.owner[overlapping_boxes(own, covers(stored_polygons(uncovered))).u])
 
 
 def _as_rows(array: pya.CellInstArray) -> Iterator[tuple[int, ...]]:

@@ -11,6 +11,8 @@ from collections.abc import Iterator, Sequence
 from ..geometry.transforms import MIRRORED
 from ..hierarchy.placements import Placements
 
+_AT_A_TIME = 10_000
+"""Placements as Python's lists, which take five times the memory of arrays."""
 _LIMIT = 2**31
 """Of a coordinate, and of the difference of two."""
 
@@ -50,8 +52,9 @@ _ORIENTATIONS = [_orientation_records(orientation) for orientation in range(8)]
 
 def references(placements: Placements, names: Sequence[bytes]) -> Iterator[bytes]:
     """The SREF or AREF element of each placement. `names` are those of the cells."""
-    for _, child, orientation, x, y, *array in placements.as_rows().tolist():
-        yield _reference(_record(_SNAME, names[child]) + _ORIENTATIONS[orientation], x, y, *array)
+    for first in range(0, len(placements), _AT_A_TIME):
+        for _, child, orientation, x, y, *array in placements.take(slice(first, first + _AT_A_TIME)).as_rows().tolist():
+            yield _reference(_record(_SNAME, names[child]) + _ORIENTATIONS[orientation], x, y, *array)
 
 
 def _reference(

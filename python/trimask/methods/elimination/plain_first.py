@@ -1,8 +1,8 @@
 """Components of a cell's size get a first try with *plain* terms: a price for each contact between two features.
 
 What makes a cell's graph too wide for one table is mostly the terms that count several contacts of two pieces as one
-conflict (`graph/costs.py`). A coloring without conflicts needs none of them. So the plain try solves most cells exactly,
-and `start.py` proves it. For the others, its colors are the hint of the usual try.
+conflict (`graph/costs.py`). A coloring without conflicts needs none of them. So the plain try solves most cells
+exactly, and `start.py` proves it. For the others, its colors are the hint of the usual try.
 
 >>> from trimask.graph.model import Graph
 >>> ring = Graph.drawn(feature=[0, 0, *range(1, 41)], contacts=[(k, (k + 1) % 42) for k in range(1, 42)], cuts=[(0, 1)])
