@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from typing import IO
 
-IN_MEMORY = 32 << 20
+IN_MEMORY = 8 << 20
 """Bytes."""
 
 

@@ -139,7 +139,7 @@ def _scrolling(text: pya.QLabel, parent: pya.QWidget) -> pya.QScrollArea:
     area = pya.QScrollArea(parent)
     area.setWidget(text)
     area.widgetResizable = True
-    area.setFixedSize(620, 340)
+    area.setFixedSize(480, 260)
     return area
 
 
