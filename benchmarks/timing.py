@@ -117,14 +117,14 @@ def _paired(
         if unit is None or run is None:
             return None
         runs.append((run[0], run[0] / unit[0], run[1]))
-    report = Path(folder) / "report.json"
+    report, output = Path(folder) / "report.json", Path(folder) / "out.gds"
     seconds, ratio, peak = map(statistics.median, zip(*runs))
     return Measurement(
         seconds,
         ratio,
         peak,
         json.loads(report.read_text()) if report.exists() else {},
-        os.path.getsize(Path(folder) / "out.gds"),
+        output.stat().st_size if output.exists() else 0,
     )
 
 

@@ -53,11 +53,10 @@ def test_copies_whose_masks_are_even_anyway_get_one_coloring():
     assert len(colorings_of_copies(masks, 12, 400)) == 1
 
 
-def test_without_balance_copies_get_one_coloring_and_with_it_they_stay_even():
-    uneven = TRIO + pya.Region(pya.Box(140, 145, 250, 175))
-    drawn = copies(uneven, 12, 400)
-    assert len(colorings_of_copies(decomposed(drawn, no_balance=True).masks, 12, 400)) == 1
-    assert decomposed(drawn).report["density"]["du_median"] < 1.3
+def test_copies_with_uneven_masks_keep_several_colorings():
+    result = decomposed(copies(TRIO + pya.Region(pya.Box(140, 145, 250, 175)), 12, 400))
+    assert len(colorings_of_copies(result.masks, 12, 400)) > 1
+    assert result.report["density"]["du_median"] < 1.3
 
 
 def test_a_layout_that_hardly_repeats_is_left_alone(monkeypatch):

@@ -18,6 +18,8 @@ def table(name):
 CASES = table("cases.csv")
 GOALS = table("goals.csv")
 UNAVOIDABLE = {"gcd45": 65, "aes45": 1792}
+AS_CELLS = ("aes45", "aes7", "sram_via")
+"""These are written with `hierarchical`, which has to keep their files small."""
 
 
 def scored(name, tmp_path, **options):
@@ -25,7 +27,10 @@ def scored(name, tmp_path, **options):
     case = CASES.get(name) or GOALS[name]
     source, output = SHARED / "layouts" / case["file"], tmp_path / "out.gds"
     rules = {key: f"{case[f'{key}_nm']}nm" for key in ("distance", "overlap", "min_piece")}
-    report = trimask.decompose_file(source, output, layer=case["layer"], **{**rules, **options})
+    report = trimask.decompose_file(
+        source, output, layer=case["layer"], hierarchical=name in AS_CELLS, **{**rules, **options}
+    )
+    assert name not in AS_CELLS or output.stat().st_size <= 2.5 * len(gzip.decompress(source.read_bytes()))
     lengths = "--min-width", case["min_piece_nm"], "--overlap", options.get("overlap", case["overlap_nm"])
     for name in options.keys() & {"tip_width", "tip_to_side", "tip_to_tip", "wide", "bin_size"}:
         lengths += (f"--{name.replace('_', '-')}", options[name].replace("nm", ""))
@@ -62,14 +67,6 @@ def test_every_goal_meets_its_target(name, shared, tmp_path):
     assert report["lower_bound"] <= verdict["cost"] <= float(GOALS[name]["target"])
     if GOALS[name]["group"] == "rules":
         assert scored(name, tmp_path, tile_size="15um", **options)[1]["cost"] <= 1.02 * verdict["cost"]
-
-
-@pytest.mark.parametrize("name", ["aes45", "aes7", "sram_via"])
-def test_hierarchical_masks_score_as_flat_ones_in_a_small_file(name, shared, tmp_path):
-    case = {**CASES, **GOALS}[name]
-    source, verdict = shared / "layouts" / case["file"], scored(name, tmp_path, hierarchical=True)[1]
-    assert verdict["cost"] <= float(case["target"])
-    assert (tmp_path / "out.gds").stat().st_size <= 2.5 * len(gzip.decompress(source.read_bytes()))
 
 
 def test_a_cell_library(shared, tmp_path):

@@ -45,7 +45,7 @@ def finish(
         is_exact_needed = scene.has_slanted and not is_rough
         measured = steps.measure_areas(scene, pieces, bins) if is_exact_needed else bins.measure(boxes)
         if not as_is:
-            colors = steps.balance(graph, colors, piece, boxes, lambda: measured.density, settings)
+            colors = steps.balance(graph, colors, piece, boxes, measured.density, settings)
     with stage("stitches", 0.88):
         in_conflict = graph.ends_of(graph.conflicting_contacts(colors, piece))
         if not as_is:  # Moving a stitch of a piece in conflict could change the count, which the bound is for.

@@ -26,7 +26,7 @@ import itertools
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Callable, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -189,19 +189,18 @@ def assemble(scene: Scene, segments: Segments, colors: Colors) -> Assembly:
     return Assembly(pieces, inverse(graph_number)[in_graph])
 
 
-def balance(
-    graph: Graph, colors: Colors, piece: Index, boxes: Boxes, measure: Callable[[], Density], settings: Settings
-) -> Colors:
-    """`colors` and `piece` run over the segments. `boxes` make up the pieces, and `measure` gives their areas."""
+def balance(graph: Graph, colors: Colors, piece: Index, boxes: Boxes, density: Density, settings: Settings) -> Colors:
+    """`colors` and `piece` run over the segments. `boxes` make up the pieces, and `density` has their areas."""
     if method_of(settings).balances_itself and settings.density_limit is None:
         return colors
     pieces, colors, masks = graph.mapped(piece), merged_colors(colors, piece), settings.masks
-    density = measure().mapped(np.arange(len(pieces))) if settings.balance else None
-    if density is not None:
+    density = density.mapped(np.arange(len(pieces)))
+    if settings.balance:
         colors = swap_for_balance(pieces, colors, density, masks)
     if (kinds := Kinds(pieces, boxes)).are_repetitive():
-        leeway = None if density is None else Leeway.of(density, colors, masks, settings.density_limit)
-        colors = swap_for_repeats(pieces, colors, kinds, leeway, masks)
+        colors = swap_for_repeats(
+            pieces, colors, kinds, Leeway.of(density, colors, masks, settings.density_limit), masks
+        )
     return colors[piece]
 
 

@@ -112,8 +112,8 @@ class Leeway(NamedTuple):
         return is_exceeded
 
 
-def swap_for_repeats(pieces: Graph, colors: Colors, kinds: Kinds, leeway: Leeway | None, masks: int) -> Colors:
-    """For a graph whose cuts are all stitches. Without a leeway, density does not matter."""
+def swap_for_repeats(pieces: Graph, colors: Colors, kinds: Kinds, leeway: Leeway, masks: int) -> Colors:
+    """For a graph whose cuts are all stitches."""
     links = pieces.links()
     for _ in range(SWEEPS):
         for one, other in itertools.combinations(range(masks), 2):
@@ -123,7 +123,7 @@ def swap_for_repeats(pieces: Graph, colors: Colors, kinds: Kinds, leeway: Leeway
             chains = Chains.of(pieces, links, colors, one, other)
             gain = _gains(chains, colors, kinds)
             is_wanted = (gain > 0) & ~chains.is_pinned
-            if leeway is not None and is_wanted.any():
+            if is_wanted.any():
                 is_wanted = _affordable(chains, is_wanted, gain, colors, leeway)
             colors = chains.swapped(colors, is_wanted)
     return colors

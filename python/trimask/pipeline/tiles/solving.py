@@ -145,6 +145,4 @@ class _Solver:
     def _balanced(self, segments: Segments, colors: Colors) -> Colors:
         piece = segments.graph.pieces(colors)
         boxes = segments.boxes(self.scene).relabelled(piece)
-        return steps.balance(
-            segments.graph, colors, piece, boxes, lambda: self.bins.measure(boxes).density, self.settings
-        )
+        return steps.balance(segments.graph, colors, piece, boxes, self.bins.measure(boxes).density, self.settings)
