@@ -153,6 +153,14 @@ sys.settrace(trace)
 rules = dict(dbu=0.001, distance=0.12, overlap=0.01, markers="m.lyrdb", workers=1)
 for more in ({{}}, dict(tile_size=9), dict(method="sdp")):
     masks = trimask.decompose(drawn, **rules, **more).masks
+for name in ("A", "B"):
+    array = pya.CellInstArray(0, pya.Trans(), pya.Vector(0, 50_000), pya.Vector(), 2, 1)
+    layout.create_cell(name).insert(array)
+layout.cell(0).shapes(0).assign(pya.Shapes())
+layout.cell(0).shapes(0).insert(drawn.interacting(pya.Region(pya.Box(0, 0, 1500, 1500))))
+layout.write("in.gds")
+for source, output in (("in.gds", "o.gds"), ("o.gds", "again.gds"), ("o.gds", "o.oas")):
+    trimask.decompose_file(source, output, layer=1, distance=0.12, each_cell=True, hierarchical=True, replace=True)
 del rules["workers"]
 trimask.check(masks, layer=drawn, **rules)
 """

@@ -111,7 +111,8 @@ def decompose(
                 regions = as_deep_regions(source, outcome, store or pya.DeepShapeStore())
             else:
                 regions = [pya.Region(shapes) for shapes in as_shapes(outcome)]
-                outcome.notes.extend([_NOT_DEEP] * parsed.hierarchical)
+                if parsed.hierarchical:
+                    outcome.notes.append(_NOT_DEEP)
             for markers in regions[-2:]:
                 markers.merged_semantics = False  # Two markers may overlap, and remain two.
             report = job.write_extras(files, outcome, parsed, "TOP")

@@ -206,7 +206,7 @@ def mask_cells(person):
     edited = person.layout.cell("PART$tm1").shapes(person.layout.layer(1, 101))
     before = person.pya.Shapes()
     before.insert(edited)
-    edited.insert(person.pya.Box(-90, -90, -80, -80))
+    edited.insert(person.pya.Text("VDD", 0, 0))
     person.choose("remove_results", person.read_message)
     edited.clear()
     edited.insert(before)

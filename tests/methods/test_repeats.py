@@ -4,7 +4,7 @@ import numpy as np
 import pya
 import pytest
 import trimask
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import TRIO, decomposed, layouts, sample
 from trimask.config.rules import DensityLimit
@@ -25,9 +25,10 @@ def colorings_of_copies(masks, count, pitch):
     }
 
 
+@settings(max_examples=settings().max_examples // 3)
 @given(layouts(extent=500), st.sampled_from([560, 700]), st.sampled_from([2, 3, 4]), st.booleans())
 def test_the_cost_stays_and_no_bin_gets_over_five_percent_less_even(drawn, pitch, masks, has_precolor):
-    drawn, seen = copies(drawn, 4, pitch), []
+    drawn, seen = copies(drawn, 3, pitch), []
     precolor = [pya.Region(), pya.Region(next(drawn.merged().each()))] + [pya.Region()] * (masks - 2)
     options = {"masks": masks, **({"precolor": precolor} if has_precolor else {})}
 

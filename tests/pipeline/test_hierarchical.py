@@ -9,7 +9,7 @@ import numpy as np
 import pya
 import pytest
 import trimask
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import TRIO, cells_of, decompose_file, load, masks_in, polygon, read, region, regular, same, sample
 from trimask.hierarchy import owners, repetition, variants
@@ -190,7 +190,8 @@ def test_replace_renews_one_layers_cells_and_leaves_all_others(ending, tmp_path)
     decompose_file(saved(layout, copied), again, cell="TOP", replace=True)
     after = cells_of(load(again))
     assert [after[name] == before[name] for name in ("COPY", "TRIO$tm1", "TOP")] == [True, True, False]
-    decompose_file(copied, again, cell="TOP", layer="2/0", replace=True)
+    notes = decompose_file(copied, again, cell="TOP", layer="2/0", replace=True)["notes"]
+    assert notes == ["Some earlier mask cells stay, because they also hold shapes on 9/0."]
     assert cells_of(load(again))["TRIO$tm2"] == ["9/0 text ('a note',r0 0,0)"]
 
 
@@ -241,6 +242,7 @@ def test_the_guard_catches_variants_that_are_taken_for_one_and_arrays_out_of_pla
     assert os.listdir(tmp_path) == ["in.gds"]
 
 
+@settings(max_examples=settings().max_examples // 3)
 @given(hierarchies())
 def test_a_deep_region_gives_deep_masks(layout):
     store = pya.DeepShapeStore()

@@ -20,6 +20,7 @@ from support import (
     layouts,
     load,
     marks,
+    polygon,
     process_rules,
     region,
     same,
@@ -57,7 +58,7 @@ def cells(tmp_path):
     return library(tmp_path / "in.gds", **drawn, FILL={2: TRIO})
 
 
-@settings(max_examples=25)
+@settings(max_examples=settings().max_examples // 3)
 @given(
     st.lists(st.tuples(layouts(extent=600), st.sampled_from([0, 3, -90_000])), min_size=2, max_size=4),
     process_rules(),
@@ -130,6 +131,20 @@ def test_check_lists_cells_with_other_faults(tmp_path):
         ["STRAY", "0", "0", "0", "0", "0.0009"],
         ["UNDONE", "0", "0", "0", "0.0027", "0"],
     ]
+
+
+def test_a_cell_is_empty_by_what_its_shapes_merge_to(tmp_path):
+    bow_tie = polygon((0, 0), (200, 200), (200, 0), (0, 200))
+    layout = load(library(tmp_path / "in.gds", TIE=bow_tie, LABEL=pya.Text("A", 0, 0), DOT=pya.Box(0, 0, 4, 4)))
+    shrunk = pya.CellInstArray(layout.cell("DOT").cell_index(), pya.ICplxTrans(0.1))
+    layout.create_cell("SPECK").insert(shrunk)
+    layout.write(str(tmp_path / "in.gds"))
+    report = decompose_file(tmp_path / "in.gds", tmp_path / "o.gds", each_cell=True)
+    assert {name: cell["empty"] for name, cell in report["cells"].items()} == {
+        "TIE": False,
+        "LABEL": True,
+        "SPECK": True,
+    }
 
 
 def test_a_pattern_chooses_cells_and_a_name_stands_for_itself(tmp_path):
@@ -205,3 +220,16 @@ def test_other_methods_efforts_and_limits_give_each_cell_the_masks_that_it_has_a
     decompose_file(cells, tmp_path / "all.gds", each_cell=True, **more)
     decompose_file(cells, tmp_path / "one.gds", cell="GOOD", **more)
     assert same(masks_of(load(tmp_path / "all.gds"), "GOOD"), masks_of(load(tmp_path / "one.gds"), "GOOD"))
+
+
+def test_notes_name_what_a_run_passes_over(tmp_path):
+    layout = load(library(tmp_path / "in.gds", INV=TRIO, INV2=TRIO, INV_OLD={(1, 101): TRIO}))
+    layout.create_cell("BUF").insert(pya.CellInstArray(layout.cell("INV").cell_index(), pya.Trans()))
+    layout.write(str(tmp_path / "in.gds"))
+    files = tmp_path / "in.gds", tmp_path / "o.gds"
+    placed, stale = decompose_file(*files, each_cell=True, cell="INV*")["notes"]
+    assert ("Other cells place 'INV'," in placed, stale.endswith("would clear: 'INV_OLD'.")) == (True, True)
+    with pytest.raises(trimask.TrimaskError, match=r"No top cell matches 'INV'.*name it without each-cell"):
+        decompose_file(*files, each_cell=True, cell="INV")
+    with pytest.raises(trimask.TrimaskError, match="A pattern needs each-cell"):
+        decompose_file(*files, cell="INV*")

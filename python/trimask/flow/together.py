@@ -22,7 +22,7 @@ from ..config.settings import Settings
 from ..geometry.boxes import Boxes
 from ..geometry.imprint import Imprint
 from ..geometry.polygons import Polygons
-from ..runtime.arrays import Coords, Index, offsets, round_up, totals
+from ..runtime.arrays import Coords, Index, batches, offsets, round_up, totals
 from ..stitches.scene import Drawing
 from .flat import decompose_with_bounds
 from .outcome import Outcome
@@ -67,17 +67,16 @@ class Part(NamedTuple):
 
 def companies(parts: Sequence[Part]) -> list[list[int]]:
     """The numbers of the parts that can share a run, in lists of two or more."""
-    alike: dict[tuple[object, ...], list[list[int]]] = {}
-    features: dict[tuple[object, ...], int] = {}
+    alike: dict[tuple[object, ...], list[int]] = {}
     for number, part in enumerate(parts):
         if part.is_sociable():
-            key = part.settings, *(value % part.settings.lengths.grid for value in part.corner)
-            features[key] = features.get(key, FEATURES_AT_A_TIME) + len(part.drawing.features)
-            if features[key] > FEATURES_AT_A_TIME:
-                features[key] = len(part.drawing.features)
-                alike.setdefault(key, []).append([])
-            alike[key][-1].append(number)
-    return [company for lists in alike.values() for company in lists if len(company) > 1]
+            place_on_grid = [value % part.settings.lengths.grid for value in part.corner]
+            alike.setdefault((part.settings, *place_on_grid), []).append(number)
+    found = []
+    for numbers in alike.values():
+        features = np.array([len(parts[number].drawing.features) for number in numbers])
+        found += [numbers[span] for span in batches(features, FEATURES_AT_A_TIME)]
+    return [company for company in found if len(company) > 1]
 
 
 def decompose_together(parts: Sequence[Part]) -> list[Outcome]:

@@ -36,6 +36,13 @@ class Shares(NamedTuple):
     owner: Index
     """For each of the `parts`."""
 
+    def to_bytes(self) -> bytes:
+        return self.is_cut.tobytes() + self.owner.astype(np.int64).tobytes()
+
+    @classmethod
+    def from_bytes(cls, saved: bytes, pieces: int) -> Shares:
+        return cls(np.frombuffer(saved, bool, pieces), np.frombuffer(saved[pieces:], np.int64))
+
     def parts(self, pieces: Polygons) -> tuple[Polygons, Index]:
         """The pieces that stay whole, then the rectangles of the others; and the piece of each."""
         whole, cut = np.flatnonzero(~self.is_cut), np.flatnonzero(self.is_cut)

@@ -86,9 +86,10 @@ class Owners:
 
     def _among_children(self, parents: _Suitors, bounds: Boxes) -> _Suitors:
         """The next level, sorted by piece, and for each piece with the smallest cell first."""
+        parents = parents.take(self.tree.has_children(parents.instance))
         found, waiting = [parents.take(nothing())], 0
         for cell, own in by_label(parents.cell):
-            for batch in self._within(cell, parents.take(own), bounds) if len(self.tree.placements_in(cell)) else ():
+            for batch in self._within(cell, parents.take(own), bounds):
                 found.append(batch)
                 waiting += len(batch.piece)
                 if waiting > SUITORS_AT_A_TIME:

@@ -3,7 +3,7 @@
         row 1     3   4   5          A member lies at   origin + column * column step + row * row step.
         row 0     0   1   2          The steps may be skew, but not parallel. One that is never taken is zero.
 
->>> row_of_three = Placements.of_rows([(0, 1, 0, 100, 0, 10, 0, 0, 0, 3, 1)])
+>>> row_of_three = Placements.of_rows([Placement(parent=0, child=1, x=100, column_x=10, columns=3)])
 >>> row_of_three.members(np.zeros(3, int), np.arange(3)).x.tolist()
 [100, 110, 120]
 """
@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,9 +25,23 @@ _SLACK = 1e-6
 """Of a step, for the rounding of floats."""
 
 
+class Placement(NamedTuple):
+    parent: int
+    child: int
+    orientation: int = 0
+    x: int = 0
+    y: int = 0
+    column_x: int = 0
+    column_y: int = 0
+    row_x: int = 0
+    row_y: int = 0
+    columns: int = 1
+    rows: int = 1
+
+
 @dataclass(frozen=True)
 class Placements:
-    """One array for each column of a table."""
+    """One array for each field of `Placement`."""
 
     parent: Index
     child: Index
@@ -41,8 +56,8 @@ class Placements:
     rows: Counts
 
     @classmethod
-    def of_rows(cls, rows: Sequence[Sequence[int]] | Array) -> Placements:
-        return cls(*np.array(rows, np.int64).reshape(-1, 11).T.copy())
+    def of_rows(cls, rows: Sequence[Placement]) -> Placements:
+        return cls(*np.array(rows, np.int64).reshape(-1, len(Placement._fields)).T.copy())
 
     def as_rows(self) -> Array:
         return np.stack(list(vars(self).values()), axis=1)
@@ -97,11 +112,17 @@ class Placements:
         bounds = self.members(placement, member).boxes(of_cells.take(self.child[placement]))
         return Pairs(placement, member).take(bounds.hold(boxes.take(placement)))
 
+    def _basis(self) -> tuple[Reals, Reals, Reals, Reals]:
+        """The column step and the row step, where one that is zero is made up at right angles to the other."""
+        has_columns, has_rows = self.columns > 1, self.rows > 1
+        made_up_x, made_up_y = np.where(has_rows, self.row_y, 1), -self.row_x
+        column_x = np.where(has_columns, self.column_x, made_up_x).astype(float)
+        column_y = np.where(has_columns, self.column_y, made_up_y).astype(float)
+        return column_x, column_y, np.where(has_rows, self.row_x, -column_y), np.where(has_rows, self.row_y, column_x)
+
     def _in_steps(self, x: Reals, y: Reals) -> tuple[Reals, Reals]:
-        """Shifts as fractional columns and rows. A step that is zero is taken to be at right angles to the other."""
-        column_x = np.where(self.columns > 1, self.column_x, np.where(self.rows > 1, self.row_y, 1)).astype(float)
-        column_y = np.where(self.columns > 1, self.column_y, -self.row_x).astype(float)
-        row_x, row_y = np.where(self.rows > 1, self.row_x, -column_y), np.where(self.rows > 1, self.row_y, column_x)
+        """Shifts as fractional columns and rows, by Cramer's rule."""
+        column_x, column_y, row_x, row_y = self._basis()
         determinant = column_x * row_y - column_y * row_x
         return (x * row_y - y * row_x) / determinant, (column_x * y - column_y * x) / determinant
 

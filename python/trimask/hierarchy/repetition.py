@@ -5,7 +5,8 @@
         C A B C A B        line, as at an array's edge, ends a run and costs a few more placements.
         A B C A B C
 
->>> source = Placements.of_rows([(0, 1, 0, 0, 0, 10, 0, 0, 0, 7, 1)])
+>>> from trimask.hierarchy.placements import Placement
+>>> source = Placements.of_rows([Placement(parent=0, child=1, column_x=10, columns=7)])
 >>> found = as_arrays(source, np.array([1, 2, 1, 2, 1, 2, 3]))
 >>> list(zip(*(column.tolist() for column in (found.child, found.x, found.column_x, found.columns))))
 [(1, 0, 20, 3), (2, 10, 20, 3), (3, 60, 0, 1)]
@@ -45,8 +46,10 @@ def members_of(variants: Variants) -> Iterator[Members]:
     tree = variants.tree
     for cell, parents in by_label(variants.cell):
         own = tree.placements_in(cell)
+        if not len(own):
+            continue
         members_in_cell = np.full(len(parents), tree.placements.size[own].sum())
-        for some in batches(members_in_cell, INSTANCES_AT_A_TIME) if len(own) else ():
+        for some in batches(members_in_cell, INSTANCES_AT_A_TIME):
             parent, placement = parents[some].repeat(len(own)), np.tile(own, len(parents[some]))
             size = tree.placements.size[placement]
             for span in batches(size, INSTANCES_AT_A_TIME):
@@ -57,6 +60,18 @@ def members_of(variants: Variants) -> Iterator[Members]:
                 yield Members(placements, variants.of_instance[instance])
 
 
+class _Spots(NamedTuple):
+    """Members of arrays, each of which may stand for a run of them."""
+
+    placement: Index
+    variant: Index
+    row: Index
+    column: Index
+
+    def take(self, index: Index | Mask) -> _Spots:
+        return _Spots(*(values[index] for values in self))
+
+
 def as_arrays(source: Placements, variant: Index) -> Placements:
     """Placements of variants, in the source's order. `variant` runs over the members of each placement in turn."""
     placement, member = spread(np.zeros(len(source), np.int64), source.size)
@@ -64,20 +79,26 @@ def as_arrays(source: Placements, variant: Index) -> Placements:
     column_period = _periods(variant, placement, column, stride=np.ones_like(placement), count=len(source))
     row_period = _periods(variant, placement, row, stride=source.columns[placement], count=len(source))
 
-    placement, row, column, variant = (values[variant != EMPTY] for values in (placement, row, column, variant))
-    first, columns = _runs(column, column_period[placement], alike=(placement, variant, row))
-    placement, row, column, variant = (values[first] for values in (placement, row, column, variant))
-    first, rows = _runs(row, row_period[placement], alike=(placement, variant, column, columns))
-    placement, row, column, variant, columns = (values[first] for values in (placement, row, column, variant, columns))
+    members = _Spots(placement, variant, row, column).take(variant != EMPTY)
+    first, length = _runs(
+        members.column, column_period[members.placement], alike=(members.placement, members.variant, members.row)
+    )
+    lines = members.take(first)
+    first, rows = _runs(
+        lines.row, row_period[lines.placement], alike=(lines.placement, lines.variant, lines.column, length)
+    )
+    arrays, columns = lines.take(first), length[first]
 
-    origin = source.members(placement, row * source.columns[placement] + column)
-    column_factor, row_factor = column_period[placement] * (columns > 1), row_period[placement] * (rows > 1)
-    source = source.take(placement)
-    return Placements(
-        *(source.parent, variant.astype(np.int64), origin.orientation, origin.x, origin.y),
-        *(source.column_x * column_factor, source.column_y * column_factor),
-        *(source.row_x * row_factor, source.row_y * row_factor),
-        *(columns, rows),
+    old = source.take(arrays.placement)
+    origin = source.members(arrays.placement, arrays.row * old.columns + arrays.column)
+    across, up = column_period[arrays.placement] * (columns > 1), row_period[arrays.placement] * (rows > 1)
+    moved = replace(old, child=arrays.variant.astype(np.int64), x=origin.x, y=origin.y, columns=columns, rows=rows)
+    return replace(
+        moved,
+        column_x=old.column_x * across,
+        column_y=old.column_y * across,
+        row_x=old.row_x * up,
+        row_y=old.row_y * up,
     )
 
 

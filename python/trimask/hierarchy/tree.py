@@ -7,7 +7,9 @@
 Instances are numbered by cell, then by placement, then by their parent's instance, and then by member. So the way from
 one to its parent or child is arithmetic, and a chip's millions of instances need no table.
 
->>> twice, thrice = (0, 1, 0, 0, 0, 0, 0, 0, 100, 1, 2), (1, 2, 0, 0, 0, 10, 0, 0, 0, 3, 1)
+>>> from trimask.hierarchy.placements import Placement
+>>> twice = Placement(parent=0, child=1, row_y=100, rows=2)
+>>> thrice = Placement(parent=1, child=2, column_x=10, columns=3)
 >>> tree = Tree(Boxes.of((0, 0, 25, 105), (0, 0, 25, 5), (0, 0, 5, 5)), Placements.of_rows([twice, thrice]))
 >>> where = tree.transforms(np.array([7]))
 >>> tree.first_instance.tolist(), int(where.x[0]), int(where.y[0])

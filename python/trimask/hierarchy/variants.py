@@ -6,8 +6,9 @@ themselves need not be kept, so a chip's masks can pass by tile by tile. The gua
 Here a cell is placed three times, and the second has its square on another mask:
 
 >>> from trimask.geometry.boxes import Boxes
->>> from trimask.hierarchy.placements import Placements
->>> tree = Tree(Boxes.of((0, 0, 25, 5), (0, 0, 5, 5)), Placements.of_rows([(0, 1, 0, 0, 0, 10, 0, 0, 0, 3, 1)]))
+>>> from trimask.hierarchy.placements import Placement, Placements
+>>> thrice = Placements.of_rows([Placement(parent=0, child=1, column_x=10, columns=3)])
+>>> tree = Tree(Boxes.of((0, 0, 25, 5), (0, 0, 5, 5)), thrice)
 >>> squares = Polygons.of_boxes(Boxes.of((0, 0, 5, 5), (10, 0, 15, 5), (20, 0, 25, 5)))
 >>> signatures = Signatures(tree)
 >>> signatures.add(squares, colors=np.array([0, 1, 0]), owner=np.array([1, 2, 3]))

@@ -23,6 +23,8 @@ LONG_RECORDS = (
 
 def elements_on(layer: Layer, polygons: Polygons, notes: list[str]) -> Iterator[bytes]:
     """GDS elements, in portions. `notes` learns of those that some tools refuse."""
+    if not len(polygons):
+        return iter(())
     if has_oversized(polygons) and LONG_RECORDS not in notes:
         notes.append(LONG_RECORDS)
     return gds_elements(polygons, layer.number or 0, layer.datatype)
@@ -32,7 +34,7 @@ def as_gds(outcome: Outcome, layers: Sequence[Layer]) -> Iterator[bytes]:
     """GDS elements on the layers of the masks, conflicts and stitches. The guard speaks after the last of them."""
     guard = Guard(outcome)
     for number, polygons in outcome.layers():
-        for elements in elements_on(layers[number], polygons, outcome.notes) if len(polygons) else ():
+        for elements in elements_on(layers[number], polygons, outcome.notes):
             checkpoint()
             if number < outcome.settings.masks:
                 guard.see(parse_elements(elements))

@@ -58,7 +58,10 @@ def _sheets(outcome: Outcome) -> Iterator[_Sheet]:
 
 
 class MaskCells:
-    """`layers` are those of the masks, the conflicts and the stitches."""
+    """All is found, spooled and confirmed at once. `cells` and `elements` then read it back.
+
+    `layers` are those of the masks, the conflicts and the stitches.
+    """
 
     def __init__(self, source: Source, outcome: Outcome, layers: Sequence[Layer], namer: Namer, spool: Spool) -> None:
         self._outcome, self._layers, self._spool = outcome, layers, spool
@@ -69,8 +72,8 @@ class MaskCells:
         self._variants = variants = self._find_variants(cells)
         source_names = [name_of(cell) for cell in cells.cells]
         self._names = [b"", *(namer.after(source_names[cell]) for cell in variants.cell[TOP + 1 :])]
-        self._keep_pieces()
-        self._keep_placements()
+        self._spool_pieces()
+        self._spool_placements()
         self._confirm()
 
     def cells(self) -> Iterator[bytes]:
@@ -93,23 +96,25 @@ class MaskCells:
             shares = share_out(pieces, owners)
             parts, piece = shares.parts(pieces)
             signatures.add(parts, colors[piece], shares.owner)
-            self._spool.add(_SHARES, shares.is_cut.tobytes() + shares.owner.astype(np.int64).tobytes())
+            self._spool.add(_SHARES, shares.to_bytes())
             for mask in range(len(self._flat)):
                 self._flat[mask] += Imprint.of(pieces.part(slice(*np.searchsorted(colors, [mask, mask + 1]))))
         return signatures.variants()
 
-    def _keep_pieces(self) -> None:
+    def _spool_pieces(self) -> None:
         variants = self._variants
         for (pieces, colors), saved in itertools.zip_longest(_sheets(self._outcome), self._spool.read(_SHARES)):
-            is_cut, owner = np.frombuffer(saved, bool, len(pieces)), np.frombuffer(saved[len(pieces) :], np.int64)
-            parts, piece = Shares(is_cut, owner).parts(pieces)
-            variant = variants.of_instance[owner]
-            kept = np.flatnonzero(variants.example[variant] == owner)
-            for mask, on_mask in by_label(colors[piece[kept]]):
-                chosen = kept[on_mask][sort_order(variant[kept[on_mask]])]
-                self._keep(mask, in_own_cells(variants.tree, parts.take(chosen), owner[chosen]), variant[chosen])
+            shares = Shares.from_bytes(saved, len(pieces))
+            (parts, piece), owner = shares.parts(pieces), shares.owner
+            variant, color = variants.of_instance[owner], colors[piece]
+            of_examples = np.flatnonzero(variants.example[variant] == owner)
+            of_examples = of_examples[sort_order(variant[of_examples])]
+            for mask, on_mask in by_label(color[of_examples]):
+                chosen = of_examples[on_mask]
+                polygons = in_own_cells(variants.tree, parts.take(chosen), owner[chosen])
+                self._spool_polygons(mask, polygons, variant[chosen])
 
-    def _keep(self, mask: int, polygons: Polygons, variant: Index) -> None:
+    def _spool_polygons(self, mask: int, polygons: Polygons, variant: Index) -> None:
         """The polygons are sorted by variant. Those that fit one element are written for all variants at once."""
         layer, is_special = self._layers[mask], exceeds_an_element(polygons)
         plain, of_plain = polygons.select(~is_special), variant[~is_special]
@@ -118,20 +123,20 @@ class MaskCells:
             elements, limits = write_elements(part, layer.number or 0, layer.datatype), element_limits(part)
             for number, own in by_label(of_plain[span]):
                 self._spool.add(number, elements[limits[own[0]] : limits[own[-1] + 1]])
-            self._see(mask, parse_elements(elements), of_plain[span])
+            self._flatten_for_guard(mask, parse_elements(elements), of_plain[span])
         special = polygons.select(is_special)
         for number, own in by_label(variant[is_special]):
             for elements in elements_on(layer, fit_for_files(special.take(own)), self._outcome.notes):
                 self._spool.add(number, elements)
                 written = parse_elements(elements)
-                self._see(mask, written, np.full(len(written), number))
+                self._flatten_for_guard(mask, written, np.full(len(written), number))
 
-    def _see(self, mask: int, written: Polygons, variant: Index) -> None:
+    def _flatten_for_guard(self, mask: int, written: Polygons, variant: Index) -> None:
         for placed in self._variants.placed(written, variant):
             checkpoint()
             self._flattened[mask] += Imprint.of(placed)
 
-    def _keep_placements(self) -> None:
+    def _spool_placements(self) -> None:
         for source, variant in members_of(self._variants):
             placements = as_arrays(source, variant)
             if checksum(placements) != checksum(source, variant):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..geometry.imprint import checksums
 from ..geometry.points import covers
 from ..geometry.polygons import Polygons
 from ..geometry.sweep import overlapping_boxes, touching_boxes
-from ..hierarchy.placements import Placements
+from ..hierarchy.placements import Placement, Placements
 from ..hierarchy.tree import Tree
 from ..runtime.arrays import Mask, by_label, marked
 from ..runtime.progress import checkpoint
@@ -44,7 +45,8 @@ class SourceCells:
         self._source = source
         layout, below = source.layout, {source.cell.cell_index(), *source.cell.called_cells()}
         extents = {index: source.extent(layout.cell(index)) for index in layout.each_cell_top_down() if index in below}
-        reached, rows = {source.cell.cell_index()}, []
+        reached = {source.cell.cell_index()}
+        rows: list[Placement] = []
         self.cells: list[pya.Cell] = []
         """By their numbers in the tree."""
         for index in extents:
@@ -55,15 +57,14 @@ class SourceCells:
                     array = placed.cell_inst
                     if not extents[array.cell_index].empty() and not array.is_complex():
                         reached.add(array.cell_index)
-                        rows += [(index, array.cell_index, *rest) for rest in _as_rows(array)]
+                        rows += _as_placements(index, array)
         indexes = [cell.cell_index() for cell in self.cells]
         number = np.zeros(max(indexes) + 1, np.int64)
         number[indexes] = np.arange(len(indexes))
-        table = np.array(rows, np.int64).reshape(-1, 11)
-        table[:, :2] = number[table[:, :2]]
+        placements = Placements.of_rows(rows)
         boxes = [extents[index] for index in indexes]
         bounds = Boxes.of(*((box.left, box.bottom, box.right, box.top) for box in boxes))
-        self.tree = Tree(bounds, Placements.of_rows(table))
+        self.tree = Tree(bounds, replace(placements, parent=number[placements.parent], child=number[placements.child]))
 
     def draws(self, cell: int, polygons: Polygons) -> Mask:
         """Whether the cell covers each polygon. Beside a slanted edge, the answer may be a false no.
@@ -107,14 +108,14 @@ def _are_covered(polygons: Polygons, cover: Polygons) -> Mask:
     return ~marked(len(polygons), own.owner[overlapping_boxes(own, covers(stored_polygons(uncovered))).u])
 
 
-def _as_rows(array: pya.CellInstArray) -> Iterator[tuple[int, ...]]:
-    """The columns of `Placements` from the orientation on."""
-    if not array.is_regular_array():  # OASIS also has lists of places.
+def _as_placements(parent: int, array: pya.CellInstArray) -> Iterator[Placement]:
+    """With KLayout's indexes for the cells."""
+    if not array.is_regular_array():  # One place, or one of OASIS's lists of places.
         for place in array.each_trans():
             shift = place.disp
-            yield place.rot, shift.x, shift.y, 0, 0, 0, 0, 1, 1
+            yield Placement(parent, array.cell_index, place.rot, shift.x, shift.y)
         return
-    first, (across, up) = _in_usual_form(array)
+    first, across, up = _in_usual_form(array)
     columns_at_most = min(across.members, MAX_SIDE)
     are_parallel = across.step.vprod_sign(up.step) == 0 and across.members > 1
     rows_at_most = 1 if are_parallel else min(MAX_SIDE, MAX_MEMBERS // columns_at_most)
@@ -123,20 +124,32 @@ def _as_rows(array: pya.CellInstArray) -> Iterator[tuple[int, ...]]:
         x = first.x + column * across.step.x + row * up.step.x
         y = first.y + column * across.step.y + row * up.step.y
         column_step, row_step = across.step * (columns > 1), up.step * (rows > 1)
-        yield array.trans.rot, x, y, column_step.x, column_step.y, row_step.x, row_step.y, columns, rows
+        steps = column_step.x, column_step.y, row_step.x, row_step.y
+        yield Placement(parent, array.cell_index, array.trans.rot, x, y, *steps, columns, rows)
 
 
-def _in_usual_form(array: pya.CellInstArray) -> tuple[pya.Vector, list[_Line]]:
+def _in_usual_form(array: pya.CellInstArray) -> tuple[pya.Vector, _Line, _Line]:
     """The first member's place, the columns and the rows.
 
-    Some readers of GDS take arrays only where the columns go right and the rows go up, as the placed cell sees it.
+    Some readers of GDS take arrays only where the columns go right and the rows go up, as the placed cell sees it:
+
+            first ---> b                 ^ rows
+              |              becomes     |
+              v a                      first ---> columns
     """
     first, to_cell, lines = array.trans.disp, array.trans.inverted(), []
     for step, members in ((array.a, array.na), (array.b, array.nb)):
         if members < 2 or step == pya.Vector():
             step, members = pya.Vector(), 1
-        if (seen := to_cell * step).x + seen.y < 0:
+        in_cell = to_cell * step
+        points_backward = in_cell.x + in_cell.y < 0
+        if points_backward:
             first, step = first + step * (members - 1), -step
         lines.append(_Line(step, members))
-    in_cell = [to_cell * line.step for line in lines]
-    return first, lines[::-1] if in_cell[0].y - in_cell[0].x > in_cell[1].y - in_cell[1].x else lines
+
+    def steepness(line: _Line) -> int:
+        in_cell = to_cell * line.step
+        return int(in_cell.y - in_cell.x)
+
+    across, up = sorted(lines, key=steepness)
+    return first, across, up

@@ -1,4 +1,4 @@
-"""Find cells and layers in a layout, and decide where results may go."""
+"""Find cells and layers in a layout, and choose the output layers."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pya
 from ..config.options import Options
 from ..config.units import Layer
 from ..errors import TrimaskError
-from .mask_cells import Clearing, has_mask_name
+from .mask_cells import has_mask_name
 from .names import as_bytes, listed, name_of, printable, quoted
 
 
@@ -31,7 +31,8 @@ def find_cell(layout: pya.Layout, name: str | None) -> pya.Cell:
         return spelled[0]
     names = listed(quoted(name_of(cell)) for cell in tops)
     if name is not None:
-        raise TrimaskError(f"The layout has no cell {quoted(name)}. Its top cells are: {names}.")
+        hint = " A pattern needs each-cell." if {"*", "?"} & set(name) else ""
+        raise TrimaskError(f"The layout has no cell {quoted(name)}. Its top cells are: {names}.{hint}")
     if not tops:
         raise TrimaskError("The layout has no cell. Give a GDS or OASIS file with shapes in it.")
     raise TrimaskError(
@@ -53,7 +54,21 @@ def find_cells(layout: pya.Layout, options: Options) -> list[pya.Cell]:
     if cells := matching_top_cells(layout, options.cell):
         return cells
     names = listed(quoted(name_of(cell)) for cell in layout.top_cells())
-    raise TrimaskError(f"No top cell matches {quoted(options.cell or '')}. The top cells are: {names}.")
+    said = f"No top cell matches {quoted(options.cell or '')}. The top cells are: {names}."
+    raise TrimaskError(" ".join([said, *passed_over_notes(layout, options)]))
+
+
+def passed_over_notes(layout: pya.Layout, options: Options) -> list[str]:
+    """For `each_cell`: the cells that a pattern asks for in vain."""
+    if not options.each_cell or not options.cell:
+        return []
+    placed = [name_of(cell) for cell in layout.each_cell() if not cell.is_top() and not has_mask_name(cell)]
+    if not (matching := [quoted(name) for name in placed if fnmatchcase(name, options.cell)]):
+        return []
+    return [
+        f"Other cells place {listed(matching)}, and each-cell takes top cells only. To work on such a cell itself, "
+        "name it without each-cell."
+    ]
 
 
 def absent_cell_notes(cell: pya.Cell) -> list[str]:
@@ -125,77 +140,6 @@ def output_layers(layout: pya.Layout, options: Options) -> list[Layer]:
         if layer_index(layout, layer) in inputs:
             raise TrimaskError(f"The output layer {layer} is an input layer, which is never changed. Choose another.")
     return layers
-
-
-def occupied(cell: pya.Cell, layer: Layer) -> bool:
-    """Whether the layer holds anything in or below the cell."""
-    index = layer_index(cell.layout(), layer)
-    return index is not None and not cell.begin_shapes_rec(index).at_end()
-
-
-def occupied_below(cell: pya.Cell, layer: Layer) -> bool:
-    """Whether the layer holds anything in the cells below this one."""
-    layout, index = cell.layout(), layer_index(cell.layout(), layer)
-    return index is not None and sum(layout.cell(below).shapes(index).size() for below in cell.called_cells()) > 0
-
-
-def _is_covered_from(parent: pya.Cell, cell: pya.Cell, index: int) -> bool:
-    """Whether the parent's own shapes on the layer, or those of its mask cells, lie over a place of the cell."""
-    if parent.bbox_per_layer(index).empty():
-        return False
-    shapes = parent.begin_shapes_rec(index)
-    shapes.overlapping = True
-    shapes.unselect_cells(
-        [child for child in parent.each_child_cell() if not has_mask_name(parent.layout().cell(child))]
-    )
-    places = parent.begin_instances_rec()
-    places.targets = [cell.cell_index()]
-    while not places.at_end():
-        shapes.region = cell.bbox().transformed(places.trans() * places.inst_trans())
-        if not shapes.at_end():
-            return True
-        places.next()
-    return False
-
-
-def require_room(cell: pya.Cell, layers: Sequence[Layer]) -> None:
-    """Refuse a cell in which new shapes would not last, or would spoil the masks of a cell above it."""
-    layout, name = cell.layout(), quoted(name_of(cell))
-    if cell.is_proxy():
-        raise TrimaskError(
-            f"The cell {name} is a PCell or a library cell. KLayout draws those anew on opening, and the masks would "
-            "vanish. Choose a cell that places it, or convert it to a static cell first."
-        )
-    for layer in layers:
-        index = layer_index(layout, layer)
-        for parent in map(layout.cell, cell.caller_cells()):
-            if index is not None and _is_covered_from(parent, cell, index):
-                above = quoted(name_of(parent))
-                raise TrimaskError(
-                    f"The cell {above} places {name} and has shapes over it on the output layer {layer}, which new "
-                    f"masks would spoil. Choose other output layers, or remove the results from {above} first."
-                )
-
-
-def clearing(layout: pya.Layout, cells: Sequence[pya.Cell], layers: Sequence[Layer]) -> Clearing:
-    """For those of the layers that the layout has."""
-    indexes = [layer_index(layout, layer) for layer in layers]
-    return Clearing.of(layout, cells, [index for index in indexes if index is not None])
-
-
-def require_unshared(layout: pya.Layout, clearing: Clearing) -> None:
-    """Refuse to clear a cell that belongs to several top cells."""
-    for cell in map(layout.cell, sorted(clearing.emptied)):
-        taken = [index for index in clearing.layers if not cell.is_top() and not cell.bbox_per_layer(index).empty()]
-        tops = [
-            quoted(name_of(each)) for each in map(layout.cell, cell.caller_cells() if taken else ()) if each.is_top()
-        ]
-        if len(tops) > 1:
-            raise TrimaskError(
-                f"The cell {quoted(name_of(cell))} has shapes on the output layer {shown(layout.get_info(taken[0]))}, "
-                f"and each-cell does not change it, since {listed(tops)} share it. Choose other output layers, or "
-                "clear that cell first."
-            )
 
 
 def empty_mark_notes(cell: pya.Cell, separators: Sequence[int], links: Sequence[int]) -> list[str]:

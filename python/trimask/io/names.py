@@ -51,4 +51,4 @@ def quoted(name: str) -> str:
 
 def listed(names: Iterable[str]) -> str:
     names = sorted(names)
-    return (", ".join(names[:12]) + (", ..." if len(names) > 12 else "")) or "none"
+    return (", ".join(names[:12]) + (f" and {len(names) - 12:,} more" if len(names) > 12 else "")) or "none"

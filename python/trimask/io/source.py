@@ -216,9 +216,12 @@ class Source:
         return flat_count(self.cell, self.inputs)
 
     def has_polygons(self) -> bool:
-        """Whether any of the drawn shapes has an area."""
+        """Whether there is a feature: whether any drawn shape has an area, as it is placed and merged."""
         shapes = pya.RecursiveShapeIterator(self.layout, self.cell, self.drawn)
-        while not shapes.at_end() and not shapes.shape().area():
+        shapes.shape_flags = pya.Shapes.SRegions
+        while (
+            not shapes.at_end() and not pya.Region(shapes.shape().polygon.transformed(shapes.trans())).merged().area()
+        ):
             shapes.next()
         return not shapes.at_end()
 

@@ -124,49 +124,68 @@ def swap_for_repeats(pieces: Graph, colors: Colors, kinds: Kinds, leeway: Leeway
             gain = _gains(chains, colors, kinds)
             is_wanted = (gain > 0) & ~chains.is_pinned
             if is_wanted.any():
-                is_wanted = _affordable(chains, is_wanted, gain, colors, leeway)
+                is_wanted = _affordable(_Trial(chains, is_wanted, colors, leeway), gain)
             colors = chains.swapped(colors, is_wanted)
     return colors
 
 
 def _gains(chains: Chains, colors: Colors, kinds: Kinds) -> Reals:
-    """For each chain, how much more usual its pieces' masks would be for their kinds. A tie goes to the first mask."""
+    """For each chain, how much more usual its pieces' masks would be for their kinds."""
     involved = np.flatnonzero(chains.label >= 0)
-    side, gain = np.where(colors[involved] == chains.one, 1, -1), np.zeros(len(involved))
-    for kind, weight in ((kinds.mirrored[involved], 1), (kinds.exact[involved], TIE_BREAKING)):
-        copies, lead = np.bincount(kind), np.bincount(kind, side)
-        gain -= weight * side * np.where(copies > 1, (lead + 0.5) / np.maximum(copies, 1), 0)[kind]
-    return np.bincount(chains.label[involved], gain, len(chains.is_pinned)).astype(float)
+    side = np.where(colors[involved] == chains.one, 1, -1)
+    leaning = _leaning(kinds.mirrored[involved], side) + TIE_BREAKING * _leaning(kinds.exact[involved], side)
+    return np.bincount(chains.label[involved], -side * leaning, len(chains.is_pinned)).astype(float)
 
 
-def _affordable(chains: Chains, is_wanted: Mask, gain: Reals, colors: Colors, leeway: Leeway) -> Mask:
-    """The wanted swaps, less some in each bin that they would take too far. Swaps both ways make up for each other.
+def _leaning(kind: Index, side: Index) -> Reals:
+    """For each piece, the mean side of its kind. A tie leans to the side 1, and a piece without copies to neither.
 
-    The leeway's areas become those after the swaps.
+    >>> _leaning(kind=np.array([0, 0, 1, 1, 2]), side=np.array([-1, -1, 1, -1, 1])).tolist()
+    [-0.75, -0.75, 0.25, 0.25, 0.0]
     """
-    areas, is_kept = leeway.areas, is_wanted.copy()
-    moving = leeway.density.take(np.flatnonzero(lookup(is_wanted, chains.label, dropped=False)[leeway.density.vertex]))
-    moved = chains.surplus(moving, colors).mapped(chains.label)
-    shift = np.zeros(len(areas))
+    copies, lead = np.bincount(kind)[kind], np.bincount(kind, side)[kind]
+    return np.where(copies > 1, (lead + 0.5) / copies, 0)
 
-    def move(entries: Density, sign: int) -> Index:
-        """Returns the bins that changed."""
-        change = sign * entries.by_bin()
-        bins = np.flatnonzero(change)
-        shift[bins] += change[bins]
-        areas[bins, chains.one] -= change[bins]
-        areas[bins, chains.other] += change[bins]
-        return bins
 
-    is_exceeded, changed = np.zeros(len(areas), bool), move(moved, 1)
-    while True:
-        is_exceeded[changed] = leeway.is_exceeded(changed)
-        culprits = moved.take(np.flatnonzero(is_exceeded[moved.bin]))
-        culprits = culprits.take(np.flatnonzero(is_kept[culprits.vertex] & (culprits.area * shift[culprits.bin] > 0)))
-        if not len(culprits.bin):
-            return is_kept
+class _Trial:
+    """Swaps that are made in the leeway's areas, and may be taken back. In its tables, a vertex is a chain."""
+
+    def __init__(self, chains: Chains, is_wanted: Mask, colors: Colors, leeway: Leeway) -> None:
+        self._chains, self._leeway, self.is_kept = chains, leeway, is_wanted.copy()
+        is_moving = lookup(is_wanted, chains.label, dropped=False)
+        moving = leeway.density.take(np.flatnonzero(is_moving[leeway.density.vertex]))
+        self._moved = chains.surplus(moving, colors).mapped(chains.label)
+        """The area that each swap takes from the first mask to the second, by bin."""
+        self._shift = np.zeros(len(leeway.areas))
+        self._is_exceeded = np.zeros(len(leeway.areas), bool)
+        """For each bin: the sum of those areas, and whether that is too much."""
+        self._move(self._moved.by_bin())
+
+    def _move(self, by_bin: Reals) -> None:
+        bins = np.flatnonzero(by_bin)
+        self._shift[bins] += by_bin[bins]
+        self._leeway.areas[bins, self._chains.one] -= by_bin[bins]
+        self._leeway.areas[bins, self._chains.other] += by_bin[bins]
+        self._is_exceeded[bins] = self._leeway.is_exceeded(bins)
+
+    def culprits(self) -> Density:
+        """The entries of the kept swaps that push a bin the way in which it has gone too far."""
+        found = self._moved.take(np.flatnonzero(self._is_exceeded[self._moved.bin]))
+        return found.take(np.flatnonzero(self.is_kept[found.vertex] & (found.area * self._shift[found.bin] > 0)))
+
+    def take_back(self, chains: Index) -> None:
+        is_given_up = marked(len(self.is_kept), chains)
+        self.is_kept &= ~is_given_up
+        self._move(-self._moved.take(np.flatnonzero(is_given_up[self._moved.vertex])).by_bin())
+
+
+def _affordable(trial: _Trial, gain: Reals) -> Mask:
+    """The swaps that stay. Those both ways make up for each other, so all are made first.
+
+    Each round takes back some that gain least for their area. With none left, every bin would be as it was.
+    """
+    while len((culprits := trial.culprits()).bin):
         culprits = culprits.take(np.lexsort((gain[culprits.vertex] / np.abs(culprits.area), culprits.bin)))
         is_among_least = place_in_run(changes(culprits.bin)) <= np.bincount(culprits.bin)[culprits.bin] // HELD_BACK
-        is_given_up = marked(len(is_kept), culprits.vertex[is_among_least])
-        is_kept &= ~is_given_up
-        changed = move(moved.take(np.flatnonzero(is_given_up[moved.vertex])), -1)
+        trial.take_back(culprits.vertex[is_among_least])
+    return trial.is_kept

@@ -22,6 +22,7 @@ from ..io.layouts import (
     layer_index,
     layers_per_mask,
     output_layers,
+    passed_over_notes,
 )
 from ..io.markers import Markers
 from ..io.names import name_of, quoted
@@ -62,7 +63,9 @@ def check_layout(
                 checked[name_of(cell)] = _check_cell(cell, masks, given, options, markers)
         reports = {name: each.result.report for name, each in checked.items()}
         areas = [each.areas for each in checked.values()]
-        report = library_report(reports[name_of(cells[0])], reports, areas, options, notes)
+        report = library_report(
+            reports[name_of(cells[0])], reports, areas, options, [*passed_over_notes(layout, options), *notes]
+        )
     else:
         report = _check_cell(cells[0], masks, given, options, markers).result.report
         report["notes"] += notes

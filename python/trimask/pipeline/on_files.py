@@ -5,12 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import pya
+
 from ..config.options import Options
+from ..config.units import Layer
 from ..errors import TrimaskError
 from ..io.files import Drafts, drafts
-from ..io.layouts import clearing, find_cells, occupied, output_layers, require_room, require_unshared
-from ..io.names import name_of, quoted
+from ..io.layouts import find_cells, output_layers, passed_over_notes
+from ..io.names import listed, name_of, quoted
 from ..io.reading import InputFile
+from ..io.room import clearing, leftover_notes, occupied, require_room, require_unshared
 from ..io.source import Source, require_none_skipped
 from ..io.writing import Decomposed, Output, output_format
 from ..runtime.progress import Listener, stage
@@ -32,23 +36,39 @@ def _prepare(path: str, output: str, options: Options, files: Drafts) -> _Prepar
     for source in sources:
         require_none_skipped(source.cell, source.drawn)
     layers = output_layers(layout, options)
-    for source in sources:
-        if options.each_cell and not source.has_polygons():
-            continue
-        require_room(source.cell, layers)
-        if not options.replace and (taken := [layer for layer in layers if occupied(source.cell, layer)]):
-            where = f" in the cell {quoted(name_of(source.cell))}" if options.each_cell else ""
-            raise TrimaskError(
-                f"The output layer {taken[0]} already holds shapes{where}. "
-                "Choose other layers, or clear it with replace."
-            )
+    filled = [source.cell for source in sources if not options.each_cell or source.has_polygons()]
+    for cell in filled:
+        require_room(cell, layers)
+    notes = passed_over_notes(layout, options)
+    if not options.replace:
+        notes += _require_free(cells, filled, layers, options)
     cleared = [layer for layer in layers if options.replace and any([occupied(cell, layer) for cell in cells])]
     leaving = clearing(layout, cells, cleared)
     if options.each_cell:
         require_unshared(layout, leaving)
     target = Output(file, layout, layers, leaving, output_format(output), options.hierarchical)
     with files.writing(output) as draft:
-        return _Prepared(sources, target, file.notes(layout) + target.prepare(draft))
+        return _Prepared(
+            sources, target, notes + leftover_notes(layout, leaving) + file.notes(layout) + target.prepare(draft)
+        )
+
+
+def _require_free(cells: list[pya.Cell], filled: list[pya.Cell], layers: list[Layer], options: Options) -> list[str]:
+    """Refuse shapes on the output layers of the cells that get masks. For the other cells, they make a note."""
+    for cell in filled:
+        if taken := [layer for layer in layers if occupied(cell, layer)]:
+            where = f" in the cell {quoted(name_of(cell))}" if options.each_cell else ""
+            raise TrimaskError(
+                f"The output layer {taken[0]} already holds shapes{where}. "
+                "Choose other layers, or clear it with replace."
+            )
+    indexes = {cell.cell_index() for cell in filled}
+    empty = [cell for cell in cells if cell.cell_index() not in indexes]
+    stale = [quoted(name_of(cell)) for cell in empty if any([occupied(cell, layer) for layer in layers])]
+    said = (
+        f"These cells lack the layer, but have shapes on the output layers, which replace would clear: {listed(stale)}."
+    )
+    return [said] if stale else []
 
 
 def decompose_file(path: str, output: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:

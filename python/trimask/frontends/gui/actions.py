@@ -14,8 +14,9 @@ from ...config.options import CHECK_HELP, CHECK_NAMES, NAMES, Options
 from ...config.units import Layer
 from ...errors import TrimaskError
 from ...io.files import drafts
-from ...io.layouts import clearing, find_cells, find_layer, layer_index, layers_per_mask, matching_top_cells
+from ...io.layouts import find_cells, find_layer, layer_index, layers_per_mask, matching_top_cells
 from ...io.names import listed, name_of, printable, quoted
+from ...io.room import clearing
 from ...pipeline import job
 from ...pipeline.checking import check_layout
 from ..message import tell

@@ -9,9 +9,10 @@ from typing import Any
 import pya
 
 from ...config.units import Layer
-from ...io.layouts import find_layer, layer_index, occupied
+from ...io.layouts import find_layer, layer_index
 from ...io.mask_cells import has_mask_name
 from ...io.names import as_bytes, name_of
+from ...io.room import occupied
 from ...io.transfer import fingerprint
 
 FORMAT = 1
@@ -41,7 +42,8 @@ def _content(cell: pya.Cell, layer: Layer) -> str:
         return own
     if not all(map(has_mask_name, holders)):
         return ""
-    return f"{own} {fingerprint(pya.Region(cell.begin_shapes_rec(index)).flatten())}"
+    count = sum(each.shapes(index).size() for each in holders)  # This has the texts, too.
+    return f"{own} {count} {fingerprint(pya.Region(cell.begin_shapes_rec(index)).flatten())}"
 
 
 def note_written(cells: list[pya.Cell], layers: list[Layer], source: str) -> None:

@@ -11,18 +11,9 @@ from ...config.options import Options
 from ...config.settings import resolve
 from ...config.units import Layer, spelled
 from ...errors import TrimaskError
-from ...io.layouts import (
-    clearing,
-    find_cell,
-    find_cells,
-    layer_index,
-    occupied,
-    occupied_below,
-    output_layers,
-    require_room,
-    require_unshared,
-)
+from ...io.layouts import find_cell, find_cells, layer_index, output_layers
 from ...io.names import name_of, quoted
+from ...io.room import clearing, occupied, occupied_below, require_room, require_unshared
 from ...io.source import Source
 from . import memory
 from .measure import Measures, measure

@@ -12,9 +12,10 @@ from ...analysis.report import summary
 from ...io.additions import Addition
 from ...io.delivery import as_shapes
 from ...io.files import Drafts, drafts
-from ...io.layouts import clearing
+from ...io.layouts import passed_over_notes
 from ...io.mask_cells import GDS_NAME, Namer
 from ...io.names import name_of
+from ...io.room import clearing
 from ...io.writing import Decomposed
 from ...pipeline import job, library
 from ..progress_bar import progress_bar
@@ -57,8 +58,8 @@ def _on_each_cell(plan: Plan, files: Drafts) -> Run:
     with library.decomposed_cells(plan.sources, plan.options, files) as decomposed:
         namer = _namer(plan)
         additions = [Addition.of(*each, plan.layers, namer) for each in decomposed]
-        database = library.marker_database(decomposed)
-        report = library.write_extras(files, plan.sources, decomposed, plan.options, database=database)
+        database, notes = library.marker_database(decomposed), passed_over_notes(plan.sources[0].layout, plan.options)
+        report = library.write_extras(files, plan.sources, decomposed, plan.options, notes, database)
         return Run(decomposed, additions, database, summary(report))
 
 

@@ -27,6 +27,8 @@ WIDER_BELOW = 15_000
 """Segments up to which the first windows, and those for the bound, grow further: as far as three times the radius."""
 SMALL_COMPONENT = 150
 """Segments up to which a component gets its far terms from the start, so that the start can prove it."""
+PLAIN_TERM = 2
+"""Segments. The excuse of a contact within a feature has more, so such a contact has no plain term at all."""
 HUB_RELUCTANCE = 1e3
 """How much a hub resists being made a separator in a window. An ordinary segment has 1."""
 STRONG_HUB_RELUCTANCE = 1e6
@@ -63,7 +65,7 @@ class Search:
     def __init__(self, problem: Problem, rules: Rules, best: Best, budget: Budget) -> None:
         self.graph, self.is_coarse, self.rules, self.best = problem.graph, problem.is_coarse, rules, best
         self.budget = budget
-        self.charges = build_charges(self.graph, rules, near=2 if budget.is_plain else NEAR)
+        self.charges = build_charges(self.graph, rules, near=PLAIN_TERM if budget.is_plain else NEAR)
         component = best.components.label
         is_small = (np.bincount(component) <= SMALL_COMPONENT) & (not budget.is_plain)
         self._has_far_terms: Mask = is_small[component[self.charges.booked_to]]

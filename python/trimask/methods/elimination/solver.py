@@ -71,7 +71,8 @@ def solve(
         colors[is_open], bound[is_open], is_unsolved[is_open] = found
         return Proven(colors, bound, is_unsolved)
 
-    with suppress(OutOfTime):  # Both `best` and `bound` are valid at any time.
+    is_unsolved = is_open
+    with suppress(OutOfTime):  # These three are valid at any time: `best`, `bound` and `is_unsolved`.
         search = Search(problem, rules, best, budget)
         start = find_start(search, hint)
         best.offer(start.colors)

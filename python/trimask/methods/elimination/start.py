@@ -84,19 +84,20 @@ def find_start(search: Search, hint: Colors | None) -> Start:
 
 
 def _with_plain_proofs(search: Search, start: Start) -> Start:
-    """Plain terms never charge too much for a coloring without conflicts, and any other costs at least one conflict.
+    """Plain terms charge each contact between two features, and none within one. That is never too much for a coloring
+    without conflicts, and any other costs at least one conflict.
 
-    So their least sum, up to the price of a conflict, is a lower bound.
+    So their least sum, up to the price of a conflict, is a lower bound. A component that has one already keeps that.
     """
     charges, components = search.charges, search.best.components
     in_use = search.terms_in_use()
     paid = totals(charges.charge[in_use], charges.terms.select(in_use).values(start.colors), len(charges))
     least = np.minimum(components.totals(search.booked(paid)), search.rules.conflict)
-    is_least = ~components.holding(start.is_unsure)
-    is_solved = start.is_solved | (is_least & (search.best.cost_of(start.colors) == least))
-    is_raised = is_least & ~components.holding(search.is_coarse) & (components.totals(start.bound) == 0)
+    had_no_concession = ~components.holding(start.is_unsure)
+    is_solved = start.is_solved | (had_no_concession & (search.best.cost_of(start.colors) == least))
+    gets_bound = had_no_concession & ~components.holding(search.is_coarse) & (components.totals(start.bound) == 0)
     bound = start.bound.copy()
-    bound[classes(components.label).first] += least * is_raised
+    bound[classes(components.label).first] += least * gets_bound
     return replace(start, is_solved=is_solved, bound=bound)
 
 

@@ -1,0 +1,96 @@
+"""Whether a cell has room for results: what its output layers hold, and what clearing them would touch."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pya
+
+from ..config.units import Layer
+from ..errors import TrimaskError
+from .layouts import layer_index, shown
+from .mask_cells import Clearing, has_mask_name
+from .names import listed, name_of, quoted
+
+
+def occupied(cell: pya.Cell, layer: Layer) -> bool:
+    """Whether the layer holds anything in or below the cell."""
+    index = layer_index(cell.layout(), layer)
+    return index is not None and not cell.begin_shapes_rec(index).at_end()
+
+
+def occupied_below(cell: pya.Cell, layer: Layer) -> bool:
+    """Whether the layer holds anything in the cells below this one."""
+    layout, index = cell.layout(), layer_index(cell.layout(), layer)
+    return index is not None and sum(layout.cell(below).shapes(index).size() for below in cell.called_cells()) > 0
+
+
+def _is_covered_from(parent: pya.Cell, cell: pya.Cell, index: int) -> bool:
+    """Whether the parent's own shapes on the layer, or those of its mask cells, lie over a place of the cell."""
+    if parent.bbox_per_layer(index).empty():
+        return False
+    shapes = parent.begin_shapes_rec(index)
+    shapes.overlapping = True
+    shapes.unselect_cells(
+        [child for child in parent.each_child_cell() if not has_mask_name(parent.layout().cell(child))]
+    )
+    places = parent.begin_instances_rec()
+    places.targets = [cell.cell_index()]
+    while not places.at_end():
+        shapes.region = cell.bbox().transformed(places.trans() * places.inst_trans())
+        if not shapes.at_end():
+            return True
+        places.next()
+    return False
+
+
+def require_room(cell: pya.Cell, layers: Sequence[Layer]) -> None:
+    """Refuse a cell in which new shapes would not last, or would spoil the masks of a cell above it."""
+    layout, name = cell.layout(), quoted(name_of(cell))
+    if cell.is_proxy():
+        raise TrimaskError(
+            f"The cell {name} is a PCell or a library cell. KLayout draws those anew on opening, and the masks would "
+            "vanish. Choose a cell that places it, or convert it to a static cell first."
+        )
+    for layer in layers:
+        index = layer_index(layout, layer)
+        for parent in map(layout.cell, cell.caller_cells()):
+            if index is not None and _is_covered_from(parent, cell, index):
+                above = quoted(name_of(parent))
+                raise TrimaskError(
+                    f"The cell {above} places {name} and has shapes over it on the output layer {layer}, which new "
+                    f"masks would spoil. Choose other output layers, or remove the results from {above} first."
+                )
+
+
+def clearing(layout: pya.Layout, cells: Sequence[pya.Cell], layers: Sequence[Layer]) -> Clearing:
+    """For those of the layers that the layout has."""
+    indexes = [layer_index(layout, layer) for layer in layers]
+    return Clearing.of(layout, cells, [index for index in indexes if index is not None])
+
+
+def require_unshared(layout: pya.Layout, clearing: Clearing) -> None:
+    """Refuse to clear a cell that belongs to several top cells."""
+    for cell in map(layout.cell, sorted(clearing.emptied)):
+        taken = [index for index in clearing.layers if not cell.is_top() and not cell.bbox_per_layer(index).empty()]
+        tops = [
+            quoted(name_of(each)) for each in map(layout.cell, cell.caller_cells() if taken else ()) if each.is_top()
+        ]
+        if len(tops) > 1:
+            raise TrimaskError(
+                f"The cell {quoted(name_of(cell))} has shapes on the output layer {shown(layout.get_info(taken[0]))}, "
+                f"and each-cell does not change it, since {listed(tops)} share it. Choose other output layers, or "
+                "clear that cell first."
+            )
+
+
+def leftover_notes(layout: pya.Layout, clearing: Clearing) -> list[str]:
+    """On the mask cells that are cleared and yet stay, as after an earlier run with more masks."""
+    staying = [
+        cell
+        for cell in map(layout.cell, clearing.emptied)
+        if has_mask_name(cell) and any([not cell.shapes(index).is_empty() for index in clearing.layers])
+    ]
+    others = set(layout.layer_indexes()) - set(clearing.layers)
+    kept = {shown(layout.get_info(index)) for index in others for cell in staying if not cell.shapes(index).is_empty()}
+    return [f"Some earlier mask cells stay, because they also hold shapes on {listed(kept)}."] if kept else []
