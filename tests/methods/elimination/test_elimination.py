@@ -13,7 +13,7 @@ from trimask.graph.reductions.base import Problem
 from trimask.graph.reductions.chain import reduce_graph
 from trimask.graph.terms import Terms
 from trimask.methods.elimination import ordering
-from trimask.methods.elimination.budget import NORMAL
+from trimask.methods.elimination.budget import NORMAL, PLAIN
 from trimask.methods.elimination.conflict_bound import find_knots
 from trimask.methods.elimination.ordering import Effort
 from trimask.methods.elimination.polishing import polish
@@ -162,3 +162,12 @@ def test_ties_hold_and_the_optimum_with_them_is_found(graph, seed, is_cramped):
     assert found.bound.sum() <= best <= graph.cost(colors, rules).sum()
     assert rules.conflict * find_knots(Problem.of(graph, 3), colors, everywhere).unavoidable.sum() <= best
     assert is_cramped or graph.cost(colors, rules).sum() == best
+
+
+@settings(max_examples=2 * settings().max_examples)
+@given(graphs() | graphs(loops=True), st.sampled_from([0, 0.1, 0.6, 2]), st.sampled_from([2, 3]))
+def test_plain_terms_prove_only_what_is_true(graph, stitch_weight, masks):
+    graph, rules = graph.with_fixed(np.minimum(graph.fixed, masks - 1)), Rules.of(masks, stitch_weight)
+    found, best = solve(Problem.of(graph, masks), rules, budget=PLAIN), optimum(graph, rules)
+    assert found.bound.sum() <= best
+    assert found.is_unsolved.any() or graph.cost(found.colors, rules).sum() == best
