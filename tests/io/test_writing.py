@@ -239,3 +239,16 @@ def test_damaged_elements_give_polygons_or_a_refusal(changes):
         return
     assert polygons.size.sum() == len(polygons.x) == len(polygons.y)
     assert changes or same([to_region(polygons)], [TRIO])
+
+
+def test_no_cut_line_prolongs_an_edge_that_klayout_would_then_bend():
+    """The corner (1157, 790) lies less than a unit from the edge that is in line with the small hole's."""
+    plate = pya.Polygon(pya.Box(900, 600, 1400, 1000))
+    for hole in (
+        [(1100, 832), (1108, 840), (1100, 848), (1092, 840)],
+        [(1062, 730), (1138, 730), (1170, 762), (1128, 762), (1157, 790), (1158, 790), (1129, 819), (1100, 790)],
+    ):
+        plate.insert_hole([pya.Point(*corner) for corner in hole])
+    drawn = region(plate, (5000, 0, 5030, 30))
+    masks = trimask.decompose(drawn, dbu=0.001, distance="120nm", no_stitches=True).masks
+    assert (sum(masks, pya.Region()).merged() ^ drawn.merged()).is_empty()

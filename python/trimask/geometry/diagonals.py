@@ -15,6 +15,8 @@ In this module, a contour is an array with one row (x, y) for each corner.
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from ..runtime.arrays import Array, Coords, Index, Mask
@@ -100,10 +102,19 @@ def _is_clear(p: Coords, q: Coords, starts: Coords, ends: Coords) -> bool:
     return not parts_p_from_q.any()
 
 
-def _visible(own: Coords, at: int, other: Coords, choices: Index, obstacles: Coords, tries: int) -> int | None:
+def _prolongs_a_slanted_edge(p: Coords, q: Coords, starts: Coords, ends: Coords) -> bool:
+    """KLayout would join the two, cut them again when it merges, and on that occasion bend them to a corner nearby."""
+    is_in_line = (_cross(q - p, starts - p) == 0) & (_cross(q - p, ends - p) == 0)
+    in_line = np.concatenate([starts[is_in_line], ends[is_in_line]])
+    return bool((p != q).all() and ((in_line == p).all(axis=1) | (in_line == q).all(axis=1)).any())
+
+
+def _visible(
+    own: Coords, at: int, other: Coords, choices: Index, obstacles: Coords, tries: int, *, is_choosy: bool = True
+) -> int | None:
     """The nearest of the choices among the other contour's corners that a diagonal joins to the corner `own[at]`.
 
-    `obstacles` are edges, as `_edges` gives them.
+    `obstacles` are edges, as `_edges` gives them. A choosy search leaves out the diagonals that a reader may bend.
     """
     corner = own[at]
     faces_corner = _leads_inside(other, choices, corner)
@@ -111,7 +122,8 @@ def _visible(own: Coords, at: int, other: Coords, choices: Index, obstacles: Coo
     choices = choices[faces_corner & is_faced]
     squared_distance = ((other[choices] - corner).astype(float) ** 2).sum(axis=1)
     for choice in choices[np.argsort(squared_distance, kind="stable")][:tries]:
-        if _is_clear(corner, other[choice], *obstacles):
+        diagonal = corner, other[choice]
+        if _is_clear(*diagonal, *obstacles) and not (is_choosy and _prolongs_a_slanted_edge(*diagonal, *obstacles)):
             return int(choice)
     return None
 
@@ -124,8 +136,9 @@ def _bridged(hull: Coords, holes: list[Coords]) -> Coords:
         checkpoint()
         hole, obstacles = holes.pop(), np.hstack([_edges(hull), hole_edges])
         hole_edges = hole_edges[:, : -len(hole)]
-        for at in np.argsort(-hole[:, 1], kind="stable").tolist():
-            partner = _visible(hole, at, hull, np.arange(len(hull)), obstacles, tries=len(hull))
+        from_the_top = np.argsort(-hole[:, 1], kind="stable").tolist()
+        for is_choosy, at in itertools.product((True, False), from_the_top):
+            partner = _visible(hole, at, hull, np.arange(len(hull)), obstacles, len(hull), is_choosy=is_choosy)
             if partner is not None:
                 break
         partner = partner or 0
