@@ -143,6 +143,9 @@ def insert_polygons(shapes: pya.Shapes, polygons: Polygons) -> None:
 
 
 def to_region(polygons: Polygons) -> pya.Region:
+    if 0 < len(polygons.x) <= FEW_POINTS and len(polygons.size) == len(polygons):
+        points, start = list(map(pya.Point, polygons.x.tolist(), polygons.y.tolist())), polygons.start.tolist()
+        return pya.Region([pya.Polygon(points[first:end]) for first, end in zip(start, start[1:])])
     shapes = pya.Shapes()
     insert_polygons(shapes, polygons)
     region = pya.Region()
