@@ -20,10 +20,8 @@ def color_unstitched(graph: Graph, rules: Rules) -> Proven:
     """For a graph without cuts."""
     core = reduce_graph(Problem.of(graph, rules.masks))
     found = solve(core.problem, rules)
-    bound, is_unsolved = (
-        lookup(found.bound, core.label, dropped=0),
-        lookup(found.is_unsolved, core.label, dropped=False),
-    )
+    bound = lookup(found.bound, core.label, dropped=0)
+    is_unsolved = lookup(found.is_unsolved, core.label, dropped=False)
     return Proven(core.invert(found.colors), bound, is_unsolved)
 
 

@@ -82,9 +82,8 @@ class Signatures:
         """For pieces in the top's coordinates. Checksums add up as areas do, so it does not matter how they are cut."""
         for span in pieces.batches():
             odd_factor = scramble(colors[span]) | 1
-            np.add.at(
-                self._sum, owner[span], odd_factor * checksums(in_own_cells(self._tree, pieces.part(span), owner[span]))
-            )
+            local = in_own_cells(self._tree, pieces.part(span), owner[span])
+            np.add.at(self._sum, owner[span], odd_factor * checksums(local))
 
     def variants(self) -> Variants:
         """After the last `add`."""

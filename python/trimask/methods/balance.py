@@ -11,16 +11,13 @@ Here four pieces without neighbors, and so four chains, lie in one bin:
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from ..graph.density import Density
 from ..graph.model import Graph
 from ..runtime.arrays import Array, Colors, Keys, Mask, Reals, marked, offsets
 from ..runtime.pairs import pack
-from ..runtime.progress import checkpoint, out_of_time
-from .chains import Chains
+from .chains import Chains, sweep_chains
 
 SWEEPS = 2
 """Passes over all pairs of masks."""
@@ -30,17 +27,12 @@ ROUNDS = 4
 
 def swap_for_balance(pieces: Graph, colors: Colors, density: Density, masks: int) -> Colors:
     """Better balanced colors for a graph whose cuts are all stitches. Precolored pieces keep their mask."""
-    links = pieces.links()
-    for _ in range(SWEEPS):
-        for one, other in itertools.combinations(range(masks), 2):
-            checkpoint()
-            if out_of_time():
-                return colors
-            chains = Chains.of(pieces, links, colors, one, other)
-            surplus = chains.surplus(density, colors)
-            is_swapped = _choose_swaps(surplus.mapped(chains.label), surplus.by_bin(), chains.is_pinned)
-            colors = chains.swapped(colors, is_swapped)
-    return colors
+
+    def choose(chains: Chains, colors: Colors) -> Mask:
+        surplus = chains.surplus(density, colors)
+        return _choose_swaps(surplus.mapped(chains.label), surplus.by_bin(), chains.is_pinned)
+
+    return sweep_chains(pieces, colors, masks, SWEEPS, choose)
 
 
 def _choose_swaps(chains: Density, bin_surplus: Reals, is_pinned: Mask) -> Mask:

@@ -14,7 +14,8 @@ Reference: A. Kempe, On the geographical problem of the four colours, American J
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import itertools
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from ..graph.density import Density
 from ..graph.model import Graph
 from ..runtime.arrays import Colors, Index, Mask, lookup, renumber
 from ..runtime.pairs import Pairs
+from ..runtime.progress import checkpoint, out_of_time
 
 
 class Chains(NamedTuple):
@@ -51,3 +53,18 @@ class Chains(NamedTuple):
     def swapped(self, colors: Colors, is_swapped: Mask) -> Colors:
         """`is_swapped` runs over the chains."""
         return np.where(lookup(is_swapped, self.label, dropped=False), self.one + self.other - colors, colors)
+
+
+def sweep_chains(
+    pieces: Graph, colors: Colors, masks: int, sweeps: int, choose: Callable[[Chains, Colors], Mask]
+) -> Colors:
+    """Pass over all pairs of masks so many times, or until the time is up. `choose` marks the chains to swap."""
+    links = pieces.links()
+    for _ in range(sweeps):
+        for one, other in itertools.combinations(range(masks), 2):
+            checkpoint()
+            if out_of_time():
+                return colors
+            chains = Chains.of(pieces, links, colors, one, other)
+            colors = chains.swapped(colors, choose(chains, colors))
+    return colors

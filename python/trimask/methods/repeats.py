@@ -16,7 +16,6 @@ Here are three equal pairs of neighbors, and the last is colored the other way r
 
 from __future__ import annotations
 
-import itertools
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,9 +27,8 @@ from ..graph.density import Density, uniformity
 from ..graph.model import Graph
 from ..runtime.arrays import Colors, Coords, Index, Mask, Reals, changes, lookup, marked, place_in_run, totals
 from ..runtime.hashing import scramble, top_bits
-from ..runtime.progress import checkpoint, out_of_time
 from ..runtime.sorting import hash_classes
-from .chains import Chains
+from .chains import Chains, sweep_chains
 
 TOLERANCE = 1.05
 """The factor by which a bin's DU may grow."""
@@ -114,19 +112,13 @@ class Leeway(NamedTuple):
 
 def swap_for_repeats(pieces: Graph, colors: Colors, kinds: Kinds, leeway: Leeway, masks: int) -> Colors:
     """For a graph whose cuts are all stitches."""
-    links = pieces.links()
-    for _ in range(SWEEPS):
-        for one, other in itertools.combinations(range(masks), 2):
-            checkpoint()
-            if out_of_time():
-                return colors
-            chains = Chains.of(pieces, links, colors, one, other)
-            gain = _gains(chains, colors, kinds)
-            is_wanted = (gain > 0) & ~chains.is_pinned
-            if is_wanted.any():
-                is_wanted = _affordable(_Trial(chains, is_wanted, colors, leeway), gain)
-            colors = chains.swapped(colors, is_wanted)
-    return colors
+
+    def choose(chains: Chains, colors: Colors) -> Mask:
+        gain = _gains(chains, colors, kinds)
+        is_wanted = (gain > 0) & ~chains.is_pinned
+        return _affordable(_Trial(chains, is_wanted, colors, leeway), gain) if is_wanted.any() else is_wanted
+
+    return sweep_chains(pieces, colors, masks, SWEEPS, choose)
 
 
 def _gains(chains: Chains, colors: Colors, kinds: Kinds) -> Reals:

@@ -30,7 +30,6 @@ from ..io.reading import InputFile
 from ..io.source import Source, flat_count, merged_region, require_flat, require_none_skipped, unmerged_region
 from ..runtime.progress import Listener, stage, unstaged
 from . import job
-from .library import about
 
 _TITLE = "trimask check"
 
@@ -59,7 +58,7 @@ def check_layout(
     if options.each_cell:
         checked = {}
         for done, cell in enumerate(cells):
-            with stage("cells", done / len(cells)), unstaged(), about(cell):
+            with stage("cells", done / len(cells)), unstaged(), job.about(cell):
                 checked[name_of(cell)] = _check_cell(cell, masks, given, options, markers)
         reports = {name: each.result.report for name, each in checked.items()}
         areas = [each.areas for each in checked.values()]

@@ -21,6 +21,7 @@ from ..geometry.imprint import Imprint
 from ..geometry.strips import narrowest_width
 from ..io.files import Drafts, reason, size_limit_as_error
 from ..io.layouts import absent_cell_notes, empty_mark_notes
+from ..io.names import name_of, quoted
 from ..io.source import Intake, Source, require_flat
 from ..io.wide import wide_edges_as_arrays
 from ..runtime.arrays import reuse_freed_memory
@@ -42,6 +43,15 @@ def running(options: Options, listener: Listener | None) -> Iterator[None]:
         if isinstance(error, OSError):
             raise TrimaskError(f"Cannot use a working file: {reason(error)}. Free some space, or set TMPDIR.") from None
         raise
+
+
+@contextmanager
+def about(cell: pya.Cell) -> Iterator[None]:
+    """A refusal names the cell."""
+    try:
+        yield
+    except TrimaskError as error:
+        raise type(error)(f"In the cell {quoted(name_of(cell))}: {error}") from None
 
 
 def read_flat(

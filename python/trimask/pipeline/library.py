@@ -20,7 +20,7 @@ from ..flow.flat import decompose_features
 from ..flow.outcome import Outcome
 from ..flow.together import MAX_FEATURES, Part, companies, decompose_together
 from ..io.files import Drafts
-from ..io.names import name_of, quoted
+from ..io.names import name_of
 from ..io.source import Source
 from ..io.writing import Decomposed
 from ..runtime.progress import current, ending_at, seconds_to_spend, stage, unstaged
@@ -28,15 +28,6 @@ from . import job
 
 SHAPES_IN_A_FEATURE = 20
 """A cell with more shapes than this for each feature that it may have to join others is not read ahead."""
-
-
-@contextmanager
-def about(cell: pya.Cell) -> Iterator[None]:
-    """A refusal names the cell."""
-    try:
-        yield
-    except TrimaskError as error:
-        raise type(error)(f"In the cell {quoted(name_of(cell))}: {error}") from None
 
 
 @contextmanager
@@ -54,7 +45,7 @@ def decomposed_cells(sources: Sequence[Source], options: Options, files: Drafts)
             with (
                 stage("cells", 0.5 + 0.4 * done / len(waiting)),
                 unstaged(),
-                about(source.cell),
+                job.about(source.cell),
                 ending_at(end_of_turn),
             ):
                 if number in parts:
@@ -69,9 +60,9 @@ def decomposed_cells(sources: Sequence[Source], options: Options, files: Drafts)
 
 
 def _needs_tiles(source: Source, options: Options) -> bool:
-    extent = source.extent()
     if options.tile_size is None:
         return False
+    extent = source.extent()
     return bool(max(extent.width(), extent.height()) > to_units(options.tile_size, source.layout.dbu))
 
 
@@ -80,7 +71,7 @@ def _small_parts(sources: Sequence[Source], options: Options) -> dict[int, Part]
     parts = {}
     for number, source in enumerate(sources):
         if source.flat_count() <= SHAPES_IN_A_FEATURE * MAX_FEATURES and not _needs_tiles(source, options):
-            with about(source.cell):
+            with job.about(source.cell):
                 parts[number] = Part(*job.read_flat(source, options))
     return parts
 

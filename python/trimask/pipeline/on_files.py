@@ -72,7 +72,7 @@ def _require_free(cells: list[pya.Cell], filled: list[pya.Cell], layers: list[La
 
 
 def decompose_file(path: str, output: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:
-    output_format(output)
+    output_format(output)  # A wrong ending is refused before anything is read.
     if options.tile_size is not None and options.work_dir is None:
         options = replace(options, work_dir=output + ".tiles")
     outputs = [output, options.report, options.markers, options.picture]

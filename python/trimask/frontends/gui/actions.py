@@ -122,10 +122,15 @@ def _present(view: pya.LayoutView, findings: display.Findings) -> None:
     display.show(findings)
 
 
+def _cells_of_run(values: Mapping[str, str], cell: pya.Cell) -> list[pya.Cell]:
+    """This cell; or if a dialog's values are for a run on each cell, and on this one too, all of those."""
+    cells = matching_top_cells(cell.layout(), values.get("cell")) if "each_cell" in values else []
+    return cells if cell.cell_index() in [each.cell_index() for each in cells] else [cell]
+
+
 def _with_cell(values: dict[str, str], cell: pya.Cell) -> dict[str, str]:
     """A dialog starts on the cell on display, unless the last run was on each cell of a library that has this one."""
-    matching = matching_top_cells(cell.layout(), values.get("cell")) if "each_cell" in values else []
-    if len(matching) > 1 and cell.cell_index() in [each.cell_index() for each in matching]:
+    if len(_cells_of_run(values, cell)) > 1:
         return values
     return {**{name: value for name, value in values.items() if name != "each_cell"}, "cell": printable(name_of(cell))}
 
@@ -244,17 +249,11 @@ def show_results() -> None:
     display.show(found[0])
 
 
-def _cells_of_last_run(cellview: pya.CellView) -> list[pya.Cell]:
-    """The cell on display; or if the last run was on each cell, and on this one too, all of those."""
-    last = memory.recall("decompose", {})
-    cells = matching_top_cells(cellview.layout(), last.get("cell")) if "each_cell" in last else []
-    return cells if cellview.cell_index in [cell.cell_index() for cell in cells] else [cellview.cell]
-
-
 def remove_results() -> None:
     view, index, _ = _current()
     cellview = view.cellview(index)
-    written = {cell.cell_index(): memory.written_layers(cell) for cell in _cells_of_last_run(cellview)}
+    cells = _cells_of_run(memory.recall("decompose", {}), cellview.cell)
+    written = {cell.cell_index(): memory.written_layers(cell) for cell in cells}
     if not (any([each.intact or each.edited for each in written.values()]) or view.num_rdbs()):
         raise TrimaskError(
             f"The cell {quoted(name_of(cellview.cell))} holds no results of trimask. Show the cell that was decomposed."

@@ -72,7 +72,7 @@ class Planner:
         sources, layers = Source.of_each(cells, options), output_layers(self.layout, options)
         reach = resolve(options, self.layout.dbu, lambda: None).lengths.reach
         filled = [source.cell for source in sources if not options.each_cell or source.has_polygons()]
-        is_all_ours = all([self._has_room(cell, layers, options) for cell in filled])
+        is_all_ours = all([self._holds_only_ours(cell, layers, options) for cell in filled])
         inputs, cleared = set(sources[0].inputs), {}
         for cell in cells if options.replace else filled:
             written = self.written(cell.cell_index())
@@ -95,7 +95,7 @@ class Planner:
         within = self._visible_area(sources[0], options)
         return Plan(options, sources, layers, within, reach, {cell.cell_index(): layers}, is_all_ours)
 
-    def _has_room(self, cell: pya.Cell, layers: list[Layer], options: Options) -> bool:
+    def _holds_only_ours(self, cell: pya.Cell, layers: list[Layer], options: Options) -> bool:
         """Whether the layers hold nothing but what trimask wrote. Anything else is refused, unless it is replaced."""
         require_room(cell, layers)
         foreign = [layer for layer in layers if layer not in self.written(cell.cell_index()) and occupied(cell, layer)]

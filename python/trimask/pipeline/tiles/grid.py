@@ -39,14 +39,17 @@ class Box:
     def grown(self, margin: int) -> Box:
         return Box(self.x0 - margin, self.y0 - margin, self.x1 + margin, self.y1 + margin)
 
+    def _as_boxes(self) -> Boxes:
+        return Boxes.of((self.x0, self.y0, self.x1, self.y1))
+
     def holds(self, boxes: Boxes) -> Mask:
-        return np.asarray((boxes.x0 >= self.x0) & (boxes.y0 >= self.y0) & (boxes.x1 <= self.x1) & (boxes.y1 <= self.y1))
+        return self._as_boxes().hold(boxes)
 
     def meets(self, boxes: Boxes) -> Mask:
-        return np.asarray((boxes.x1 >= self.x0) & (boxes.y1 >= self.y0) & (boxes.x0 <= self.x1) & (boxes.y0 <= self.y1))
+        return self._as_boxes().meet(boxes)
 
     def clip(self, boxes: Boxes) -> Boxes:
-        return boxes.clipped(Boxes.of((self.x0, self.y0, self.x1, self.y1)))
+        return boxes.clipped(self._as_boxes())
 
     def corners(self) -> list[int]:
         """Within KLayout's range of coordinates."""
