@@ -185,6 +185,12 @@ def decomposed(drawn, distance="120nm", **options):
     return result
 
 
+def changed_pieces(before, after):
+    """The pieces that hold area which was on another mask before, by KLayout's operations."""
+    drawn = sum(before, pya.Region())
+    return sum(new.merged().overlapping(new & (drawn - old)).count() for old, new in zip(before, after))
+
+
 def score(source, output, layer, masks, distance, *extra):
     tool = SHARED / "tools" / "score.py"
     return json.loads(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pya
@@ -13,6 +13,7 @@ import pya
 from .analysis.check import CheckResult, Given
 from .config.options import CHECK_NAMES, LAYOUT_ONLY, NAMES, Options
 from .config.units import spelled
+from .config.validation import require_keeping_method
 from .errors import TrimaskError
 from .io.delivery import as_shapes
 from .io.files import drafts
@@ -71,6 +72,18 @@ def _require_given(options: Options, **regions: Any) -> None:
             )
 
 
+def _with_previous(source: Source, previous: Any, options: Options) -> Source:
+    from .io.previous import masks_of_regions, with_previous_file
+
+    if options.previous is not None:
+        return with_previous_file([source], options, layers=None)[0]
+    require_keeping_method(options, "previous")
+    masks, conflicts = (previous.masks, previous.conflicts) if isinstance(previous, Result) else (previous, None)
+    if len(_require_regions("previous", masks)) != options.masks:
+        raise TrimaskError(f"previous has {len(masks)} masks, and this run has {options.masks}. Pass one for each.")
+    return replace(source, previous=masks_of_regions(source.layout.dbu, masks, conflicts))
+
+
 def decompose(
     region: pya.Region,
     *,
@@ -79,11 +92,13 @@ def decompose(
     precolor: Sequence[pya.Region] | None = None,
     separators: pya.Region | pya.EdgePairs | None = None,
     same_mask: pya.Region | pya.EdgePairs | None = None,
+    previous: Result | Sequence[pya.Region] | str | os.PathLike[str] | None = None,
     progress: Listener | None = None,
     **options: Any,
 ) -> Result:
     """Split a region into masks. `distance` is required; the options are those of the command line.
 
+    `previous` is an earlier result, its masks, or an output file.
     `progress(stage, share)` is called often, and may raise to stop the run.
 
     >>> squares = pya.Region([pya.Polygon(pya.Box(x, 0, x + 50, 50)) for x in (0, 80, 160)])
@@ -92,6 +107,8 @@ def decompose(
     ([1, 1, 1], 0)
     """
     store = options.pop("_store", None)  # A deck lends one that lasts as long as its layers.
+    is_file = isinstance(previous, (str, os.PathLike))
+    options["previous"] = previous if is_file else None
     parsed = Options.parse(options, [name for name in NAMES if name not in LAYOUT_ONLY])
     _require_given(parsed, keep_out=keep_out, precolor=precolor, separators=separators, same_mask=same_mask)
     separators, links = _shapes_one_by_one("separators", separators), _shapes_one_by_one("same-mask", same_mask)
@@ -99,11 +116,12 @@ def decompose(
     _require_regions("keep-out", [] if keep_out is None else [keep_out])
     precolor = _require_regions("precolor", [] if precolor is None else precolor)
     parsed.require_one_per_mask("precolor", len(precolor))
-    outputs = [parsed.report, parsed.markers, parsed.picture]
-    with job.running(parsed, progress), drafts(outputs, parsed.files_read) as files:
+    with job.running(parsed, progress), drafts(parsed.extra_files, parsed.files_read) as files:
         source = Source.of_regions(
             _require_dbu(dbu), region, keep_out=keep_out, separators=separators, links=links, precolor=precolor
         )
+        if previous is not None:
+            source = _with_previous(source, previous, parsed)
         with job.decomposed(source, parsed, files) as outcome:
             if parsed.hierarchical and region.is_deep():
                 from .io.hierarchical import as_deep_regions

@@ -16,6 +16,7 @@ from .report import density_figures
 _SUMS = (
     *("features", "conflicts", "precolored_conflicts", "stitches", "cost", "lower_bound", "conflicts_lower_bound"),
     *("lost_area", "added_area", "slivers", "short_overlaps", "broken_links", "small_pieces"),
+    "changed_pieces",
 )
 _OF_ALL = ("optimal", "clean")
 
@@ -34,7 +35,7 @@ def library_report(
     report, masks = dict(frame), len(frame["density"]["mask_shares"])
     for key in _SUMS:
         if frame.get(key) is not None:
-            report[key] = round(sum(cell[key] for cell in cells.values()), 6)
+            report[key] = round(sum(cell.get(key, 0) for cell in cells.values()), 6)
     report.update({key: all([cell[key] for cell in cells.values()]) for key in _OF_ALL if key in frame})
     all_areas = np.concatenate([np.zeros((0, masks)), *areas])
     report["density"] = density_figures(all_areas, density_limit(options, masks, frame["dbu"]))

@@ -101,6 +101,7 @@ def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) 
         "lower_bound": round(outcome.bound / rules.conflict, 6),
         "conflicts_lower_bound": outcome.conflicts_bound,
         "optimal": outcome.bound == cost,
+        **({} if outcome.changes is None else {"changed_pieces": outcome.changes.pieces}),
         "density": density_figures(outcome.areas, settings.density_limit),
         "notes": outcome.notes,
         "dbu": settings.dbu,
@@ -152,6 +153,16 @@ def _unavoidable_lines(conflicts: int, bound: int, condition: str) -> list[str]:
     return [f"{counted(conflicts, 'conflict')}, {verdict}"]
 
 
+def _change_lines(report: dict[str, Any]) -> list[str]:
+    if "changed_pieces" not in report:
+        return []
+    changed = report["changed_pieces"]
+    lines = [f"Earlier masks kept; {counted(changed, 'piece') if changed else 'no piece'} changed mask"]
+    if report["density"].get("bins_over_limit"):
+        lines.append("Kept masks are not evened out. To meet max-du, start afresh.")
+    return lines
+
+
 def summary(report: dict[str, Any]) -> str:
     """A few lines of plain text."""
     precolored = f" ({report['precolored_conflicts']:,} between precolors)" if report["precolored_conflicts"] else ""
@@ -165,6 +176,7 @@ def summary(report: dict[str, Any]) -> str:
         + counted(report["stitches"], "stitch"),
         f"Cost {report['cost']:.10g}, {verdict}",
         *_unavoidable_lines(report["conflicts"], report.get("conflicts_lower_bound", 0), condition),
+        *_change_lines(report),
         *(
             cell_lines(report)
             if "cells" in report

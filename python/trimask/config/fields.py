@@ -54,6 +54,7 @@ class Fields:
     stitch_layer: Layer | None = _option(units.layer, "LAYER", "layer for stitch markers (default: L/111)")
     replace: bool = _switch("allow output layers that already hold shapes, and clear them")
     hierarchical: bool = _switch("write the masks as cells, one for each coloring of a source cell")
+    previous: str | None = _option(units.path, "FILE", "an earlier output, whose masks are kept where they can be")
     overlap: Fraction | None = _option(units.length, "LENGTH", "overlap at a stitch (default: narrowest width / 3)")
     min_piece: Fraction | None = _option(units.length, "LENGTH", "shortest piece (default: the narrowest width)")
     no_stitches: bool = _switch("keep every feature on one mask")
@@ -96,4 +97,5 @@ class Fields:
     report: str | None = _option(units.path, "F.json", "write the report")
     markers: str | None = _option(units.path, "F.lyrdb", "write a marker database, with an explanation per conflict")
     picture: str | None = _option(units.path, "F.png", "draw masks and markers")
+    layer_properties: str | None = _option(units.path, "F.lyp", "write the styles of masks and markers for KLayout")
     strict: bool = _switch("exit with status 1 where conflicts remain, or bins over max-du")

@@ -42,7 +42,12 @@ class Options(Fields):
 
     @property
     def files_read(self) -> list[str]:
-        return [] if self.rules is None else [self.rules]
+        return [path for path in (self.rules, self.previous) if path is not None]
+
+    @property
+    def extra_files(self) -> list[str | None]:
+        """Those that a decomposition writes beside the layout."""
+        return [self.report, self.markers, self.picture, self.layer_properties]
 
     def require_one_per_mask(self, name: str, count: int) -> None:
         if count and count != self.masks:
@@ -52,9 +57,12 @@ class Options(Fields):
 _FIELDS = {f.name: f for f in fields(Options)}
 NAMES = tuple(_FIELDS)
 _CHOICES = ("masks", "method", "effort")
-NOT_IN_RULES = ("rules", "report", "markers", "picture", "work_dir", "scheduler")
+NOT_IN_RULES = ("rules", "previous", "report", "markers", "picture", "layer_properties", "work_dir", "scheduler")
 """A rules file comes from others, so it must not decide where anything is read, written or sent."""
-LAYOUT_ONLY = ("layer", "cell", "each_cell", "mask_layers", "conflict_layer", "stitch_layer", "replace", "strict")
+LAYOUT_ONLY = (
+    *("layer", "cell", "each_cell", "mask_layers", "conflict_layer", "stitch_layer", "layer_properties"),
+    *("replace", "strict"),
+)
 """Options that have no meaning where regions go in and come out."""
 CHECK_NAMES = (
     "mask_layers",

@@ -37,6 +37,8 @@ def validate(options: Fields) -> None:
             f"The {options.method} method has no effort {options.effort}. "
             f"Leave effort out, or use the {DEFAULT_METHOD} method."
         )
+    if options.previous is not None:
+        require_keeping_method(options, "previous")
     if options.stitch_weight > 100 or 0 < options.stitch_weight < 0.001:
         raise TrimaskError("stitch-weight is out of range. Use 0, or a value from 0.001 to 100.")
     if 2 * options.bin_overlap > (options.bin_size or 10 * options.distance):
@@ -50,6 +52,15 @@ def validate(options: Fields) -> None:
             raise TrimaskError(f"{spelled(name)} applies to tiles only. Give a tile-size too, like 100um.")
     if options.tile_size is not None:
         _validate_tile_size(options, options.tile_size)
+
+
+def require_keeping_method(options: Fields, name: str) -> None:
+    """`name` is what asks for earlier masks to be kept."""
+    if options.method != DEFAULT_METHOD:
+        raise TrimaskError(
+            f"{name} keeps earlier masks, and the {options.method} method colors everything afresh. "
+            f"Leave {name} out, or use the {DEFAULT_METHOD} method."
+        )
 
 
 def _validate_process_rules(options: Fields) -> None:

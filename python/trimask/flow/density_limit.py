@@ -19,14 +19,14 @@ from ..geometry.boxes import Boxes
 from ..geometry.sweep import close_boxes, overlapping_boxes
 from ..graph.density import are_over, standing
 from ..graph.model import FREE, Graph, merged_colors
-from ..runtime.arrays import Colors, Keys, marked, renumber
+from ..runtime.arrays import Colors, Keys, Mask, marked, renumber
 from ..runtime.pairs import Pairs, distinct_pairs, pack, pairs_within_runs, unpack
 from ..runtime.progress import abandonable, unstaged
 from ..runtime.sorting import contains, distinct
 from ..stitches.scene import Scene
 from ..stitches.segments import present_colors
 from . import steps
-from .finishing import Masks, finish
+from .finishing import Held, Masks, finish
 from .rails import anchors_on, color_anchored, find_spines, main_masks, rails_in_turn
 from .unstitched import color_unstitched
 
@@ -51,7 +51,7 @@ def meet_density_limit(scene: Scene, cheapest: Masks, bins: Bins, settings: Sett
         found += _with_rails_in_turn(scene, cheapest, bins, replace(settings, is_thorough=False), limit)
         if len(found[-1].conflicts) > len(cheapest.conflicts):
             notes.append(RAILS_NOTE)
-        found.append(_evened(scene, best(), bins, settings, limit))
+        found.append(_evened(scene, best(), np.ones(len(scene.features), bool), bins, settings))
     return best()
 
 
@@ -110,15 +110,26 @@ def _wanted_masks(
     return wanted
 
 
-def _evened(scene: Scene, masks: Masks, bins: Bins, settings: Settings, limit: DensityLimit) -> Masks:
-    over = bins.boxes(masks.bins[are_over(masks.areas, limit)])
+def even_out_features(scene: Scene, masks: Masks, may_change: Mask, bins: Bins, settings: Settings) -> Masks:
+    """As `meet_density_limit`, by evening alone, and with all other features as they are."""
+    evened = masks
+    with suppress(OutOfTime), unstaged(), abandonable():
+        evened = _evened(scene, masks, may_change, bins, settings)
+    return evened if len(evened.conflicts) <= len(masks.conflicts) else masks
+
+
+def _evened(scene: Scene, masks: Masks, may_change: Mask, bins: Bins, settings: Settings) -> Masks:
+    assert settings.density_limit is not None
+    over = bins.boxes(masks.bins[are_over(masks.areas, settings.density_limit)])
     if not len(over):
         return masks
     in_uneven_bin = marked(len(scene.features), scene.boxes.owner[overlapping_boxes(scene.boxes, over).u])
     stitches, (below, above) = masks.pieces.stitches, masks.pieces.at_stitches()
-    candidates = steps.offer_for_evening(scene, in_uneven_bin, over, settings).behind(stitches, settings.lengths)
-    segments = steps.cut(scene, candidates, settings).settled()
+    candidates = steps.offer_for_evening(scene, in_uneven_bin & may_change, over, settings)
+    segments = steps.cut(scene, candidates.behind(stitches, settings.lengths), settings).settled()
+    graph = segments.graph
     of_feature = merged_colors(masks.colors, masks.pieces.feature())
-    present = present_colors(segments.graph, of_feature, masks.colors[below], masks.colors[above])
-    colors = steps.even_out(scene, segments, present, bins, settings)
-    return finish(scene, segments, colors, bins, settings, as_is=True)
+    present = present_colors(graph, of_feature, masks.colors[below], masks.colors[above])
+    held = segments.with_fixed(np.where(may_change[graph.feature], graph.fixed, present))
+    colors = steps.even_out(scene, held, present, bins, settings)
+    return finish(scene, segments, colors, bins, settings, Held.everywhere(graph, True))

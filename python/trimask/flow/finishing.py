@@ -31,11 +31,27 @@ class Masks(NamedTuple):
     """By bin and mask."""
 
 
+class Held(NamedTuple):
+    """What is finished as it is."""
+
+    segments: Mask
+    """Balance leaves these on their masks."""
+    cuts: Mask
+    """The stitches here do not slide."""
+
+    @classmethod
+    def everywhere(cls, graph: Graph, is_held: bool) -> Held:
+        return cls(np.full(len(graph), is_held), np.full(len(graph.cuts.u), is_held))
+
+    def fixed_in(self, graph: Graph, colors: Colors) -> Graph:
+        return graph.with_fixed(np.where(self.segments, colors, graph.fixed))
+
+
 def finish(
-    scene: Scene, segments: Segments, colors: Colors, bins: Bins, settings: Settings, *, as_is: bool = False
+    scene: Scene, segments: Segments, colors: Colors, bins: Bins, settings: Settings, held: Held | None = None
 ) -> Masks:
-    """With `as_is`, nothing is balanced and no stitch slides."""
     graph = segments.graph
+    held = held or Held.everywhere(graph, False)
     with stage("balance", 0.85):
         assembly = steps.assemble(scene, segments, colors)
         pieces, piece = assembly
@@ -44,12 +60,13 @@ def finish(
         boxes = pieces.boxes(scene.boxes)
         is_exact_needed = scene.has_slanted and not is_rough
         measured = steps.measure_areas(scene, pieces, bins) if is_exact_needed else bins.measure(boxes)
-        if not as_is:
-            colors = steps.balance(graph, colors, piece, boxes, measured.density, settings)
+        if not held.segments.all():
+            colors = steps.balance(held.fixed_in(graph, colors), colors, piece, boxes, measured.density, settings)
     with stage("stitches", 0.88):
         in_conflict = graph.ends_of(graph.conflicting_contacts(colors, piece))
-        if not as_is:  # Moving a stitch of a piece in conflict could change the count, which the bound is for.
-            pieces = steps.slide(scene, assembly, colors, settings, still=in_conflict)
+        # Moving a stitch of a piece in conflict could change the count, which the bound is for.
+        may_slide = ~held.cuts[graph.stitches(colors)]
+        pieces = steps.slide(scene, assembly, colors, settings, still=in_conflict, allowed=may_slide)
         if is_rough or pieces is not assembly.pieces:
             measured = steps.measure_areas(scene, pieces, bins)
     with stage("markers", 0.9):

@@ -1,4 +1,4 @@
-"""A whole layer at once: the steps of `steps.py`, in order.
+"""A whole layer at once: the steps of `steps.py`, in order; or from earlier masks, those of `keeping.py`.
 
 Each `stage` names a part of the progress bar and of the report's `seconds`, with the share of a run before it.
 """
@@ -13,12 +13,21 @@ from ..geometry.bins import Bins
 from ..geometry.imprint import Imprint
 from ..runtime.arrays import Costs, Counts, totals
 from ..runtime.progress import seconds_to_spend, stage
-from ..stitches.scene import Drawing
+from ..stitches.earlier import Earlier
+from ..stitches.scene import Drawing, Scene
 from . import steps
 from .coloring import color_layer
-from .finishing import finish
+from .finishing import Masks, finish
 from .outcome import Outcome
 from .proof import prove
+
+
+class Part(NamedTuple):
+    """A layer, as a run begins."""
+
+    drawing: Drawing
+    imprint: Imprint
+    settings: Settings
 
 
 class Bounded(NamedTuple):
@@ -29,18 +38,49 @@ class Bounded(NamedTuple):
     conflicts_bound: Counts
 
 
-def decompose_features(drawing: Drawing, imprint: Imprint, settings: Settings) -> Outcome:
+class _Found(NamedTuple):
+    masks: Masks
+    bound: Costs
+    conflicts_bound: Counts
+    notes: list[str]
+
+
+def decompose_features(
+    drawing: Drawing, imprint: Imprint, settings: Settings, earlier: Earlier | None = None
+) -> Outcome:
     """`imprint` is that of the input, and goes into the outcome for the guard."""
-    return decompose_with_bounds(drawing, imprint, settings).outcome
+    return decompose_with_bounds(drawing, imprint, settings, earlier).outcome
 
 
-def decompose_with_bounds(drawing: Drawing, imprint: Imprint, settings: Settings) -> Bounded:
+def decompose_with_bounds(
+    drawing: Drawing, imprint: Imprint, settings: Settings, earlier: Earlier | None = None
+) -> Bounded:
     features = drawing.features
     with stage("neighbors", 0.15):
         drawing = drawing.with_facings(settings.lengths.edge_rules, settings.distance)
         scene = steps.find_neighbors(drawing, settings)
         bins = Bins(int(features.x.min()), int(features.y.min()), settings.bin_size, settings.bin_step)
+    found = _afresh(scene, bins, settings) if earlier is None else _from_earlier(scene, earlier, bins, settings)
+    masks = found.masks
+    outcome = Outcome(
+        settings=settings,
+        features=len(features),
+        drawn=imprint,
+        masks=lambda: ((mask, masks.pieces.polygons(masks.colors == mask)) for mask in range(settings.masks)),
+        conflicts=masks.conflicts,
+        stitches=masks.pieces.stitches.placed(),
+        bound=int(found.bound.sum()),
+        conflicts_bound=int(found.conflicts_bound.sum()),
+        bins=bins.boxes(masks.bins),
+        areas=masks.areas,
+        has_marks=bool(len(drawing.separators) or len(drawing.links)),
+        notes=found.notes,
+        surroundings=lambda _: drawing,
+    )
+    return Bounded(outcome, found.bound, found.conflicts_bound)
 
+
+def _afresh(scene: Scene, bins: Bins, settings: Settings) -> _Found:
     segments, coloring = color_layer(scene, bins, settings)
     graph = segments.graph
 
@@ -57,23 +97,13 @@ def decompose_with_bounds(drawing: Drawing, imprint: Imprint, settings: Settings
         with stage("density", 0.9):
             masks = meet_density_limit(scene, masks, bins, settings, notes)
 
-    outcome = Outcome(
-        settings=settings,
-        features=len(features),
-        drawn=imprint,
-        masks=lambda: ((mask, masks.pieces.polygons(masks.colors == mask)) for mask in range(settings.masks)),
-        conflicts=masks.conflicts,
-        stitches=masks.pieces.stitches.placed(),
-        bound=int(coloring.bounds.value.sum()),
-        conflicts_bound=int(coloring.bounds.conflicts.sum()),
-        bins=bins.boxes(masks.bins),
-        areas=masks.areas,
-        has_marks=bool(len(drawing.separators) or len(drawing.links)),
-        notes=notes,
-        surroundings=lambda _: drawing,
-    )
-    feature = coloring.bounds.one_of_each(graph.feature)
-    by_feature = (
-        totals(feature, values, len(features)) for values in (coloring.bounds.value, coloring.bounds.conflicts)
-    )
-    return Bounded(outcome, *by_feature)
+    bounds, count = coloring.bounds, len(scene.features)
+    feature = bounds.one_of_each(graph.feature)
+    return _Found(masks, totals(feature, bounds.value, count), totals(feature, bounds.conflicts, count), notes)
+
+
+def _from_earlier(scene: Scene, earlier: Earlier, bins: Bins, settings: Settings) -> _Found:
+    from .keeping import keep_masks
+
+    masks, unavoidable = keep_masks(scene, earlier, bins, settings)
+    return _Found(masks, settings.rules.conflict * unavoidable, unavoidable, notes=[])

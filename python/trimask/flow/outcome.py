@@ -13,6 +13,7 @@ from ..geometry.boxes import Boxes
 from ..geometry.diagonals import fit_for_files
 from ..geometry.imprint import Imprint
 from ..geometry.polygons import Polygons
+from ..graph.model import uncolored
 from ..runtime.arrays import Colors, Index, Mask, Reals
 from ..stitches.scene import Drawing
 from ..stitches.violations import Violations
@@ -46,6 +47,24 @@ class Conflicts:
 
 
 @dataclass(frozen=True)
+class Changes:
+    """The pieces that hold area which was on another mask before."""
+
+    pieces: int
+    areas: Polygons
+    """That area."""
+    before: Colors
+    after: Colors
+    """For each of its polygons."""
+
+    @staticmethod
+    def join(parts: Sequence[Changes]) -> Changes:
+        before = np.concatenate([uncolored(0), *(part.before for part in parts)])
+        after = np.concatenate([uncolored(0), *(part.after for part in parts)])
+        return Changes(sum(part.pieces for part in parts), Polygons.join([part.areas for part in parts]), before, after)
+
+
+@dataclass(frozen=True)
 class Outcome:
     """The same for a flat run and a tiled one."""
 
@@ -70,6 +89,8 @@ class Outcome:
     notes: list[str]
     surroundings: Callable[[Boxes], Drawing]
     """What is drawn, at least near these places."""
+    changes: Changes | None = None
+    """Against the earlier masks, if there were any."""
 
     def layers(self) -> Iterator[tuple[int, Polygons]]:
         """The masks, then conflict markers and stitch markers, numbered in that order."""

@@ -13,18 +13,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ..config.methods import DEFAULT_METHOD
-from ..config.settings import Settings
 from ..geometry.boxes import Boxes
 from ..geometry.imprint import Imprint
 from ..geometry.polygons import Polygons
 from ..runtime.arrays import Coords, Index, batches, offsets, round_up, totals
 from ..stitches.scene import Drawing
-from .flat import decompose_with_bounds
+from .flat import Part, decompose_with_bounds
 from .outcome import Outcome
 
 MAX_FEATURES = 100
@@ -35,42 +33,35 @@ _MAX_BAND = 2**30 // FEATURES_AT_A_TIME
 """So that all bands together stay within KLayout's coordinates."""
 
 
-class Part(NamedTuple):
-    """A layer, as a run of its own would begin."""
+def _corner(part: Part) -> tuple[int, int]:
+    return int(part.drawing.features.x.min()), int(part.drawing.features.y.min())
 
-    drawing: Drawing
-    imprint: Imprint
-    settings: Settings
 
-    @property
-    def corner(self) -> tuple[int, int]:
-        return int(self.drawing.features.x.min()), int(self.drawing.features.y.min())
+def _room(part: Part) -> tuple[int, int]:
+    """What its band needs below its corner, and from there up. Both are whole numbers of bins and of grid steps."""
+    drawing, lengths, corner_y = part.drawing, part.settings.lengths, _corner(part)[1]
+    heights = np.concatenate(
+        [drawing.features.y, drawing.separators.y, drawing.links.y, drawing.keep_out.y0, drawing.keep_out.y1]
+    )
+    room = np.array([corner_y - int(heights.min()), int(heights.max()) - corner_y + lengths.reach + 1])
+    below, above = round_up(room, math.lcm(part.settings.bin_step, lengths.grid)).tolist()
+    return below, above
 
-    @property
-    def room(self) -> tuple[int, int]:
-        """What its band needs below its corner, and from there up. Both are whole numbers of bins and of grid steps."""
-        drawing, lengths = self.drawing, self.settings.lengths
-        heights = np.concatenate(
-            [drawing.features.y, drawing.separators.y, drawing.links.y, drawing.keep_out.y0, drawing.keep_out.y1]
-        )
-        room = np.array([self.corner[1] - int(heights.min()), int(heights.max()) - self.corner[1] + lengths.reach + 1])
-        below, above = round_up(room, math.lcm(self.settings.bin_step, lengths.grid)).tolist()
-        return below, above
 
-    def is_sociable(self) -> bool:
-        """Whether company changes nothing that the settings ask for."""
-        settings = self.settings
-        is_plain = settings.method == DEFAULT_METHOD and not settings.is_thorough and settings.density_limit is None
-        is_small = len(self.drawing.features) <= MAX_FEATURES and sum(self.room) <= _MAX_BAND
-        return is_plain and is_small and settings.bin_step == settings.bin_size
+def _is_sociable(part: Part) -> bool:
+    """Whether company changes nothing that the settings ask for."""
+    settings = part.settings
+    is_plain = settings.method == DEFAULT_METHOD and not settings.is_thorough and settings.density_limit is None
+    is_small = len(part.drawing.features) <= MAX_FEATURES and sum(_room(part)) <= _MAX_BAND
+    return is_plain and is_small and settings.bin_step == settings.bin_size
 
 
 def companies(parts: Sequence[Part]) -> list[list[int]]:
     """The numbers of the parts that can share a run, in lists of two or more."""
     alike: dict[tuple[object, ...], list[int]] = {}
     for number, part in enumerate(parts):
-        if part.is_sociable():
-            place_on_grid = [value % part.settings.lengths.grid for value in part.corner]
+        if _is_sociable(part):
+            place_on_grid = [value % part.settings.lengths.grid for value in _corner(part)]
             alike.setdefault((part.settings, *place_on_grid), []).append(number)
     found = []
     for numbers in alike.values():
@@ -81,8 +72,8 @@ def companies(parts: Sequence[Part]) -> list[list[int]]:
 
 def decompose_together(parts: Sequence[Part]) -> list[Outcome]:
     """For the parts of one company."""
-    settings, corners = parts[0].settings, np.array([part.corner for part in parts])
-    below, above = np.array([part.room for part in parts]).T
+    settings, corners = parts[0].settings, np.array([_corner(part) for part in parts])
+    below, above = np.array([_room(part) for part in parts]).T
     origin_x, origin_y = corners[0] % settings.lengths.grid
     bottom = origin_y + offsets(below + above)[:-1]
     shifts = list(zip((origin_x - corners[:, 0]).tolist(), (bottom + below - corners[:, 1]).tolist()))

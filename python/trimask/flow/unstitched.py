@@ -13,7 +13,7 @@ from ..graph.reductions.base import Problem
 from ..graph.reductions.chain import reduce_graph
 from ..methods.elimination.conflict_bound import find_knots
 from ..methods.elimination.solver import Proven, solve
-from ..runtime.arrays import lookup
+from ..runtime.arrays import Colors, lookup
 
 
 def color_unstitched(graph: Graph, rules: Rules) -> Proven:
@@ -23,6 +23,13 @@ def color_unstitched(graph: Graph, rules: Rules) -> Proven:
     bound = lookup(found.bound, core.label, dropped=0)
     is_unsolved = lookup(found.is_unsolved, core.label, dropped=False)
     return Proven(core.invert(found.colors), bound, is_unsolved)
+
+
+def completed(graph: Graph, present: Colors, rules: Rules) -> Colors:
+    """The present colors of any graph, and without a new stitch, colors for the segments that are FREE."""
+    piece = graph.pieces(present)
+    pieces = graph.with_fixed(np.where(graph.is_fixed, graph.fixed, present)).mapped(piece)
+    return color_unstitched(Graph.unstitched(pieces.fixed, pieces.contacts), rules).colors[piece]
 
 
 def unstitched_floor(graph: Graph, found: Proven, rules: Rules) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Mask
+from ..runtime.arrays import Coords, Mask, Reals
 from .point_pairs import PointPairs
 
 
@@ -38,6 +38,11 @@ class Boxes(PointPairs):
     @property
     def height(self) -> Coords:
         return self.y1 - self.y0
+
+    @property
+    def area(self) -> Reals:
+        area: Reals = self.width * self.height.astype(float)
+        return area
 
     def sides(self) -> tuple[Coords, Coords, Coords, Coords]:
         return self.x0, self.y0, self.x1, self.y1

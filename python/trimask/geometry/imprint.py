@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Index, Keys, run_sums
+from ..runtime.arrays import Coords, Index, Keys, lookup, run_sums
 from ..runtime.hashing import scramble
+from ..runtime.sorting import positions
 from .polygons import Polygons
 
 _WORD = 2**64
@@ -79,3 +80,10 @@ def checksums(polygons: Polygons) -> Keys:
     """The checksum of each polygon's own imprint."""
     edge, _, checksum = _edge_terms(polygons)
     return run_sums(checksum, np.searchsorted(edge, polygons.first_point))
+
+
+def equal_polygons(these: Polygons, those: Polygons) -> Index:
+    """For each of these, one of those with its checksum, or -1."""
+    keys = checksums(those)
+    order = np.argsort(keys, kind="stable")
+    return lookup(order, positions(keys[order], checksums(these)), dropped=-1)

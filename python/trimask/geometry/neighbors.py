@@ -3,8 +3,6 @@
 Both the graph's contacts and the markers of conflicts come from here. The sweep finds the boxes within the distance,
 and `_are_close` confirms them. So a longer spacing for some edges has to widen the one and be judged in the other.
 
->>> from trimask.geometry.outlines import outlines
->>> from trimask.geometry.polygons import Polygons
 >>> squares = Polygons.of_boxes(Boxes.of((0, 0, 10, 10), (13, 14, 23, 24)))
 >>> len(close_pairs(outlines(squares, 5), 5).u)
 0
@@ -25,8 +23,12 @@ from ..runtime.pairs import Pairs, pair_keys, unpack
 from ..runtime.sorting import distinct
 from .boxes import Boxes
 from .distances import are_closer, nearest
-from .outlines import Outlines
+from .outlines import Outlines, outlines
+from .polygons import Polygons
 from .sweep import close_boxes, sweep
+
+_WHOLE_EDGES = 1 << 20
+"""As the distance for outlines, it leaves slanted edges in one box each."""
 
 
 class Crowded(Exception):
@@ -64,6 +66,11 @@ def close_pairs(shapes: Outlines, distance: int, limit: float = math.inf) -> Pai
             found = [united(found)]
             count = len(found[0])
     return unpack(united(found))
+
+
+def touching_polygons(polygons: Polygons) -> Pairs:
+    """The distinct pairs whose outlines share a point."""
+    return close_pairs(outlines(polygons, _WHOLE_EDGES), distance=1)
 
 
 @dataclass(frozen=True)

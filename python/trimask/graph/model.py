@@ -177,6 +177,13 @@ class Graph:
             chosen = chosen | marked(len(self), u[chosen[v]], v[chosen[u]])
         return chosen
 
+    def grown_up_to_hubs(self, chosen: Mask, steps: int) -> Mask:
+        """As `grown`, but no way leads on from a hub."""
+        is_hub = self.hubs()
+        for _ in range(steps):
+            chosen = chosen | self.grown(chosen & ~is_hub)
+        return chosen
+
     def has_two_precolors(self, label: Index) -> Mask:
         """For each label, whether the segments that have it are fixed to different masks."""
         precolored = np.flatnonzero(self.is_fixed)

@@ -123,14 +123,19 @@ def _numbered(layout: pya.Layout, layer: Layer) -> Layer:
     return Layer(layout.get_info(index).layer, layout.get_info(index).datatype)
 
 
+def default_layers(number: int, masks: int) -> list[Layer]:
+    """As `output_layers`, for a drawn layer of this number."""
+    return [Layer(number, datatype) for datatype in (*range(101, 101 + masks), 110, 111)]
+
+
 def output_layers(layout: pya.Layout, options: Options) -> list[Layer]:
     """The layers of the masks, the conflict markers and the stitch markers."""
     options.require_one_per_mask("mask_layers", len(options.mask_layers))
     given = [*(options.mask_layers or [None] * options.masks), options.conflict_layer, options.stitch_layer]
-    datatypes = [*range(101, 101 + options.masks), 110, 111]
+    number = 0 if all(given) else _numbered(layout, options.layer[0]).number or 0
     layers = [
-        _numbered(layout, layer) if layer else Layer(_numbered(layout, options.layer[0]).number, datatype)
-        for layer, datatype in zip(given, datatypes)
+        _numbered(layout, layer) if layer else default
+        for layer, default in zip(given, default_layers(number, options.masks))
     ]
     read = *options.layer, *options.precolor, *options.keep_out, *options.separators, *options.same_mask
     inputs = {layer_index(layout, layer) for layer in read} - {None}

@@ -109,9 +109,9 @@ class InputFile:
     digest: str
 
     @classmethod
-    def at(cls, name: str) -> InputFile:
+    def at(cls, name: str, role: str = "the input") -> InputFile:
         if not os.path.isfile(name):
-            raise TrimaskError(f"There is no file {name!r}. Check the input's path.")
+            raise TrimaskError(f"There is no file {name!r}. Check the path of {role}.")
         path = os.path.realpath(name)
         if _LEF_OR_DEF.search(name) or _LEF_OR_DEF.search(path):
             raise TrimaskError(

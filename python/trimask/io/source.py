@@ -135,6 +135,29 @@ class Intake(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Previous:
+    """Where a source's earlier masks are. `previous.py` finds and reads them. The lists hold layer indexes."""
+
+    cell: pya.Cell
+    groups: Sequence[list[int]]
+    """One for each mask, and a last one for the conflict markers."""
+    layout: pya.Layout
+    file: InputFile | None = None
+
+
+def copied_into_a_layout(dbu: float, regions: Sequence[pya.Region | None]) -> tuple[pya.Layout, list[list[int]]]:
+    """The layers of the regions in its top cell. Deep regions keep their hierarchy."""
+    layout = pya.Layout(False)
+    layout.dbu = dbu
+    cell, groups = layout.create_cell("TOP"), []
+    for shapes in regions:
+        groups.append([] if shapes is None else [layout.layer(len(layout.layer_indexes()), 0)])
+        if shapes is not None:
+            _copy(shapes, cell, groups[-1][0])
+    return layout, groups
+
+
+@dataclass(frozen=True)
 class Source:
     """The lists hold layer indexes; `precolor` has one list for each mask."""
 
@@ -148,6 +171,7 @@ class Source:
     """Held so that it outlives the cell."""
     file: InputFile | None = None
     """The file that the layout was read from."""
+    previous: Previous | None = None
 
     @classmethod
     def of(cls, cell: pya.Cell, options: Options, file: InputFile | None = None) -> Source:
@@ -183,20 +207,9 @@ class Source:
         links: pya.Region | None = None,
         precolor: Sequence[pya.Region] = (),
     ) -> Source:
-        """A copy in a layout of its own. Deep regions keep their hierarchy."""
-        layout = pya.Layout(False)
-        layout.dbu = dbu
-        cell = layout.create_cell("TOP")
-
-        def copied(shapes: pya.Region | None) -> list[int]:
-            if shapes is None:
-                return []
-            index = layout.layer(len(layout.layer_indexes()), 0)
-            _copy(shapes, cell, index)
-            return [index]
-
-        groups = [copied(shapes) for shapes in (region, keep_out, separators, links, *precolor)]
-        return cls.of_groups(layout, cell, groups)
+        """A copy in a layout of its own."""
+        layout, groups = copied_into_a_layout(dbu, [region, keep_out, separators, links, *precolor])
+        return cls.of_groups(layout, layout.cell("TOP"), groups)
 
     @property
     def groups(self) -> list[list[int]]:

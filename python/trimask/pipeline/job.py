@@ -6,27 +6,27 @@ import json
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Callable
 
 import pya
 
 from ..analysis.report import build_report
 from ..config.options import Options
-from ..config.settings import Settings, resolve, worker_count
+from ..config.settings import resolve, worker_count
 from ..config.validation import idle_rule_notes
 from ..errors import OUT_OF_MEMORY, TrimaskError, is_out_of_memory
-from ..flow.flat import decompose_features
-from ..flow.outcome import Outcome
-from ..geometry.imprint import Imprint
+from ..flow.flat import Part, decompose_features
+from ..flow.outcome import Outcome, marker_boxes
 from ..geometry.strips import narrowest_width
 from ..io.files import Drafts, reason, size_limit_as_error
 from ..io.layouts import absent_cell_notes, empty_mark_notes
 from ..io.names import name_of, quoted
-from ..io.source import Intake, Source, require_flat
+from ..io.source import Intake, Previous, Source, require_flat
 from ..io.wide import wide_edges_as_arrays
 from ..runtime.arrays import reuse_freed_memory
 from ..runtime.progress import Listener, Watch, current, out_of_time, stage, watching
-from ..stitches.scene import Drawing
+from ..stitches.precolors import joined_with_colors
 
 
 @contextmanager
@@ -54,9 +54,7 @@ def about(cell: pya.Cell) -> Iterator[None]:
         raise type(error)(f"In the cell {quoted(name_of(cell))}: {error}") from None
 
 
-def read_flat(
-    source: Source, options: Options, read: Callable[[], Intake] | None = None
-) -> tuple[Drawing, Imprint, Settings]:
+def read_flat(source: Source, options: Options, read: Callable[[], Intake] | None = None) -> Part:
     with stage("merge", 0.05):
         if read is None:
             require_flat(source.flat_count())
@@ -64,14 +62,30 @@ def read_flat(
         if not len(drawing.features):
             raise source.empty()
         dbu = source.layout.dbu
-        return drawing, imprint, resolve(options, dbu, lambda: narrowest_width(drawing.features), wide_edges_as_arrays)
+        settings = resolve(options, dbu, lambda: narrowest_width(drawing.features), wide_edges_as_arrays)
+        return Part(drawing, imprint, settings)
+
+
+def _from_earlier_masks(part: Part, previous: Previous) -> Outcome:
+    from ..flow.mending import NEAR_AN_EDIT
+    from ..io.previous import compare, read_earlier
+
+    with stage("recall", 0.1):
+        features = part.drawing.features
+        near = features.bounds().hull().grown(NEAR_AN_EDIT * part.settings.lengths.reach)
+        earlier = read_earlier(previous, features, pya.Box(*marker_boxes(near).corners()[0]))
+    outcome = decompose_features(*part, earlier)
+    with stage("changes", 0.91):
+        pieces, colors = joined_with_colors([polygons for _, polygons in outcome.masks()])
+        return replace(outcome, changes=compare(pieces, colors, earlier).changes)
 
 
 @contextmanager
 def outcome_of(source: Source, options: Options, read: Callable[[], Intake] | None = None) -> Iterator[Outcome]:
     """Its masks can be read while the context lasts. `read` gives a part of the source, in place of all."""
     if options.tile_size is None or read is not None:
-        yield decompose_features(*read_flat(source, options, read))
+        part = read_flat(source, options, read)
+        yield decompose_features(*part) if source.previous is None else _from_earlier_masks(part, source.previous)
         return
     from .tiles.driver import decompose_tiles
 

@@ -16,9 +16,9 @@ from ..analysis.report import build_report, empty_report
 from ..config.options import Options
 from ..config.units import to_units
 from ..errors import TrimaskError
-from ..flow.flat import decompose_features
+from ..flow.flat import Part, decompose_features
 from ..flow.outcome import Outcome
-from ..flow.together import MAX_FEATURES, Part, companies, decompose_together
+from ..flow.together import MAX_FEATURES, companies, decompose_together
 from ..io.files import Drafts
 from ..io.names import name_of
 from ..io.source import Source
@@ -70,9 +70,10 @@ def _small_parts(sources: Sequence[Source], options: Options) -> dict[int, Part]
     """By the sources' numbers."""
     parts = {}
     for number, source in enumerate(sources):
-        if source.flat_count() <= SHAPES_IN_A_FEATURE * MAX_FEATURES and not _needs_tiles(source, options):
+        is_small = source.flat_count() <= SHAPES_IN_A_FEATURE * MAX_FEATURES and not _needs_tiles(source, options)
+        if is_small and source.previous is None:
             with job.about(source.cell):
-                parts[number] = Part(*job.read_flat(source, options))
+                parts[number] = job.read_flat(source, options)
     return parts
 
 
@@ -135,6 +136,8 @@ def write_extras(
         own = replace(options, cell=name, each_cell=False)
         reports[name] = build_report(outcomes[name], own, {}) if name in outcomes else empty_report(own, dbu, {})
     whole = empty_report(options, dbu, current().seconds)
+    if options.previous is not None or any([source.previous for source in sources]):
+        whole["changed_pieces"] = 0
     report = library_report(whole, reports, [outcome.areas for outcome in outcomes.values()], options, notes)
     job.write_report(files, options.report, report)
     return report

@@ -39,6 +39,10 @@ def _prepare(path: str, output: str, options: Options, files: Drafts) -> _Prepar
     filled = [source.cell for source in sources if not options.each_cell or source.has_polygons()]
     for cell in filled:
         require_room(cell, layers)
+    if options.previous is not None:
+        from ..io.previous import with_previous_file
+
+        sources = with_previous_file(sources, options, layers)
     notes = passed_over_notes(layout, options)
     if not options.replace:
         notes += _require_free(cells, filled, layers, options)
@@ -75,8 +79,8 @@ def decompose_file(path: str, output: str, options: Options, listener: Listener 
     output_format(output)  # A wrong ending is refused before anything is read.
     if options.tile_size is not None and options.work_dir is None:
         options = replace(options, work_dir=output + ".tiles")
-    outputs = [output, options.report, options.markers, options.picture]
-    with job.running(options, listener), drafts(outputs, [path, *options.files_read]) as files:
+    with job.running(options, listener), drafts(options.extra_files, [path, *options.files_read]) as files:
+        files.reserve(output, [path, *filter(None, [options.rules])])  # It may take the place of the previous one.
         with stage("read", 0):
             sources, target, notes = _prepare(path, output, options, files)
         *masks, conflicts, stitches = target.layers

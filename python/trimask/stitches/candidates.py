@@ -12,7 +12,6 @@ offer one candidate in each valley of the coverage:
         +-------------------::-------------------+     A valley at an end of the wire would get one too.
        (-- cover of A --) valley (-- cover of B --)
 
->>> from trimask.stitches.scene import Drawing
 >>> features = Polygons.of_boxes(Boxes.of((0, 0, 400, 30), (50, 90, 80, 120), (320, 90, 350, 120)))
 >>> scene = Scene.of(Drawing.of(features), distance=100)
 >>> only_the_wire = Selection.of(np.array([True, False, False]))
@@ -36,13 +35,13 @@ from ..config.rules import Lengths
 from ..geometry.boxes import Boxes
 from ..geometry.polygons import Polygons
 from ..geometry.sweep import close_boxes, overlapping_boxes
-from ..runtime.arrays import Coords, Mask, marked, round_down, round_up
+from ..runtime.arrays import Coords, Index, Mask, marked, round_down, round_up
 from ..runtime.pairs import Pairs
 from .areas import with_area_on_both_sides
 from .clashes import find_clashes
 from .cuts import Cuts
 from .rule_covers import crowd_a_separator, rule_covers
-from .scene import Scene
+from .scene import Drawing, Scene
 from .sections import Sections, find_sections
 from .spares import are_spare
 from .valleys import Intervals, Valleys, find_valleys
@@ -90,8 +89,8 @@ class Candidates:
             self, cuts=self.cuts.take(kept), merit=self.merit[kept], is_spare=self.is_spare[kept], omitted=omitted
         )
 
-    def behind(self, stitches: Cuts, lengths: Lengths) -> Candidates:
-        """With the stitches that there are in front, and without the candidates that clash with those."""
+    def behind(self, stitches: Cuts, lengths: Lengths, *, with_rivals: bool = False) -> Candidates:
+        """With the stitches that there are in front. The candidates that clash with those go, unless `with_rivals`."""
         count = len(stitches)
         above_any_merit = np.full(count, lengths.distance + 1)
         both = replace(
@@ -104,24 +103,20 @@ class Candidates:
         if not count:
             return both
         own, other = find_clashes(both.cuts, lengths).both_ways()
-        return both.without(marked(len(both.cuts), own[(own >= count) & (other < count)]))
+        goes = (own >= count) & (other < count)
+        if with_rivals:  # Then only those go that are a stitch already, and nothing is lost with them.
+            boxes, along_x = both.cuts.boxes, both.cuts.along_x
+            goes &= boxes.take(own).hold(boxes.take(other)) & (along_x[own] == along_x[other])
+            return replace(both.without(marked(len(both.cuts), own[goes])), omitted=self.omitted)
+        return both.without(marked(len(both.cuts), own[goes]))
 
 
 def find_candidates(scene: Scene, selection: Selection, lengths: Lengths, pitch: int = 0) -> Candidates:
     """With a `pitch`, long valleys are divided into stretches of about that length, each with its candidate."""
-    feature = np.flatnonzero(selection.features)
-    polygons = scene.features.take(feature)
-    sections = find_sections(polygons, lengths)
-    sections = replace(
-        sections, wires=sections.wires.moved_over(polygons, scene.features, feature[sections.wires.owner])
-    )
-
+    sections = sections_of(scene.features, np.flatnonzero(selection.features), lengths)
     is_skipped = _far_from_others(sections.wires, scene.features, selection, lengths.distance)
     skipped = sections.wires.take(is_skipped).placed()
-    sections = _on_grid(sections.take(~is_skipped), lengths.grid)
-    if lengths.min_area:
-        sections = _on_grid(with_area_on_both_sides(sections, scene.features, lengths), lengths.grid)
-    sections = _outside(scene.drawing.barred(), sections, lengths)
+    sections = legal_sections(sections.take(~is_skipped), scene.drawing, lengths)
 
     covers = _covers_of_neighbors(sections, scene.around(selection.features).boxes, lengths)
     if scene.drawing.has_process_rules(lengths):
@@ -135,6 +130,20 @@ def find_candidates(scene: Scene, selection: Selection, lengths: Lengths, pitch:
     if len(scene.drawing.separators):
         return candidates.without(crowd_a_separator(cuts, scene, lengths.distance))
     return candidates
+
+
+def sections_of(features: Polygons, chosen: Index, lengths: Lengths) -> Sections:
+    polygons = features.take(chosen)
+    sections = find_sections(polygons, lengths)
+    return replace(sections, wires=sections.wires.moved_over(polygons, features, chosen[sections.wires.owner]))
+
+
+def legal_sections(sections: Sections, drawing: Drawing, lengths: Lengths) -> Sections:
+    """Their stretches on which one stitch breaks no rule."""
+    sections = _on_grid(sections, lengths.grid)
+    if lengths.min_area:
+        sections = _on_grid(with_area_on_both_sides(sections, drawing.features, lengths), lengths.grid)
+    return _outside(drawing.barred(), sections, lengths)
 
 
 def coverage(wires: Cuts, neighbors: Boxes, lengths: Lengths) -> tuple[Coords, Coords]:

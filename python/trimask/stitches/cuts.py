@@ -21,6 +21,8 @@ import numpy as np
 from ..geometry.boxes import Boxes
 from ..geometry.edges import Edges
 from ..geometry.polygons import Polygons
+from ..geometry.strips import strips
+from ..geometry.sweep import touching_boxes
 from ..runtime.arrays import Coords, Index, Mask, nothing
 
 
@@ -79,6 +81,18 @@ class Cuts:
 
     def with_edges_shifted(self, by: Index) -> Cuts:
         return replace(self, rising=self.rising + by, falling=self.falling + by)
+
+    def across(self, polygons: Polygons) -> Cuts:
+        """Those of the cuts that also lie right across a wire of other polygons, with the edges and owners there."""
+        found = []
+        for along_x in (False, True):
+            cuts, wires = self.take(self.along_x == along_x), strips(polygons.transposed() if along_x else polygons)
+            cut, wire = pairs = touching_boxes(cuts.boxes, wires.boxes)
+            own, other = cuts.boxes.take(cut), wires.boxes.take(wire)
+            cut, wire = pairs.take(other.hold(own) & (other.width == own.width) & wires.is_upright[wire])
+            cuts = cuts.take(cut).owned_by(wires.boxes.owner[wire])
+            found.append(replace(cuts, rising=wires.rising[wire], falling=wires.falling[wire]))
+        return Cuts.join(found)
 
     def moved_over(self, old: Polygons, new: Polygons, owner: Index) -> Cuts:
         """The same cuts in another set of polygons, where they belong to `owner`."""

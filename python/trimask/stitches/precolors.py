@@ -16,6 +16,11 @@ from ..runtime.arrays import Colors, Index, Mask, Reals
 from ..runtime.pairs import Pairs
 
 
+def joined_with_colors(per_mask: Sequence[Polygons]) -> tuple[Polygons, Colors]:
+    counts = np.array([len(polygons) for polygons in per_mask], int)
+    return Polygons.join(per_mask), np.repeat(np.arange(len(per_mask)), counts).astype(np.int8)
+
+
 @dataclass(frozen=True)
 class Precolors:
     """A point inside each precolored shape, and its mask."""
@@ -28,9 +33,7 @@ class Precolors:
 
     @classmethod
     def of(cls, per_mask: Sequence[Polygons]) -> Precolors:
-        shapes = Polygons.join(per_mask)
-        counts = np.array([len(polygons) for polygons in per_mask], int)
-        color = np.repeat(np.arange(len(per_mask)), counts).astype(np.int8)
+        shapes, color = joined_with_colors(per_mask)
         return cls(*inner_points(shapes), color, covers(shapes))
 
     @classmethod
@@ -72,12 +75,15 @@ class Pins:
         fixed[self.holder] = self.precolors.color[self.shape]
         return fixed
 
+    def overruled_by(self, colors: Colors) -> Pins:
+        return self.take(colors[self.holder] != self.precolors.color[self.shape])
+
     def are_kept_by(self, colors: Colors) -> bool:
-        return bool((colors[self.holder] == self.precolors.color[self.shape]).all())
+        return not len(self.overruled_by(colors).shape)
 
     def verify(self, colors: Colors, dbu: float, remedy: str = "") -> None:
         """Refuse colors of the holders that take a precolored shape off its mask."""
-        self.take(colors[self.holder] != self.precolors.color[self.shape]).refuse(dbu, remedy)
+        self.overruled_by(colors).refuse(dbu, remedy)
 
     def refuse(self, dbu: float, remedy: str = "") -> None:
         """Raise for the first of these pins, if there is any."""

@@ -6,6 +6,7 @@ The present stitches never go, so the present coloring stays among the choices.
 
 Here the only useful cut is a spare one:
 
+>>> from trimask.graph.model import Graph
 >>> contacts = [(0, 2), (0, 3), (1, 3), (1, 4), (2, 3), (2, 4), (3, 4)]
 >>> graph = Graph.drawn(feature=[0, 0, 1, 2, 3], contacts=contacts, cuts=[(0, 1)])
 >>> problem, rules = replace(Problem.of(graph, masks=3), is_spare=np.array([True])), Rules(3, conflict=10, stitch=1)
@@ -18,11 +19,12 @@ Here the only useful cut is a spare one:
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Callable
 
 import numpy as np
 
 from ...config.rules import Rules
-from ...graph.model import FREE, Graph, merged_colors
+from ...graph.model import merged_colors
 from ...graph.reductions.base import Problem
 from ...graph.reductions.chain import reduce_graph
 from ...runtime.arrays import Colors, Index, Mask, inverse, label_count, marked, renumber, smallest_within
@@ -41,40 +43,49 @@ CLASH_ROUNDS = 4
 """A window that still has a clash after so many solutions keeps its present colors."""
 
 
-def restore(problem: Problem, colors: Colors, is_free: Mask, rules: Rules) -> Colors:
+WindowSolver = Callable[[Problem, Colors, Rules], Colors]
+"""From the present colors to better ones, without regard to clashes."""
+
+
+def _cheapest(problem: Problem, present: Colors, rules: Rules) -> Colors:
+    core = reduce_graph(problem, lossless=True)
+    hint = core.restrict(problem.graph, present)
+    return core.invert(solve(core.problem, rules, hint, BUDGET, with_bound=False).colors)
+
+
+def restore(problem: Problem, colors: Colors, is_free: Mask, rules: Rules, solver: WindowSolver = _cheapest) -> Colors:
     """Colors that cost no more, and differ only in the free segments. `problem` is as it was before any reduction."""
     graph = problem.graph
     is_free = is_free & ~graph.is_fixed & ~graph.with_tied(~is_free)
     if not is_free.any():
         return colors
-    held = graph.with_fixed(np.where(is_free, FREE, colors).astype(np.int8))
-    label = _labels_around(graph, colors, is_free)
-    local = replace(problem, graph=held).mapped(label)
+    local, label = held_around(problem, colors, is_free)
     present = merged_colors(colors, label)
-    solved = local.graph.cheaper_of(present, _solved_without_clashes(local, present, rules), rules)
+    solved = local.graph.cheaper_of(present, _solved_without_clashes(local, present, rules, solver), rules)
     restored = np.where(is_free, solved[label], colors)
     # Two pieces may also meet beyond the features that took part, so the whole graph has the last word.
     return graph.cheaper_of(colors, restored, rules)
 
 
-def _labels_around(graph: Graph, colors: Colors, is_free: Mask) -> Index:
-    """Keep the features that are near a free segment, and make one segment of each held stretch on one mask."""
+def held_around(problem: Problem, colors: Colors, is_free: Mask) -> tuple[Problem, Index]:
+    """The features near the free segments, with a fixed segment for each held stretch; and the labels for that."""
+    graph = problem.graph
     u, v = graph.cuts
     stretch = graph.joined(~is_free[u] & ~is_free[v] & ~graph.stitches(colors))
     takes_part = marked(label_count(graph.feature), graph.feature[graph.grown(is_free)])[graph.feature]
-    return renumber(marked(label_count(stretch), stretch[takes_part]))[stretch]
+    label = renumber(marked(label_count(stretch), stretch[takes_part]))[stretch]
+    held = graph.with_fixed(np.where(is_free, graph.fixed, colors))
+    return replace(problem, graph=held).mapped(label), label
 
 
-def _solved_without_clashes(problem: Problem, present: Colors, rules: Rules) -> Colors:
+def _solved_without_clashes(problem: Problem, present: Colors, rules: Rules, solver: WindowSolver) -> Colors:
     graph = problem.graph
     is_present = graph.stitches(present)
     rank = inverse(sort_order(is_present, problem.merit))
     is_dropped, colors = np.zeros(len(rank), bool), present
     for _ in range(CLASH_ROUNDS):
         label = graph.joined(is_dropped)
-        core = reduce_graph(problem.mapped(label), lossless=True)
-        hint = core.restrict(graph.mapped(label), merged_colors(present, label))
-        colors = core.invert(solve(core.problem, rules, hint, BUDGET, with_bound=False).colors)[label]
+        colors = solver(problem.mapped(label), merged_colors(present, label), rules)[label]
         is_stitch = graph.stitches(colors)
         first, second = problem.clashes.take(is_stitch[problem.clashes.u] & is_stitch[problem.clashes.v])
         if not len(first):
@@ -95,10 +106,7 @@ def windows_to_restore(problem: Problem, seeds: Mask) -> Mask:
     whole_components = graph.components().reached_from(seeds)
     if whole_components.sum() <= RESTORED_SEGMENTS:  # Within a window, a rail would need a second stitch to go back.
         return whole_components & bool(whole_components[graph.cuts.u[may_be_dropped]].any())
-    is_free, is_hub = seeds, graph.hubs()
-    for _ in range(RADIUS):
-        is_free = graph.grown(is_free & ~is_hub)
-    is_free = is_free & ~is_hub
+    is_free = graph.grown_up_to_hubs(seeds, RADIUS) & ~graph.hubs()
     windows = graph.components_among(is_free)
     size = windows.totals(is_free) * windows.holding(graph.ends_of(graph.cuts.take(may_be_dropped)))
     is_chosen = smallest_within(size, limit=RESTORED_SEGMENTS + RESTORED_SHARE * len(graph))

@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.neighbors import close_pairs
-from ...geometry.outlines import outlines
+from ...geometry.neighbors import touching_polygons
 from ...geometry.polygons import Polygons
 from ...graph.components import components
 from ...runtime.arrays import Index
@@ -22,9 +21,6 @@ from ...runtime.pairs import Pairs
 from ...runtime.sorting import classes
 from ...stitches.segments import Segments
 from .view import NOT_LONG, View
-
-_WHOLE_EDGES = 1 << 20
-"""As the distance for outlines, it leaves slanted edges in one box each."""
 
 
 class Joined(NamedTuple):
@@ -53,7 +49,7 @@ def _touching_fragments(view: View, segments: Segments) -> Pairs:
     is_part = view.is_fragment[segments.parts.feature]
     polygons = Polygons.join([view.polygons.select(is_whole), segments.parts.polygons.select(is_part)])
     segment = np.append(segments.of_feature[is_whole], segments.of_part[is_part])
-    touching = close_pairs(outlines(polygons, _WHOLE_EDGES), distance=1).mapped(segment)
+    touching = touching_polygons(polygons).mapped(segment)
     fragment = segments.graph.feature
     return touching.take(fragment[touching.u] != fragment[touching.v])
 

@@ -37,7 +37,7 @@ from .passes import Passes
 from .runner import STARTED, Runner, Task
 from .store import Store
 from .survey import TILE_TOO_FULL, Brief, Digest, survey_tile, tile_name, tile_names
-from .tally import chip_areas
+from .tally import chip_areas, chip_changes
 from .versions import versions
 
 MAX_TILES = 1_000_000
@@ -56,6 +56,8 @@ _NO_EFFECT = (
     "report",
     "markers",
     "picture",
+    "layer_properties",
+    "previous",
     "strict",
     "replace",
     "hierarchical",
@@ -63,7 +65,7 @@ _NO_EFFECT = (
     "conflict_layer",
     "stitch_layer",
 )
-"""The options that may change between a run and its resumption."""
+"""The options that may change between a run and its resumption. `previous` counts by its file's content."""
 
 
 def _grid(source: Source, options: Options, lengths: Lengths) -> Grid:
@@ -92,6 +94,7 @@ def _grid(source: Source, options: Options, lengths: Lengths) -> Grid:
         lengths.reach,
         lengths.edge_rules.sight,
         bool(source.separators),
+        keeps_masks=source.previous is not None,
     )
 
 
@@ -109,11 +112,12 @@ def _survey(source: Source, brief: Brief, grid: Grid, given: Input, runner: Runn
     layers = None if source.file else source.groups
     in_process = isinstance(runner.executor, InProcess)
     survey = partial(survey_tile, source) if in_process else partial(survey_from_file, given, layers)
+    kinds = ("sheet", "digest", "past") if grid.keeps_masks else ("sheet", "digest")
     tasks = [
         Task(
             partial(survey, runner.store, grid, tile, brief),
             runner.store,
-            tile_names(tile, "sheet", "digest"),
+            tile_names(tile, *kinds),
         )
         for tile in tiles
     ]
@@ -166,6 +170,7 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
         has_marks=bool(source.separators or source.links),
         notes=sorted(colored.notes | {SLANTED_NOTE} if has_long_slanted else colored.notes),
         surroundings=surroundings,
+        changes=chip_changes(colored.tallies) if grid.keeps_masks else None,
     )
 
 
@@ -184,7 +189,7 @@ def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
         identity = {f.name: str(getattr(options, f.name)) for f in fields(options) if f.name not in _NO_EFFECT}
         try:
             given = Input.of(source, options, folder)
-            run = folder.claim({**identity, "input": given.file.digest, **versions()})
+            run = folder.claim({**identity, **given.digests(), **versions()})
             store = Store(folder.path, run, SHARED_DISK_LAG if options.scheduler else 0)
             store.save(STARTED, 1)
             with open_executor(options.scheduler, min(worker_count(options), grid.columns * grid.rows)) as executor:

@@ -39,17 +39,17 @@ class Box:
     def grown(self, margin: int) -> Box:
         return Box(self.x0 - margin, self.y0 - margin, self.x1 + margin, self.y1 + margin)
 
-    def _as_boxes(self) -> Boxes:
+    def as_boxes(self) -> Boxes:
         return Boxes.of((self.x0, self.y0, self.x1, self.y1))
 
     def holds(self, boxes: Boxes) -> Mask:
-        return self._as_boxes().hold(boxes)
+        return self.as_boxes().hold(boxes)
 
     def meets(self, boxes: Boxes) -> Mask:
-        return self._as_boxes().meet(boxes)
+        return self.as_boxes().meet(boxes)
 
     def clip(self, boxes: Boxes) -> Boxes:
-        return boxes.clipped(self._as_boxes())
+        return boxes.clipped(self.as_boxes())
 
     def corners(self) -> list[int]:
         """Within KLayout's range of coordinates."""
@@ -115,6 +115,8 @@ class Grid:
     """The largest spacing that any rule asks for."""
     edge_sight: int = 0
     has_separators: bool = False
+    keeps_masks: bool = False
+    """Whether the run starts from earlier masks."""
     drawn: frozenset[Tile] = frozenset()
     """The tiles that hold anything, once the survey has found them. They alone tell which results must exist."""
     seeded: frozenset[Tile] = frozenset()

@@ -11,6 +11,8 @@ time without stitches, on a branch of the store, and the cheaper result is kept.
 
 Where bins are over a density limit, those passes run on yet another branch, with the rails anchored as `rail_plan.py`
 wants them. The better result is then evened out, in four more phases of tiles.
+
+From earlier masks, `recalling.py` stands in for the first three passes, and `mending.py` for `solving.py`.
 """
 
 from __future__ import annotations
@@ -37,6 +39,7 @@ from .bound import ChipBound, chip_bound
 from .drafts import Draft, draft_tile
 from .grid import EVENING, PHASES, REVISIT, TILE, TILE_PHASES, Grid, Step, Tile
 from .rail_plan import plan_rails
+from .recalling import Shared, agree, publish_kept, recall_tile
 from .runner import Runner, Task
 from .seeding import Seeds, seed_tile, waves
 from .solving import solve_step
@@ -83,10 +86,23 @@ class Passes:
         self.blocs = Blocs(digests)
 
     def color(self, settings: Settings) -> Colored:
+        if self.grid.keeps_masks:
+            return self._from_earlier(settings)
         cheapest = self._cheapest(settings)
         if settings.density_limit is None:
             return cheapest
         return replace(self._under_limit(cheapest, settings, settings.density_limit), bound=cheapest.bound)
+
+    def _from_earlier(self, settings: Settings) -> Colored:
+        store, kinds = self.runner.store, ["recalled", "traces", "shared"]
+        for phase in (VOTE, 0):
+            self.blocs.publish(store, self.blocs.precolor, phase, NO_ANCHORS)
+        tasks = [self._task(store, tile, kinds, recall_tile, settings) for tile in self.digests]
+        self.runner.run("recall", (0.25, 0.4), tasks)
+        shared = {tile: store.load(tile_name("shared", tile), Shared) for tile in self.digests}
+        for tile, colors in agree(shared, settings.masks).items():
+            publish_kept(store, tile, colors)
+        return self._solved_and_counted(store, settings)
 
     def _under_limit(self, cheapest: Colored, settings: Settings, limit: DensityLimit) -> Colored:
         keys, areas = chip_areas(cheapest.tallies)
@@ -169,8 +185,8 @@ class Passes:
             patch = store.load(step.name, Patch)
             claims.append((step.phase, patch.claims))
             notes.update(patch.notes.splitlines())
-        conflicts = chip_conflicts(tallies, settings)
-        return Colored(store, prefix, self.grid.later_kinds, chip_bound(claims), notes, tallies, conflicts, stitches)
+        conflicts, bound = chip_conflicts(tallies, settings), chip_bound(claims)
+        return Colored(store, prefix, self.grid.later_kinds, bound, notes, tallies, conflicts, stitches)
 
     def _color_blocs(self, store: Store, settings: Settings, anchors: Seeds) -> None:
         runner, blocs = self.runner, self.blocs

@@ -16,12 +16,12 @@ from ...flow import steps
 from ...flow.bounds import Bounds
 from ...flow.proof import prove
 from ...flow.rails import anchors_on, color_anchored, find_spines
-from ...flow.unstitched import color_unstitched
+from ...flow.unstitched import completed
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
 from ...geometry.sweep import touching_boxes
 from ...graph.model import FREE, Graph, merged_colors
-from ...runtime.arrays import Colors, Index, Mask, marked
+from ...runtime.arrays import Colors, Mask, marked
 from ...runtime.progress import out_of_time
 from ...stitches.candidates import Candidates, Selection
 from ...stitches.segments import Segments
@@ -29,8 +29,9 @@ from .borders import Joined, join_across_borders
 from .bound import Claims
 from .evening import even_out_tile
 from .grid import EVENING, REVISIT, TILE, Grid, Step, meets_any
+from .mending import mend_tile
 from .store import Store
-from .view import PRECOLOR_REMEDY, Patch
+from .view import TWO_PRECOLORS, Patch
 from .workspace import Split, Workspace
 
 
@@ -40,15 +41,15 @@ def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: S
     is_due = not step.is_repair or (not out_of_time() and (not step.is_seam or _is_hot(store, grid, step)))
     if is_due and step.kind == EVENING:
         patch = even_out_tile(store, grid, settings, bins, step)
+    elif is_due and grid.keeps_masks:
+        patch = mend_tile(store, grid, settings, bins, step)
     elif is_due:
         until = None if seconds is None else time.time() + seconds
         work = Workspace(store, grid, settings, step, for_bins=grid.halo * settings.balance)
         solver = _Solver(work, bins, until, has_seeds=not grid.seeded.isdisjoint(step.tiles()))
         patch = solver.solve(boldly=True) or solver.solve(boldly=False)
         if patch is None and not step.is_repair:
-            raise Contradiction(
-                "A long feature has two precolors with no room for a stitch between them." + PRECOLOR_REMEDY
-            )
+            raise Contradiction(TWO_PRECOLORS)
     store.save(step.name, patch or Patch.none())
 
 
@@ -78,7 +79,7 @@ class _Solver:
             coloring = steps.review(segments, coloring, settings)
         if self.step.kind == REVISIT:
             coloring = steps.polish(segments, coloring, settings, until=self.until)
-        if not self._keeps_held_colors(split, joined.label, coloring.colors):
+        if not self.work.keeps_held_colors(split, joined.label, coloring.colors):
             return None
         return self._patch(split, joined, coloring._replace(colors=self._balanced(segments, coloring.colors)))
 
@@ -98,11 +99,7 @@ class _Solver:
         """The present colors, completed without stitches. Without seeds, too few are there in a tile's first step."""
         if self.step.is_repair:
             return present
-        if not self.has_seeds:
-            return None
-        piece = graph.pieces(present)
-        pieces = graph.with_fixed(np.where(graph.is_fixed, graph.fixed, present)).mapped(piece)
-        return color_unstitched(Graph.unstitched(pieces.fixed, pieces.contacts), self.settings.rules).colors[piece]
+        return completed(graph, present, self.settings.rules) if self.has_seeds else None
 
     def _patch(self, split: Split, joined: Joined, coloring: steps.Coloring) -> Patch:
         """The colors here run over the joined segments."""
@@ -133,14 +130,6 @@ class _Solver:
         held = np.where(self.work.is_mutable & ~is_fragment & ~is_tethered, FREE, self.view.color).astype(np.int8)
         may_get_stitches: Mask = self.work.is_mutable & (stitch_fragments | ~is_fragment)
         return steps.select_features(self.scene, self.settings, held=held).features & may_get_stitches
-
-    def _keeps_held_colors(self, split: Split, label: Index, colors: Colors) -> bool:
-        """Joining may have put two fixed colors into one segment. Where one is a precolor, the run is refused."""
-        pins = split.segments.pins.relabelled(label)
-        split.segments.verify(colors[label], self.settings.dbu, PRECOLOR_REMEDY)
-        is_overruled = marked(len(colors), label[~split.is_free & (colors[label] != split.present)])
-        pins.take(is_overruled[pins.holder]).refuse(self.settings.dbu, PRECOLOR_REMEDY)
-        return not is_overruled.any()
 
     def _balanced(self, segments: Segments, colors: Colors) -> Colors:
         piece = segments.graph.pieces(colors)

@@ -23,9 +23,11 @@ from ...geometry.imprint import Imprint
 from ...geometry.polygons import Polygons
 from ...geometry.strips import narrowest_width, strips
 from ...graph.model import uncolored
+from ...io.previous import read_earlier
 from ...io.source import MAX_SHAPES, Source, require_flat
 from ...io.transfer import to_arrays, to_polygon, to_region
 from ...runtime.arrays import Colors, Coords, Mask
+from ...stitches.earlier import Earlier
 from ...stitches.marks import Touches
 from ...stitches.scene import Drawing
 from .grid import Box, Grid, Tile, meets_any
@@ -71,6 +73,15 @@ class Digest:
         return len(self.is_slanted)
 
 
+@dataclass(frozen=True)
+class Past:
+    """What a tile needs to keep earlier masks."""
+
+    earlier: Earlier
+    long: Polygons
+    """Its long features as far as it read them, and unclipped."""
+
+
 def tile_name(kind: str, tile: Tile) -> str:
     return f"{kind}-{tile[0]}-{tile[1]}"
 
@@ -90,7 +101,7 @@ class Brief(NamedTuple):
 
 
 def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Brief) -> None:
-    """Saves the tile's sheet and digest."""
+    """Saves the tile's sheet and digest, and its past if there are earlier masks."""
     box = grid.box(tile)
     near = box.grown(grid.halo + 1)
     reach = pya.Box(*near.grown(grid.edge_sight).corners())
@@ -106,6 +117,10 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Bri
     fragments, ports = _fragments(long, box)
     polygons = Polygons.join([own, fragments])
     store.save(tile_name("sheet", tile), Sheet(replace(drawing, features=polygons), polygons.bounds(), len(own)))
+
+    if source.previous is not None:
+        earlier = read_earlier(source.previous, polygons, pya.Box(*near.corners()))
+        store.save(tile_name("past", tile), Past(earlier, long))
 
     widths = [narrowest_width(own), _narrowest_within(long, box)] if brief.measures_width else []
     number, precolor = (
@@ -144,16 +159,16 @@ def _fragments(long: Polygons, box: Box) -> tuple[Polygons, Boxes]:
     window, is_slanted = pya.Region(pya.Box(*box.corners())), long.slanted()
     clipped = to_arrays((to_region(long.select(~is_slanted)) & window).merged())
     kept_whole: list[int] = []
-    ports = [_ports(clipped, box)]
+    ports = [ports_of(clipped, box)]
     for index in np.flatnonzero(is_slanted).tolist():
-        own_ports = _ports(to_arrays((pya.Region(to_polygon(long, index)) & window).merged()), box)
+        own_ports = ports_of(to_arrays((pya.Region(to_polygon(long, index)) & window).merged()), box)
         if len(own_ports):
             ports.append(own_ports.owned_by(np.full(len(own_ports), len(clipped) + len(kept_whole))))
             kept_whole.append(index)
     return Polygons.join([clipped, long.take(np.array(kept_whole, np.int64))]), Boxes.join(ports)
 
 
-def _ports(clipped: Polygons, box: Box) -> Boxes:
+def ports_of(clipped: Polygons, box: Box) -> Boxes:
     """For each corner on the border: the edge that leaves it along the border, or else the corner alone."""
     x, y, following = clipped.x.astype(np.int64), clipped.y.astype(np.int64), clipped.successors()
     on_a_side, on_top_or_bottom = (x == box.x0) | (x == box.x1), (y == box.y0) | (y == box.y1)

@@ -5,13 +5,13 @@ Pieces of one mask that touch across a border are one piece, so a conflict betwe
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...config.rules import BY_DISTANCE, BY_SEPARATOR
 from ...config.settings import Settings
-from ...flow.outcome import Conflicts
+from ...flow.outcome import Changes, Conflicts
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
 from ...geometry.edges import Edges, without_idle_points
@@ -22,8 +22,9 @@ from ...geometry.polygons import Polygons
 from ...geometry.strips import rectangles
 from ...graph.components import components
 from ...io.guard import bug
+from ...io.previous import compare
 from ...io.transfer import to_arrays, to_region
-from ...runtime.arrays import Colors, Index, Keys, Mask, Reals, changes, marked, place_in_run
+from ...runtime.arrays import Colors, Index, Keys, Mask, Reals, changes, marked, nothing, place_in_run
 from ...runtime.pairs import pair_keys
 from ...runtime.sorting import classes, contains
 from ...stitches.marks import Touches, broken_link
@@ -32,7 +33,7 @@ from ...stitches.violations import Violations, of_distance, of_facings, of_separ
 from .grid import PHASES, Box, Grid, Tile
 from .rail_plan import Rails
 from .store import Store
-from .survey import tile_name
+from .survey import Past, tile_name
 from .tethers import Tethers, are_far_reaching
 from .view import PRECOLOR_REMEDY, home_first, load_view
 
@@ -61,6 +62,9 @@ class Tally:
     areas: Reals
     """By bin and mask."""
     rails: Rails
+    changes: Changes
+    changed: Index
+    """Against earlier masks, if there are any."""
 
 
 def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix: str, tile: Tile) -> None:
@@ -96,6 +100,11 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
     density, keys = bins.measure(own)
     if polygons.slanted().any():
         density, keys = bins.measure_exactly(polygons, _shares(polygons.bounds(), is_home, is_fragment, box))
+    differences, changed = Changes.join([]), nothing()
+    if grid.keeps_masks:
+        earlier = store.trunk.load(tile_name("past", tile), Past).earlier
+        is_changed, differences = compare(polygons.select(is_home), colors[is_home], earlier)
+        changed = name[is_home][is_changed]
     tally = Tally(
         close=Conflicts(found.relabelled(name), colors[found.u], is_pinned[found.u] & is_pinned[found.v]),
         separators=Tethers.of(tethered, name, colors),
@@ -105,6 +114,8 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
         bins=keys,
         areas=density.by_mask(colors, settings.masks),
         rails=Rails.of(view, own, source, colors, bins, settings) if settings.density_limit else Rails.none(),
+        changes=differences,
+        changed=changed,
     )
     store.save(tile_name(f"{prefix}masks", tile), TileMasks(polygons.select(is_home), colors[is_home]))
     store.save(tile_name(f"{prefix}counts", tile), tally)
@@ -120,7 +131,7 @@ def _shares(bounds: Boxes, is_home: Mask, is_fragment: Mask, box: Box) -> Boxes:
 
 def _verify_precolors(pins: Pins, links: Touches, polygon: Index, colors: Colors, dbu: float) -> None:
     """A piece that a link held on another mask than its precolor's shows only here."""
-    overruled = pins.take(colors[pins.holder] != pins.precolors.color[pins.shape])
+    overruled = pins.overruled_by(colors)
     for shape, piece in zip(overruled.shape[:1], overruled.holder):
         holding = links.shape[polygon[links.touched] == polygon[piece]]
         if len(holding):
@@ -165,6 +176,16 @@ def chip_conflicts(tallies: list[Tally], settings: Settings) -> Conflicts:
     piece = components(len(named.first), u[touch], v[touch]).label
     worst = close.found.worst_of_each(pair_keys(piece[u], piece[v]), settings.lengths)
     return close.take(worst[piece[u[worst]] != piece[v[worst]]])
+
+
+def chip_changes(tallies: list[Tally]) -> Changes:
+    """A piece that crosses tiles counts once."""
+    close, changed = Violations.join([each.close.found for each in tallies]), [each.changed for each in tallies]
+    touching = close.take((close.spacing == 0) & (close.rule == BY_DISTANCE))
+    named = classes(np.concatenate([touching.u, touching.v, *changed]))
+    u, v, of_changed = np.split(named.label, [len(touching), 2 * len(touching)])
+    pieces = int(components(len(named.first), u, v).holding(of_changed).sum())
+    return replace(Changes.join([tally.changes for tally in tallies]), pieces=pieces)
 
 
 def _tethered_conflicts(tallies: list[Tally]) -> Conflicts:

@@ -28,9 +28,12 @@ PRECOLOR_REMEDY = (
     " Tiles can also be the cause: a tile's border may leave no room, and a long feature with a slanted edge gets no "
     "stitch. Then try another tile-size, or none."
 )
+TWO_PRECOLORS = "A long feature has two precolors with no room for a stitch between them." + PRECOLOR_REMEDY
 VOTE = -1
 """The phase before the first tile is solved, with the drafts, the seeds and the votes."""
 NOT_LONG = NO_BLOC = -1
+KEPT = "kept"
+"""The name of the patch with a tile's earlier masks."""
 
 
 @dataclass(frozen=True)
@@ -174,6 +177,8 @@ def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phas
             sheet = store.trunk.load(tile_name("sheet", tile), Sheet)
             roster = (store.trunk if phase == VOTE else store).load(roster_name(tile, phase), Roster)
             patches = [patch_of(step) for step in grid.steps_changing(tile) if step.phase < phase]
+            if grid.keeps_masks and phase != VOTE:
+                patches.insert(0, store.load(tile_name(KEPT, tile), Patch))
             whole = _patched(sheet, roster, patches, is_home=tile == tiles[0])
             whole = replace(whole, drawing=with_marks_meeting(area, whole.drawing))
             views.append(whole.take(meets_any(area, sheet.bounds)))

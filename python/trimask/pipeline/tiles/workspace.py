@@ -25,7 +25,7 @@ from .bound import Claims, relieved_segments
 from .grid import Grid, Step, lies_in_any
 from .store import Store
 from .tethers import are_far_reaching
-from .view import Patch, Stitches, home_first, load_view
+from .view import PRECOLOR_REMEDY, Patch, Stitches, home_first, load_view
 
 
 @dataclass(frozen=True)
@@ -64,10 +64,11 @@ class Workspace:
         drawing = self.view.drawing
         return replace(self.scene, drawing=replace(drawing, keep_out=Boxes.join([drawing.keep_out, self.borders])))
 
-    def cut(self, candidates: Candidates) -> Segments:
+    def cut(self, candidates: Candidates, *, with_rivals: bool = False) -> Segments:
         """The stitches so far stay candidates, so the present coloring is always among the choices."""
         present = self.view.stitches.on(self.view.polygons)
-        return steps.cut(self.scene, candidates.behind(present, self.settings.lengths), self.settings)
+        candidates = candidates.behind(present, self.settings.lengths, with_rivals=with_rivals)
+        return steps.cut(self.scene, candidates, self.settings)
 
     def tethered(self, linked: Touches, separated: Touches, is_fragment: Mask) -> Mask:
         """What a tether touches that leaves the area. Between long wires, a long separator is the usual kind, and
@@ -89,6 +90,14 @@ class Workspace:
         pins = segments.pins.take(is_free[segments.pins.holder])
         fixed = pins.applied_to(np.where(is_free, FREE, present).astype(np.int8))
         return Split(replace(segments, pins=pins).with_fixed(fixed), bounds, present, is_free)
+
+    def keeps_held_colors(self, split: Split, label: Index, colors: Colors) -> bool:
+        """Joining may have put two fixed colors into one segment. Where one is a precolor, the run is refused."""
+        pins = split.segments.pins.relabelled(label)
+        split.segments.verify(colors[label], self.settings.dbu, PRECOLOR_REMEDY)
+        is_overruled = marked(len(colors), label[~split.is_free & (colors[label] != split.present)])
+        pins.take(is_overruled[pins.holder]).refuse(self.settings.dbu, PRECOLOR_REMEDY)
+        return not is_overruled.any()
 
     def patch(self, split: Split, joined: Joined, colors: Colors, *, slides: bool) -> Patch:
         """With these colors of the joined segments, and without any bound."""
