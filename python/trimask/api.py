@@ -18,6 +18,7 @@ from .errors import TrimaskError
 from .io.delivery import as_shapes
 from .io.files import drafts
 from .io.source import Source
+from .io.writing import Decomposed
 from .pipeline import checking, job, on_files
 from .runtime.progress import Listener
 
@@ -133,7 +134,7 @@ def decompose(
                     outcome.notes.append(_NOT_DEEP)
             for markers in regions[-2:]:
                 markers.merged_semantics = False  # Two markers may overlap, and remain two.
-            report = job.write_extras(files, outcome, parsed, "TOP")
+            report = job.write_extras(files, Decomposed(source, outcome), parsed)
             return Result(regions[:-2], regions[-2], regions[-1], report)
 
 

@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import sys
+import time
 import traceback
 
 
@@ -19,9 +21,9 @@ class Person:
     def path(self, name):
         return os.path.join(self.folder, name)
 
-    def open(self, mode=1):
+    def open(self, mode=1, name="in.gds"):
         """In a new view, or with mode 0, in place of the current layout."""
-        self.window.load_layout(self.path("in.gds"), mode)
+        self.window.load_layout(self.path(name), mode)
         self.view = self.window.current_view()
         self.layout, self.cell = self.view.active_cellview().layout(), self.view.active_cellview().cell
         self.view.current_layer = self.view.begin_layers()
@@ -29,6 +31,36 @@ class Person:
 
     def widgets(self):
         return {w.objectName: w for w in self.pya.QApplication.allWidgets() if w.window().isVisible()}
+
+    def look(self, step):
+        """A script for screenshots replaces this."""
+
+    def wait(self, seconds):
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            self.application.process_events()
+            time.sleep(0.02)
+
+    def is_stale(self):
+        self.wait(1)
+        return self.widgets()["stale"].isVisible()
+
+    def summary(self):
+        return self.widgets()["summary"].text
+
+    def click_marker(self, row):
+        listed = self.widgets()["markers_list"]
+        listed.setCurrentIndex(listed.model.index(row, 3, self.pya.QModelIndex()))
+        self.application.process_events()
+
+    def select_layers(self, *layers):
+        """As a click and shift-clicks in the layer list do."""
+        tree, sources = self.widgets()["layer_tree"], [str(node.source) for node in self.view.each_layer()]
+        tree.clearSelection()
+        for layer in layers:
+            row = next(k for k, source in enumerate(sources) if source.startswith(f"{layer}@"))
+            index, flags = tree.model.index(row, 1, self.pya.QModelIndex()), self.pya.QItemSelectionModel
+            tree.selectionModel.setCurrentIndex(index, flags.Select | flags.Rows)
 
     def during(self, action, *steps):
         """Each step is tried again and again, while the action runs, until it returns true."""
@@ -61,8 +93,11 @@ class Person:
                 kind = "checked" if isinstance(value, bool) else "currentText" if name in ("masks", "scope") else "text"
                 setattr(shown[name], kind, value)
             if note:
-                self.seen[note] = {name: shown[name].text for name in ("layer", "cell", "distance", "hint", "problem")}
-                self.seen[note].update(can_run=shown["run"].enabled, folded=not shown["overlap"].isVisible())
+                texts = {name: w.text for name, w in shown.items() if w.inherits("QLineEdit") or w.inherits("QLabel")}
+                beside = [name for name in texts if shown[name].inherits("QLineEdit") and f"note_{name}" not in shown]
+                self.seen[note] = {**texts, "can_run": shown["run"].enabled, "beside": beside}
+                self.seen[note]["folded"] = not shown["tip_width"].isVisible()
+                self.look(note)
             assert shown[button].enabled, shown["problem"].text
             shown[button].click()
             return True
@@ -125,13 +160,11 @@ def tour(person):
     choose("show_results", person.read_message)
     choose("decompose", fill("dialog", "cancel"))
     choose("decompose", fill("invalid", "cancel", distance="<b>far"))
-    choose("decompose", fill(distance="120 nm", overlap="10nm"))
-    seen["run"], seen["markers"], seen["summary"] = state(), person.markers(), person.widgets()["summary"].text
+    choose("decompose", fill(distance="120 nm", overlap="10nm", grid=""))
+    seen["run"], seen["markers"], seen["summary"] = state(), person.markers(), person.summary()
     layout.write(person.path("menu.gds"))
-    listed = person.widgets()["markers_list"]
     width = view.box().width()
-    listed.setCurrentIndex(listed.model.index(0, 3, pya.QModelIndex()))
-    person.application.process_events()
+    person.click_marker(0)
     seen["zoom"] = view.box().width() / width
     person.widgets()["heat_map"].click()
     seen["heat maps"] = len(list(view.each_image()))
@@ -155,7 +188,7 @@ def tour(person):
     seen["check"] = person.widgets()["summary"].text
 
     cell.shapes(layout.layer(1, 102)).insert(pya.Box(-900, -900, -800, -800))
-    choose("decompose", fill("edited", "cancel"))
+    choose("decompose", fill("edited", "cancel", keep=False))
     choose("remove_results", person.read_message)
     seen["removed"], seen["removed markers"] = state(), person.markers()
     cell.shapes(layout.layer(1, 102)).clear()
@@ -166,6 +199,132 @@ def tour(person):
     pya.Macro(person.path("deck.drc")).run()
     layout.write(person.path("deck.gds"))
     seen["deck markers"] = person.markers()
+
+
+def causes(person):
+    """The texts of each cause's first item. KLayout 0.28 cannot list the categories below another one."""
+    database, found = person.view.rdb(0), {}
+    for item in database.each_item():
+        group, _, name = database.category_by_id(item.category_id()).path().partition(".")
+        if group == "causes":
+            found.setdefault(name, [value.string() for value in item.each_value() if value.is_string()])
+    return found
+
+
+def first_fix(person):
+    """The cell, and what the move takes from it."""
+    text = next(iter(causes(person).values()))[1]
+    cell, *ends, direction, length = re.match(
+        r"In (.*), .*\((.*), (.*)\) to \((.*), (.*)\) (\w+) by (.*) nm", text
+    ).groups()
+    edge, step = person.pya.DBox(*map(float, ends)), float(length) / 1000
+    dx, dy = {"left": (-step, 0), "right": (step, 0), "up": (0, step), "down": (0, -step)}[direction]
+    return person.layout.cell(cell), (edge + edge.moved(dx, dy)).to_itype(person.layout.dbu)
+
+
+def loop(person, number=1, **rules):
+    """Run, select a cause, edit, lock a shape, run again, save, reopen, and show the results."""
+    pya, seen, view, layout, choose, fill = (
+        person.pya,
+        person.seen,
+        person.view,
+        person.layout,
+        person.choose,
+        person.fill,
+    )
+
+    def run(name, **fields):
+        before = view.box()
+        choose("decompose", fill(f"{name} dialog", **fields))
+        seen[name] = {"summary": person.summary(), "heading": person.widgets()["heading"].text, **person.markers()[0]}
+        seen[name].update(is_stale=person.is_stale(), has_moved=view.box() != before)
+        layout.write(person.path(f"{name}.gds"))
+        person.look(name)
+
+    person.select_layers(f"{number}/0")
+    run("first", **{"distance": "120nm", "overlap": "10nm", **rules})
+    seen["groups"] = list(causes(person))
+    person.click_marker(0)
+    person.look("cause")
+    if view.is_editable():
+        cell, trim = first_fix(person)
+        shapes = cell.shapes(layout.layer(number, 0))
+        trimmed = pya.Region(shapes) - pya.Region(trim)
+        view.transaction("Move an edge")
+        shapes.clear()
+        shapes.insert(trimmed)
+        view.commit()
+        seen["stale"] = [person.is_stale()]
+        person.look("edited")
+        for step in ("undo", "redo"):
+            person.window.menu().action(f"edit_menu.{step}").trigger()
+            seen["stale"].append(person.is_stale())
+
+    choose("lock_1", person.read_message)
+    near = pya.Region(person.cell.begin_shapes_rec_touching(layout.layer(number, 101), view.box()))
+    stitches = pya.Region(person.cell.begin_shapes_rec(layout.layer(number, 111)))
+    small = near.not_interacting(stitches).not_interacting(pya.Region(person.cell.shapes(layout.layer(number, 110))))
+    piece = min((each.dup() for each in small.each()), key=lambda each: each.area())
+    spot = piece.decompose_trapezoids()[0].bbox().to_dtype(layout.dbu).center()
+    seen["locked at"] = [spot.x, spot.y]
+    for action in ("lock_3", "unlock", "lock_2"):
+        view.select_from(spot)
+        choose(action)
+        seen.setdefault("locks", []).append({k: n for k, n in person.state()["shapes"].items() if "/12" in k})
+    seen["stale after lock"] = person.is_stale()
+    person.look("locked")
+
+    person.select_layers(f"{number}/102")
+    run("second")
+    person.widgets()["highlight"].click()
+    person.look("highlight")
+    view.save_as(0, person.path("saved.gds"), pya.SaveLayoutOptions())
+    person.window.close_all()
+    person.application.set_config("trimask-written", "")  # As on another machine.
+    person.application.set_config("trimask-decompose", "")
+    person.open(name="saved.gds")
+    view, layout = person.view, person.layout
+    person.look("reopened")
+    choose("show_results")
+    seen["shown"] = {"summary": person.summary(), **person.markers()[0], **person.state()}
+    seen["colors"] = [node.fill_color & 0xFFFFFF for node in view.each_layer() if node.name.startswith("mask")]
+    person.look("shown")
+    person.select_layers(f"{number}/101")
+    run("third", **{"distance": "120nm", **rules})
+
+
+def pickers(person):
+    def pick(name, title):
+        def step(shown):
+            shown[f"pick_{name}"].click()
+            menu = person.widgets()[f"layers_of_{name}"]
+            person.seen["offered"] = [action.text for action in menu.actions()]
+            person.look("picker")
+            menu.actions()[person.seen["offered"].index(title)].trigger()
+            menu.close()
+            return True
+
+        return step
+
+    def cells(shown):
+        shown["pick_cell"].click()
+        model = shown["cell"].completer.completionModel()
+        person.seen["cells"] = [model.data(model.index(row, 0)) for row in range(model.rowCount())]
+        person.look("cells")
+        shown["cell"].completer.popup.hide()
+        return True
+
+    next(node for node in person.view.each_layer() if node.source_layer == 3).name = "Via <b>& 1"
+    person.select_layers("2/0", "1/0")
+    person.choose(
+        "decompose",
+        person.fill("several", "group_output"),
+        pick("keep_out", "Via <b>&& 1 (3/0)"),
+        cells,
+        person.fill("picked", "group_rules"),
+        person.fill("absent", "group_rules", separators="9/9"),
+        person.fill("folded", "cancel"),
+    )
 
 
 def groups(person):
@@ -191,7 +350,7 @@ def mask_cells(person):
         person.window.menu().action("edit_menu.undo").trigger()
 
     person.choose("decompose", person.fill("area", "cancel", distance="120nm", hierarchical=True, scope="visible area"))
-    person.choose("decompose", person.fill(distance="120nm", hierarchical=True))
+    person.choose("decompose", person.fill(distance="120nm", grid="", hierarchical=True))
     save("run")
     person.choose("decompose", person.fill(masks="4"))
     save("four")
@@ -215,13 +374,12 @@ def mask_cells(person):
 
 
 def each_cell(person):
-    person.choose("decompose", person.fill("dialog", distance="120nm", each_cell=True))
+    person.choose("decompose", person.fill("dialog", distance="120nm", grid="", each_cell=True))
     person.seen["summary"], person.seen["markers"] = person.widgets()["summary"].text, person.markers()
     person.layout.write(person.path("run.gds"))
-    listed, person.seen["shown"] = person.widgets()["markers_list"], []
-    for row in range(2):
-        listed.setCurrentIndex(listed.model.index(row, 3, person.pya.QModelIndex()))
-        person.application.process_events()
+    person.seen["shown"] = []
+    for row in (0, person.markers()[0]["causes"] - 1):
+        person.click_marker(row)
         person.seen["shown"].append(person.view.active_cellview().cell.name)
     person.choose("decompose", person.fill("again"))
     person.choose("check", person.fill())
@@ -235,7 +393,7 @@ def visible_area(person):
         if box:
             person.view.zoom_box(person.pya.DBox(*box))
         scope = "visible area" if box else "whole cell"
-        person.choose("decompose", person.fill(distance="120nm", overlap="10nm", scope=scope))
+        person.choose("decompose", person.fill(distance="120nm", overlap="10nm", scope=scope, keep=name != "whole"))
         person.seen[name] = person.widgets()["summary"].text
         person.layout.write(person.path(f"{name}.gds"))
 
@@ -262,7 +420,7 @@ def rules(person):
     def load(name):
         return press("load_rules"), person.name_file(name), back
 
-    leftover = person.fill(button="advanced", grid="7nm")
+    leftover = person.fill(button="group_stitches", grid="7nm")
     save = press("save_rules"), person.name_file("saved.rules"), back
     person.choose("decompose", *load("bad.rules"), person.fill("bad", "cancel"))
     person.choose("decompose", leftover, *load("metal.rules"), *save, person.fill("loaded"))

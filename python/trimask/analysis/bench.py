@@ -3,28 +3,39 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ..config.methods import DEFAULT_METHOD
 from ..config.rules import Rules
 from ..config.settings import Settings
+from ..flow.flat import decompose_with_bounds
 from ..flow.proof import relaxed_bound
 from ..geometry.boxes import Boxes
 from ..geometry.edges import Edges, coinciding
+from ..geometry.imprint import Imprint
 from ..geometry.outlines import outlines
 from ..geometry.polygons import Polygons
 from ..geometry.sweep import touching_boxes
 from ..geometry.touching import touching
-from ..runtime.arrays import Coords, Counts, Index, Keys, offsets, round_down, spread, totals
+from ..runtime.arrays import Coords, Counts, Index, Keys, changes, offsets, round_down, spread, totals
 from ..runtime.pairs import Pairs, pack, unpack
 from ..runtime.sorting import distinct, least_by_group
 from ..stitches.precolors import Precolors
 from ..stitches.scene import Drawing, Scene
 
 
+class Solved(NamedTuple):
+    conflicts: Counts
+    unavoidable: Counts
+    """For each set."""
+
+
 class Bench:
     def __init__(self, drawing: Drawing, settings: Settings) -> None:
         self.drawing = drawing
+        self._plain = replace(settings, method=DEFAULT_METHOD, is_thorough=False, balance=False, density_limit=None)
         self.settings = replace(settings, rules=Rules(settings.masks, conflict=1, stitch=0))
         self.points_tested = 0
         self._bounds = drawing.features.bounds()
@@ -58,13 +69,27 @@ class Bench:
 
     def are_uncolorable(self, sets: list[list[int]]) -> list[bool]:
         """Whether each set is proven to have a conflict, however it is stitched."""
+        copies, set_of_copy = self._stacked(sets)
+        everything = np.ones(len(set_of_copy), bool)
+        bound = relaxed_bound(Scene.of(copies, self.settings.distance), everything, self.settings)
+        return [bool(total) for total in totals(set_of_copy, bound, len(sets))]
+
+    def solve(self, sets: list[list[int]]) -> Solved:
+        """Decompose each set as a layer of its own."""
+        copies, set_of_copy = self._stacked(sets)
+        outcome, _, unavoidable = decompose_with_bounds(copies, Imprint(), self._plain)
+        tops = np.maximum.reduceat(copies.features.bounds().y1, np.flatnonzero(changes(set_of_copy)))
+        set_of_conflict = np.searchsorted(tops, outcome.conflicts.boxes.y0)
+        return Solved(np.bincount(set_of_conflict, minlength=len(sets)), totals(set_of_copy, unavoidable, len(sets)))
+
+    def _stacked(self, sets: list[list[int]]) -> tuple[Drawing, Index]:
+        """The copies, and the set of each."""
         sizes = np.array([len(members) for members in sets])
         feature = np.concatenate([sorted(members) for members in sets])
         set_of_copy = np.repeat(np.arange(len(sets)), sizes)
         copies = self._copies(feature, lift=self._lifts(feature, sizes)[set_of_copy])
         self.points_tested += len(copies.features.x)
-        bound = relaxed_bound(Scene.of(copies, self.settings.distance), np.ones(len(feature), bool), self.settings)
-        return [bool(total) for total in totals(set_of_copy, bound, len(sets))]
+        return copies, set_of_copy
 
     def separators_on(self, features: Index) -> Polygons:
         return self.drawing.separators.take(distinct(_attached(self._separator_on, features).v))

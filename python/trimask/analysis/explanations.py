@@ -26,6 +26,7 @@ from ..io.transfer import from_polygons, to_polygon
 from ..runtime.arrays import offsets
 from ..runtime.progress import checkpoint, out_of_time, unstaged
 from ..runtime.sorting import classes, distinct, sort_order
+from ..stitches.scene import Drawing
 from ..stitches.violations import Violations, all_violations
 from .bench import Bench
 from .stretches import stretch_near
@@ -38,13 +39,18 @@ MAX_CONFLICTS = 5000
 BUDGET = 5_000_000
 """Polygon points in all tested sets together. More explains more conflicts of a dense layout, and takes longer."""
 CONFLICTS_AT_A_TIME = 300
+AROUND = 16
+"""So many further features come with an explanation, for a fix to be verified among."""
 MAX_POINTS = 200
 """A feature with more, such as a power rail, takes part with its stretch around the conflict only."""
 
 
 @dataclass(frozen=True)
 class Explanation:
-    features: Polygons
+    surroundings: Drawing
+    """Its first features cannot be colored together. The others are the nearest ones to the conflict."""
+    count: int
+    """Of those first features."""
     gaps: Violations
     """What keeps each pair of them off one mask."""
     links: Boxes
@@ -52,10 +58,14 @@ class Explanation:
     is_minimal: bool
     """Whether no feature can be dropped; the budget may end before that."""
 
+    @property
+    def features(self) -> Polygons:
+        return self.surroundings.features.part(slice(0, self.count))
 
-def explain(outcome: Outcome) -> list[Explanation | None]:
-    """For each conflict its explanation, or None where it is unproven."""
-    places, distance = outcome.conflicts.boxes.take(slice(MAX_CONFLICTS)), outcome.settings.lengths.reach
+
+def explain(outcome: Outcome, conflicts: Boxes) -> list[Explanation | None]:
+    """For each of some conflicts its explanation, or None where it is unproven."""
+    places, distance = conflicts.take(slice(MAX_CONFLICTS)), outcome.settings.lengths.reach
     explanations: list[Explanation | None] = []
     if len(places) and not out_of_time():
         with unstaged():
@@ -68,12 +78,13 @@ def explain(outcome: Outcome) -> list[Explanation | None]:
                 bench = Bench(replace(drawing, features=polygons), outcome.settings)
                 explanations += _shrink(bench, sets, budget)
                 budget -= bench.points_tested
-    return explanations + [None] * (len(outcome.conflicts) - len(explanations))
+    return explanations + [None] * (len(conflicts) - len(explanations))
 
 
 def _nearest_features(features: Polygons, places: Boxes, distance: int) -> list[list[int]]:
     """For each place, the features around it, nearest first."""
-    shapes = outlines(features, distance).boxes
+    in_reach = distinct(close_boxes(places, features.bounds(), RADIUS * distance).v)
+    shapes = outlines(features.take(in_reach), distance).boxes.relabelled(in_reach)
     place, shape = close_boxes(places, shapes, RADIUS * distance)
     own, near = places.take(place), shapes.take(shape)
     order = sort_order(place, np.hypot(own.gap_x(near), own.gap_y(near)).astype(np.int64), near.owner)
@@ -149,10 +160,12 @@ def _shrink(bench: Bench, nearest: list[list[int]], budget: int) -> list[Explana
             except StopIteration:
                 del asked[conflict]
 
-    def explanation(members: list[int], is_minimal: bool) -> Explanation:
+    def explanation(members: list[int], near: list[int], is_minimal: bool) -> Explanation:
         numbers = np.array(sorted(members))
         features = bench.drawing.features.take(numbers)
         gaps = all_violations(features, bench.separators_on(numbers), bench.settings.lengths)
-        return Explanation(features, gaps, bench.links_on(numbers).bounds(), is_minimal)
+        others = [feature for feature in near[: len(members) + AROUND] if feature not in members]
+        around = replace(bench.drawing, features=bench.drawing.features.take(np.array([*numbers, *others])))
+        return Explanation(around, len(members), gaps, bench.links_on(numbers).bounds(), is_minimal)
 
-    return [explanation(members, k not in asked) if members else None for k, members in enumerate(found)]
+    return [explanation(members, nearest[k], k not in asked) if members else None for k, members in enumerate(found)]

@@ -1,28 +1,43 @@
-"""The marker database of a decomposition: conflicts, their explanations, stitches and the worst bins."""
+"""The marker database of a decomposition: causes with their fixes, conflicts, explanations, changes, stitches, bins.
+
+The marker browser's list has room for an item's first text, and shows all below the list. So the first one is short.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pya
 
 from ..config.rules import BY_DISTANCE, BY_SEPARATOR, Lengths
-from ..config.units import show_length
-from ..flow.outcome import Outcome
+from ..config.units import counted, show_length
+from ..flow.outcome import Changes, Outcome
+from ..geometry.boxes import Boxes
 from ..io.markers import CellMarkers, in_micrometers
+from ..io.sites import Sites
+from ..io.source import Source
 from ..io.transfer import to_polygon
+from .causes import MAX_FIXED, Group
 from .explanations import Explanation
-from .stretches import stretch_near
+from .fixes import Fix
+from .stretches import features_at_gaps, stretch_near
 from .wording import conflict_text, conflicts_description, rule_name
 
-STRETCH_MARGIN = 10
+STRETCH_MARGIN = 4
 """Distances of a long feature that an explanation shows around its gaps: the browser zooms to all of a marker."""
+CAUSES = "Conflicts by the cell that draws them"
+
+Item = list[Any]
+
+
+def _place(x: float, y: float) -> str:
+    return f"({x:.10g}, {y:.10g})"
 
 
 def _gap_text(rule: int, spacing: float, center: pya.DPoint, lengths: Lengths, dbu: float) -> str:
-    place = f"({center.x:.10g}, {center.y:.10g})"
+    place = _place(center.x, center.y)
     if rule == BY_SEPARATOR:
         return f"separator at {place}"
     of_rule = "" if rule == BY_DISTANCE else f" of {rule_name(rule, lengths, dbu)}"
@@ -30,43 +45,114 @@ def _gap_text(rule: int, spacing: float, center: pya.DPoint, lengths: Lengths, d
     return f"gap of {show_length(spacing * dbu)} at {place} is {short} short{of_rule}"
 
 
-def _explained(
-    number: int, place: pya.DBox, explanation: Explanation | None, lengths: Lengths, dbu: float
-) -> list[Any]:
+def _features(explanation: Explanation, place: pya.DBox, lengths: Lengths, dbu: float) -> list[pya.DPolygon]:
+    near = sum(in_micrometers(explanation.gaps.boxes, dbu), place).to_itype(dbu)
+    features = (to_polygon(explanation.features, k) for k in range(explanation.count))
+    return [stretch_near(feature, near, STRETCH_MARGIN * lengths.reach).to_dtype(dbu) for feature in features]
+
+
+def _explained(group: Group, place: pya.DBox, lengths: Lengths, dbu: float) -> Item:
+    title, explanation = f"conflict {group.conflicts[0] + 1}", group.explanation
+    if len(group.conflicts) > 1:
+        title += f" and {len(group.conflicts) - 1:,} like it"
     if explanation is None:
-        return [f"conflict {number}: unproven; no set of features around it was shown to be uncolorable", place]
-    features, gaps = explanation.features, explanation.gaps
-    budget = "" if explanation.is_minimal else " (the budget ended before the set was minimal)"
-    values: list[Any] = [f"conflict {number}: these {len(features)} features cannot be colored together{budget}"]
-    boxes = in_micrometers(gaps.boxes, dbu)
+        return [f"{title}: unproven; no set of features around it was shown to be uncolorable", place]
+    gaps, budget = explanation.gaps, "" if explanation.is_minimal else " (the budget ended before the set was minimal)"
+    texts = [f"{title}: these {explanation.count} features cannot be colored together{budget}"]
+    boxes, links = in_micrometers(gaps.boxes, dbu), in_micrometers(explanation.links, dbu)
     for index in np.argsort(-gaps.spacing, kind="stable"):
-        values += [_gap_text(gaps.rule[index], gaps.spacing[index], boxes[index].center(), lengths, dbu), boxes[index]]
-    for link in in_micrometers(explanation.links, dbu):
-        values += [f"same-mask shape at ({link.center().x:.10g}, {link.center().y:.10g})", link]
-    near = sum(boxes, place).to_itype(dbu)
-    return values + [
-        stretch_near(to_polygon(features, k), near, STRETCH_MARGIN * lengths.reach).to_dtype(dbu)
-        for k in range(len(features))
-    ]
+        texts.append(_gap_text(gaps.rule[index], gaps.spacing[index], boxes[index].center(), lengths, dbu))
+    texts += [f"same-mask shape at {_place(link.center().x, link.center().y)}" for link in links]
+    return [*texts, *boxes, *links, *_features(explanation, place, lengths, dbu)]
 
 
-def add_findings(markers: CellMarkers, outcome: Outcome, explanations: Sequence[Explanation | None]) -> None:
+def _arrow(fix: Fix, size: int, dbu: float) -> list[pya.DEdge]:
+    """It stands in front of the edge, and points at its middle."""
+    tip = pya.DBox(*fix.move.edge).center()
+    forward = pya.DVector(*fix.move.step) * size
+    sideways = pya.DVector(forward.y, -forward.x)
+    tails = tip - forward, tip - forward * 0.4 + sideways * 0.25, tip - forward * 0.4 - sideways * 0.25
+    return [pya.DEdge(tail, tip) * dbu for tail in tails]
+
+
+def _fix_items(group: Group, title: str, place: pya.DBox, lengths: Lengths, dbu: float) -> Iterator[Item]:
+    explanation = group.explanation
+    if explanation is None:
+        yield [f"unproven ({title})", "It may be avoidable, or have its cause farther away. No fix was sought.", place]
+        return
+    why = f"These {explanation.count} features cannot be colored together. Their gaps are under explanations."
+    shapes = [place, *_features(explanation, place, lengths, dbu)]
+    if group.fixes is None:
+        yield [
+            f"no fix was sought ({title})",
+            f"Only the first {MAX_FIXED} get one, within the time limit.",
+            why,
+            *shapes,
+        ]
+    elif not group.fixes:
+        yield [f"no single move helps ({title})", "No move of one edge was found to remove it.", why, *shapes]
+    for number, fix in enumerate(group.fixes or []):
+        x0, y0, x1, y1 = (value * dbu for value in fix.in_cell.edge)
+        length, edge = show_length(fix.move.length * dbu), f"the edge from {_place(x0, y0)} to {_place(x1, y1)}"
+        on_instance = "" if fix.move.direction == fix.in_cell.direction else " on a mirrored or turned instance"
+        yield [
+            f"{'or ' * bool(number)}move by {length} ({title})",
+            f"In {fix.cell}, move {edge} {fix.in_cell.direction} by {length}.",
+            f"The arrow shows it{on_instance}. Solved again with that move, the surroundings lose this conflict.",
+            why,
+            pya.Box(*fix.move.trim).to_dtype(dbu),
+            *_arrow(fix, lengths.distance // 2, dbu),
+            *shapes,
+        ]
+
+
+def add_causes(markers: CellMarkers, sites: Sites, groups: Sequence[Group], items: Sequence[Sequence[Item]]) -> None:
+    """A category for each cell, the largest first. `items` has those of each group."""
+    by_cell: dict[str, list[Item]] = {}
+    for group, own in zip(groups, items):
+        by_cell.setdefault(sites.name(group.conflicts[0]), []).extend(own)
+    markers.add("causes", CAUSES, [])
+    for cause in sites.causes():
+        markers.add(cause["cell"], counted(cause["conflicts"], "conflict"), by_cell[cause["cell"]], below="causes")
+
+
+def title_of(group: Group) -> str:
+    return (
+        counted(len(group.conflicts), "conflict") if len(group.conflicts) > 1 else f"conflict {group.conflicts[0] + 1}"
+    )
+
+
+def add_findings(markers: CellMarkers, source: Source, outcome: Outcome, sites: Sites, groups: Sequence[Group]) -> None:
     dbu, lengths, conflicts = outcome.settings.dbu, outcome.settings.lengths, outcome.conflicts
     has_rules = bool(lengths.edge_rules) or outcome.has_marks
     places = in_micrometers(conflicts.boxes, dbu)
+    is_proven = {conflict: group.explanation is not None for group in groups for conflict in group.conflicts}
+    features = features_at_gaps(source, sites, STRETCH_MARGIN * lengths.reach)
 
-    def described(index: int) -> list[Any]:
-        kind = ", between precolors" if conflicts.is_precolored[index] else "" if explanations[index] else ", unproven"
+    def described(index: int) -> Item:
+        kind = ", between precolors" if conflicts.is_precolored[index] else "" if is_proven[index] else ", unproven"
         rule, spacing = conflicts.found.rule[index], conflicts.found.spacing[index]
         text = conflict_text(rule, spacing, conflicts.mask[index], lengths, dbu, names_rule=has_rules)
-        return [f"conflict {index + 1}: {text}{kind}", places[index]]
+        where = f", in {sites.name(index)}" if sites.cell[index] else ""
+        return [f"conflict {index + 1}: {text}{kind}{where}", places[index], *features[index]]
 
-    markers.add(
-        "conflicts", conflicts_description(lengths, dbu, has_other_rules=has_rules), map(described, range(len(places)))
-    )
-    items = (_explained(i + 1, places[i], found, lengths, dbu) for i, found in enumerate(explanations))
+    examples = [places[group.conflicts[0]] for group in groups]
+    fixes = [list(_fix_items(group, title_of(group), place, lengths, dbu)) for group, place in zip(groups, examples)]
+    add_causes(markers, sites, groups, fixes)
+    description = conflicts_description(lengths, dbu, has_other_rules=has_rules)
+    markers.add("conflicts", description, map(described, range(len(places))))
+    items = (_explained(group, place, lengths, dbu) for group, place in zip(groups, examples))
     markers.add("explanations", "Features that cannot be colored together, and the gaps between them", items)
-    markers.add(
-        "stitches", "Places where a feature changes mask", ([box] for box in in_micrometers(outcome.stitches, dbu))
-    )
+    if outcome.changes is not None:
+        markers.add("changes", "Areas that were on another mask before", _changed(outcome.changes, dbu))
+    add_stitches(markers, outcome.stitches, dbu)
     markers.add_bins(outcome.bins, outcome.areas, outcome.settings.density_limit, dbu)
+
+
+def add_stitches(markers: CellMarkers, stitches: Boxes, dbu: float) -> None:
+    markers.add("stitches", "Places where a feature changes mask", ([box] for box in in_micrometers(stitches, dbu)))
+
+
+def _changed(changes: Changes, dbu: float) -> Iterator[Item]:
+    for index, (before, after) in enumerate(zip(changes.before, changes.after)):
+        yield [f"from mask {before + 1} to mask {after + 1}", to_polygon(changes.areas, index).to_dtype(dbu)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from ..config.options import Options
 from ..config.settings import density_limit
 from ..io.names import listed, printable
+from ..io.sites import as_causes
 from ..runtime.arrays import Reals
 from .report import density_figures
 
@@ -37,6 +39,9 @@ def library_report(
         if frame.get(key) is not None:
             report[key] = round(sum(cell.get(key, 0) for cell in cells.values()), 6)
     report.update({key: all([cell[key] for cell in cells.values()]) for key in _OF_ALL if key in frame})
+    if "causes" in frame:
+        by_cell = [Counter({cause["cell"]: cause["conflicts"] for cause in cell["causes"]}) for cell in cells.values()]
+        report["causes"] = as_causes(sum(by_cell, Counter()))
     all_areas = np.concatenate([np.zeros((0, masks)), *areas])
     report["density"] = density_figures(all_areas, density_limit(options, masks, frame["dbu"]))
     report["cells"] = {printable(name): {**cell, "empty": _is_empty(cell)} for name, cell in sorted(cells.items())}

@@ -15,10 +15,12 @@ from ..config.settings import density_limit
 from ..config.units import Layer, counted
 from ..flow.outcome import Outcome
 from ..graph.density import are_judged, are_over, uniformity
+from ..io.names import printable
 from ..runtime.arrays import Reals
 from .cell_table import cell_lines
 
 FORMAT = 1
+NAMED_CAUSES = 6
 FAR_APART = 1.3
 """The largest mask share over the smallest, from which the summary points to max-du."""
 
@@ -65,6 +67,7 @@ def empty_report(options: Options, dbu: float, seconds: dict[str, float]) -> dic
         "lower_bound": 0.0,
         "conflicts_lower_bound": 0,
         "optimal": True,
+        "causes": [],
         "density": density_figures(np.zeros((0, options.masks)), density_limit(options, options.masks, dbu)),
         "notes": [],
         "dbu": dbu,
@@ -81,7 +84,9 @@ def _rounded(seconds: dict[str, float]) -> dict[str, float]:
     return {name: round(value, 3) for name, value in seconds.items()}
 
 
-def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) -> dict[str, Any]:
+def build_report(
+    outcome: Outcome, causes: list[dict[str, Any]], options: Options, seconds: dict[str, float]
+) -> dict[str, Any]:
     settings = outcome.settings
     rules, lengths = settings.rules, settings.lengths
     cost = rules.conflict * len(outcome.conflicts) + rules.stitch * len(outcome.stitches)
@@ -101,6 +106,7 @@ def build_report(outcome: Outcome, options: Options, seconds: dict[str, float]) 
         "lower_bound": round(outcome.bound / rules.conflict, 6),
         "conflicts_lower_bound": outcome.conflicts_bound,
         "optimal": outcome.bound == cost,
+        "causes": causes,
         **({} if outcome.changes is None else {"changed_pieces": outcome.changes.pieces}),
         "density": density_figures(outcome.areas, settings.density_limit),
         "notes": outcome.notes,
@@ -153,6 +159,16 @@ def _unavoidable_lines(conflicts: int, bound: int, condition: str) -> list[str]:
     return [f"{counted(conflicts, 'conflict')}, {verdict}"]
 
 
+def cause_lines(causes: list[dict[str, Any]], own_cell: str | None) -> list[str]:
+    """None where the decomposed cell draws all conflicts itself."""
+    if [cause["cell"] for cause in causes] in ([], [printable(own_cell or "TOP")]):
+        return []
+    named = [f"{cause['conflicts']:,} in {cause['cell']}" for cause in causes[:NAMED_CAUSES]]
+    if others := causes[NAMED_CAUSES:]:
+        named.append(f"{sum(cause['conflicts'] for cause in others):,} in {counted(len(others), 'other cell')}")
+    return [f"Causes: {', '.join(named)}"]
+
+
 def _change_lines(report: dict[str, Any]) -> list[str]:
     if "changed_pieces" not in report:
         return []
@@ -176,6 +192,7 @@ def summary(report: dict[str, Any]) -> str:
         + counted(report["stitches"], "stitch"),
         f"Cost {report['cost']:.10g}, {verdict}",
         *_unavoidable_lines(report["conflicts"], report.get("conflicts_lower_bound", 0), condition),
+        *([] if "cells" in report else cause_lines(report.get("causes", []), report["options"]["cell"])),
         *_change_lines(report),
         *(
             cell_lines(report)

@@ -1,8 +1,17 @@
-"""The stretch of a long feature around a place."""
+"""The stretches of features around a place, for markers."""
 
 from __future__ import annotations
 
+import numpy as np
 import pya
+
+from ..geometry.transforms import MIRRORED
+from ..io.sites import Sites
+from ..io.source import Source, unmerged_region
+from ..runtime.progress import checkpoint
+
+MAX_SPOTS = 1000
+"""The distinct gaps whose markers show their features. Each takes a few milliseconds."""
 
 
 def stretch_near(feature: pya.Polygon, place: pya.Box, margin: int) -> pya.Polygon:
@@ -19,3 +28,22 @@ def stretch_near(feature: pya.Polygon, place: pya.Box, margin: int) -> pya.Polyg
             return next(parts.each()).dup()
         margin *= 2
     return feature
+
+
+def features_at_gaps(source: Source, sites: Sites, margin: int) -> list[list[pya.DPolygon]]:
+    """For each gap, the features that touch it, cut off at the margin. Those of one spot in a cell are found once."""
+    (spot, first), dbu = sites.repeats(), source.layout.dbu
+    gaps, to_top = sites.boxes.corners(), sites.to_top
+    placements = [
+        pya.Trans(orientation % MIRRORED, orientation >= MIRRORED, x, y)
+        for orientation, x, y in zip(to_top.orientation.tolist(), to_top.x.tolist(), to_top.y.tolist())
+    ]
+    in_cell: list[list[pya.Polygon]] = [[] for _ in first]
+    for example in np.sort(first)[:MAX_SPOTS].tolist():
+        gap = pya.Box(*gaps[example]).transformed(placements[example].inverted()).enlarged(1, 1)
+        window = gap.enlarged(margin, margin)
+        near = unmerged_region(sites.cells[sites.cell[example]], source.drawn, window) & pya.Region(window)
+        near.merged_semantics = True
+        in_cell[spot[example]] = [each.dup() for each in near.merged().interacting(pya.Region(gap)).each()]
+        checkpoint()
+    return [[each.transformed(placed).to_dtype(dbu) for each in in_cell[k]] for k, placed in zip(spot, placements)]

@@ -146,16 +146,21 @@ def _repaired(problem: Problem, colors: Colors, starts: Mask, radius: int, rules
 
 
 def _have_become_avoidable(problem: Problem, colors: Colors, knots: Knots, among: Mask, rules: Rules) -> bool:
-    """Whether a quick try removes a good share of the known conflicts, as it does once a lock or a rule has gone."""
+    """Whether a quick try removes a good share of the known conflicts, as it does once a lock or a rule has gone.
+
+    It takes no cut that a reduction may have kept from the earlier run, unless that run made no stitches at all.
+    """
     graph = problem.graph
-    doubtful = knots.may_be_avoidable(graph, colors)
-    starts = np.flatnonzero(_starts_of(graph, doubtful) & among)
+    starts = np.flatnonzero(_starts_of(graph, knots.may_be_avoidable(graph, colors)) & among)
     if not len(starts):
         return False
-    sample = marked(len(graph), starts[:: len(starts) // SAMPLE + 1])
-    tried = _repaired(problem, colors, sample, QUICK_RADIUS, rules)
-    gain = len(graph.conflicts(colors).u) - len(graph.conflicts(tried).u)
-    return bool(gain >= WORTH_REOPENING * sample.sum())
+    sample, is_stitch = starts[:: len(starts) // SAMPLE + 1], graph.stitches(colors)
+    may_have_been_dropped = problem.is_spare | marked(len(is_stitch), *problem.clashes)
+    label = graph.joined(may_have_been_dropped & ~is_stitch & is_stitch.any())
+    plain, colors = problem.mapped(label), merged_colors(colors, label)
+    tried = _repaired(plain, colors, marked(len(colors), label[sample]), QUICK_RADIUS, rules)
+    gain = len(plain.graph.conflicts(colors).u) - len(plain.graph.conflicts(tried).u)
+    return gain >= WORTH_REOPENING * len(sample)
 
 
 def _near_along_wires(graph: Graph, chosen: Mask) -> Mask:

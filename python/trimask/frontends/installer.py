@@ -20,7 +20,7 @@ from ..io.files import reason
 from ..runtime.dependencies import ENGINE, OPTIONAL, SDP, klayout_home, package_root, private_folder, source_folder
 
 _MODULES = Path(source_folder()).resolve()
-_PARTS = ("grain.xml", "LICENSE", "macros", "pymacros", "ruby")
+_PARTS = ("grain.xml", "LICENSE", "drc", "macros", "pymacros", "ruby")
 _USUAL_PLACES = (
     "/Applications/klayout.app/Contents/MacOS/klayout",
     "/Applications/KLayout/klayout.app/Contents/MacOS/klayout",
@@ -30,6 +30,17 @@ _USUAL_PLACES = (
 
 def _target() -> Path:
     return Path(klayout_home()) / "salt" / "trimask"
+
+
+def _template() -> Path:
+    """KLayout offers new decks the templates of its home folder, and not those of packages."""
+    return Path(klayout_home()) / "macro-templates" / "trimask_template.lydrc"
+
+
+def _copy_template(package: Path) -> None:
+    if (original := package / "drc" / _template().name).exists():
+        _template().parent.mkdir(exist_ok=True)
+        shutil.copyfile(original, _template())
 
 
 def _find_klayout(given: str | None) -> str | None:
@@ -105,6 +116,7 @@ def install(klayout: str | None = None) -> tuple[str, int]:
     try:
         embedded = _probe(program) if program else None
         lines = [_copy_package(_target())]
+        _copy_template(_target())
         if program is None or embedded is None:
             return (
                 f"{lines[0]}\nKLayout was not found. To check its Python, run: trimask install --klayout PROGRAM",
@@ -149,6 +161,7 @@ def uninstall() -> tuple[str, int]:
         elif (target / "python" / "trimask").is_dir():
             shutil.rmtree(target)
             lines.append(f"Removed {target}")
+        _template().unlink(missing_ok=True)
         libraries = Path(private_folder(klayout_home(), "any")).parent
         if libraries.is_dir():
             shutil.rmtree(libraries)

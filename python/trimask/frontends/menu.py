@@ -13,10 +13,16 @@ from .message import tell
 _ITEMS = {
     "decompose": "Decompose Layer...",
     "check": "Check Masks...",
+    "lock_1": "Lock to Mask 1",
+    "lock_2": "Lock to Mask 2",
+    "lock_3": "Lock to Mask 3",
+    "lock_4": "Lock to Mask 4",
+    "unlock": "Unlock",
     "show_results": "Show Results",
     "remove_results": "Remove Results",
     "help": "Help",
 }
+_BEGIN_A_GROUP = ("lock_1", "show_results", "help")
 _actions: list[pya.Action] = []
 """KLayout does not keep them alive."""
 
@@ -30,7 +36,7 @@ def _trigger(name: str) -> None:
         require_engine()
         from .gui import actions
 
-        getattr(actions, name)()
+        actions.BY_NAME[name]()
     except TrimaskError as error:
         tell(str(error))
     except Cancelled:
@@ -46,6 +52,8 @@ def register() -> None:
         return
     window.menu().insert_menu("tools_menu.end", "trimask", "trimask")
     for name, title in _ITEMS.items():
+        if name in _BEGIN_A_GROUP:
+            window.menu().insert_separator("tools_menu.trimask.end", f"before_{name}")
         action = pya.Action()
         action.title = title
         action.on_triggered(partial(_trigger, name))

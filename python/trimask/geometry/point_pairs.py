@@ -27,7 +27,7 @@ class PointPairs:
     def columns(self) -> tuple[Array, ...]:
         return self.x0, self.y0, self.x1, self.y1, self.owner
 
-    def corners(self) -> list[tuple[int, ...]]:
+    def corners(self) -> list[tuple[int, int, int, int]]:
         """(x0, y0, x1, y1) for each."""
         return list(zip(self.x0.tolist(), self.y0.tolist(), self.x1.tolist(), self.y1.tolist()))
 

@@ -71,9 +71,11 @@ class Tree:
     def instances_of(self, cell: int) -> slice:
         return slice(int(self.first_instance[cell]), int(self.first_instance[cell + 1]))
 
+    def cell_of(self, instance: Index) -> Index:
+        return np.searchsorted(self.first_instance, instance, side="right") - 1
+
     def has_children(self, instance: Index) -> Mask:
-        cell = np.searchsorted(self.first_instance, instance, side="right") - 1
-        return np.diff(self._first_by_parent)[cell] > 0
+        return np.diff(self._first_by_parent)[self.cell_of(instance)] > 0
 
     def instances(self, origins: Origins) -> Index:
         parent, placement, member = origins

@@ -66,13 +66,17 @@ class SourceCells:
         bounds = Boxes.of(*((box.left, box.bottom, box.right, box.top) for box in boxes))
         self.tree = Tree(bounds, replace(placements, parent=number[placements.parent], child=number[placements.child]))
 
+    def drawn_around(self, cell: int, boxes: Boxes) -> Polygons:
+        """The cell's merged shapes, as far as they touch the boxes."""
+        return stored_polygons(merged_region(self.cells[cell], self._source.drawn, _around(boxes)))
+
     def draws(self, cell: int, polygons: Polygons) -> Mask:
         """Whether the cell covers each polygon. Beside a slanted edge, the answer may be a false no.
 
         Most are equal to one of its merged polygons, or stick out of them all. Only the others are subtracted.
         """
         bounds = polygons.bounds()
-        drawn = stored_polygons(merged_region(self.cells[cell], self._source.drawn, _around(bounds)))
+        drawn = self.drawn_around(cell, bounds)
         is_drawn = contains(np.sort(checksums(drawn)), checksums(polygons))
         if is_drawn.all():
             return is_drawn

@@ -30,23 +30,27 @@ class Markers:
         self.database.description = title
         self.database.generator = GENERATOR
         self._cells = 0
+        self._categories: dict[tuple[str, str], pya.RdbCategory] = {}
 
     def of_cell(self, name: str) -> CellMarkers:
         """A database on several cells has no top cell."""
         name = printable(name)  # KLayout writes control characters as they are, and then cannot load the file.
         self._cells += 1
         self.database.top_cell_name = name if self._cells == 1 else ""
-        return CellMarkers(self.database, self.database.create_cell(name).rdb_id())
+        return CellMarkers(self.database, self._categories, self.database.create_cell(name).rdb_id())
 
 
 class CellMarkers:
-    def __init__(self, database: pya.ReportDatabase, cell: int) -> None:
-        self._database, self._cell = database, cell
+    def __init__(
+        self, database: pya.ReportDatabase, categories: dict[tuple[str, str], pya.RdbCategory], cell: int
+    ) -> None:
+        self._database, self._categories, self._cell = database, categories, cell
 
-    def add(self, name: str, description: str, items: Iterable[Sequence[Any]]) -> None:
+    def add(self, name: str, description: str, items: Iterable[Sequence[Any]], below: str = "") -> None:
         """A category, which all cells share; an item is a list of texts and shapes in micrometers."""
-        if (category := self._database.category_by_path(name)) is None:
-            category = self._database.create_category(name)
+        if (category := self._categories.get((below, name))) is None:
+            parent = [self._categories["", below]] if below else []
+            category = self._categories[below, name] = self._database.create_category(*parent, name)
             category.description = description
         for values in items:
             checkpoint()

@@ -1,13 +1,16 @@
-"""How masks and markers are drawn. The colors are from Okabe and Ito's color-blind-safe palette."""
+"""How masks, markers and locks are drawn. The colors are from Okabe and Ito's color-blind-safe palette."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pya
 
+from ..config.units import Layer
+
 _SOLID, _DOTTED = 0, 2
-_MASKS = ((0x0072B2, 5), (0xE69F00, 9), (0x009E73, 13), (0x56B4E9, 3))
+_MASKS = ((0x0072B2, 6), (0xE69F00, 10), (0x009E73, 14), (0x56B4E9, 15))
 MAX_MASKS = len(_MASKS)
 
 
@@ -17,6 +20,10 @@ class Style:
     color: int
     pattern: int
     width: int = 1
+
+    def title(self, layer: Layer) -> str:
+        """In the layer list. It also tells trimask's entries from the user's."""
+        return f"{self.name} {layer}"
 
     def properties(self, source: str) -> pya.LayerProperties:
         properties = pya.LayerProperties()
@@ -30,3 +37,20 @@ def result_styles(masks: int) -> list[Style]:
     """For the masks, the conflicts and the stitches. Each mask also has its own hatching."""
     styles = [Style(f"mask {number + 1}", *_MASKS[number]) for number in range(masks)]
     return [*styles, Style("conflicts", 0xFF2020, _DOTTED, 3), Style("stitches", 0xCC79A7, _SOLID, 3)]
+
+
+def lock_styles() -> list[Style]:
+    return [Style(f"lock {number + 1}", color, _SOLID) for number, (color, _) in enumerate(_MASKS)]
+
+
+def write_layer_properties(path: str, layers: Sequence[Layer]) -> None:
+    """For the layers of the masks, conflicts and stitches. The first entry stands for all other layers."""
+    entries = ["<source>*/*@*</source>"]
+    for layer, style in zip(layers, result_styles(len(layers) - 2)):
+        values = {"name": style.title(layer), "source": f"{layer}@1", "dither-pattern": f"I{style.pattern}"}
+        values |= {"frame-color": f"#{style.color:06x}", "fill-color": f"#{style.color:06x}", "width": str(style.width)}
+        entries.append("".join(f"<{tag}>{value}</{tag}>" for tag, value in values.items()))
+    with open(path, "w", encoding="utf-8") as file:
+        file.write('<?xml version="1.0" encoding="utf-8"?>\n<layer-properties>\n')
+        file.writelines(f" <properties>{entry}</properties>\n" for entry in entries)
+        file.write("</layer-properties>\n")

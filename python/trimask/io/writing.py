@@ -8,19 +8,20 @@ from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import pya
 
 from ..config.units import Layer
 from ..errors import TrimaskError
 from ..flow.outcome import Outcome
+from ..runtime.progress import stage
 from .additions import Addition
 from .conversion import number_layers, prepare_conversion, require_gds_layer, save_options, write_whole
 from .delivery import LONG_RECORDS, as_gds
 from .mask_cells import GDS_NAME, OASIS_NAME, Clearing, Namer
 from .names import as_bytes, name_of
 from .reading import GDS, OASIS, InputFile
+from .sites import Locator, Sites
 from .source import Source
 from .splicing import Gap, Leaving, find_splice
 from .spool import spooling
@@ -35,11 +36,22 @@ def output_format(path: str) -> str:
     return _FORMATS[ending]
 
 
-class Decomposed(NamedTuple):
+@dataclass(frozen=True)
+class Decomposed:
     """What one cell gains."""
 
     source: Source
     outcome: Outcome
+
+    @cached_property
+    def locator(self) -> Locator:
+        return Locator(self.source)
+
+    @cached_property
+    def sites(self) -> Sites:
+        """Of the conflicts."""
+        with stage("causes", 0.93):
+            return self.locator.of_conflicts(self.outcome.conflicts.boxes)
 
 
 @dataclass(frozen=True)
@@ -77,8 +89,8 @@ class Output:
             self._splice(draft, decomposed)
             return []
         self.clearing.apply(self.layout)
-        for source, outcome in decomposed:
-            Addition.of(source, outcome, self.layers, self._namer).add_to(source.cell)
+        for each in decomposed:
+            Addition.of(each.source, each.outcome, self.layers, self._namer).add_to(each.source.cell)
         options = save_options(self.layout, self.format)
         write_whole(self.layout, draft, options)
         return [LONG_RECORDS] if options.gds2_multi_xy_records else []
@@ -112,7 +124,7 @@ class Output:
             return (), as_gds(each.outcome, self.layers)
         from .hierarchical import MaskCells
 
-        masks = MaskCells(*each, self.layers, self._namer, stack.enter_context(spooling(folder)))
+        masks = MaskCells(each.source, each.outcome, self.layers, self._namer, stack.enter_context(spooling(folder)))
         return masks.cells(), masks.elements()
 
     def _leaving(self) -> Leaving:

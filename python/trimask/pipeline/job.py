@@ -20,10 +20,12 @@ from ..flow.flat import Part, decompose_features
 from ..flow.outcome import Outcome, marker_boxes
 from ..geometry.strips import narrowest_width
 from ..io.files import Drafts, reason, size_limit_as_error
-from ..io.layouts import absent_cell_notes, empty_mark_notes
+from ..io.layouts import absent_cell_notes, empty_mark_notes, output_layers
+from ..io.locks import stray_locks
 from ..io.names import name_of, quoted
 from ..io.source import Intake, Previous, Source, require_flat
 from ..io.wide import wide_edges_as_arrays
+from ..io.writing import Decomposed
 from ..runtime.arrays import reuse_freed_memory
 from ..runtime.progress import Listener, Watch, current, out_of_time, stage, watching
 from ..stitches.precolors import joined_with_colors
@@ -96,6 +98,7 @@ def outcome_of(source: Source, options: Options, read: Callable[[], Intake] | No
 def notes_on(source: Source, options: Options) -> list[str]:
     """At the end of the work."""
     notes = absent_cell_notes(source.cell) + idle_rule_notes(options)
+    notes += [f"Warning: {said}" for said in stray_locks(source, options.precolor)]
     notes += empty_mark_notes(source.cell, source.separators, source.links)
     return notes + (["The time limit was reached; this is the best result up to then."] if out_of_time() else [])
 
@@ -111,16 +114,17 @@ def decomposed(
         files.publish()  # Before a tiled run gives up its work folder, from which a failure here could resume.
 
 
-def marker_database(outcomes: Sequence[tuple[str, Outcome]]) -> pya.ReportDatabase:
-    """From cells' names and outcomes."""
-    from ..analysis.explanations import explain
+def marker_database(decomposed: Sequence[Decomposed]) -> pya.ReportDatabase:
+    from ..analysis.causes import explained_groups
     from ..analysis.findings import add_findings
     from ..io.markers import Markers
 
     markers = Markers("trimask decomposition")
-    for name, outcome in outcomes:
+    for each in decomposed:
+        sites = each.sites
         with stage("explain", 0.95):
-            add_findings(markers.of_cell(name), outcome, explain(outcome))
+            groups = explained_groups(each.outcome, sites, each.locator)
+            add_findings(markers.of_cell(name_of(each.source.cell)), each.source, each.outcome, sites, groups)
     return markers.database
 
 
@@ -137,17 +141,27 @@ def write_report(files: Drafts, path: str | None, report: dict[str, Any]) -> Non
             file.write(json.dumps(report, indent=2) + "\n")
 
 
+def write_styles(files: Drafts, source: Source, options: Options) -> None:
+    if options.layer_properties:
+        from ..io.styles import write_layer_properties
+
+        with files.writing(options.layer_properties) as draft:
+            write_layer_properties(draft, output_layers(source.layout, options))
+
+
 def write_extras(
-    files: Drafts, outcome: Outcome, options: Options, cell: str, database: pya.ReportDatabase | None = None
+    files: Drafts, decomposed: Decomposed, options: Options, database: pya.ReportDatabase | None = None
 ) -> dict[str, Any]:
-    """Write the marker database, picture and report that the options ask for. Returns the report."""
+    """Write the marker database, picture, styles and report that the options ask for. Returns the report."""
     if options.markers:
-        write_markers(files, options.markers, database or marker_database([(cell, outcome)]))
+        write_markers(files, options.markers, database or marker_database([decomposed]))
     if options.picture:
         from ..io.picture import write_picture
 
         with stage("picture", 0.99), files.writing(options.picture) as draft:
-            write_picture(draft, outcome)
-    report = build_report(outcome, options, current().seconds)
+            write_picture(draft, decomposed.outcome)
+    write_styles(files, decomposed.source, options)
+    causes = decomposed.sites.causes()
+    report = build_report(decomposed.outcome, causes, options, current().seconds)
     write_report(files, options.report, report)
     return report

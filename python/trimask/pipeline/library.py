@@ -115,10 +115,6 @@ def _remove_if_empty(folder: str) -> None:
         os.rmdir(folder)
 
 
-def marker_database(decomposed: Sequence[Decomposed]) -> pya.ReportDatabase:
-    return job.marker_database([(name_of(source.cell), outcome) for source, outcome in decomposed])
-
-
 def write_extras(
     files: Drafts,
     sources: Sequence[Source],
@@ -129,15 +125,16 @@ def write_extras(
 ) -> dict[str, Any]:
     """As `job.write_extras`. `sources` has the empty cells too, and `notes` are on the whole run."""
     if options.markers:
-        job.write_markers(files, options.markers, database or marker_database(decomposed))
-    outcomes, dbu = {name_of(source.cell): outcome for source, outcome in decomposed}, sources[0].layout.dbu
+        job.write_markers(files, options.markers, database or job.marker_database(decomposed))
+    job.write_styles(files, sources[0], options)
+    by_name, dbu = {name_of(each.source.cell): each for each in decomposed}, sources[0].layout.dbu
     reports = {}
     for name in [name_of(source.cell) for source in sources]:
-        own = replace(options, cell=name, each_cell=False)
-        reports[name] = build_report(outcomes[name], own, {}) if name in outcomes else empty_report(own, dbu, {})
+        own, each = replace(options, cell=name, each_cell=False), by_name.get(name)
+        reports[name] = build_report(each.outcome, each.sites.causes(), own, {}) if each else empty_report(own, dbu, {})
     whole = empty_report(options, dbu, current().seconds)
     if options.previous is not None or any([source.previous for source in sources]):
         whole["changed_pieces"] = 0
-    report = library_report(whole, reports, [outcome.areas for outcome in outcomes.values()], options, notes)
+    report = library_report(whole, reports, [each.outcome.areas for each in decomposed], options, notes)
     job.write_report(files, options.report, report)
     return report

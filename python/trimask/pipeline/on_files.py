@@ -96,8 +96,8 @@ def decompose_file(path: str, output: str, options: Options, listener: Listener 
 
             with library.decomposed_cells(sources, options, files) as decomposed:
                 return library.write_extras(files, sources, decomposed, options, write(decomposed))
-        name = name_of(sources[0].cell)
-        options = replace(options, cell=name)
+        options = replace(options, cell=name_of(sources[0].cell))
         with job.decomposed(sources[0], options, files) as outcome:
-            outcome.notes.extend(write([Decomposed(sources[0], outcome)]))
-            return job.write_extras(files, outcome, options, name)
+            one = Decomposed(sources[0], outcome)
+            outcome.notes.extend(write([one]))
+            return job.write_extras(files, one, options)

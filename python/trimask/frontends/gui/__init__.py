@@ -1,1 +1,4 @@
-"""The menu in KLayout's application: dialogs, and results in the view."""
+"""The menu's dialogs and results. Only KLayout's application has the classes that this needs.
+
+`actions.py` has the menu items. `dialogs.py` asks, `plan.py` and `running.py` do the work, and `results.py` shows it.
+"""

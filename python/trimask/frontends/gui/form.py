@@ -1,159 +1,166 @@
-"""A dialog for a set of options, which validates as the user types."""
+"""A dialog for a set of options, which validates as the user types.
+
+Each row has a label, a field (`fields.py`) and a note. The note says what is wrong with the field, or else what it
+means for this layout. The first rows always show, and the others are folded into groups, of which one opens at a time.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Callable
 
 import pya
 
-from ...config.methods import EFFORTS, METHODS
-from ...config.options import describe
 from ...config.units import spelled
 from ...errors import TrimaskError
+from .fields import Field, Names, described, field_for, words_of
+from .window import alarm_style, main_window, plain_label
 
-_CHOICES = {
-    "masks": ("3", "2", "4"),
-    "method": tuple(METHODS),
-    "effort": EFFORTS,
-    "scope": ("whole cell", "visible area"),
-}
-_LABELS = {"max_du": "Max DU"}
-_PLACEHOLDERS = {"layer": "like 11/0", "distance": "like 200nm", "work_dir": "temporary"}
-_SCOPE_HELP = "The visible area takes the shapes that touch it, whole"
+Values = dict[str, str]
+
+_LABELS = {"max_du": "Max DU", "keep": "Keep masks", "keep_out": "Keep stitches off", "grid": "Stitch grid"}
+_SUBJECTS = {"visible area": "scope", "output layer": "mask_layers", "lock": "precolor", "cell": "cell"}
+"""The field that a message is about, by words in it."""
+LABEL_WIDTH, NOTE_WIDTH = 120, 400
 
 
-def plain_label(name: str, parent: pya.QWidget, text: str = "") -> pya.QLabel:
-    """Names from the layout must not be taken for markup."""
-    label = pya.QLabel(parent)
-    label.objectName = name
-    label.setTextFormat(pya.Qt.PlainText)
-    label.setTextInteractionFlags(pya.Qt.TextSelectableByMouse)
-    label.wordWrap, label.text = True, text
-    return label
+@dataclass(frozen=True)
+class Contents:
+    """What a dialog holds. `load` and `save` get a button each, and are given the present values."""
+
+    title: str
+    first: Sequence[str]
+    groups: Mapping[str, Sequence[str]]
+    names: Names
+    validate: Callable[[Values], Any]
+    """It raises TrimaskError."""
+    notes: Callable[[Values], Values]
+    """By the fields' names."""
+    load: Callable[[Values], Values | None]
+    save: Callable[[Values], None] | None = None
+    helps: Mapping[str, str] = field(default_factory=dict)
+
+
+def subject_of(problem: str, values: Values, names: Sequence[str]) -> str | None:
+    """The field that a refusal is about. Most begin with its option, or quote its value.
+
+    >>> names = ["layer", "tip_width", "tip_to_tip", "keep_out"]
+    >>> subject_of("tip-to-tip is given, but tip-width is not", {}, names)
+    'tip_to_tip'
+    >>> subject_of("The layout has no layer '7/0'.", {"layer": "1/0", "keep_out": "2/0, 7/0"}, names)
+    'keep_out'
+    """
+    by_word = {spelled(name): name for name in names}
+    first_words = re.findall(r"[\w-]+", problem)[:5]
+    begins_with = [by_word[word] for word in first_words[:1] if word in by_word]
+    quotes = [name for name, value in values.items() for word in words_of(value) if f"no layer '{word}" in problem]
+    speaks_of = [name for words, name in _SUBJECTS.items() if words in problem.partition(". ")[0] and name in names]
+    mentions = [by_word[word] for word in first_words if word in by_word]
+    return [*begins_with, *quotes, *speaks_of, *mentions, None][0]
 
 
 class Form:
-    """Each field's object name is its option's. `validate` raises TrimaskError, and `hint` describes the values.
-
-    `load` and `save` get a button each, and are given the present values.
-    """
-
-    def __init__(
-        self,
-        title: str,
-        basic: Sequence[str],
-        advanced: Sequence[str],
-        validate: Callable[[dict[str, str]], Any],
-        hint: Callable[[dict[str, str]], str] = lambda _: "",
-        helps: dict[str, str] | None = None,
-        load: Callable[[dict[str, str]], dict[str, str] | None] | None = None,
-        save: Callable[[dict[str, str]], None] | None = None,
-    ) -> None:
-        self._validate, self._hint, self._advanced, self._helps = validate, hint, advanced, helps or {}
-        self._fields: dict[str, pya.QWidget] = {}
-        self._live, self._one_cell = False, ""
-        self.dialog = dialog = pya.QDialog(pya.Application.instance().main_window())
-        dialog.objectName, dialog.windowTitle = "trimask_dialog", title
+    def __init__(self, contents: Contents) -> None:
+        self._contents, self._live, self._one_cell = contents, False, ""
+        self._fields: dict[str, Field] = {}
+        self._notes: dict[str, pya.QLabel] = {}
+        self.dialog = dialog = pya.QDialog(main_window())
+        dialog.objectName, dialog.windowTitle = "trimask_dialog", contents.title
         column = pya.QVBoxLayout(dialog)
         column.setSizeConstraint(pya.QLayout.SetFixedSize)
-        column.addWidget(self._panel(basic, 1))
-        self._hint_label = plain_label("hint", dialog)
-        column.addWidget(self._hint_label)
-        self._fold = pya.QToolButton(dialog)
-        self._fold.objectName, self._fold.checkable, self._fold.autoRaise = "advanced", True, True
-        self._fold.setToolButtonStyle(pya.Qt.ToolButtonTextBesideIcon)
-        self._fold.toggled = self._unfold
-        column.addWidget(self._fold)
-        self._more = self._panel(advanced, 3)
-        column.addWidget(self._more)
-        self._problem = plain_label("problem", dialog)
-        self._problem.styleSheet = "color: #d02020"
-        self._problem.minimumWidth = 520
-        column.addWidget(self._problem)
+        column.addWidget(self._panel(contents.first))
+        self._folds = self._fold_buttons(column)
+        self._panels = {group: self._panel(names) for group, names in contents.groups.items()}
+        for panel in self._panels.values():
+            column.addWidget(panel)
+            panel.setVisible(False)
+        self._general = plain_label("problem", dialog)
+        self._general.styleSheet = alarm_style(dialog)
+        column.addWidget(self._general)
+        column.addLayout(self._buttons())
 
-        row = pya.QHBoxLayout()
-        self._file_buttons = [
-            self._file_button(name, action, row) for name, action in (("load", load), ("save", save)) if action
-        ]
+    def _panel(self, names: Sequence[str]) -> pya.QWidget:
+        panel = pya.QWidget(self.dialog)
+        grid = pya.QGridLayout(panel)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setVerticalSpacing(3)
+        grid.setColumnMinimumWidth(0, LABEL_WIDTH)
+        for row, name in enumerate(names):
+            label = pya.QLabel(_LABELS.get(name) or spelled(name).replace("-", " ").capitalize(), panel)
+            changed = self._each_cell_toggled if name == "each_cell" else self._changed
+            own = self._fields[name] = field_for(name, panel, changed, self._contents.names)
+            text = self._contents.helps.get(name, described(name)[1])
+            label.toolTip = own.widget.toolTip = f"{text[0].upper()}{text[1:]}."
+            note = self._notes[name] = plain_label(f"note_{name}", panel)
+            note.setFixedWidth(NOTE_WIDTH)
+            for column, widget in enumerate((label, own.frame, note)):
+                grid.addWidget(widget, row, column)
+        return panel
+
+    def _fold_buttons(self, column: pya.QLayout) -> dict[str, pya.QToolButton]:
+        row, buttons = pya.QHBoxLayout(), {}
+        for group in self._contents.groups:
+            buttons[group] = self._fold_button(group)
+            row.addWidget(buttons[group])
         row.addStretch(1)
-        self._run, cancel = pya.QPushButton(title.split()[0], dialog), pya.QPushButton("Cancel", dialog)
+        column.addLayout(row)
+        return buttons
+
+    def _fold_button(self, group: str) -> pya.QToolButton:
+        button = pya.QToolButton(self.dialog)
+        button.objectName, button.checkable, button.autoRaise = f"group_{group.lower()}", True, True
+        button.setToolButtonStyle(pya.Qt.ToolButtonTextBesideIcon)
+        button.setArrowType(pya.Qt.RightArrow)
+        button.clicked = lambda *_: self._unfold(group if button.checked else None)
+        return button
+
+    def _buttons(self) -> pya.QLayout:
+        row, dialog = pya.QHBoxLayout(), self.dialog
+        actions = {"load": self._contents.load, "save": self._contents.save}
+        self._file_buttons = [self._file_button(name, action, row) for name, action in actions.items() if action]
+        row.addStretch(1)
+        self._run, cancel = pya.QPushButton(self._contents.title.split()[0], dialog), pya.QPushButton("Cancel", dialog)
         self._run.objectName, cancel.objectName, self._run.default = "run", "cancel", True
         self._run.clicked, cancel.clicked = lambda *_: dialog.accept(), lambda *_: dialog.reject()
         row.addWidget(self._run)
         row.addWidget(cancel)
-        column.addLayout(row)
-        self._unfold(False)
+        return row
 
-    def _file_button(self, name: str, action: Callable[[dict[str, str]], Any], row: pya.QLayout) -> pya.QPushButton:
+    def _file_button(self, name: str, action: Callable[[Values], Any], row: pya.QLayout) -> pya.QPushButton:
         def clicked(*_: Any) -> None:
             try:
                 if (values := action(self.values())) is not None:
                     self._show(values)
-                    self._fold.checked = self._fold.checked or any([name in values for name in self._advanced])
+                    in_use = [group for group in self._contents.groups if self._count_in(group, values)]
+                    self._unfold([*in_use, None][0])
             except TrimaskError as error:
-                self._problem.text = str(error)
+                self._tell(str(error), beside=None)
 
         button = pya.QPushButton(f"{name.capitalize()} rules...", self.dialog)
         button.objectName, button.autoDefault, button.clicked = f"{name}_rules", False, clicked
         row.addWidget(button)
         return button
 
-    def _panel(self, names: Sequence[str], columns: int) -> pya.QWidget:
-        panel = pya.QWidget(self.dialog)
-        grid = pya.QGridLayout(panel)
-        grid.setContentsMargins(0, 0, 0, 0)
-        rows = -(-len(names) // columns)
-        for number, name in enumerate(names):
-            row, column = number % rows, 2 * (number // rows)
-            grid.addWidget(
-                pya.QLabel(_LABELS.get(name) or spelled(name).replace("-", " ").capitalize(), panel), row, column
-            )
-            grid.addWidget(self._field(name, panel), row, column + 1)
-        return panel
-
-    def _field(self, name: str, parent: pya.QWidget) -> pya.QWidget:
-        value, text = ("", _SCOPE_HELP) if name == "scope" else describe(name)
-        text = self._helps.get(name, text)
-        if name in _CHOICES:
-            field = pya.QComboBox(parent)
-            field.addItems(list(_CHOICES[name]))
-            field.currentTextChanged = self._changed
-        elif value:
-            field = pya.QLineEdit(parent)
-            field.minimumWidth = 160
-            field.placeholderText = _PLACEHOLDERS.get(name) or text.partition("(default: ")[2].rstrip(")") or "none"
-            field.textChanged = self._changed
-        else:
-            field = pya.QCheckBox(parent)
-            field.toggled = self._each_cell_toggled if name == "each_cell" else self._changed
-        field.objectName, field.toolTip = name, text
-        self._fields[name] = field
-        return field
-
-    def values(self) -> dict[str, str]:
+    def values(self) -> Values:
         """The fields that are not at their default."""
-        found = {}
-        for name, field in self._fields.items():
-            if name in _CHOICES:
-                found[name] = field.currentText if field.currentIndex else ""
-            else:
-                found[name] = "true" * field.checked if isinstance(field, pya.QCheckBox) else field.text
-        return {name: value for name, value in found.items() if value.strip()}
+        return {name: own.get() for name, own in self._fields.items() if own.get().strip()}
 
-    def _unfold(self, shown: bool) -> None:
-        self._more.setVisible(shown)
-        self._fold.setArrowType(pya.Qt.DownArrow if shown else pya.Qt.RightArrow)
-        if self._live:  # Keep the buttons on the screen.
-            dialog, window = self.dialog, pya.Application.instance().main_window()
-            dialog.adjustSize()
-            x, y = window.x + (window.width - dialog.width) // 2, window.y + (window.height - dialog.height) // 2
-            dialog.move(max(x, window.x), max(y, window.y))
+    def _count_in(self, group: str, values: Values) -> int:
+        return sum(name in values for name in self._contents.groups[group])
+
+    def _unfold(self, wanted: str | None) -> None:
+        for group, button in self._folds.items():
+            button.checked = group == wanted
+            button.setArrowType(pya.Qt.DownArrow if group == wanted else pya.Qt.RightArrow)
+            self._panels[group].setVisible(group == wanted)
+        self._changed()
 
     def _each_cell_toggled(self, is_on: bool) -> None:
         """The name of one cell would be a pattern for that cell alone, so it steps aside."""
-        cell = self._fields["cell"]
-        cell.placeholderText = "all top cells, or a pattern like NAND*" if is_on else "the top cell"
+        cell = self._fields["cell"].widget
+        cell.placeholderText = "all top cells, or like NAND*" if is_on else "the top cell"
         if self._live and not (is_on and "*" in cell.text):
             self._one_cell, cell.text = (cell.text, "") if is_on else ("", self._one_cell)
         self._changed()
@@ -163,35 +170,45 @@ class Form:
             return
         values, problem = self.values(), ""
         try:
-            self._validate(values)
+            self._contents.validate(values)
         except TrimaskError as error:
             problem = str(error)
-        self._problem.text, self._run.enabled = problem, not problem
-        self._hint_label.text = self._hint(values)
-        in_use = sum(name in values for name in self._advanced)
-        self._fold.text = "Advanced" + (f" ({in_use} set)" if in_use else "")
+        self._run.enabled, notes = not problem, self._contents.notes(values)
+        for name, note in self._notes.items():
+            note.text = notes.get(name, "")
+        subject = subject_of(problem, values, list(self._fields))
+        for group, button in self._folds.items():
+            in_use, is_wrong = self._count_in(group, values), subject in self._contents.groups[group]
+            button.text = group + (f" ({in_use} set)" if in_use else "")
+            button.styleSheet = alarm_style(self.dialog) * is_wrong
+            subject = None if is_wrong and not button.checked else subject
+        self._tell(problem, beside=subject)
 
-    def _show(self, values: dict[str, str]) -> None:
-        """The other fields go back to their defaults. A choice that the list lacks is added, to be refused."""
+    def _tell(self, problem: str, beside: str | None) -> None:
+        """In a field's note, or else above the buttons. The label that does so has the name `problem`."""
+        for name, note in self._notes.items():
+            note.objectName = "problem" if name == beside else f"note_{name}"
+            note.styleSheet = alarm_style(self.dialog) * (name == beside)
+        self._general.objectName = "" if beside else "problem"
+        self._general.setVisible(bool(problem and not beside))
+        (self._notes[beside] if beside else self._general).text = problem
+
+    def _show(self, values: Values) -> None:
+        """The other fields go back to their defaults."""
         self._live = False
-        for name, field in self._fields.items():
-            value = values.get(name, "")
-            if name in _CHOICES:
-                if value and field.findText(value) < 0:
-                    field.addItem(value)
-                field.currentText = value or _CHOICES[name][0]
-            elif isinstance(field, pya.QCheckBox):
-                field.checked = bool(value)
-            else:
-                field.text, field.cursorPosition = value, 0
+        for name, own in self._fields.items():
+            own.set(values.get(name, ""))
         self._live = True
         self._changed()
 
-    def ask(self, start: dict[str, str]) -> dict[str, str] | None:
+    def ask(self, start: Values) -> Values | None:
         """The accepted values, or None."""
         self._show(start)
-        self._fields["distance"].setFocus()
-        self._fields["distance"].selectAll()
+        self._fields["distance"].widget.setFocus()
+        self._fields["distance"].widget.selectAll()
+        self.dialog.adjustSize()
+        window = main_window()  # Near its top, so that any group can open downward.
+        self.dialog.move(window.x + max(0, window.width - self.dialog.width) // 2, window.y + 20)
         values = self.values() if self.dialog.exec_() else None
         self._live = False
         self.dialog._destroy()

@@ -78,6 +78,12 @@ def holds_results(layout: pya.Layout) -> bool:
     return sum(occupied(cell, layer) for cell, layer in cells) > 0
 
 
+def origins(cell: pya.Cell) -> dict[Layer, str]:
+    """The layers that trimask has written in a cell of this name, each with the input that it last came from."""
+    own_name, written = name_of(cell), recall("written", [])
+    return {Layer(number, datatype): source for name, number, datatype, source, _ in written if name == own_name}
+
+
 def written_layers(cell: pya.Cell) -> Written:
     known: dict[Layer, dict[str, str]] = {}
     own_name = name_of(cell)

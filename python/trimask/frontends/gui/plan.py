@@ -1,21 +1,28 @@
-"""From the dialog's values to what a run reads and replaces."""
+"""From the dialog's values to what a run reads, keeps and replaces."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import pya
 
+from ...config.methods import DEFAULT_METHOD
 from ...config.options import Options
 from ...config.settings import resolve
 from ...config.units import Layer, spelled
 from ...errors import TrimaskError
 from ...io.layouts import find_cell, find_cells, layer_index, output_layers
+from ...io.locks import lock_layers, stray_locks
 from ...io.names import name_of, quoted
+from ...io.previous import mask_count, masks_in
 from ...io.room import clearing, occupied, occupied_below, require_room, require_unshared
 from ...io.source import Source
-from . import memory
+from ...io.styles import MAX_MASKS
+from . import kinship, memory
+from .fields import MENU_ONLY
 from .measure import Measures, measure
 
 
@@ -23,7 +30,7 @@ from .measure import Measures, measure
 class Plan:
     options: Options
     sources: list[Source]
-    """One, but for a run on each cell."""
+    """One, but for a run on each cell. Those whose masks are kept have them as `previous`."""
     layers: list[Layer]
     within: pya.Box | None
     """The visible area, if the run is limited to it."""
@@ -35,6 +42,12 @@ class Plan:
     """Whether the layers will hold nothing but what trimask wrote."""
 
 
+class Keeping(NamedTuple):
+    cells: list[pya.Cell]
+    """Those whose masks can be kept."""
+    note: str
+
+
 class Planner:
     """Turns the dialog's values into a plan, or says why not. It changes nothing."""
 
@@ -42,17 +55,53 @@ class Planner:
         self.view, self.cellview = view, view.cellview(index)
         self.layout = self.cellview.layout()
         self.written = cache(lambda index: memory.written_layers(self.layout.cell(index)).intact)
-        self._measures = cache(self._measure)
+        self._measures, self._has_masks = cache(self._measure), cache(self._are_masks)
 
-    def _measure(self, layer: str | None, cell: str | None) -> Measures:
+    def _measure(self, layer: str | None, name: str | None) -> Measures:
         try:
-            return measure(Source.of(find_cell(self.layout, cell), Options.parse({"layer": layer, "distance": 1})))
+            cell, options = find_cell(self.layout, name), Options.parse({"layer": layer, "distance": 1})
+            source, results = Source.of(cell, options), kinship.result_layers(cell, options.layer)
+            stitches = [layer_index(self.layout, each) for each in results[-1:]]
+            return measure(source, [index for index in stitches if index is not None])
         except TrimaskError:
-            return Measures("")
+            return Measures()
 
     def measures(self, values: dict[str, str]) -> Measures:
         cell = name_of(self.cellview.cell) if "each_cell" in values else values.get("cell")
         return self._measures(values.get("layer"), cell)
+
+    def options(self, values: dict[str, str]) -> Options:
+        """With the locks as precolors, where there are no others."""
+        options = Options.parse({name: value for name, value in values.items() if name not in MENU_ONLY})
+        if options.precolor or not options.layer or options.layer[0].number is None:
+            return options
+        cells, locks = find_cells(self.layout, options), lock_layers(options.layer[0].number, MAX_MASKS)
+        in_use = [mask for mask, layer in enumerate(locks) if any([occupied(cell, layer) for cell in cells])]
+        if in_use and in_use[-1] >= options.masks:
+            raise TrimaskError(
+                f"masks: shapes are locked to mask {in_use[-1] + 1}, on {locks[in_use[-1]]}. Unlock them, or choose "
+                "more masks."
+            )
+        return replace(options, precolor=tuple(locks[: options.masks])) if in_use else options
+
+    def _are_masks(self, cell: int, drawn: tuple[int, ...], masks: tuple[Layer, ...]) -> bool:
+        edited = [layer for layer in masks if layer not in self.written(cell)]
+        return kinship.are_masks_of(self.layout.cell(cell), list(drawn), edited)
+
+    def keeping(self, options: Options) -> Keeping:
+        cells, layers = find_cells(self.layout, options), output_layers(self.layout, options)
+        drawn, masks = tuple(Source.of(cells[0], options).drawn), tuple(layers[:-2])
+        cells = [cell for cell in cells if any([occupied(cell, layer) for layer in masks])]
+        cells = [cell for cell in cells if self._has_masks(cell.cell_index(), drawn, masks)]
+        if options.previous is not None:
+            return Keeping([], "The masks come from the file under Output.")
+        if not cells:
+            return Keeping([], "There are no masks to keep yet.")
+        if options.method != DEFAULT_METHOD:
+            return Keeping([], f"The {options.method} method starts afresh.")
+        if (count := mask_count(cells, layers, options)) != options.masks:
+            return Keeping([], f"The cell has {count} masks, so this run starts afresh.")
+        return Keeping(cells, "Only what an edit or a lock requires will change.")
 
     def _visible_area(self, source: Source, options: Options) -> pya.Box:
         if options.tile_size or source.cell.cell_index() != self.cellview.cell_index:
@@ -64,24 +113,23 @@ class Planner:
         return within
 
     def plan(self, values: dict[str, str]) -> Plan:
-        options = Options.parse({name: value for name, value in values.items() if name != "scope"})
+        options = self.options(values)
         for name in ("hierarchical", "each_cell"):
             if "scope" in values and getattr(options, name):
                 raise TrimaskError(f"The visible area does not go with {spelled(name)}. Choose the whole cell.")
         cells = find_cells(self.layout, options)
         sources, layers = Source.of_each(cells, options), output_layers(self.layout, options)
         reach = resolve(options, self.layout.dbu, lambda: None).lengths.reach
-        filled = [source.cell for source in sources if not options.each_cell or source.has_polygons()]
-        is_all_ours = all([self._holds_only_ours(cell, layers, options) for cell in filled])
-        inputs, cleared = set(sources[0].inputs), {}
-        for cell in cells if options.replace else filled:
-            written = self.written(cell.cell_index())
-            earlier = [layer for layer, origin in written.items() if origin == origin_of(options)]
-            earlier = [layer for layer in earlier if layer_index(self.layout, layer) not in inputs]
-            cleared[cell.cell_index()] = list(dict.fromkeys([*layers, *earlier]))
-        if options.each_cell:
-            for index, own in cleared.items():
-                require_unshared(self.layout, clearing(self.layout, [self.layout.cell(index)], own))
+        for said in [said for source in sources for said in stray_locks(source, options.precolor)]:
+            raise TrimaskError(said)
+        kept = {cell.cell_index() for cell in self.keeping(options).cells} if "keep" in values else set()
+        sources = [
+            replace(source, previous=masks_in(source.cell, layers)) if source.cell.cell_index() in kept else source
+            for source in sources
+        ]
+        filled = [source for source in sources if not options.each_cell or source.has_polygons()]
+        is_all_ours = all([self._holds_only_ours(source, layers, options) for source in filled])
+        cleared = self._cleared(sources if options.replace else filled, layers, options)
         if "scope" not in values:
             return Plan(options, sources, layers, None, reach, cleared, True)
         cell = cells[0]
@@ -95,15 +143,28 @@ class Planner:
         within = self._visible_area(sources[0], options)
         return Plan(options, sources, layers, within, reach, {cell.cell_index(): layers}, is_all_ours)
 
-    def _holds_only_ours(self, cell: pya.Cell, layers: list[Layer], options: Options) -> bool:
-        """Whether the layers hold nothing but what trimask wrote. Anything else is refused, unless it is replaced."""
+    def _cleared(self, sources: Sequence[Source], layers: list[Layer], options: Options) -> dict[int, list[Layer]]:
+        """The output layers, and those of an earlier run on the same input."""
+        cleared = {}
+        for source in sources:
+            written = self.written(source.cell.cell_index())
+            earlier = [layer for layer, origin in written.items() if origin == origin_of(options)]
+            earlier = [layer for layer in earlier if layer_index(self.layout, layer) not in source.inputs]
+            own = cleared[source.cell.cell_index()] = list(dict.fromkeys([*layers, *earlier]))
+            if options.each_cell:
+                require_unshared(self.layout, clearing(self.layout, [source.cell], own))
+        return cleared
+
+    def _holds_only_ours(self, source: Source, layers: list[Layer], options: Options) -> bool:
+        """Whether the layers hold nothing but what trimask wrote. Anything else is kept or replaced, or refused."""
+        cell = source.cell
         require_room(cell, layers)
         foreign = [layer for layer in layers if layer not in self.written(cell.cell_index()) and occupied(cell, layer)]
-        if foreign and not options.replace:
+        if foreign and not options.replace and source.previous is None:
             where = f" in the cell {quoted(name_of(cell))}" if options.each_cell else ""
             raise TrimaskError(
                 f"The output layer {foreign[0]} holds shapes{where} that trimask did not write, or that were edited "
-                "since. Under Advanced, choose other layers, or tick Replace."
+                "since. Under Output, choose other layers, or tick Replace."
             )
         return not foreign
 

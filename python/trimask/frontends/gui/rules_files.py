@@ -11,7 +11,7 @@ from ...config.rules_file import as_text
 from ...io.files import drafts
 
 _FILTERS = "Rules files (*.rules *.txt);;All files (*)"
-_OF_THIS_RUN = (*NOT_IN_RULES, "cell", "each_cell", "scope", "replace")
+_OF_THIS_RUN = (*NOT_IN_RULES, "cell", "each_cell", "scope", "keep", "replace")
 """These fields are not a part of the process."""
 
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import pya
 
-from ...analysis.report import summary
 from ...io.additions import Addition
 from ...io.delivery import as_shapes
 from ...io.files import Drafts, drafts
 from ...io.layouts import passed_over_notes
 from ...io.mask_cells import GDS_NAME, Namer
-from ...io.names import name_of
+from ...io.previous import with_previous_file
 from ...io.room import clearing
 from ...io.writing import Decomposed
 from ...pipeline import job, library
@@ -28,20 +28,22 @@ class Run(NamedTuple):
     additions: list[Addition]
     """For each of those cells, the new content of the plan's layers."""
     database: pya.ReportDatabase
-    summary: str
+    report: dict[str, Any]
 
 
 def run(plan: Plan, inputs: Sequence[str]) -> Run:
     """`inputs` are the files that no output may replace."""
     options = plan.options
+    if options.previous is not None:
+        plan = replace(plan, sources=with_previous_file(plan.sources, options, plan.layers))
     with ExitStack() as stack:
         stack.enter_context(job.running(options, stack.enter_context(progress_bar())))
-        files = stack.enter_context(drafts([options.report, options.markers, options.picture], inputs))
+        files = stack.enter_context(drafts(options.extra_files, [*inputs, *options.files_read]))
         return _on_each_cell(plan, files) if options.each_cell else _on_one_cell(plan, files)
 
 
 def _on_one_cell(plan: Plan, files: Drafts) -> Run:
-    source, name = plan.sources[0], name_of(plan.sources[0].cell)
+    source = plan.sources[0]
     area = None if plan.within is None else Area.of(source, plan.within, plan.layers, plan.reach)
     with job.decomposed(source, plan.options, files, area.read if area else None) as outcome:
         if area:
@@ -49,18 +51,19 @@ def _on_one_cell(plan: Plan, files: Drafts) -> Run:
             addition = Addition(plan.layers, area.combined(as_shapes(outcome)))
         else:
             addition = Addition.of(source, outcome, plan.layers, _namer(plan))
-        database = job.marker_database([(name, outcome)])
-        report = job.write_extras(files, outcome, plan.options, name, database)
-        return Run([Decomposed(source, outcome)], [addition], database, summary(report))
+        decomposed = Decomposed(source, outcome)
+        database = job.marker_database([decomposed])
+        report = job.write_extras(files, decomposed, plan.options, database)
+        return Run([decomposed], [addition], database, report)
 
 
 def _on_each_cell(plan: Plan, files: Drafts) -> Run:
     with library.decomposed_cells(plan.sources, plan.options, files) as decomposed:
         namer = _namer(plan)
-        additions = [Addition.of(*each, plan.layers, namer) for each in decomposed]
-        database, notes = library.marker_database(decomposed), passed_over_notes(plan.sources[0].layout, plan.options)
+        additions = [Addition.of(each.source, each.outcome, plan.layers, namer) for each in decomposed]
+        database, notes = job.marker_database(decomposed), passed_over_notes(plan.sources[0].layout, plan.options)
         report = library.write_extras(files, plan.sources, decomposed, plan.options, notes, database)
-        return Run(decomposed, additions, database, summary(report))
+        return Run(decomposed, additions, database, report)
 
 
 def _namer(plan: Plan) -> Namer | None:

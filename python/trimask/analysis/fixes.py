@@ -1,0 +1,154 @@
+"""Fixes: the moves of one edge (`moves.py`) that are shown to remove a conflict.
+
+1. A move must leave no wire narrower than those around it, and uncover nothing that is barred or marked.
+2. One instance alone must draw its trim, so that one edit of one cell makes it.
+3. The explanation's features must no longer be proven uncolorable. That is quick, and sorts out most moves.
+4. The surroundings are decomposed with the move, and must have fewer conflicts than are unavoidable without it.
+
+All moves of all conflicts go through steps 3 and 4 side by side (`bench.py`).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pya
+
+from ..config.settings import Settings
+from ..errors import Contradiction
+from ..geometry.boxes import Boxes
+from ..geometry.edges import doubled_areas
+from ..geometry.grids import drawn_grid
+from ..geometry.polygons import Polygons
+from ..geometry.strips import narrowest_width
+from ..geometry.sweep import overlapping_boxes, touching_boxes
+from ..io.sites import Locator
+from ..io.source import unmerged_region
+from ..io.transfer import from_polygons, to_polygon
+from ..runtime.arrays import marked
+from ..runtime.progress import checkpoint, unstaged
+from .bench import Bench
+from .explanations import Explanation
+from .moves import Move, find_moves
+
+MAX_MOVES = 40
+"""Of one conflict, the shortest. More find a fix for a few more conflicts of dense layouts."""
+MAX_FIXES = 3
+"""Of one conflict, each for another edge."""
+
+
+@dataclass(frozen=True)
+class Fix:
+    move: Move
+    """In the top's coordinates."""
+    cell: str
+    """The one that draws the edge."""
+    in_cell: Move
+    """In the coordinates of that cell."""
+
+
+class _Trial(NamedTuple):
+    conflict: int
+    fix: Fix
+    trimmed: Polygons
+    """The feature after the move."""
+
+
+def find_fixes(explanations: Sequence[Explanation], locator: Locator, settings: Settings) -> list[list[Fix]]:
+    """For each explanation, the shortest first."""
+    fixes: list[list[Fix]] = [[] for _ in explanations]
+    with unstaged(), suppress(Contradiction):  # A move may take the room for a stitch that precolors need.
+        trials = _trials(explanations, locator, settings)
+        trials = _shortest_of_each_edge(_loosening(trials, explanations, settings))
+        for trial in _verified(trials, explanations, settings):
+            fixes[trial.conflict].append(trial.fix)
+    return fixes
+
+
+def _trials(explanations: Sequence[Explanation], locator: Locator, settings: Settings) -> list[_Trial]:
+    """Steps 1 and 2."""
+    found = [
+        (conflict, move, trimmed)
+        for conflict, explanation in enumerate(explanations)
+        for move, trimmed in _harmless_moves(explanation, settings)
+    ]
+    sites = locator.of_areas(Boxes.of(*(move.trim for _, move, _ in found)))
+    to_cell, trials = sites.to_top.inverted(), []
+    for number, (conflict, move, trimmed) in enumerate(found):
+        checkpoint()
+        in_cell = move.transformed(to_cell.take(np.array([number])))
+        cell, source = sites.cells[sites.cell[number]], locator.source
+        if _drawn_area(cell, source.drawn, in_cell.trim) == _drawn_area(source.cell, source.drawn, move.trim):
+            trials.append(_Trial(conflict, Fix(move, sites.name(number), in_cell), trimmed))
+    return trials
+
+
+def _drawn_area(cell: pya.Cell, layers: list[int], corners: Sequence[int]) -> int:
+    """Within the box, shape by shape: what is drawn twice counts twice."""
+    box = pya.Box(*corners)
+    return sum((pya.Region(shape) & pya.Region(box)).area() for shape in unmerged_region(cell, layers, box).each())
+
+
+def _harmless_moves(explanation: Explanation, settings: Settings) -> list[tuple[Move, Polygons]]:
+    """Each with the feature that it leaves."""
+    drawing, features, lengths = explanation.surroundings, explanation.features, settings.lengths
+    narrowest = narrowest_width(drawing.features) or 1
+    grid = math.lcm(lengths.grid, drawn_grid(drawing.features, settings.dbu))
+    moves = find_moves(features, explanation.gaps, replace(lengths, grid=grid))
+    moves = [move for move in moves if move.remainder >= narrowest]
+    trims = Boxes.of(*(move.trim for move in moves))
+    on_a_mark = touching_boxes(trims, drawing.mark_boxes(lengths.distance)).u
+    uncovers = marked(len(moves), overlapping_boxes(trims, drawing.barred()).u, on_a_mark)
+
+    found = []
+    for move in [move for move, is_barred in zip(moves, uncovers) if not is_barred][:MAX_MOVES]:
+        rest = (pya.Region(to_polygon(features, move.feature)) - pya.Region(pya.Box(*move.trim))).merged()
+        trimmed = from_polygons(rest.each())
+        is_sound = len(trimmed) == 1 and doubled_areas(trimmed)[0] >= 2 * lengths.min_area
+        if is_sound and (narrowest_width(trimmed) or narrowest) >= narrowest:
+            found.append((move, trimmed))
+    return found
+
+
+def _side_by_side(
+    trials: Sequence[_Trial], explanations: Sequence[Explanation], settings: Settings, *, with_surroundings: bool
+) -> tuple[Bench, list[list[int]], list[list[int]]]:
+    """A bench, and on it the features of each explanation, and those of each trial."""
+    parts = [each.surroundings.features if with_surroundings else each.features for each in explanations]
+    ends = np.cumsum([len(part) for part in parts]).tolist()
+    before = [list(range(end - len(part), end)) for part, end in zip(parts, ends)]
+    after = [list(before[trial.conflict]) for trial in trials]
+    for number, trial in enumerate(trials):
+        after[number][trial.fix.move.feature] = ends[-1] + number
+    features = Polygons.join([*parts, *(trial.trimmed for trial in trials)])
+    return Bench(replace(explanations[0].surroundings, features=features), settings), before, after
+
+
+def _loosening(trials: list[_Trial], explanations: Sequence[Explanation], settings: Settings) -> list[_Trial]:
+    """Step 3."""
+    if not trials:
+        return []
+    bench, _, after = _side_by_side(trials, explanations, settings, with_surroundings=False)
+    return [trial for trial, is_uncolorable in zip(trials, bench.are_uncolorable(after)) if not is_uncolorable]
+
+
+def _shortest_of_each_edge(trials: list[_Trial]) -> list[_Trial]:
+    edges: dict[int, dict[tuple[int, ...], _Trial]] = {}
+    for trial in trials:
+        edges.setdefault(trial.conflict, {}).setdefault(trial.fix.move.edge, trial)
+    return [trial for of_conflict in edges.values() for trial in list(of_conflict.values())[:MAX_FIXES]]
+
+
+def _verified(trials: list[_Trial], explanations: Sequence[Explanation], settings: Settings) -> list[_Trial]:
+    """Step 4."""
+    if not trials:
+        return []
+    bench, before, after = _side_by_side(trials, explanations, settings, with_surroundings=True)
+    conflicts, unavoidable = bench.solve([*before, *after])
+    at_least = np.maximum(unavoidable, 1)  # The explanation proves one.
+    return [trial for trial, left in zip(trials, conflicts[len(before) :]) if left < at_least[trial.conflict]]

@@ -1,0 +1,99 @@
+"""KLayout's marker browser, set up for trimask's databases.
+
+No scripting call arranges the browser. So this goes by its widgets' names, and leaves it as it is where they differ.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple, SupportsFloat
+
+import pya
+
+from ...io.markers import GENERATOR
+from .window import main_window
+
+MARGIN = 3
+"""Distances that a click shows around a marker. KLayout's own micrometer would dwarf the features of a fine layer."""
+_BOLD_MARKERS = {"rdb-marker-line-width": "3", "rdb-marker-halo": "1", "rdb-marker-dither-pattern": "1"}
+"""Hollow, with a thick outline in the view's foreground color, and a rim of its background color."""
+_WRAPPED = "pre { white-space: pre-wrap; font-family: sans-serif } h3, p, pre { margin-top: 0; margin-bottom: 3px }"
+
+
+class _Parts(NamedTuple):
+    """By KLayout's names."""
+
+    MarkerBrowserDialog: pya.QDialog
+    directory_tree: pya.QTreeView
+    markers_list: pya.QTreeView
+    info_text: pya.QTextEdit
+    rerun_button: pya.QToolButton
+    splitter_2: pya.QSplitter
+    """Between the directory and the rest."""
+    splitter: pya.QSplitter
+    """Between the list and the text."""
+
+
+def _databases(view: pya.LayoutView) -> list[int]:
+    return [index for index in range(view.num_rdbs()) if view.rdb(index).generator == GENERATOR]
+
+
+def remove_markers(view: pya.LayoutView) -> None:
+    for index in reversed(_databases(view)):
+        view.remove_rdb(index)
+
+
+def open_browser(
+    view: pya.LayoutView, cellview: int, distance: SupportsFloat | None, *, is_of_each_cell: bool
+) -> pya.QTextEdit | None:
+    """Without moving the view. It gives the widget that shows the text of the selected marker, if that was found."""
+    if not _databases(view):
+        return None
+    settings = {**_BOLD_MARKERS, "rdb-window-mode": view.get_config("rdb-window-mode")}
+    if distance:
+        settings["rdb-window-dim"] = f"{MARGIN * float(distance):g}"
+    if is_of_each_cell:  # A marker shows in the cell that it belongs to, and a library's browser has to go there.
+        settings["rdb-context-mode"] = "local-cell"
+    view.set_config("rdb-window-mode", "dont-change")
+    view.set_config("rdb-context-mode", "current-cell" if is_of_each_cell else view.get_config("rdb-context-mode"))
+    view.show_rdb(_databases(view)[-1], cellview)
+    if (parts := _parts()) is not None:
+        _arrange(parts)
+        _list_first_category(parts.directory_tree, parts.markers_list)
+    for name, value in settings.items():
+        view.set_config(name, value)
+    return parts.info_text if parts else None
+
+
+def _parts() -> _Parts | None:
+    named = [each for each in pya.QApplication.allWidgets() if each.objectName in _Parts._fields and each.isVisible()]
+    found = {each.objectName: each for each in named if each.window().objectName == "MarkerBrowserDialog"}
+    return _Parts(**found) if len(found) == len(_Parts._fields) else None
+
+
+def _arrange(parts: _Parts) -> None:
+    """As one column at the window's left, so that texts have its full width, and the middle of the view stays free."""
+    parts.MarkerBrowserDialog.activateWindow()
+    parts.rerun_button.enabled = False  # It would look for a script.
+    parts.info_text.document.defaultStyleSheet = _WRAPPED
+    if parts.splitter_2.orientation == pya.Qt.Vertical:
+        return  # The user may have moved it since.
+    window, browser = main_window(), parts.MarkerBrowserDialog
+    parts.splitter_2.setOrientation(pya.Qt.Vertical)
+    below_toolbar = window.centralWidget.mapToGlobal(pya.QPoint(0, 0)).y
+    browser.resize(browser.width, window.y + window.height - below_toolbar)
+    browser.move(window.x, below_toolbar)
+    parts.splitter_2.setSizes([180, 320])
+    parts.splitter.setSizes([140, 180])
+
+
+def _list_first_category(directory: pya.QTreeView, markers: pya.QTreeView) -> None:
+    by_category = directory.model.index(1, 0, pya.QModelIndex())
+    first = directory.model.index(0, 0, by_category)
+    directory.expand(by_category)
+    directory.expand(first)
+    directory.setColumnWidth(0, 300)
+    directory.setCurrentIndex(first)
+    directory.scrollTo(first, pya.QAbstractItemView.PositionAtTop)
+    markers.clearSelection()
+    for flags in range(3):
+        markers.setColumnWidth(flags, 22)

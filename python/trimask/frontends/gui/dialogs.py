@@ -1,0 +1,173 @@
+"""The two dialogs: their fields, what they start with, and the notes beside the fields."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import pya
+
+from ...analysis.check import require_mask_count
+from ...config import units
+from ...config.options import CHECK_HELP, CHECK_NAMES, Options
+from ...errors import TrimaskError
+from ...io.layouts import find_cells, find_layer, layer_index, layers_per_mask, matching_top_cells
+from ...io.mask_cells import has_mask_name
+from ...io.names import name_of, printable
+from . import kinship, layer_list, locking, memory
+from .fields import LAYER_VALUES, Names, described, words_of
+from .form import Contents, Form, Values
+from .plan import Plan, Planner
+from .rules_files import load_rules, save_rules
+from .window import Current
+
+FIRST = ("layer", "cell", "each_cell", "distance", "masks", "keep_out", "grid", "scope", "keep")
+GROUPS = {
+    "Rules": ("tip_width", "tip_to_side", "tip_to_tip", "wide", "separators", "same_mask", "precolor"),
+    "Stitches": ("overlap", "min_piece", "min_area", "stitch_weight", "no_stitches"),
+    "Density": ("max_du", "bin_size", "bin_overlap", "no_balance", "beta"),
+    "Output": (
+        *("mask_layers", "conflict_layer", "stitch_layer", "hierarchical", "replace", "previous"),
+        *("report", "markers", "picture", "layer_properties"),
+    ),
+    "Scale": ("method", "effort", "time_limit", "workers", "tile_size", "scheduler", "work_dir"),
+}
+_FIRST_OF_CHECK = ("mask_layers", "distance", "layer", "cell", "each_cell")
+_OF_ONE_LAYER = (
+    *("mask_layers", "conflict_layer", "stitch_layer", "keep_out", "precolor", "separators", "same_mask", "grid"),
+    *("report", "markers", "picture", "layer_properties"),
+)
+_OF_ONE_RUN = ("replace", "previous", "keep")
+_RULES = ("distance", "keep_out", "grid", *GROUPS["Rules"], *GROUPS["Stitches"])
+
+
+def cells_of_run(values: Mapping[str, str], cell: pya.Cell) -> list[pya.Cell]:
+    """This cell; or if a dialog's values are for a run on each cell, and on this one too, all of those."""
+    cells = matching_top_cells(cell.layout(), values.get("cell")) if "each_cell" in values else []
+    return cells if cell.cell_index() in [each.cell_index() for each in cells] else [cell]
+
+
+def _with_cell(values: Values, cell: pya.Cell) -> Values:
+    """A dialog starts on the cell on display, unless the last run was on each cell of a library that has this one."""
+    if len(cells_of_run(values, cell)) > 1:
+        return values
+    return {**{name: value for name, value in values.items() if name != "each_cell"}, "cell": printable(name_of(cell))}
+
+
+def _names(here: Current) -> Names:
+    cells = [cell for cell in here.cellview.layout().each_cell() if not has_mask_name(cell)]
+    ordered = sorted((not cell.is_top(), printable(name_of(cell))) for cell in cells)
+    return Names(layer_list.names(here.view, here.cellview_index), [name for _, name in ordered])
+
+
+def _layer_notes(values: Values, names: Names) -> Values:
+    """The names that the layer list has for the numbers in the fields."""
+    by_text, notes = {str(layer): name for layer, name in names.layers.items()}, {}
+    for field, value in values.items():
+        if described(field)[0] in LAYER_VALUES:
+            notes[field] = ", ".join(filter(None, [by_text.get(word) for word in words_of(value)]))
+    return notes
+
+
+def _drawn_text(here: Current) -> str:
+    return ",".join(map(str, kinship.drawn_layers(here.cellview.cell, here.layers)))
+
+
+def _start(here: Current, planner: Planner) -> Values:
+    last = {name: value for name, value in memory.recall("decompose", {}).items() if name not in _OF_ONE_RUN}
+    layer = _drawn_text(here)
+    is_same_layer = bool(layer) and units.layers(layer) == units.layers(last.get("layer", "none"))
+    if not is_same_layer:
+        last = {**{name: value for name, value in last.items() if name not in _OF_ONE_LAYER}, "layer": layer}
+    start = _with_cell({**last, "keep": "true"}, here.cellview.cell)
+    measures = planner.measures(start)
+    start.setdefault("distance", measures.distance)
+    if not is_same_layer:
+        start["grid"] = measures.grid
+    if measures.overlap and not (is_same_layer and planner.written(here.cellview.cell_index)):
+        start.update(overlap=measures.overlap, grid=measures.grid)  # These masks come from elsewhere.
+    return start
+
+
+def ask_for_plan(here: Current) -> Plan | None:
+    planner, names, last = Planner(here.view, here.cellview_index), _names(here), memory.recall("decompose", {})
+
+    def notes(values: Values) -> Values:
+        found, measures = _layer_notes(values, names), planner.measures(values)
+        found["distance"] = measures.text
+        found["keep_out"] = found.get("keep_out") or "Pick the via layers, so that no stitch lands on a via."
+        found["grid"] = f"The layer is drawn on a grid of {measures.grid}." if measures.grid else ""
+        with suppress(TrimaskError):
+            options = planner.options(values)
+            if options.precolor and "precolor" not in values:
+                found["precolor"] = f"The locks count: {','.join(map(str, options.precolor))}."
+            keeping = planner.keeping(options)
+            found["keep"] = "All masks are chosen afresh." if keeping.cells and "keep" not in values else keeping.note
+        return found
+
+    contents = Contents("Decompose Layer", FIRST, GROUPS, names, planner.plan, notes, load_rules, save_rules)
+    values = Form(contents).ask(_start(here, planner))
+    if values is None:
+        return None
+    memory.remember("decompose", {name: value for name, value in values.items() if name != "keep"})
+    plan, has_other_rules = planner.plan(values), any([values.get(name) != last.get(name) for name in _RULES])
+    is_loosened = here.cellview.name in locking.loosened
+    locking.loosened.discard(here.cellview.name)
+    has_run_before = bool(planner.written(plan.sources[0].cell.cell_index()))
+    return _without_known_conflicts(plan) if is_loosened or (has_other_rules and has_run_before) else plan
+
+
+def _without_known_conflicts(plan: Plan) -> Plan:
+    """Without their markers, all conflicts get another try."""
+    sources = [
+        source
+        if (old := source.previous) is None
+        else replace(source, previous=replace(old, groups=[*old.groups[:-1], []]))
+        for source in plan.sources
+    ]
+    return replace(plan, sources=sources)
+
+
+def _for_check(values: Values, layout: pya.Layout) -> Values:
+    """From the fields of a decomposition, those that check its result."""
+    found = {name: values[name] for name in CHECK_NAMES if name in values}
+    precolor = units.layers(values["precolor"]) if "precolor" in values else ()
+    anchors = [str(layer) for layer in precolor if layer_index(layout, layer) is not None]
+    found["layer"] = ",".join([found.get("layer", ""), *anchors])  # Precolored shapes are part of what was drawn.
+    number = found["layer"].split("/")[0].split(",")[0].strip()
+    if number.isdigit():
+        found.setdefault(
+            "mask_layers", ",".join(f"{number}/{101 + k}" for k in range(min(int(values.get("masks", 3)), 5)))
+        )
+    return found
+
+
+def ask_for_check(here: Current) -> Options | None:
+    layout, names = here.cellview.layout(), _names(here)
+
+    def validated(values: Values) -> Options:
+        options = Options.parse(values, CHECK_NAMES)
+        require_mask_count(len(layers_per_mask(layout, options.mask_layers)))
+        find_cells(layout, options)
+        for given in (*options.layer, *options.separators, *options.same_mask):
+            find_layer(layout, given)
+        return options
+
+    def load(present: Values) -> Values | None:
+        values = load_rules(present)
+        return values and _for_check(values, layout)
+
+    last, checked = memory.recall("decompose", {}), memory.recall("check", {})
+    start = _for_check({"layer": _drawn_text(here), **last, "report": "", "markers": ""}, layout)
+    start = {**start, **(checked.get("values", {}) if checked.get("after") == last else {})}
+    others = [name for name in CHECK_NAMES if name not in _FIRST_OF_CHECK]
+    groups = {group: own for group, fields in GROUPS.items() if (own := [name for name in fields if name in others])}
+    contents = Contents(
+        "Check Masks", _FIRST_OF_CHECK, groups, names, validated, lambda values: _layer_notes(values, names), load
+    )
+    values = Form(replace(contents, helps=CHECK_HELP)).ask(_with_cell(start, here.cellview.cell))
+    if values is None:
+        return None
+    memory.remember("check", {"values": values, "after": last})
+    return validated(values)
