@@ -15,6 +15,7 @@ from timing import HERE, measure, measure_openmpl, print_table, read_cases
 
 SHARED = HERE.parent.parent / "shared"
 TABLES = [*filter(Path.exists, (SHARED / "cases.csv", SHARED / "goals.csv"))] or [HERE.parent / "samples" / "cases.csv"]
+STUDY_NAMES = ("speed-ups", "sdp-growth", "regular", "scale", "million", "chip", "hierarchy", "edits", "library")
 
 
 def main() -> None:
@@ -23,9 +24,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="NAME", help="names of cases or groups")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--openmpl", type=Path, metavar="PROGRAM", help="time this OpenMPL binary in the same run")
-    parser.add_argument(
-        "--study", choices=["speed-ups", "sdp-growth", "regular", "scale", "million", "chip", "hierarchy", "library"]
-    )
+    parser.add_argument("--study", choices=STUDY_NAMES)
     arguments, extra = parser.parse_known_args()
     for path in filter(None, (*arguments.cases, arguments.openmpl)):
         if not path.is_file():

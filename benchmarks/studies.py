@@ -184,6 +184,46 @@ def hierarchy(cases: Sequence[Case], repeats: int) -> None:
     print_table(["Case", "Cost", "Flat file ÷ input", "Hierarchical ÷ input", "Time ÷ flat"], map(row, cases))
 
 
+def _edited(case: Case, folder: str) -> Case:
+    """With one shape deleted, one moved and one grown. Some instances are flattened for that."""
+    layout = db.Layout()
+    layout.read(str(case.file))
+    layer, step = (
+        layout.layer(db.LayerInfo.from_string(case.layer)),
+        round(0.2 * float(case.distance_nm) / 1000 / layout.dbu),
+    )
+    top = layout.top_cell()
+    for placed in list(top.each_inst())[:: max(1, top.child_instances() // 30)]:
+        placed.flatten()
+    shapes = list(top.shapes(layer).each(db.Shapes.SPolygons | db.Shapes.SBoxes))
+    deleted, moved, grown = (shapes[k * len(shapes) // 4] for k in (1, 2, 3))
+    moved.transform(db.Trans(step, step))
+    grown.polygon = grown.polygon.sized(step // 2)
+    deleted.delete()
+    path = Path(folder) / "edited.gds"
+    layout.write(str(path))
+    return dataclasses.replace(case, file=path)
+
+
+def edits(cases: Sequence[Case], repeats: int) -> None:
+    """Each case after three edits: afresh, with the earlier masks, and afresh with markers, in turns."""
+
+    def row(case: Case) -> list[Any]:
+        with tempfile.TemporaryDirectory() as folder:
+            earlier = Path(folder) / "earlier.gds"
+            trimask.decompose_file(case.file, earlier, **case.options())
+            edited, kinds = _edited(case, folder), ([], [f"--previous={earlier}"], ["--markers=m.lyrdb"])
+            turns = [[measure(edited, more, 1, baseline=None) for more in kinds] for _ in range(repeats)]
+        if not all(all(turn) for turn in turns):
+            sys.exit(f"{case.name} failed.")
+        ratios = [statistics.median(turn[kind].seconds / turn[0].seconds for turn in turns) for kind in (1, 2)]
+        fresh, kept, _ = (run.report for run in turns[0])
+        return [case.name, fresh["cost"], kept["cost"], kept["changed_pieces"], *(f"{ratio:.2f}" for ratio in ratios)]
+
+    header = ["Case", "Cost afresh", "Cost with previous", "Changed pieces", "Time ÷ afresh", "With markers ÷ without"]
+    print_table(header, map(row, cases))
+
+
 def library(cases: Sequence[Case], repeats: int) -> None:
     """The Nangate45 library beside the first case's layout, under that case's rules and against its baseline."""
     cells = dataclasses.replace(cases[0], file=cases[0].file.with_name("library_nangate45.gds.gz"))
@@ -198,5 +238,5 @@ def library(cases: Sequence[Case], repeats: int) -> None:
 
 STUDIES = {
     study.__name__.replace("_", "-"): study
-    for study in (speed_ups, sdp_growth, regular, scale, million, chip, hierarchy, library)
+    for study in (speed_ups, sdp_growth, regular, scale, million, chip, hierarchy, edits, library)
 }

@@ -21,6 +21,7 @@ module Trimask
       raise "trimask works on polygon layers. Pass a layer from input or polygons." unless value.data.is_a?(RBA::Region)
       value.data
     when Array then value.map { |item| to_python(item) }
+    when Decomposition then to_python(value.masks)
     when Symbol then value.to_s
     else value
     end

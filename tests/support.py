@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -151,6 +152,40 @@ def trio(cell="TOP"):
     top = layout.create_cell(cell)
     top.shapes(layout.layer(1, 0)).insert(TRIO)
     return layout, top
+
+
+def with_a_fixable_cell():
+    """A layout that places the cell GATE five times, in four orientations. At 120 nm, GATE has one conflict.
+
+    Two pads and the end of a wire are all too close to each other, and to a second wire that ends beside them.
+    """
+    layout, top = trio()
+    gate = layout.create_cell("GATE")
+    boxes = (0, 0, 40, 40), (90, 0, 130, 40), (0, 130, 40, 400), (90, 100, 130, 400), (400, 0, 440, 100)
+    gate.shapes(layout.layer(1, 0)).insert(region(*boxes))
+    for k, turn in enumerate((5, 0, 1, 6, 0)):
+        top.insert(pya.CellInstArray(gate.cell_index(), pya.Trans(turn % 4, turn > 3, 2000 + 1500 * k, 0)))
+    return layout
+
+
+def fixes_in(path, dbu=0.001):
+    """(cell, what the move takes from it) for each fix in a marker database, by its text alone."""
+    database, found = pya.ReportDatabase(), []
+    database.load(str(path))
+    for text in (value.string() for item in database.each_item() for value in item.each_value() if value.is_string()):
+        if fix := re.fullmatch(r"In (.*), move the edge from \((.*), (.*)\) to \((.*), (.*)\) (\w+) by (.*) nm.", text):
+            cell, *ends, direction, length = fix.groups()
+            edge, step = pya.DBox(*map(float, ends)), float(length) / 1000
+            dx, dy = {"left": (-step, 0), "right": (step, 0), "up": (0, step), "down": (0, -step)}[direction]
+            found.append((cell, (edge + edge.moved(dx, dy)).to_itype(dbu)))
+    return found
+
+
+def trim(layout, cell, layer, box):
+    shapes = layout.cell(cell).shapes(layout.layer(*layer))
+    rest = pya.Region(shapes) - pya.Region(box)
+    shapes.clear()
+    shapes.insert(rest)
 
 
 def decompose_file(source, output, **options):

@@ -53,14 +53,21 @@ class Person:
         listed.setCurrentIndex(listed.model.index(row, 3, self.pya.QModelIndex()))
         self.application.process_events()
 
+    def magenta_pixels(self):
+        """Of the view, in every third row and column."""
+        pixels = self.view.get_pixels(450, 300)
+        return sum(pixels.pixel(x, y) & 0xFFFFFF == 0xFF00FF for x in range(0, 450, 3) for y in range(0, 300, 3))
+
     def select_layers(self, *layers):
         """As a click and shift-clicks in the layer list do."""
+        self.wait(0.1)
         tree, sources = self.widgets()["layer_tree"], [str(node.source) for node in self.view.each_layer()]
         tree.clearSelection()
         for layer in layers:
             row = next(k for k, source in enumerate(sources) if source.startswith(f"{layer}@"))
             index, flags = tree.model.index(row, 1, self.pya.QModelIndex()), self.pya.QItemSelectionModel
             tree.selectionModel.setCurrentIndex(index, flags.Select | flags.Rows)
+        self.application.process_events()
 
     def during(self, action, *steps):
         """Each step is tried again and again, while the action runs, until it returns true."""
@@ -92,6 +99,7 @@ class Person:
             for name, value in fields.items():
                 kind = "checked" if isinstance(value, bool) else "currentText" if name in ("masks", "scope") else "text"
                 setattr(shown[name], kind, value)
+            shown = self.widgets()  # The label with a problem has taken that name.
             if note:
                 texts = {name: w.text for name, w in shown.items() if w.inherits("QLineEdit") or w.inherits("QLabel")}
                 beside = [name for name in texts if shown[name].inherits("QLineEdit") and f"note_{name}" not in shown]
@@ -224,14 +232,8 @@ def first_fix(person):
 
 def loop(person, number=1, **rules):
     """Run, select a cause, edit, lock a shape, run again, save, reopen, and show the results."""
-    pya, seen, view, layout, choose, fill = (
-        person.pya,
-        person.seen,
-        person.view,
-        person.layout,
-        person.choose,
-        person.fill,
-    )
+    pya, seen, view, layout = person.pya, person.seen, person.view, person.layout
+    choose, fill = person.choose, person.fill
 
     def run(name, **fields):
         before = view.box()
@@ -245,6 +247,7 @@ def loop(person, number=1, **rules):
     run("first", **{"distance": "120nm", "overlap": "10nm", **rules})
     seen["groups"] = list(causes(person))
     person.click_marker(0)
+    seen["cause"] = {"text": person.widgets()["info_text"].toPlainText(), "highlighted": person.magenta_pixels()}
     person.look("cause")
     if view.is_editable():
         cell, trim = first_fix(person)
@@ -277,6 +280,7 @@ def loop(person, number=1, **rules):
     person.select_layers(f"{number}/102")
     run("second")
     person.widgets()["highlight"].click()
+    seen["highlighted changes"] = person.magenta_pixels()
     person.look("highlight")
     view.save_as(0, person.path("saved.gds"), pya.SaveLayoutOptions())
     person.window.close_all()
@@ -293,6 +297,19 @@ def loop(person, number=1, **rules):
     run("third", **{"distance": "120nm", **rules})
 
 
+def by_hand(person):
+    person.choose("decompose", person.fill(distance="120nm"))
+    person.layout.write(person.path("first.gds"))
+    masks = [person.cell.shapes(person.layout.layer(1, 101 + k)) for k in range(3)]
+    number, lone = next((k, shape) for k in range(3) for shape in masks[k].each() if shape.bbox().height() == 100)
+    masks[number - 1].insert(lone.polygon)
+    lone.delete()
+    person.layout.write(person.path("recolored.gds"))
+    person.choose("decompose", person.fill())
+    person.layout.write(person.path("again.gds"))
+    person.seen["summary"] = person.summary()
+
+
 def pickers(person):
     def pick(name, title):
         def step(shown):
@@ -307,6 +324,8 @@ def pickers(person):
         return step
 
     def cells(shown):
+        fields = [widget for name, widget in shown.items() if f"note_{name}" in shown]
+        person.seen["tooltips"] = {field.objectName: field.toolTip for field in fields}
         shown["pick_cell"].click()
         model = shown["cell"].completer.completionModel()
         person.seen["cells"] = [model.data(model.index(row, 0)) for row in range(model.rowCount())]

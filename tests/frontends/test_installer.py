@@ -45,6 +45,7 @@ def test_pip_then_install_gives_a_menu_and_a_verb(source, clone, bare_klayout, x
         assert (done.returncode, "is missing" in done.stdout) == (0, False), done.stdout + done.stderr
     assert run(command, "doctor", **here).returncode == 0
 
+    assert (home / "macro-templates" / "trimask_template.lydrc").exists()
     hide_tips(home)
     (tmp_path / "menu.py").write_text(MENU)
     assert run(*xvfb, klayout, "-e", "-r", "menu.py", **here).stdout.strip() == "True"

@@ -225,3 +225,25 @@ def test_a_deep_deck_gets_deep_masks(klayout, tmp_path):
     assert same(masks_in(tmp_path / "o.gds"), masks_in(tmp_path / "flat.gds"))
     result = load(tmp_path / "o.gds")
     assert sum(result.top_cell().shapes(index).size() for index in result.layer_indexes()) == TRIO.count()
+
+
+def test_the_template_and_the_deck_of_the_manual_write_their_masks(klayout, tmp_path):
+    template, manual = ROOT / "drc" / "trimask_template.lydrc", (ROOT / "docs" / "klayout.md").read_text()
+    assert template.read_text() == (ROOT / "macros" / template.name).read_text()
+    (tmp_path / "manual.drc").write_text(manual.split("```ruby\n")[1].split("```")[0])
+    environment, source = linked_home(tmp_path / "home"), write(tmp_path / "in.gds", {(11, 0): TRIO})
+    for deck in (template, tmp_path / "manual.drc"):
+        output = tmp_path / f"{deck.stem}.gds"
+        assert batch(klayout, deck, environment, input=source, output=output).stderr == ""
+        assert [mask.count() for mask in masks_in(output, 11)] == [1, 1, 1]
+
+
+def test_a_deck_keeps_earlier_masks(klayout, tmp_path):
+    deck = """
+        metal = input(1, 0)
+        first = metal.decompose(120.nm)
+        again = [first, first.masks.rotate].map { |masks| metal.decompose(120.nm, previous: masks) }
+        puts again.map { |result| result.report["changed_pieces"] }.inspect, (again[1].masks[0] ^ first.masks[1]).count
+    """
+    done = run_deck(klayout, tmp_path, deck)
+    assert (done.stdout, done.stderr) == ("[0, 0]\n0\n", "")

@@ -9,6 +9,7 @@ from support import (
     SAMPLES,
     TRIO,
     cells_of,
+    changed_pieces,
     decompose_file,
     load,
     masks_in,
@@ -18,9 +19,10 @@ from support import (
     sample,
     square,
     trio,
+    with_a_fixable_cell,
     write,
 )
-from trimask.config.options import Options
+from trimask.config.options import NAMES, Options
 
 GROUPED = """<layer-properties><properties><name>Metals</name><source>*/*@*</source>
 <group-members><name>Metal 1</name><source>1/0@1</source></group-members>
@@ -42,14 +44,14 @@ def test_the_menu(mode, play, expected, tmp_path):
         True,
         True,
     ]
-    assert "width 40 nm and space 50 nm" in seen["dialog"]["hint"]
+    assert "width 40 nm and space 50 nm" in seen["dialog"]["note_distance"]
     assert ("'<b>far' is not a length" in seen["invalid"]["problem"], seen["invalid"]["can_run"]) == (True, False)
 
     assert same(masks_in(tmp_path / "menu.gds"), masks)
     assert seen["run"]["list"] == ["mask 1 1/101", "mask 2 1/102", "mask 3 1/103", "conflicts 1/110", "stitches 1/111"]
     conflicts, stitches = report["conflicts"], report["stitches"]
     assert seen["markers"] == [
-        {"conflicts": conflicts, "explanations": conflicts, "stitches": stitches, "worst_bins": 20}
+        {"causes": 1, "conflicts": conflicts, "explanations": 1, "stitches": stitches, "worst_bins": 20}
     ]
     assert f"{conflicts} conflicts, {stitches} stitches" in seen["summary"]
     assert seen["zoom"] < 0.2
@@ -76,6 +78,59 @@ def test_the_menu(mode, play, expected, tmp_path):
 
     assert same(masks_in(tmp_path / "deck.gds"), masks)
     assert seen["deck markers"][0]["conflicts"] == conflicts
+
+
+@pytest.mark.parametrize("mode", ["-ne", "-e"])
+def test_the_loop_of_running_editing_locking_and_coming_back(mode, play, tmp_path):
+    with_a_fixable_cell().write(str(tmp_path / "in.gds"))
+    seen, is_editable = play("loop", mode=mode), mode == "-e"
+    first, second, third = (seen[name] for name in ("first", "second", "third"))
+    masks = {name: masks_in(tmp_path / f"{name}.gds") for name in ("first", "second", "third")}
+
+    assert first["heading"].startswith("in.gds, cell TOP, layer 1/0\nRules: distance 120 nm; overlap 10 nm")
+    assert ("Causes: 5 in GATE" in first["summary"], seen["groups"], seen["first dialog"]["grid"]) == (
+        True,
+        ["GATE"],
+        "5nm",
+    )
+    assert "In GATE, move the edge from (0, 0.13) to (0.04, 0.13) up by 20 nm." in seen["cause"]["text"]
+    assert seen["cause"]["highlighted"] > 0
+    assert [(run["is_stale"], run["has_moved"]) for run in (first, second, third)] == [(False, False)] * 3
+    assert (seen.get("stale"), seen["stale after lock"]) == ([True, False, True] if is_editable else None, True)
+    assert seen["messages"][0].startswith("No shape is selected")
+    assert seen["locks"] == [{"1/123": 1}, {}, {"1/122": 1}]
+
+    locked = pya.Region(pya.DBox(*seen["locked at"] * 2).to_itype(0.001).enlarged(1, 1))
+    assert ((locked - masks["first"][0]).is_empty(), (locked - masks["second"][1]).is_empty()) == (True, True)
+    assert (seen["second dialog"]["layer"], second["conflicts"]) == ("1/0", 0 if is_editable else 5)
+    assert 0 < second["changes"] == changed_pieces(masks["first"], masks["second"]) <= (12 if is_editable else 4)
+    assert seen["highlighted changes"] > 0
+
+    assert seen["shown"]["conflicts"] == second["conflicts"]
+    assert (len(set(seen["colors"])), seen["shown"]["list"][-1]) == (3, "lock 2 1/122")
+    assert (seen["third dialog"]["layer"], third["changes"], same(masks["third"], masks["second"])) == ("1/0", 0, True)
+
+
+def test_a_piece_that_was_recolored_by_hand_keeps_its_mask(play, tmp_path):
+    with_a_fixable_cell().write(str(tmp_path / "in.gds"))
+    seen = play("by_hand")
+    assert same(masks_in(tmp_path / "again.gds"), masks_in(tmp_path / "recolored.gds"))
+    assert not same(masks_in(tmp_path / "again.gds"), masks_in(tmp_path / "first.gds"))
+    assert "no piece changed mask" in seen["summary"]
+
+
+def test_pickers_and_errors_beside_their_fields(play, tmp_path):
+    layout = with_a_fixable_cell()
+    for number in (2, 3):
+        layout.top_cell().shapes(layout.layer(number, 0)).insert(square(0, 500 * number))
+    layout.write(str(tmp_path / "in.gds"))
+    seen = play("pickers")
+    assert (seen["several"]["layer"], seen["cells"]) == ("1/0,2/0", ["TOP", "GATE"])
+    assert (seen["picked"]["keep_out"], seen["picked"]["note_keep_out"]) == ("3/0", "Via <b>& 1")
+    assert ("separators" in seen["absent"]["beside"], seen["absent"]["can_run"]) == (True, False)
+    assert "no layer '9/9'" in seen["absent"]["problem"] == seen["folded"]["problem"]
+    assert set(NAMES) - seen["tooltips"].keys() == {"rules", "strict"}
+    assert all(seen["tooltips"].values())
 
 
 def test_groups_and_the_entries_of_the_user_stay_in_the_layer_list(play, tmp_path):

@@ -7,7 +7,21 @@ import json
 import pya
 import pytest
 import trimask
-from support import RULES, SHARED, cli, explained_sets, masks_in, read, same, score
+from support import (
+    RULES,
+    SHARED,
+    changed_pieces,
+    cli,
+    explained_sets,
+    fixes_in,
+    load,
+    masks_in,
+    read,
+    same,
+    score,
+    trim,
+    write,
+)
 
 
 def table(name):
@@ -18,6 +32,7 @@ def table(name):
 CASES = table("cases.csv")
 GOALS = table("goals.csv")
 UNAVOIDABLE = {"gcd45": 65, "aes45": 1792}
+CAUSES_OF_AES45 = [("OAI21_X1", 1760), ("OAI22_X1", 32)]
 AS_CELLS = ("aes45", "aes7", "sram_via")
 """These are written with `hierarchical`, which has to keep their files small."""
 
@@ -49,6 +64,7 @@ def test_every_case_meets_its_target_and_check_agrees(name, shared, tmp_path):
     assert report["lower_bound"] <= verdict["cost"] <= float(CASES[name]["target"])
     assert report["optimal"] or CASES[name]["group"] != "iscas"
     assert report["conflicts"] >= report["conflicts_lower_bound"] >= UNAVOIDABLE.get(name, 0)
+    assert name != "aes45" or [tuple(cause.values()) for cause in report["causes"]] == CAUSES_OF_AES45
     used = report["options"]
     arguments = [f"--{key.replace('_', '-')}={used[key]}" for key in ("distance", "overlap", "min_piece")]
     layers = "--layer", CASES[name]["layer"], "--mask-layers", ",".join(used["mask_layers"])
@@ -111,7 +127,7 @@ def test_each_explanation_has_a_conflict_alone(name, shared, tmp_path):
     report = scored(name, tmp_path, markers=tmp_path / "m.lyrdb")[0]
     rules = {key: report["options"][key] for key in ("distance", "overlap", "min_piece")}
     sets = explained_sets(tmp_path / "m.lyrdb", report["dbu"])
-    assert len(sets) == report["conflicts"]
+    assert len(sets) == len(report["causes"])
     for _, features in sets:
         alone = trimask.decompose(pya.Region(features), dbu=report["dbu"], **rules).report
         assert alone["conflicts"] >= 1 <= alone["lower_bound"]
@@ -166,3 +182,49 @@ def test_tiles_cost_at_most_two_percent_more(shared, tmp_path):
     masks = masks_in(tmp_path / "out.gds")
     scored("c10_total", tmp_path, tile_size="12um", workers=1)
     assert same(masks_in(tmp_path / "out.gds"), masks)
+
+
+def rules_of(name):
+    return {key: f"{CASES[name][f'{key}_nm']}nm" for key in ("distance", "overlap", "min_piece")}
+
+
+@pytest.mark.parametrize("name", ["gcd45", "c9_total"])
+def test_three_edits_change_few_masks(name, shared, tmp_path):
+    case, rules = CASES[name], rules_of(name)
+    number, old = int(case["layer"].split("/")[0]), tmp_path / "out.gds"
+    source = shared / "layouts" / case["file"]
+    dbu = trimask.decompose_file(source, old, layer=number, **rules)["dbu"]
+    features = sorted((each.dup() for each in read(source, (number, 0))[0].each()), key=lambda each: each.area())
+    step, third = round(0.04 / dbu), len(features) // 3
+    _, moved, grown = (features.pop(k * third) for k in (2, 1, 0))
+    drawn = pya.Region([*features, moved.moved(step, step), grown.sized(step // 2)])
+    edited = write(tmp_path / "edited.gds", {(number, 0): drawn}, dbu)
+
+    costs, masks = [], ",".join(f"{number}/{101 + k}" for k in range(3))
+    for previous in (None, old):
+        report = trimask.decompose_file(edited, tmp_path / "new.gds", layer=number, previous=previous, **rules)
+        lengths = case["distance_nm"], "--min-width", case["min_piece_nm"], "--overlap", case["overlap_nm"]
+        verdict = score(edited, tmp_path / "new.gds", case["layer"], masks, *lengths)
+        assert [verdict[key] for key in ("lost_area", "added_area", "slivers", "short_overlaps")] == [0, 0, 0, 0]
+        costs.append(verdict["cost"])
+    changed = changed_pieces(masks_in(old, number), masks_in(tmp_path / "new.gds", number))
+    assert (report["changed_pieces"], report["cost"]) == (changed, costs[1])
+    assert (changed <= 20, costs[1] <= costs[0] + 1) == (True, True)
+    assert (
+        trimask.decompose_file(source, tmp_path / "new.gds", layer=number, previous=old, **rules)["changed_pieces"] == 0
+    )
+    assert same(masks_in(tmp_path / "new.gds", number), masks_in(old, number))
+
+
+def test_each_fix_removes_its_cause_and_adds_no_conflict(shared, tmp_path):
+    source, output = shared / "layouts" / CASES["gcd45"]["file"], tmp_path / "out.gds"
+    options = {"layer": "11/0", **rules_of("gcd45")}
+    first = trimask.decompose_file(source, output, markers=tmp_path / "m.lyrdb", **options)
+    fixes = fixes_in(tmp_path / "m.lyrdb", first["dbu"])
+    assert {cell for cell, _ in fixes} == {cause["cell"] for cause in first["causes"]}
+    for cell, box in fixes:
+        layout = load(source)
+        trim(layout, cell, (11, 0), box)
+        layout.write(str(tmp_path / "fixed.gds"))
+        report = trimask.decompose_file(tmp_path / "fixed.gds", tmp_path / "new.gds", previous=output, **options)
+        assert report["causes"] == [cause for cause in first["causes"] if cause["cell"] != cell]

@@ -44,12 +44,13 @@ def lock_styles() -> list[Style]:
 
 
 def write_layer_properties(path: str, layers: Sequence[Layer]) -> None:
-    """For the layers of the masks, conflicts and stitches. The first entry stands for all other layers."""
-    entries = ["<source>*/*@*</source>"]
+    """For the layers of the masks, conflicts and stitches. The last entry stands for all other layers."""
+    entries = []
     for layer, style in zip(layers, result_styles(len(layers) - 2)):
         values = {"name": style.title(layer), "source": f"{layer}@1", "dither-pattern": f"I{style.pattern}"}
         values |= {"frame-color": f"#{style.color:06x}", "fill-color": f"#{style.color:06x}", "width": str(style.width)}
         entries.append("".join(f"<{tag}>{value}</{tag}>" for tag, value in values.items()))
+    entries.append("<source>*/*@*</source>")
     with open(path, "w", encoding="utf-8") as file:
         file.write('<?xml version="1.0" encoding="utf-8"?>\n<layer-properties>\n')
         file.writelines(f" <properties>{entry}</properties>\n" for entry in entries)

@@ -45,6 +45,6 @@ def fixes_in(database: pya.ReportDatabase) -> list[DrawnFix]:
     for item in database.each_item():
         values = [] if item.category_id() in at_the_top else list(item.each_value())
         if arrow := [value.edge() for value in values if value.is_edge()]:
-            trim = pya.DPolygon([value.box() for value in values if value.is_box()][0])
+            trim, *_ = [pya.DPolygon(value.box()) for value in values if value.is_box()]
             found.append(DrawnFix(database.cell_by_id(item.cell_id()).name(), values[1].string(), [trim, *arrow]))
     return found
