@@ -9,7 +9,7 @@ import trimask
 from hypothesis import given
 from support import SAMPLES, decompose_file, layouts, region, same, sample
 from trimask.geometry.imprint import Imprint
-from trimask.io import source, transfer
+from trimask.io import merging, transfer
 from trimask.io.transfer import stored_polygons
 from trimask.pipeline.tiles import survey
 from trimask.stitches.pieces import Pieces
@@ -50,7 +50,7 @@ def test_a_fault_in_the_bytes_that_are_written_is_caught(monkeypatch, tmp_path):
 
 
 def test_a_polygon_that_never_reaches_the_engine_is_missed(monkeypatch):
-    plant(monkeypatch, source, "stored_polygons", without_first)
+    plant(monkeypatch, merging, "stored_polygons", without_first)
     with pytest.raises(trimask.TrimaskError, match="This is a bug"):
         trimask.decompose(sample("clique"), dbu=0.001, distance="120nm")
 

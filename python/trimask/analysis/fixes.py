@@ -27,8 +27,8 @@ from ..geometry.grids import drawn_grid
 from ..geometry.polygons import Polygons
 from ..geometry.strips import narrowest_width
 from ..geometry.sweep import overlapping_boxes, touching_boxes
+from ..io.regions import unmerged_region
 from ..io.sites import Locator
-from ..io.source import unmerged_region
 from ..io.transfer import from_polygons, to_polygon
 from ..runtime.arrays import marked
 from ..runtime.progress import checkpoint, unstaged

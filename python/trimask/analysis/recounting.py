@@ -13,8 +13,9 @@ from ..geometry.boxes import Boxes
 from ..io.layouts import layer_index
 from ..io.markers import Markers, in_micrometers
 from ..io.names import name_of
+from ..io.regions import unmerged_region
 from ..io.sites import Locator
-from ..io.source import Source, unmerged_region
+from ..io.source import Source
 from ..io.transfer import to_arrays
 from .causes import spots_of
 from .findings import STRETCH_MARGIN, add_causes, add_stitches, title_of

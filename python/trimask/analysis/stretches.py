@@ -6,8 +6,9 @@ import numpy as np
 import pya
 
 from ..geometry.transforms import MIRRORED
+from ..io.regions import unmerged_region
 from ..io.sites import Sites
-from ..io.source import Source, unmerged_region
+from ..io.source import Source
 from ..runtime.progress import checkpoint
 
 MAX_SPOTS = 1000

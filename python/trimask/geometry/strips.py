@@ -23,6 +23,7 @@ from ..runtime.arrays import Array, Coords, Counts, Index, Mask, Reals, changes,
 from ..runtime.sorting import classes, sort_order
 from ..runtime.threads import in_threads
 from .boxes import Boxes
+from .copies import Repeated
 from .polygons import Polygons
 
 MAX_CROSSINGS = 100
@@ -170,6 +171,8 @@ def _swept(edges: _Edges) -> _Spans:
 
 def rectangles(polygons: Polygons) -> Boxes:
     """Disjoint boxes that make up the polygons; for slanted polygons, only their area is right."""
+    if isinstance(polygons, Repeated):
+        return polygons.copies.placed(rectangles(polygons.copies.originals))
 
     def of_batch(span: slice) -> Boxes:
         boxes = strips(polygons.part(span)).boxes
@@ -180,6 +183,8 @@ def rectangles(polygons: Polygons) -> Boxes:
 
 def narrowest_width(polygons: Polygons) -> int | None:
     """The least width between two facing axis-parallel edges, if there are any."""
+    if isinstance(polygons, Repeated):
+        return narrowest_width(polygons.copies.originals)
 
     def of_batch(span: slice) -> list[int]:
         part = polygons.part(span)

@@ -20,7 +20,8 @@ from ..hierarchy.tree import Tree
 from ..runtime.arrays import Mask, by_label, marked
 from ..runtime.progress import checkpoint
 from ..runtime.sorting import contains, distinct
-from .source import Source, merged_region
+from .regions import merged_region
+from .source import Source
 from .transfer import stored_polygons, to_region
 
 MAX_SIDE = 32_767

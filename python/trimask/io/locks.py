@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..config.units import Layer
-from .source import Source, merged_region
+from .regions import merged_region
+from .source import Source
 
 FIRST_DATATYPE = 121
 

@@ -27,8 +27,9 @@ from ..stitches.precolors import joined_with_colors
 from .layouts import default_layers, layer_index, shown
 from .names import as_bytes, listed, name_of, quoted
 from .reading import InputFile
+from .regions import unmerged_region
 from .room import occupied
-from .source import Previous, Source, copied_into_a_layout, flat_count, unmerged_region
+from .source import Previous, Source, copied_into_a_layout, flat_count
 from .transfer import stored_polygons, to_arrays, to_region
 
 SURELY_ALL_MASKS = 40

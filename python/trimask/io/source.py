@@ -17,29 +17,20 @@ from ..geometry.polygons import Polygons
 from ..runtime.progress import checkpoint
 from ..stitches.precolors import Precolors
 from ..stitches.scene import Drawing
-from .guard import imprint_of_input
 from .layouts import find_layer, layers_per_mask
+from .merging import merged_features
 from .names import name_of, quoted
 from .reading import InputFile
-from .transfer import stored_polygons, to_arrays
+from .regions import merged_region, unmerged_region
+from .transfer import to_arrays
 
 MAX_SHAPES = 20_000_000
 """Flattened shapes in one run or one tile, which would take about 15 GiB."""
-MAX_SPAN = 2**31 - 1
-"""Of one shape. KLayout keeps the differences of coordinates in 32 bits, too."""
 
 
 def flat_count(cell: pya.Cell, layers: Sequence[int]) -> int:
-    """The number of shapes after flattening, without flattening."""
-    layout = cell.layout()
-    below = {*cell.called_cells(), cell.cell_index()}
-    count: dict[int, int] = {}
-    for index in layout.each_cell_bottom_up():
-        if index in below:
-            each = layout.cell(index)
-            count[index] = sum(each.shapes(layer).size() for layer in layers)
-            count[index] += sum(count[instance.cell_index] * instance.size() for instance in each.each_inst())
-    return count[cell.cell_index()]
+    """The number of shapes after flattening. KLayout finds it from the hierarchy."""
+    return sum(pya.Region(cell.begin_shapes_rec(layer)).count() for layer in layers)
 
 
 def require_flat(
@@ -47,67 +38,6 @@ def require_flat(
 ) -> None:
     if count > MAX_SHAPES:
         raise TrimaskError(f"Flattened, the input has {count:,} shapes, and the limit is {MAX_SHAPES:,}. {remedy}")
-
-
-def _span(box: pya.Box) -> int:
-    return int(max(box.right - box.left, box.top - box.bottom))
-
-
-def _too_long() -> TrimaskError:
-    return TrimaskError(
-        f"KLayout cannot merge the layer. The usual cause is a shape that spans over {MAX_SPAN:,} database units, "
-        "which is more than KLayout's geometry can take. Check the file for a damaged coordinate or path width."
-    )
-
-
-def require_none_skipped(cell: pya.Cell, layers: Sequence[int]) -> None:
-    """A polygon from a file that is too long gets an empty bounding box, and KLayout then passes it over."""
-    layout = cell.layout()
-    for index in (cell.cell_index(), *cell.called_cells()):
-        for layer in layers:
-            _require_short(pya.Region(layout.cell(index).shapes(layer)))
-
-
-def _require_short(region: pya.Region) -> None:
-    if _span(region.bbox()) > MAX_SPAN and max([_span(polygon.bbox()) for polygon in region.each()]) > MAX_SPAN:
-        raise _too_long()
-
-
-def _merged(region: pya.Region) -> pya.Region:
-    try:
-        merged = region.merged().flatten()  # A single box would else still refer to the layout.
-    except RuntimeError as error:
-        if "Internal error" in str(error):
-            raise _too_long() from None
-        raise
-    _require_short(merged)
-    return merged
-
-
-def _shapes(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None) -> pya.RecursiveShapeIterator:
-    shapes = pya.RecursiveShapeIterator(cell.layout(), cell, list(layers))
-    if within is not None:
-        shapes.region = within
-    return shapes
-
-
-def merged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None = None) -> pya.Region:
-    """The layers' shapes, or those that touch an area, merged whatever their properties."""
-    if not layers:
-        return pya.Region()
-    region = _merged(pya.Region(_shapes(cell, layers, within)))
-    checkpoint()
-    return region
-
-
-def unmerged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None = None) -> pya.Region:
-    """The layers' shapes one by one, or those whose bounding boxes touch an area."""
-    if not layers:
-        return pya.Region()
-    region = pya.Region(_shapes(cell, layers, within)).flatten()
-    region.merged_semantics = False
-    _require_short(region)
-    return region
 
 
 def _copy(region: pya.Region, cell: pya.Cell, layer: int) -> None:
@@ -266,16 +196,15 @@ class Source:
         def one_by_one(layers: list[int]) -> Polygons:
             return to_arrays(unmerged_region(self.cell, layers, within)) if layers else Polygons.none()
 
-        merged = merged_region(self.cell, self.drawn, within)
-        stored = stored_polygons(merged)
+        features, imprint = merged_features(self.cell, self.drawn, within)
         drawing = Drawing(
-            features=stored.in_reading_order(),
+            features=features,
             keep_out=covers(marks(self.keep_out)) if self.keep_out else Boxes.none(),
             precolors=Precolors.of([marks(layers) for layers in self.precolor]) if self.precolor else Precolors.none(),
             separators=one_by_one(self.separators),
             links=one_by_one(self.links),
         )
-        return Intake(drawing, imprint_of_input(stored, merged.area()))
+        return Intake(drawing, imprint)
 
     def empty(self) -> TrimaskError:
         return TrimaskError(

@@ -22,30 +22,45 @@ FEW_POLYGONS, FEW_POINTS = 30, 400
 _HEADER, _FOOTER = LIBRARY_BEGINNING + cell_beginning(b"TOP"), CELL_END + LIBRARY_END
 
 
+class Staging:
+    """Takes boxes and polygons without properties in `shapes`, and gives them up once, through a temporary GDS file."""
+
+    def __init__(self, layer: int = 1, datatype: int = 0) -> None:
+        self._layout = pya.Layout(False)
+        self.shapes: pya.Shapes = self._layout.create_cell("TOP").shapes(self._layout.layer(layer, datatype))
+
+    def words(self, *, unsplit: bool = True) -> Index:
+        """The elements."""
+        if self.shapes.is_empty():
+            return np.zeros(0, WORD)
+        options = pya.SaveLayoutOptions()
+        options.format = "GDS2"
+        options.gds2_multi_xy_records = unsplit
+        options.gds2_max_vertex_count = MAX_POINTS
+        options.write_context_info = False
+        with tempfile.TemporaryDirectory(prefix="trimask-") as folder:
+            path = os.path.join(folder, "shapes.gds")
+            try:
+                self._layout.write(path, options)
+            except RuntimeError as error:
+                raise OSError(str(error)) from None
+            self._layout._destroy()
+            with open(path, "rb") as file:
+                begin = file.read(1024).find(BEGINNING)
+                file.seek(max(0, os.path.getsize(path) - len(_FOOTER)))
+                if file.read() != _FOOTER:  # KLayout does not report a failure to write the last block.
+                    raise OSError(errno.ENOSPC, "a temporary file was cut short")
+            return np.fromfile(path, WORD, offset=begin)[:-2]
+
+    def polygons(self) -> Polygons:
+        return parse_words(self.words())
+
+
 def _stream(region: pya.Region, layer: int = 1, datatype: int = 0, *, unsplit: bool = True) -> Index:
     """The elements of a region without properties in a GDS file, as words."""
-    if region.is_empty():
-        return np.zeros(0, WORD)
-    layout = pya.Layout(False)
-    layout.create_cell("TOP").shapes(layout.layer(layer, datatype)).insert(region)
-    options = pya.SaveLayoutOptions()
-    options.format = "GDS2"
-    options.gds2_multi_xy_records = unsplit
-    options.gds2_max_vertex_count = MAX_POINTS
-    options.write_context_info = False
-    with tempfile.TemporaryDirectory(prefix="trimask-") as folder:
-        path = os.path.join(folder, "shapes.gds")
-        try:
-            layout.write(path, options)
-        except RuntimeError as error:
-            raise OSError(str(error)) from None
-        layout._destroy()
-        with open(path, "rb") as file:
-            begin = file.read(1024).find(BEGINNING)
-            file.seek(max(0, os.path.getsize(path) - len(_FOOTER)))
-            if file.read() != _FOOTER:  # KLayout does not report a failure to write the last block.
-                raise OSError(errno.ENOSPC, "a temporary file was cut short")
-        return np.fromfile(path, WORD, offset=begin)[:-2]
+    staging = Staging(layer, datatype)
+    staging.shapes.insert(region)
+    return staging.words(unsplit=unsplit)
 
 
 def from_polygons(polygons: Iterable[pya.Polygon]) -> Polygons:

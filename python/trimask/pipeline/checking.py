@@ -27,7 +27,8 @@ from ..io.layouts import (
 from ..io.markers import Markers
 from ..io.names import name_of, quoted
 from ..io.reading import InputFile
-from ..io.source import Source, flat_count, merged_region, require_flat, require_none_skipped, unmerged_region
+from ..io.regions import merged_region, require_none_skipped, unmerged_region
+from ..io.source import Source, flat_count, require_flat
 from ..runtime.progress import Listener, stage, unstaged
 from . import job
 

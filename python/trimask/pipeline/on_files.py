@@ -14,8 +14,9 @@ from ..io.files import Drafts, drafts
 from ..io.layouts import find_cells, output_layers, passed_over_notes
 from ..io.names import listed, name_of, quoted
 from ..io.reading import InputFile
+from ..io.regions import require_none_skipped
 from ..io.room import clearing, leftover_notes, occupied, require_room, require_unshared
-from ..io.source import Source, require_none_skipped
+from ..io.source import Source
 from ..io.writing import Decomposed, Output, output_format
 from ..runtime.progress import Listener, stage
 from . import job

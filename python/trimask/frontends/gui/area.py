@@ -18,7 +18,8 @@ from ...geometry.imprint import Imprint
 from ...geometry.points import covers
 from ...geometry.polygons import Polygons
 from ...io.layouts import layer_index
-from ...io.source import MAX_SHAPES, Intake, Source, merged_region, require_flat, unmerged_region
+from ...io.regions import merged_region, unmerged_region
+from ...io.source import MAX_SHAPES, Intake, Source, require_flat
 from ...io.transfer import to_arrays, to_region, unmerged
 from ...stitches.precolors import Precolors
 from ...stitches.scene import Drawing

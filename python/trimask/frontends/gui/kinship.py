@@ -13,8 +13,8 @@ from ...config import units
 from ...config.units import Layer
 from ...io.layouts import default_layers, layer_index
 from ...io.locks import lock_layers
+from ...io.regions import merged_region
 from ...io.room import occupied
-from ...io.source import merged_region
 from ...io.styles import MAX_MASKS
 from . import memory
 from .layer_list import layer_of

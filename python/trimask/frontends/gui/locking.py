@@ -11,8 +11,8 @@ from ...config.units import Layer
 from ...errors import TrimaskError
 from ...io.layouts import layer_index
 from ...io.locks import lock_layers
+from ...io.regions import merged_region
 from ...io.room import require_room
-from ...io.source import merged_region
 from ...io.styles import MAX_MASKS, lock_styles
 from . import kinship, layer_list, memory, unsaved
 from .window import Current, current, main_window, one_undo_step

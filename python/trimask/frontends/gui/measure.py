@@ -15,7 +15,8 @@ from ...geometry.neighbors import gaps
 from ...geometry.outlines import outlines
 from ...geometry.polygons import Polygons
 from ...geometry.strips import narrowest_width
-from ...io.source import Source, unmerged_region
+from ...io.regions import unmerged_region
+from ...io.source import Source
 from ...io.transfer import to_arrays
 
 SAMPLE = 30_000

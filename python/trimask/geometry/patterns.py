@@ -1,0 +1,121 @@
+"""Shapes that touch make a *clump*, and clumps that are shifted copies of each other share a *pattern*.
+
+        +--+--+   +--+--+   +--+
+        |  +--+   |  +--+   |  |       Five shapes, three clumps and two patterns. The first clump of each
+        +--+      +--+      +--+       pattern is its *model*, and only the models have to be merged.
+
+>>> ells = [box for x in (0, 20) for box in ((x, 0, x + 3, 8), (x + 3, 5, x + 8, 8))]
+>>> patterns = find_patterns(Polygons.of_boxes(Boxes.of(*ells, (40, 0, 43, 8))))
+>>> patterns.pattern.tolist(), len(patterns.models)
+([0, 0, 1], 3)
+>>> merged = Polygons.of_hulls([(0, 0), (0, 8), (8, 8), (8, 5), (3, 5), (3, 0)], [(40, 0), (40, 8), (43, 8), (43, 0)])
+>>> patterns.repeated(merged).bounds().corners()
+[(0, 0, 8, 8), (20, 0, 28, 8), (40, 0, 43, 8)]
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..graph.components import components
+from ..runtime.arrays import Coords, Index, changes, marked, offsets, spread
+from ..runtime.pairs import Pairs
+from ..runtime.runs import equal_runs
+from ..runtime.sorting import Classes, sort_order
+from .boxes import Boxes
+from .copies import Copies
+from .polygons import Polygons
+from .strips import rectangles
+from .sweep import sweep, touching_boxes
+
+ROUNDING = 2
+"""Database units by which merging may move a slanted edge, with some to spare."""
+MOST_TOUCHES = 20
+"""For each box, on average. In a higher pile of shapes, listing the pairs would take longer than merging them all."""
+WORTH_SHARING = 0.75
+"""The models may have this share of all points. With more, passing them back to KLayout takes longer than it saves."""
+
+
+@dataclass(frozen=True)
+class Patterns:
+    models: Polygons
+    """The shapes of each pattern's first clump, where they lie."""
+    model_boxes: Boxes
+    """They cover those shapes, and are owned by the patterns. Those of two patterns do not touch."""
+    pattern: Index
+    dx: Coords
+    dy: Coords
+    """For each clump: its pattern, and the way from that one's model."""
+
+    def repeated(self, merged: Polygons) -> Copies:
+        """From the merged models, the polygons of all clumps in reading order."""
+        own = Copies.of(merged)
+        x, y = own.x.astype(np.int64), own.y.astype(np.int64)
+        polygon, box = touching_boxes(Boxes(x, y, x, y, own.original), self.model_boxes)
+        pattern_of_polygon = np.full(len(merged), -1)
+        pattern_of_polygon[polygon] = self.model_boxes.owner[box]
+
+        count = np.bincount(pattern_of_polygon, minlength=int(self.pattern.max()) + 1)
+        clump, place = spread(offsets(count)[self.pattern], count[self.pattern])
+        original = sort_order(pattern_of_polygon)[place]
+        copies = Copies(own.originals, original, own.x[original] + self.dx[clump], own.y[original] + self.dy[clump])
+        return copies.take(sort_order(copies.y, copies.x))
+
+
+def _covers(originals: Polygons) -> Boxes:
+    """Boxes that hold the shapes, in their order: their rectangles, or one ample box around a slanted shape."""
+    is_slanted = originals.slanted()
+    upright = rectangles(originals.select(~is_slanted)).relabelled(np.flatnonzero(~is_slanted))
+    boxes = Boxes.join([upright, originals.bounds().take(is_slanted).grown(ROUNDING)])
+    return boxes.take(sort_order(boxes.owner))
+
+
+def _in_order_and_once(shapes: Copies) -> Copies:
+    """This order is the same within any two equal clumps."""
+    shapes = shapes.take(sort_order(shapes.y, shapes.x, shapes.original))
+    return shapes.take(changes(shapes.x) | changes(shapes.y) | changes(shapes.original))
+
+
+def _touching(boxes: Boxes) -> Pairs | None:
+    """The pairs of owners, or None where there are too many."""
+    found, count = [], 0
+    for pairs in sweep(boxes, None, 1, lambda i, j: Pairs(boxes.owner[i], boxes.owner[j])):
+        found.append(pairs)
+        count += len(pairs.u)
+        if count > MOST_TOUCHES * len(boxes):
+            return None
+    return Pairs.join(found)
+
+
+def _equal_clumps(shapes: Copies, clump: Index, first_shape: Index) -> Classes:
+    """The shapes stand clump by clump. A slanted one makes its clump unique, since rounding may depend on the place."""
+    dx, dy = ((values - values[first_shape][clump]).astype(np.int64) for values in (shapes.x, shapes.y))
+    kind = np.where(shapes.originals.slanted()[shapes.original], -1 - clump, shapes.original)
+    return equal_runs(np.stack([kind, (dx << 32) + dy], axis=1).ravel(), 2 * np.bincount(clump))
+
+
+def find_patterns(polygons: Polygons) -> Patterns | None:
+    """For shapes without holes, within 2**30 units of each other. None where too little repeats."""
+    shapes, most_points = Copies.among(polygons), WORTH_SHARING * len(polygons.x)
+    del polygons  # The caller may have passed its only reference.
+    if len(shapes.originals.x) > most_points:
+        return None
+    shapes, covers = _in_order_and_once(shapes), _covers(shapes.originals)
+    touching = _touching(shapes.placed(covers))
+    if touching is None:
+        return None
+
+    clump = components(len(shapes), *touching).label
+    by_clump = sort_order(clump)
+    shapes, clump = shapes.take(by_clump), clump[by_clump]
+    first_shape = np.flatnonzero(changes(clump))
+    pattern, model = _equal_clumps(shapes, clump, first_shape)
+    is_in_a_model = marked(len(pattern), model)[clump]
+    models = shapes.take(is_in_a_model)
+    if models.originals.size[models.original].sum() > most_points:
+        return None
+    x, y = shapes.x[first_shape], shapes.y[first_shape]
+    model_boxes = models.placed(covers).relabelled(pattern[clump[is_in_a_model]])
+    return Patterns(models.polygons(), model_boxes, pattern, x - x[model][pattern], y - y[model][pattern])

@@ -1,0 +1,77 @@
+"""The shapes of a cell's layers as KLayout's regions, and the refusal of those that are too long for it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pya
+
+from ..errors import TrimaskError
+from ..runtime.progress import checkpoint
+
+MAX_SPAN = 2**31 - 1
+"""Of one shape. KLayout keeps the differences of coordinates in 32 bits, too."""
+
+
+def span(box: pya.Box) -> int:
+    return int(max(box.right - box.left, box.top - box.bottom))
+
+
+def _too_long() -> TrimaskError:
+    return TrimaskError(
+        f"KLayout cannot merge the layer. The usual cause is a shape that spans over {MAX_SPAN:,} database units, "
+        "which is more than KLayout's geometry can take. Check the file for a damaged coordinate or path width."
+    )
+
+
+def require_none_skipped(cell: pya.Cell, layers: Sequence[int]) -> None:
+    """A polygon from a file that is too long gets an empty bounding box, and KLayout then passes it over."""
+    layout = cell.layout()
+    for index in (cell.cell_index(), *cell.called_cells()):
+        for layer in layers:
+            doubtful, is_small = pya.Shapes(), span(layout.cell(index).bbox_per_layer(layer)) <= MAX_SPAN
+            kinds = pya.Shapes.SPolygons | pya.Shapes.SPaths if is_small else pya.Shapes.SRegions
+            doubtful.insert(layout.cell(index).shapes(layer), kinds)
+            _require_short(pya.Region(doubtful))
+
+
+def _require_short(region: pya.Region) -> None:
+    if span(region.bbox()) > MAX_SPAN and max([span(polygon.bbox()) for polygon in region.each()]) > MAX_SPAN:
+        raise _too_long()
+
+
+def merge(region: pya.Region) -> pya.Region:
+    try:
+        merged = region.merged().flatten()  # A single box would else still refer to the layout.
+    except RuntimeError as error:
+        if "Internal error" in str(error):
+            raise _too_long() from None
+        raise
+    _require_short(merged)
+    return merged
+
+
+def shapes_of(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None) -> pya.RecursiveShapeIterator:
+    shapes = pya.RecursiveShapeIterator(cell.layout(), cell, list(layers))
+    if within is not None:
+        shapes.region = within
+    return shapes
+
+
+def merged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None = None) -> pya.Region:
+    """The layers' shapes, or those that touch an area, merged whatever their properties."""
+    if not layers:
+        return pya.Region()
+    region = merge(pya.Region(shapes_of(cell, layers, within)))
+    checkpoint()
+    return region
+
+
+def unmerged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None = None) -> pya.Region:
+    """The layers' shapes one by one, or those whose bounding boxes touch an area."""
+    if not layers:
+        return pya.Region()
+    region = pya.Region(shapes_of(cell, layers, within)).flatten()
+    region.merged_semantics = False
+    _require_short(region)
+    return region
