@@ -293,7 +293,6 @@ def loop(person, number=1, **rules):
     seen["shown"] = {"summary": person.summary(), **person.markers()[0], **person.state()}
     seen["colors"] = [node.fill_color & 0xFFFFFF for node in view.each_layer() if node.name.startswith("mask")]
     person.look("shown")
-    person.select_layers(f"{number}/101")
     run("third", **{"distance": "120nm", **rules})
 
 

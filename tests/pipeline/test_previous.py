@@ -84,10 +84,17 @@ def test_a_previous_file_that_does_not_fit_is_refused(earlier, options, said, tm
     assert not (tmp_path / "new.gds").exists()
 
 
-def test_a_lock_whose_shape_is_gone_gets_a_warning(tmp_path):
+def test_earlier_masks_that_lie_elsewhere_get_a_warning(tmp_path):
+    decompose_file(write(tmp_path / "far.gds", {(1, 0): TRIO.moved(9000, 0)}), tmp_path / "old.gds")
+    [note] = decompose_file(SAMPLES / "clique.gds", tmp_path / "new.gds", previous=tmp_path / "old.gds")["notes"]
+    assert "earlier masks do not lie on the layer" in note
+
+
+def test_a_lock_that_is_unused_or_whose_shape_is_gone_gets_a_warning(tmp_path):
     locks = {"precolor": "1/121,1/122,1/123"}
     write(tmp_path / "in.gds", {(1, 0): TRIO, (1, 122): region(TRIO[0])})
     assert decompose_file(tmp_path / "in.gds", tmp_path / "out.gds", **locks)["notes"] == []
+    assert "1/122 holds locks" in decompose_file(tmp_path / "in.gds", tmp_path / "out.gds")["notes"][0]
     write(tmp_path / "in.gds", {(1, 0): TRIO, (1, 122): region((1000, 0, 1040, 40))})
     [note] = decompose_file(tmp_path / "in.gds", tmp_path / "out.gds", **locks)["notes"]
     assert "The lock at (1.02, 0.02) um reaches beyond the drawn layer" in note
@@ -99,7 +106,7 @@ def test_the_layer_properties_style_the_masks_and_keep_the_other_layers(tmp_path
     view = pya.LayoutView()
     view.show_layout(load(tmp_path / "out.gds").dup(), False)
     view.load_layer_props(str(tmp_path / "out.lyp"))
-    entries = {f"{entry.source_layer}/{entry.source_datatype}": entry for entry in view.each_layer()}
-    assert list(entries) == ["1/101", "1/102", "1/103", "1/110", "1/111", "1/0", "2/0"]
-    assert [entry.name for entry in view.each_layer()][:2] == ["mask 1 1/101", "mask 2 1/102"]
-    assert len({entry.fill_color for entry in view.each_layer()}) == 7
+    entries = [entry for entry in view.each_layer() if not entry.has_children()]
+    assert [(entry.source_layer, entry.source_datatype) for entry in entries[:3]] == [(1, 0), (2, 0), (1, 101)]
+    assert [entry.name for entry in entries[2:4]] == ["mask 1 1/101", "mask 2 1/102"]
+    assert len({entry.fill_color for entry in entries}) == len(entries) == 7

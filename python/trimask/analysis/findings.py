@@ -28,6 +28,7 @@ from .wording import conflict_text, conflicts_description, rule_name
 STRETCH_MARGIN = 4
 """Distances of a long feature that an explanation shows around its gaps: the browser zooms to all of a marker."""
 CAUSES = "Conflicts by the cell that draws them"
+NO_MOVE = "No move of one edge was found that removes it, and neither narrows a wire nor uncovers a keep-out."
 
 Item = list[Any]
 
@@ -90,7 +91,7 @@ def _fix_items(group: Group, title: str, place: pya.DBox, lengths: Lengths, dbu:
             *shapes,
         ]
     elif not group.fixes:
-        yield [f"no single move helps ({title})", "No move of one edge was found to remove it.", why, *shapes]
+        yield [f"no single move helps ({title})", NO_MOVE, why, *shapes]
     for number, fix in enumerate(group.fixes or []):
         x0, y0, x1, y1 = (value * dbu for value in fix.in_cell.edge)
         length, edge = show_length(fix.move.length * dbu), f"the edge from {_place(x0, y0)} to {_place(x1, y1)}"

@@ -174,6 +174,8 @@ def _change_lines(report: dict[str, Any]) -> list[str]:
         return []
     changed = report["changed_pieces"]
     lines = [f"Earlier masks kept; {counted(changed, 'piece') if changed else 'no piece'} changed mask"]
+    if report["conflicts"] > report["conflicts_lower_bound"] and report["options"]["effort"] != "thorough":
+        lines.append("Earlier conflicts are tried again only near edits. A thorough effort tries them all.")
     if report["density"].get("bins_over_limit"):
         lines.append("Kept masks are not evened out. To meet max-du, start afresh.")
     return lines

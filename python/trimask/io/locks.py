@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..config.options import Options
 from ..config.units import Layer
 from .regions import merged_region
+from .room import occupied
 from .source import Source
 
 FIRST_DATATYPE = 121
@@ -29,3 +31,13 @@ def stray_locks(source: Source, precolor: Sequence[Layer]) -> list[str]:
         f"The lock at ({place.x:.10g}, {place.y:.10g}) um reaches beyond the drawn layer, and so adds to the masks. "
         "Select it and choose Unlock, or delete it."
     ]
+
+
+def unused_locks(source: Source, options: Options) -> list[str]:
+    """A sentence if the run has no precolors, but the layout has locks."""
+    if options.precolor or not options.layer or options.layer[0].number is None:
+        return []
+    layers = lock_layers(options.layer[0].number, options.masks)
+    in_use = [layer for layer in layers if occupied(source.cell, layer) and layer not in options.layer]
+    remedy = f"To obey them, give precolor {','.join(map(str, layers))}."
+    return [f"The layer {layer} holds locks, which this run ignores. {remedy}" for layer in in_use[:1]]

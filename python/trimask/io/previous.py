@@ -27,7 +27,7 @@ from ..stitches.precolors import joined_with_colors
 from .layouts import default_layers, layer_index, shown
 from .names import as_bytes, listed, name_of, quoted
 from .reading import InputFile
-from .regions import unmerged_region
+from .regions import lies_mostly_on, unmerged_region
 from .room import occupied
 from .source import Previous, Source, copied_into_a_layout, flat_count
 from .transfer import stored_polygons, to_arrays, to_region
@@ -118,6 +118,15 @@ def mask_count(cells: Sequence[pya.Cell], layers: Sequence[Layer], options: Opti
     had_use_for_more = is_used(conflicts) or is_used(stitches) or shapes >= SURELY_ALL_MASKS
     is_forced = options.precolor or options.same_mask
     return used if used >= 2 and had_use_for_more and not is_forced else options.masks
+
+
+def misplaced_notes(source: Source) -> list[str]:
+    """A warning if the earlier masks are those of something else."""
+    assert source.previous is not None
+    cell, masks = source.previous.cell, [index for layers in source.previous.groups[:-1] for index in layers]
+    if all([not lies_mostly_on(cell.begin_shapes_rec(index), source.cell, source.drawn) for index in masks]) and masks:
+        return ["Warning: by a sample, the earlier masks do not lie on the layer. Check the file and the origin."]
+    return []
 
 
 def read_earlier(previous: Previous, features: Polygons, within: pya.Box) -> Earlier:

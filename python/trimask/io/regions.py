@@ -11,6 +11,8 @@ from ..runtime.progress import checkpoint
 
 MAX_SPAN = 2**31 - 1
 """Of one shape. KLayout keeps the differences of coordinates in 32 bits, too."""
+SAMPLE = 12
+"""Shapes that show whether one layer lies on another. Each takes up to a few milliseconds."""
 
 
 def span(box: pya.Box) -> int:
@@ -75,3 +77,15 @@ def unmerged_region(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya
     region.merged_semantics = False
     _require_short(region)
     return region
+
+
+def lies_mostly_on(shapes: pya.RecursiveShapeIterator, cell: pya.Cell, layers: Sequence[int]) -> bool:
+    """By a sample of the shapes: whether half of them have half of their area on the cell's layers."""
+    inside: list[bool] = []
+    while not shapes.at_end() and len(inside) < SAMPLE:
+        polygon = shapes.shape().polygon
+        if polygon is not None:
+            own = pya.Region(polygon.transformed(shapes.trans()))
+            inside.append(2 * (own & merged_region(cell, layers, own.bbox())).area() >= own.area())
+        shapes.next()
+    return 2 * sum(inside) >= len(inside)

@@ -14,6 +14,7 @@ import pya
 from ..analysis.report import build_report
 from ..config.options import Options
 from ..config.settings import resolve, worker_count
+from ..config.units import Layer
 from ..config.validation import idle_rule_notes
 from ..errors import OUT_OF_MEMORY, TrimaskError, is_out_of_memory
 from ..flow.flat import Part, decompose_features
@@ -21,7 +22,7 @@ from ..flow.outcome import Outcome, marker_boxes
 from ..geometry.strips import narrowest_width
 from ..io.files import Drafts, reason, size_limit_as_error
 from ..io.layouts import absent_cell_notes, empty_mark_notes, output_layers
-from ..io.locks import stray_locks
+from ..io.locks import stray_locks, unused_locks
 from ..io.names import name_of, quoted
 from ..io.source import Intake, Previous, Source, require_flat
 from ..io.wide import wide_edges_as_arrays
@@ -98,7 +99,11 @@ def outcome_of(source: Source, options: Options, read: Callable[[], Intake] | No
 def notes_on(source: Source, options: Options) -> list[str]:
     """At the end of the work."""
     notes = absent_cell_notes(source.cell) + idle_rule_notes(options)
-    notes += [f"Warning: {said}" for said in stray_locks(source, options.precolor)]
+    notes += [f"Warning: {said}" for said in stray_locks(source, options.precolor)] + unused_locks(source, options)
+    if source.previous is not None:
+        from ..io.previous import misplaced_notes
+
+        notes += misplaced_notes(source)
     notes += empty_mark_notes(source.cell, source.separators, source.links)
     return notes + (["The time limit was reached; this is the best result up to then."] if out_of_time() else [])
 
@@ -145,8 +150,12 @@ def write_styles(files: Drafts, source: Source, options: Options) -> None:
     if options.layer_properties:
         from ..io.styles import write_layer_properties
 
+        own = output_layers(source.layout, options)
+        numbered = {Layer(info.layer, info.datatype) for info in source.layout.layer_infos() if info.layer >= 0}
         with files.writing(options.layer_properties) as draft:
-            write_layer_properties(draft, output_layers(source.layout, options))
+            write_layer_properties(
+                draft, own, sorted(numbered - set(own), key=lambda each: (each.number, each.datatype))
+            )
 
 
 def write_extras(

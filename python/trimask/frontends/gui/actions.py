@@ -154,6 +154,7 @@ def _results_in_the_layout(here: Current) -> Results:
         for layer, style in locks:
             if occupied(cell, layer):
                 layer_list.restyle(view, index, [layer], [style])
+    layer_list.select(view, index, drawn[0])  # The next run starts from it.
     view.max_hier_levels = max(view.max_hier_levels, 1)
     if any([occupied_below(cell, layer) for layer in layers]):
         view.max_hier()

@@ -98,6 +98,9 @@ def ask_for_plan(here: Current) -> Plan | None:
         found["distance"] = measures.text
         found["keep_out"] = found.get("keep_out") or "Pick the via layers, so that no stitch lands on a via."
         found["grid"] = f"The layer is drawn on a grid of {measures.grid}." if measures.grid else ""
+        if measures.overlap and values.get("grid", measures.grid) != measures.grid:
+            found["grid"] += " The stitches that are there move if they are off the grid that you give."
+            found["grid"] = found["grid"].strip()
         with suppress(TrimaskError):
             options = planner.options(values)
             if options.precolor and "precolor" not in values:

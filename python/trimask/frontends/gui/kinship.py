@@ -13,14 +13,11 @@ from ...config import units
 from ...config.units import Layer
 from ...io.layouts import default_layers, layer_index
 from ...io.locks import lock_layers
-from ...io.regions import merged_region
+from ...io.regions import lies_mostly_on
 from ...io.room import occupied
 from ...io.styles import MAX_MASKS
 from . import memory
 from .layer_list import layer_of
-
-SAMPLE = 30
-"""Shapes of each layer that show whether it is a mask."""
 
 
 def _derived(number: int) -> list[Layer]:
@@ -65,17 +62,8 @@ def are_masks_of(cell: pya.Cell, drawn: list[int], layers: Sequence[Layer]) -> b
     for index in [layer_index(cell.layout(), layer) for layer in layers]:
         if index is None:
             continue
-        texts, shapes = cell.begin_shapes_rec(index), cell.begin_shapes_rec(index)
-        inside: list[bool] = []
+        texts = cell.begin_shapes_rec(index)
         texts.shape_flags = pya.Shapes.STexts
-        if not texts.at_end():
-            return False
-        while not shapes.at_end() and len(inside) < SAMPLE:
-            polygon = shapes.shape().polygon
-            if polygon is not None:
-                own = pya.Region(polygon.transformed(shapes.trans()))
-                inside.append(2 * (own & merged_region(cell, drawn, own.bbox())).area() >= own.area())
-            shapes.next()
-        if 2 * sum(inside) < len(inside):
+        if not texts.at_end() or not lies_mostly_on(cell.begin_shapes_rec(index), cell, drawn):
             return False
     return True

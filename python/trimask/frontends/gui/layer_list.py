@@ -33,6 +33,14 @@ def selected(view: pya.LayoutView) -> tuple[int, list[Layer]]:
     return cellview, list(dict.fromkeys(layer_of(layout.get_info(index)) for own, index in entries if own == cellview))
 
 
+def select(view: pya.LayoutView, cellview: int, layer: Layer) -> None:
+    node = view.begin_layers()
+    while not node.at_end() and _shown_by(node.current(), cellview) != layer:
+        node.next()
+    if not node.at_end():
+        view.current_layer = node
+
+
 def names(view: pya.LayoutView, cellview: int) -> dict[Layer, str]:
     """All layers of the layout, those of the list first, each with its name there or in the file."""
     layout = view.cellview(cellview).layout()

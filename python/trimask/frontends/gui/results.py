@@ -17,7 +17,7 @@ from .highlights import Highlight, fixes_in
 from .staleness import Snapshot
 from .window import Current, alarm_style, main_window, plain_label
 
-STALE = "Out of date: the layout has changed since. Run again to bring these results up to date."
+STALE = "Out of date: the layout has changed since. The masks and markers follow when you run again."
 POLL_MILLISECONDS = 700
 WIDTH = 290
 
@@ -168,7 +168,9 @@ class _Summary:
         self._column.addWidget(switch)
 
     def _look(self) -> None:
-        if pya.QApplication.activeModalWidget() is None and not self._results.view._destroyed():
+        if self._results.view._destroyed() or self._results.snapshot.is_gone():
+            self.dialog.reject()
+        elif pya.QApplication.activeModalWidget() is None:
             self._reveal(self._stale, self._results.snapshot.is_stale())
 
     def _reveal(self, label: pya.QLabel, is_shown: bool) -> None:
