@@ -18,6 +18,7 @@ from ..config.rules import Rules
 from ..config.settings import Settings
 from ..errors import OutOfTime
 from ..geometry.bins import Bins
+from ..runtime.arrays import Mask, lookup
 from ..runtime.progress import abandonable, current, stage
 from ..stitches.scene import Scene
 from ..stitches.sections import has_room_for_a_stitch
@@ -31,6 +32,11 @@ class Attempt(NamedTuple):
 
     def cost(self, rules: Rules) -> int:
         return int(self.segments.graph.cost(self.coloring.colors, rules).sum())
+
+    def unproven(self, settings: Settings) -> Mask:
+        """The segments of the components that cost more than their bounds."""
+        bounds, cost = self.coloring.bounds, self.segments.graph.cost(self.coloring.colors, settings.rules)
+        return lookup(bounds.totals(cost) > bounds.value, bounds.component, dropped=False)
 
     def keeps_precolors(self) -> bool:
         return self.segments.obey(self.coloring.colors)
@@ -75,8 +81,10 @@ def _attempt(
     with stage("reduce", 0.4 if draft else 0.2):
         core = steps.reduce(segments.problem)
     with stage("solve", 0.5 if draft else 0.2):
-        hint = None if draft_colors is None else draft_colors[segments.graph.feature]
-        return Attempt(segments, steps.solve(scene, segments, core, bins, settings, hint))
+        if draft is None:
+            return Attempt(segments, steps.solve(scene, segments, core, bins, settings))
+        hint, is_searched = (each[segments.graph.feature] for each in (draft.coloring.colors, draft.unproven(settings)))
+        return Attempt(segments, steps.solve(scene, segments, core, bins, settings, hint, is_searched))
 
 
 def _reviewed(attempt: Attempt, settings: Settings) -> Attempt:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config.settings import Settings
-from ..geometry.bins import Bins
+from ..geometry.bins import Bins, Measured
+from ..geometry.boxes import Boxes
+from ..geometry.strips import rectangles
 from ..graph.model import Graph, merged_colors
 from ..runtime.arrays import Colors, Index, Keys, Mask, Reals, marked
 from ..runtime.pairs import pair_keys
@@ -57,23 +59,32 @@ def finish(
         pieces, piece = assembly
         # Without a limit to meet, the rectangles of slanted pieces are near enough for balance.
         is_rough = scene.has_slanted and settings.density_limit is None
-        boxes = pieces.boxes(scene.boxes)
-        is_exact_needed = scene.has_slanted and not is_rough
-        measured = steps.measure_areas(scene, pieces, bins) if is_exact_needed else bins.measure(boxes)
+        exactly = steps.measure_areas(scene, pieces, bins) if scene.has_slanted and not is_rough else None
+        weighed = steps.Weighed.of(pieces.boxes(scene.boxes), len(pieces), bins, exactly)
+        measured = weighed.measured
         if not held.segments.all():
-            colors = steps.balance(held.fixed_in(graph, colors), colors, piece, boxes, measured.density, settings)
+            colors = steps.balance(held.fixed_in(graph, colors), colors, piece, weighed, settings)
     with stage("stitches", 0.88):
         in_conflict = graph.ends_of(graph.conflicting_contacts(colors, piece))
         # Moving a stitch of a piece in conflict could change the count, which the bound is for.
         may_slide = ~held.cuts[graph.stitches(colors)]
         pieces = steps.slide(scene, assembly, colors, settings, still=in_conflict, allowed=may_slide)
-        if is_rough or pieces is not assembly.pieces:
+        if is_rough or (scene.has_slanted and pieces is not assembly.pieces):
             measured = steps.measure_areas(scene, pieces, bins)
+        elif pieces is not assembly.pieces:
+            measured = _after_sliding(measured, pieces, bins)
     with stage("markers", 0.9):
         piece_colors, suspects = merged_colors(colors, piece), marked(len(pieces), piece[in_conflict])
         conflicts = steps.measure_conflicts(scene.drawing, pieces, piece_colors, suspects, settings)
         conflicts = replace(conflicts, is_precolored=_are_between_precolors(conflicts, graph, piece))
     return Masks(pieces, piece_colors, conflicts, measured.keys, measured.density.by_mask(piece_colors, settings.masks))
+
+
+def _after_sliding(before: Measured, pieces: Pieces, bins: Bins) -> Measured:
+    """Only the parts of stitched features have changed."""
+    of_whole = before.density.take(np.flatnonzero(before.density.vertex < len(pieces.whole)))
+    of_parts = bins.measure_in(before.keys, pieces.owning(Boxes.none(), rectangles(pieces.parts.polygons)))
+    return Measured(of_whole + of_parts, before.keys)
 
 
 def _are_between_precolors(conflicts: Conflicts, graph: Graph, piece: Index) -> Mask:

@@ -39,7 +39,6 @@ from ..geometry.bins import Bins, Measured
 from ..geometry.boxes import Boxes
 from ..geometry.neighbors import Crowded
 from ..geometry.sweep import close_boxes
-from ..graph.density import Density
 from ..graph.model import Graph, merged_colors
 from ..graph.reductions.base import Problem
 from ..graph.reductions.chain import Core, reduce_graph
@@ -49,7 +48,7 @@ from ..methods.balance import swap_for_balance
 from ..methods.elimination.budget import budget_of
 from ..methods.elimination.conflict_bound import find_knots
 from ..methods.protocol import Request, method_of
-from ..methods.repeats import Kinds, Leeway, swap_for_repeats
+from ..methods.repeats import Bodies, Kinds, Leeway, swap_for_repeats
 from ..runtime.arrays import Colors, Index, Mask, inverse, lookup, marked
 from ..runtime.progress import abandonable, ending_at, out_of_time
 from ..stitches.candidates import Candidates, Selection, find_candidates
@@ -131,10 +130,18 @@ class Coloring(NamedTuple):
 
 
 def solve(
-    scene: Scene, segments: Segments, core: Core, bins: Bins, settings: Settings, hint: Colors | None = None
+    scene: Scene,
+    segments: Segments,
+    core: Core,
+    bins: Bins,
+    settings: Settings,
+    hint: Colors | None = None,
+    is_searched: Mask | None = None,
 ) -> Coloring:
-    """Color the core, and undo the reductions. A `hint` has colors for the segments."""
-    request = Request(core, segments.graph, settings, lambda: bins.measure(segments.boxes(scene)).density, hint)
+    """Color the core, and undo the reductions. The last two arguments are those of `Request`."""
+    request = Request(
+        core, segments.graph, settings, lambda: bins.measure(segments.boxes(scene)).density, hint, is_searched
+    )
     with abandonable(False):  # A method watches the time itself, and always has a coloring to give.
         solution = method_of(settings).solve(request)
         colors = core.invert(core.graph.keeping_ties(solution.colors), solution.choose)
@@ -189,15 +196,30 @@ def assemble(scene: Scene, segments: Segments, colors: Colors) -> Assembly:
     return Assembly(pieces, inverse(graph_number)[in_graph])
 
 
-def balance(graph: Graph, colors: Colors, piece: Index, boxes: Boxes, density: Density, settings: Settings) -> Colors:
-    """`colors` and `piece` run over the segments. `boxes` make up the pieces, and `density` has their areas."""
+class Weighed(NamedTuple):
+    """The pieces, as balance sees them."""
+
+    bodies: Bodies
+    measured: Measured
+    """With one entry for each piece and bin."""
+
+    @classmethod
+    def of(cls, boxes: Boxes, count: int, bins: Bins, exactly: Measured | None = None) -> Weighed:
+        """`boxes` make up so many pieces. They give the areas in the bins too, unless `exactly` has those."""
+        bodies, (density, keys) = Bodies.of(boxes, count), exactly or bins.measure(boxes)
+        del boxes  # On a large layout, this is the peak of the memory.
+        return cls(bodies, Measured(density.mapped(np.arange(count)), keys))
+
+
+def balance(graph: Graph, colors: Colors, piece: Index, weighed: Weighed, settings: Settings) -> Colors:
+    """`colors` and `piece` run over the segments."""
     if method_of(settings).balances_itself and settings.density_limit is None:
         return colors
     pieces, colors, masks = graph.mapped(piece), merged_colors(colors, piece), settings.masks
-    density = density.mapped(np.arange(len(pieces)))
+    density = weighed.measured.density
     if settings.balance:
         colors = swap_for_balance(pieces, colors, density, masks)
-    if (kinds := Kinds(pieces, boxes)).are_repetitive():
+    if (kinds := Kinds(pieces, weighed.bodies)).are_repetitive():
         colors = swap_for_repeats(
             pieces, colors, kinds, Leeway.of(density, colors, masks, settings.density_limit), masks
         )

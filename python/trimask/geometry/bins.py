@@ -15,9 +15,10 @@ import numpy as np
 
 from ..errors import TrimaskError
 from ..graph.density import Density
-from ..runtime.arrays import Coords, Counts, Index, Keys, marked, renumber, spread
+from ..runtime.arrays import Coords, Counts, Index, Keys, Reals, changes, marked, offsets, renumber, spread
 from ..runtime.pairs import pack, unpack
-from ..runtime.sorting import classes
+from ..runtime.sorting import distinct
+from ..runtime.threads import in_threads
 from .boxes import Boxes
 from .polygons import Polygons
 from .trapezoids import Trapezoids
@@ -26,8 +27,28 @@ MAX_ENTRIES = 100_000_000
 """Pairs of box and bin. More would take many gigabytes, and come from a slip in the options."""
 ROUNDING = 1e-4
 """Of a square database unit. Less is no area."""
-SPARSE = 4
-"""With more bins than this for each entry, numbering the bins by a table takes longer than by a sort."""
+BOXES_AT_A_TIME = 50_000
+"""Larger batches leave the processor's cache, and smaller ones spend the time in Python."""
+
+
+class _Reaches(NamedTuple):
+    """For each box, the bins that it reaches into."""
+
+    first_column: Index
+    columns: Counts
+    first_row: Index
+    rows: Counts
+
+    def entries(self) -> float:
+        return float(np.dot(self.columns.astype(float), self.rows))
+
+
+class _Entries(NamedTuple):
+    """One for each box and each bin that it reaches into."""
+
+    owner: Index
+    key: Keys
+    area: Reals
 
 
 class Measured(NamedTuple):
@@ -56,21 +77,35 @@ class Bins:
         length: Coords = np.minimum(high, begin + self.size) - np.maximum(low, begin)
         return length
 
+    def _reaches(self, boxes: Boxes) -> _Reaches:
+        return _Reaches(
+            *self._reached(boxes.x0 - self.x, boxes.x1 - self.x), *self._reached(boxes.y0 - self.y, boxes.y1 - self.y)
+        )
+
+    def _entries(self, boxes: Boxes) -> _Entries:
+        """Each box is sliced by rows, and each slice by columns."""
+        first_column, columns, first_row, rows = self._reaches(boxes)
+        box, row = spread(first_row, rows)
+        height = self._length_within(boxes.y0[box] - self.y, boxes.y1[box] - self.y, row)
+        of_slice, column = spread(first_column[box], columns[box])
+        box = box[of_slice]
+        width = self._length_within(boxes.x0[box] - self.x, boxes.x1[box] - self.x, column)
+        return _Entries(boxes.owner[box], pack(row[of_slice], column), width * height[of_slice].astype(float))
+
     def measure(self, boxes: Boxes) -> Measured:
         """The area of the boxes' owners in the bins that they reach."""
-        x0, x1, y0, y1 = boxes.x0 - self.x, boxes.x1 - self.x, boxes.y0 - self.y, boxes.y1 - self.y
-        first_column, columns = self._reached(x0, x1)
-        first_row, rows = self._reached(y0, y1)
-        if np.dot(columns.astype(float), rows) > MAX_ENTRIES:
+        firsts = range(0, len(boxes) + 1, BOXES_AT_A_TIME)
+        parts = [boxes.take(slice(first, first + BOXES_AT_A_TIME)) for first in firsts]
+        counts = np.array(list(in_threads(lambda part: self._reaches(part).entries(), parts)))
+        if counts.sum() > MAX_ENTRIES:
             raise TrimaskError("The layer covers too many density bins. Use a larger bin-size, or check the distance.")
-        # Each box is sliced by rows, and each slice by columns.
-        box, row = spread(first_row, rows)
-        height = self._length_within(y0[box], y1[box], row)
-        of_slice, column = spread(first_column[box], columns[box])
-        box, row = box[of_slice], row[of_slice]
-        area = self._length_within(x0[box], x1[box], column) * height[of_slice].astype(float)
-        number, example = _numbered(row, column)
-        return Measured(Density(boxes.owner[box], number, area, len(example)), pack(row[example], column[example]))
+        start = offsets(counts.astype(np.int64))
+        owner, key, area = (np.empty(start[-1], kind) for kind in (np.int64, np.int64, float))
+        for part, found in enumerate(in_threads(self._entries, parts)):
+            own = slice(start[part], start[part + 1])
+            owner[own], key[own], area[own] = found
+        number, keys = _numbered(key)
+        return Measured(Density(owner, number, area, len(keys)), keys)
 
     def measure_exactly(self, polygons: Polygons, limits: Boxes | None = None) -> Measured:
         """Slower, but right for slanted polygons too. Each counts only within its box of `limits`."""
@@ -98,15 +133,12 @@ class Bins:
         return Boxes(x, y, x + self.size, y + self.size, np.arange(len(keys)))
 
 
-def _numbered(row: Index, column: Index) -> tuple[Index, Index]:
-    """The number of each entry's bin among those in use, and one entry of each such bin."""
-    if not len(row):
-        return row, row
-    rows, columns = int(row.max() - row.min()) + 1, int(column.max() - column.min()) + 1
-    if rows * columns > SPARSE * len(row):
-        return classes(row, column)
-    cell = (row - row.min()) * columns + column - column.min()
-    entry_in_cell = np.full(int(cell.max()) + 1, -1)
-    entry_in_cell[cell] = np.arange(len(cell))
-    is_used = entry_in_cell >= 0
-    return renumber(is_used)[cell], entry_in_cell[is_used]
+def _numbered(key: Keys) -> tuple[Index, Keys]:
+    """The number of each entry's bin among those in use, and the keys of those.
+
+    Entries in a row mostly share their bin, so only the first of each such run is looked up.
+    """
+    starts_run = changes(key)
+    of_runs = key[starts_run]
+    keys = distinct(of_runs)
+    return np.searchsorted(keys, of_runs)[np.cumsum(starts_run) - 1], keys

@@ -2,21 +2,24 @@
 
 >>> squares = Polygons.of_boxes(Boxes.of((0, 0, 4, 4), (9, 0, 11, 4), (20, 5, 24, 9)))
 >>> copies = Copies.among(squares)
->>> len(copies.originals), copies.original.tolist(), copies.bounds().corners()[2]
+>>> len(copies.originals), copies.original.tolist(), Repeated(copies).bounds().corners()[2]
 (2, [0, 1, 0], (20, 5, 24, 9))
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Index, Mask, offsets, spread
+from ..runtime.arrays import Coords, Counts, Index, Mask, batches, offsets, spread
 from ..runtime.runs import equal_runs
+from ..runtime.sorting import classes
 from ..runtime.threads import in_threads
 from .boxes import Boxes
-from .polygons import Polygons
+from .polygons import POINTS_AT_A_TIME, Polygons
 
 
 @dataclass(frozen=True)
@@ -32,21 +35,27 @@ class Copies:
 
     @classmethod
     def of(cls, polygons: Polygons) -> Copies:
-        """Each polygon as the one copy of itself."""
+        """Plain polygons become the one copy of themselves each."""
+        if isinstance(polygons, Repeated):
+            return polygons.copies
         x, y = (values[polygons.first_point[:-1]] for values in (polygons.x, polygons.y))
         return cls(polygons.moved(-x, -y), np.arange(len(polygons)), x, y)
 
     @classmethod
     def among(cls, polygons: Polygons) -> Copies:
         """For polygons without holes. Each batch finds its own originals first, which keeps the arrays small."""
-        parts = list(in_threads(lambda span: cls.of(polygons.part(span)).shared(), polygons.batches()))
+        parts = in_threads(lambda span: cls.of(polygons.part(span)).shared(), polygons.batches())
+        return cls.join(list(parts)).shared()
+
+    @classmethod
+    def join(cls, parts: Sequence[Copies]) -> Copies:
         originals_before = offsets(np.array([len(part.originals) for part in parts]))
         return cls(
             Polygons.join([part.originals for part in parts]),
             np.concatenate([part.original + before for part, before in zip(parts, originals_before)]),
             np.concatenate([part.x for part in parts]),
             np.concatenate([part.y for part in parts]),
-        ).shared()
+        )
 
     def shared(self) -> Copies:
         """With each original only once."""
@@ -57,7 +66,7 @@ class Copies:
     def __len__(self) -> int:
         return len(self.original)
 
-    def take(self, index: Index | Mask) -> Copies:
+    def take(self, index: Index | Mask | slice) -> Copies:
         return Copies(self.originals, self.original[index], self.x[index], self.y[index])
 
     def placed(self, boxes: Boxes) -> Boxes:
@@ -67,24 +76,61 @@ class Copies:
         x, y = self.x[copy], self.y[copy]
         return Boxes(boxes.x0[box] + x, boxes.y0[box] + y, boxes.x1[box] + x, boxes.y1[box] + y, copy)
 
-    def bounds(self) -> Boxes:
-        return self.placed(self.originals.bounds())
-
-    def polygons(self) -> Repeated:
-        whole = self.originals.take(self.original)
-        points = self.originals.point_counts()[self.original]
-        x, y = whole.x + np.repeat(self.x, points), whole.y + np.repeat(self.y, points)
-        return Repeated(x, y, whole.size, whole.owner, self)
+    def without_spare_originals(self) -> Copies:
+        label, first = classes(self.original)
+        if len(first) == len(self.originals):
+            return self
+        return Copies(self.originals.take(self.original[first]), label, self.x, self.y)
 
 
-@dataclass(frozen=True)
 class Repeated(Polygons):
-    """Polygons that know what they are copies of. Any part of them is plain `Polygons` again."""
+    """Copies that pass for polygons. Their points are written out only if someone asks for them."""
 
-    copies: Copies
+    def __init__(self, copies: Copies) -> None:
+        self.copies = copies
+
+    @cached_property
+    def written_out(self) -> Polygons:
+        copies = self.copies
+        unmoved, points = copies.originals.take(copies.original), self.point_counts()
+        return replace(unmoved, x=unmoved.x + copies.x.repeat(points), y=unmoved.y + copies.y.repeat(points))
+
+    x = property(lambda self: self.written_out.x)
+    y = property(lambda self: self.written_out.y)
+    size = property(lambda self: self.written_out.size)
+    owner = property(lambda self: self.written_out.owner)
+
+    @classmethod
+    def _joined(cls, parts: Sequence[Polygons]) -> Polygons:
+        return cls(Copies.join([Copies.of(part) for part in parts]))
+
+    def __len__(self) -> int:
+        return len(self.copies)
+
+    @cached_property
+    def contours(self) -> Counts:
+        return self.copies.originals.contours[self.copies.original]
+
+    @cached_property
+    def first_point(self) -> Index:
+        return offsets(self.point_counts())
+
+    def point_counts(self) -> Counts:
+        return self.copies.originals.point_counts()[self.copies.original]
 
     def slanted(self) -> Mask:
         return self.copies.originals.slanted()[self.copies.original]
 
     def bounds(self) -> Boxes:
-        return self.copies.bounds()
+        copies = self.copies
+        own = copies.originals.bounds().take(copies.original)
+        return Boxes(own.x0 + copies.x, own.y0 + copies.y, own.x1 + copies.x, own.y1 + copies.y, np.arange(len(own)))
+
+    def take(self, index: Index) -> Polygons:
+        return Repeated(self.copies.take(index).without_spare_originals())
+
+    def part(self, span: slice) -> Polygons:
+        return self.written_out if span == slice(0, len(self)) else Repeated(self.copies.take(span)).written_out
+
+    def batches(self) -> list[slice]:
+        return batches(self.point_counts(), POINTS_AT_A_TIME)

@@ -35,7 +35,8 @@ LEAST_SHARE = 8
 
 def has_oversized(polygons: Polygons) -> bool:
     """Whether a slanted polygon is still too large, so that only GDS's multiple XY records keep it exact."""
-    return len(polygons.x) > MAX_POINTS and bool(polygons.select(polygons.point_counts() > MAX_POINTS).slanted().any())
+    is_too_large = polygons.point_counts() > MAX_POINTS
+    return bool(is_too_large.any() and polygons.select(is_too_large).slanted().any())
 
 
 def exceeds_an_element(polygons: Polygons) -> Mask:

@@ -25,7 +25,7 @@ from ..runtime.pairs import Pairs
 from ..runtime.runs import equal_runs
 from ..runtime.sorting import Classes, sort_order
 from .boxes import Boxes
-from .copies import Copies
+from .copies import Copies, Repeated
 from .polygons import Polygons
 from .strips import rectangles
 from .sweep import sweep, touching_boxes
@@ -49,7 +49,7 @@ class Patterns:
     dy: Coords
     """For each clump: its pattern, and the way from that one's model."""
 
-    def repeated(self, merged: Polygons) -> Copies:
+    def repeated(self, merged: Polygons) -> Polygons:
         """From the merged models, the polygons of all clumps in reading order."""
         own = Copies.of(merged)
         x, y = own.x.astype(np.int64), own.y.astype(np.int64)
@@ -61,7 +61,7 @@ class Patterns:
         clump, place = spread(offsets(count)[self.pattern], count[self.pattern])
         original = sort_order(pattern_of_polygon)[place]
         copies = Copies(own.originals, original, own.x[original] + self.dx[clump], own.y[original] + self.dy[clump])
-        return copies.take(sort_order(copies.y, copies.x))
+        return Repeated(copies.take(sort_order(copies.y, copies.x)))
 
 
 def _covers(originals: Polygons) -> Boxes:
@@ -118,4 +118,4 @@ def find_patterns(polygons: Polygons) -> Patterns | None:
         return None
     x, y = shapes.x[first_shape], shapes.y[first_shape]
     model_boxes = models.placed(covers).relabelled(pattern[clump[is_in_a_model]])
-    return Patterns(models.polygons(), model_boxes, pattern, x - x[model][pattern], y - y[model][pattern])
+    return Patterns(Repeated(models).written_out, model_boxes, pattern, x - x[model][pattern], y - y[model][pattern])

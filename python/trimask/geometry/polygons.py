@@ -56,8 +56,11 @@ class Polygons:
 
     @staticmethod
     def join(parts: Sequence[Polygons]) -> Polygons:
-        if not parts:
-            return Polygons.none()
+        """The first part decides how they are kept (`copies.py`)."""
+        return parts[0]._joined(parts) if parts else Polygons.none()
+
+    @classmethod
+    def _joined(cls, parts: Sequence[Polygons]) -> Polygons:
         polygons_before = offsets(np.array([len(part) for part in parts]))
         return Polygons(
             np.concatenate([part.x for part in parts]),

@@ -70,6 +70,11 @@ class _Edges:
         x: Reals = self.x[edge] + self.slope[edge] * (y - self.y[edge])
         return x
 
+    def whole_x_at(self, edge: Index, y: Reals) -> Coords:
+        """Rounded alike wherever the polygon lies."""
+        x: Coords = self.x[edge] + np.rint(self.slope[edge] * (y - self.y[edge])).astype(np.int64)
+        return x
+
 
 class _Spans(NamedTuple):
     """Strips, by their edges among `_Edges` and their levels. They are sorted by rising edge and bottom."""
@@ -87,7 +92,7 @@ def strips(polygons: Polygons) -> Strips:
     y0, y1 = edges.height[bottom], edges.height[top]
     one_side, other_side = edges.x[rising], edges.x[falling]
     if edges.has_slanted:
-        one_side, other_side = (np.rint(edges.x_at(side, (y0 + y1) / 2)).astype(np.int64) for side in (rising, falling))
+        one_side, other_side = (edges.whole_x_at(side, (y0 + y1) / 2) for side in (rising, falling))
     boxes = Boxes(np.minimum(one_side, other_side), y0, np.maximum(one_side, other_side), y1, edges.owner[rising])
     is_upright = (edges.slope[rising] == 0) & (edges.slope[falling] == 0)
     return Strips(boxes, edges.point[rising], edges.point[falling], is_upright)

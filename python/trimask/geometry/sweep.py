@@ -29,6 +29,10 @@ from .boxes import Boxes
 
 PAIRS_AT_A_TIME = 100_000
 """Larger batches leave the processor's cache, and smaller ones spend the time in Python."""
+BOXES_AT_A_TIME = 100_000
+"""So many of one set are listed at a time, which saves memory. Finding them takes a pass over all boxes each time."""
+_SAMPLING = 100
+_ALL_BANDS = range(2**62)
 _KEY_BITS = 61
 """A band's number times its length has to fit a word."""
 
@@ -53,15 +57,30 @@ class _Grid(NamedTuple):
         least_height = rise * length >> _KEY_BITS
         return cls(x, y, length, max(usual_height, least_height, 1), distance)
 
-    def listing(self, boxes: Boxes) -> _Listing:
+    def listing(self, boxes: Boxes, bands: range = _ALL_BANDS) -> _Listing:
         first_band = (boxes.y0 - self.y) // self.height
         last_band = (boxes.y1 + (self.distance - 1 - self.y)) // self.height
-        box, band = spread(first_band, last_band - first_band + 1)
+        begin, end = np.maximum(first_band, bands.start), np.minimum(last_band + 1, bands.stop)
+        box, band = spread(begin, end - begin)
         left = band * self.length + (boxes.x0 - self.x)[box]
         order = sort_order(left)
         box, left = box[order], left[order]
         right = left + (boxes.width + self.distance)[box]
         return _Listing(box, left, right, boxes.y0[box], boxes.y1[box] + self.distance, band[order] == first_band[box])
+
+    def storeys(self, boxes: Boxes) -> list[range]:
+        """Runs of bands, in each of which about BOXES_AT_A_TIME boxes begin."""
+        sampled = np.sort((boxes.y0[::_SAMPLING] - self.y) // self.height)
+        limits = sorted({0, *sampled[:: BOXES_AT_A_TIME // _SAMPLING][1:].tolist(), _ALL_BANDS.stop})
+        return [range(begin, end) for begin, end in zip(limits, limits[1:])]
+
+    def listing_within(self, boxes: Boxes, bands: range) -> _Listing:
+        if bands == _ALL_BANDS:
+            return self.listing(boxes)
+        bottom, top = self.y + bands.start * self.height, min(self.y + bands.stop * self.height, _ALL_BANDS.stop)
+        some = np.flatnonzero((boxes.y0 < top) & (boxes.y1 > bottom - self.distance))
+        listing = self.listing(boxes.take(some), bands)
+        return listing._replace(box=some[listing.box])
 
 
 class _Listing(NamedTuple):
@@ -104,11 +123,12 @@ def sweep(a: Boxes, b: Boxes | None, distance: int, use: Callable[[Index, Index]
     sets = [a] if b is None else [a, b]
     if not all(map(len, sets)):
         return
-    listings = list(in_threads(_Grid.over(sets, distance).listing, sets))
-    of_a, of_b = listings[0], listings[-1]
+    grid = _Grid.over(sets, distance)
     if b is None:
-        yield from _scan(of_a, of_a, np.arange(1, len(of_a.box) + 1), distance, use)
+        for own in in_threads(lambda bands: grid.listing_within(a, bands), grid.storeys(a)):
+            yield from _scan(own, own, np.arange(1, len(own.box) + 1), distance, use)
     else:  # First the pairs in which the box of `a` begins no later, then the others.
+        of_a, of_b = in_threads(grid.listing, sets)
         yield from _scan(of_a, of_b, np.searchsorted(of_b.left, of_a.left), distance, use)
         yield from _scan(of_b, of_a, np.searchsorted(of_a.left, of_b.left, "right"), distance, lambda j, i: use(i, j))
 

@@ -35,14 +35,19 @@ class Density:
     def take(self, entries: Index) -> Density:
         return Density(self.vertex[entries], self.bin[entries], self.area[entries], self.bins)
 
-    def less(self, other: Density) -> Density:
+    def __add__(self, other: Density) -> Density:
         vertex, place = np.append(self.vertex, other.vertex), np.append(self.bin, other.bin)
-        return Density(vertex, place, np.append(self.area, -other.area), self.bins)
+        return Density(vertex, place, np.append(self.area, other.area), self.bins)
+
+    def less(self, other: Density) -> Density:
+        return self + replace(other, area=-other.area)
 
     def mapped(self, label: Index) -> Density:
         """For new vertices, without those labelled -1: one entry per pair, sorted by vertex."""
         vertex = label[self.vertex]
-        kept = replace(self, vertex=vertex).take(np.flatnonzero(vertex >= 0))
+        kept = replace(self, vertex=vertex)
+        if vertex.min(initial=0) < 0:
+            kept = kept.take(np.flatnonzero(vertex >= 0))
         pair, first = classes(kept.vertex, kept.bin)
         area = np.bincount(pair, kept.area, len(first)).astype(float, copy=False)
         return Density(kept.vertex[first], kept.bin[first], area, self.bins)

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import pya
-
 from ..config.units import Layer
 from ..flow.outcome import Outcome
+from .binding import pya
 from .delivery import as_shapes
 from .mask_cells import Namer
 from .source import Source

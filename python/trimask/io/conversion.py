@@ -10,11 +10,10 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 
-import pya
-
 from ..config.units import Layer, counted
 from ..errors import TrimaskError
 from ..geometry.diagonals import MAX_POINTS
+from .binding import pya
 from .files import is_system_failure, reason, require_ending
 from .layouts import shown
 from .names import as_bytes, from_bytes, listed, name_of, quoted, text_of

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-import pya
-
 from ..config.units import Layer
 from ..flow.outcome import Outcome
 from ..geometry.diagonals import has_oversized
 from ..geometry.polygons import Polygons
 from ..runtime.progress import checkpoint
+from .binding import pya
 from .elements import parse_elements
 from .guard import Guard
 from .transfer import gds_elements, insert_polygons, stored_polygons

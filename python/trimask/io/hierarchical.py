@@ -13,7 +13,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pya
 
 from ..config.units import Layer
 from ..flow.outcome import Outcome
@@ -28,6 +27,7 @@ from ..hierarchy.variants import Signatures, Variants, in_own_cells
 from ..runtime.arrays import Colors, Index, by_label
 from ..runtime.progress import checkpoint
 from ..runtime.sorting import sort_order
+from .binding import pya
 from .delivery import elements_on
 from .elements import element_limits, parse_elements, write_elements
 from .guard import Guard, bug

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pya
 
 from ..geometry.boxes import Boxes
 from ..geometry.imprint import checksums
@@ -20,6 +19,7 @@ from ..hierarchy.tree import Tree
 from ..runtime.arrays import Mask, by_label, marked
 from ..runtime.progress import checkpoint
 from ..runtime.sorting import contains, distinct
+from .binding import pya
 from .regions import merged_region
 from .source import Source
 from .transfer import stored_polygons, to_region
@@ -46,7 +46,7 @@ class SourceCells:
         self._source = source
         layout, below = source.layout, {source.cell.cell_index(), *source.cell.called_cells()}
         extents = {index: source.extent(layout.cell(index)) for index in layout.each_cell_top_down() if index in below}
-        reached = {source.cell.cell_index()}
+        reached, drawing = {source.cell.cell_index()}, {index for index, box in extents.items() if not box.empty()}
         rows: list[Placement] = []
         self.cells: list[pya.Cell] = []
         """By their numbers in the tree."""
@@ -55,10 +55,9 @@ class SourceCells:
                 checkpoint()
                 self.cells.append(layout.cell(index))
                 for placed in self.cells[-1].each_inst():
-                    array = placed.cell_inst
-                    if not extents[array.cell_index].empty() and not array.is_complex():
-                        reached.add(array.cell_index)
-                        rows += _as_placements(index, array)
+                    if (child := placed.cell_index) in drawing and not (array := placed.cell_inst).is_complex():
+                        reached.add(child)
+                        rows += _as_placements(index, child, array)
         indexes = [cell.cell_index() for cell in self.cells]
         number = np.zeros(max(indexes) + 1, np.int64)
         number[indexes] = np.arange(len(indexes))
@@ -113,12 +112,12 @@ def _are_covered(polygons: Polygons, cover: Polygons) -> Mask:
     return ~marked(len(polygons), own.owner[overlapping_boxes(own, covers(stored_polygons(uncovered))).u])
 
 
-def _as_placements(parent: int, array: pya.CellInstArray) -> Iterator[Placement]:
+def _as_placements(parent: int, child: int, array: pya.CellInstArray) -> Iterator[Placement]:
     """With KLayout's indexes for the cells."""
     if not array.is_regular_array():  # One place, or one of OASIS's lists of places.
-        for place in array.each_trans():
+        for place in [array.trans] if array.size() == 1 else array.each_trans():
             shift = place.disp
-            yield Placement(parent, array.cell_index, place.rot, shift.x, shift.y)
+            yield Placement(parent, child, place.rot, shift.x, shift.y)
         return
     first, across, up = _in_usual_form(array)
     columns_at_most = min(across.members, MAX_SIDE)
@@ -130,7 +129,7 @@ def _as_placements(parent: int, array: pya.CellInstArray) -> Iterator[Placement]
         y = first.y + column * across.step.y + row * up.step.y
         column_step, row_step = across.step * (columns > 1), up.step * (rows > 1)
         steps = column_step.x, column_step.y, row_step.x, row_step.y
-        yield Placement(parent, array.cell_index, array.trans.rot, x, y, *steps, columns, rows)
+        yield Placement(parent, child, array.trans.rot, x, y, *steps, columns, rows)
 
 
 def _in_usual_form(array: pya.CellInstArray) -> tuple[pya.Vector, _Line, _Line]:

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-import pya
-
 from ..config.options import Options
 from ..config.units import Layer
 from ..errors import TrimaskError
+from .binding import pya
 from .mask_cells import has_mask_name
 from .names import as_bytes, listed, name_of, printable, quoted
 

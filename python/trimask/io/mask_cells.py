@@ -11,8 +11,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-import pya
-
+from .binding import pya
 from .names import name_of
 
 GDS_NAME, OASIS_NAME = 32, 250

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import pya
-
 from ..geometry.imprint import Imprint
 from ..geometry.patterns import Patterns, find_patterns
 from ..geometry.polygons import Polygons
+from .binding import pya
 from .guard import imprint_of_input
 from .regions import merge, merged_region, shapes_of, span, unmerged_region
 from .transfer import Staging, stored_polygons, to_region
@@ -37,7 +36,7 @@ def merged_features(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya
         return Merged(stored.in_reading_order(), imprint)
     if not len(stored):
         return Merged(stored, imprint)
-    features = patterns.repeated(stored).polygons()
+    features = patterns.repeated(stored)
     return Merged(features, Imprint.of(features))
 
 

@@ -11,7 +11,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-import pya
+from .binding import Expression, pya
 
 _NOT_FOR_XML = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
@@ -19,7 +19,7 @@ _NOT_FOR_XML = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 def text_of(owner: Any, expression: str) -> str:
     """The text that one of KLayout's expressions, such as `x.name`, gives for the object `x`."""
     # A text object prints its string in quotes, with octal escapes for all that is not ASCII.
-    printed = pya.Expression(f"Text.new(to_s({expression}), 0, 0).to_s", {"x": owner}).eval()
+    printed = Expression(f"Text.new(to_s({expression}), 0, 0).to_s", {"x": owner}).eval()
     quoted = printed[printed.index("'") + 1 : printed.rindex("'")]
     return from_bytes(codecs.decode(quoted, "unicode_escape").encode("latin-1"))
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pya
 
 from ..config.options import Options
 from ..config.units import Layer, show_length
@@ -24,6 +23,7 @@ from ..graph.model import FREE
 from ..runtime.arrays import Colors, Mask, lookup, marked
 from ..stitches.earlier import Earlier, Overlay
 from ..stitches.precolors import joined_with_colors
+from .binding import pya
 from .layouts import default_layers, layer_index, shown
 from .names import as_bytes, listed, name_of, quoted
 from .reading import InputFile

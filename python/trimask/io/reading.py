@@ -11,10 +11,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-import pya
-
 from ..config.units import show_length
 from ..errors import TrimaskError, is_out_of_memory
+from .binding import pya
 from .files import reason
 from .names import quoted
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import pya
-
 from ..errors import TrimaskError
 from ..runtime.progress import checkpoint
+from .binding import pya
 
 MAX_SPAN = 2**31 - 1
 """Of one shape. KLayout keeps the differences of coordinates in 32 bits, too."""

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import pya
-
 from ..config.units import Layer
 from ..errors import TrimaskError
+from .binding import pya
 from .layouts import layer_index, shown
 from .mask_cells import Clearing, has_mask_name
 from .names import listed, name_of, quoted

@@ -8,7 +8,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pya
 
 from ..flow.outcome import marker_boxes
 from ..geometry.boxes import Boxes
@@ -18,6 +17,7 @@ from ..geometry.sweep import touching_boxes
 from ..geometry.transforms import Transforms
 from ..runtime.arrays import Index, Mask, marked
 from ..runtime.sorting import Classes, classes
+from .binding import pya
 from .names import name_of, printable
 from .source import Source
 

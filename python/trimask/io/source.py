@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import pya
-
 from ..config.options import Options
 from ..errors import TrimaskError
 from ..geometry.boxes import Boxes
@@ -17,6 +15,7 @@ from ..geometry.polygons import Polygons
 from ..runtime.progress import checkpoint
 from ..stitches.precolors import Precolors
 from ..stitches.scene import Drawing
+from .binding import pya
 from .layouts import find_layer, layers_per_mask
 from .merging import merged_features
 from .names import name_of, quoted

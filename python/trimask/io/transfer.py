@@ -8,12 +8,13 @@ import tempfile
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-import pya
 
 from ..geometry.diagonals import MAX_POINTS, exceeds_an_element, has_oversized
 from ..geometry.polygons import Polygons
 from ..runtime.arrays import Index, run_sums
 from ..runtime.hashing import scramble
+from ..runtime.threads import in_threads
+from .binding import pya
 from .elements import BEGINNING, WORD, parse_words, write_elements
 from .records import CELL_END, LIBRARY_BEGINNING, LIBRARY_END, cell_beginning
 
@@ -135,8 +136,7 @@ def gds_elements(polygons: Polygons, layer: int, datatype: int) -> Iterator[byte
     plain, special = _sort_out(polygons)
     if special:
         yield _stream(pya.Region(special), layer, datatype, unsplit=has_oversized(polygons)).tobytes()
-    for span in plain.batches():
-        yield write_elements(plain.part(span), layer, datatype)
+    yield from in_threads(lambda span: write_elements(plain.part(span), layer, datatype), plain.batches())
 
 
 def insert_polygons(shapes: pya.Shapes, polygons: Polygons) -> None:

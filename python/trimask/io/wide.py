@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-import pya
 
 from ..geometry.edges import Edges
 from ..geometry.polygons import Polygons
 from ..runtime.progress import checkpoint
+from .binding import pya
 from .transfer import to_polygon
 
 

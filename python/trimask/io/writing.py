@@ -9,13 +9,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 
-import pya
-
 from ..config.units import Layer
 from ..errors import TrimaskError
 from ..flow.outcome import Outcome
 from ..runtime.progress import stage
 from .additions import Addition
+from .binding import pya
 from .conversion import number_layers, prepare_conversion, require_gds_layer, save_options, write_whole
 from .delivery import LONG_RECORDS, as_gds
 from .mask_cells import GDS_NAME, OASIS_NAME, Clearing, Namer

@@ -41,6 +41,8 @@ class Request:
     """Gives the areas of the whole graph's segments. That takes time, so it is done on demand."""
     hint: Colors | None
     """Good colors for the whole graph's segments, if any are known. A method may start from them."""
+    is_searched: Mask | None = None
+    """The segments whose hint comes from a search without stitches that ended with no proof."""
 
 
 @dataclass(frozen=True)

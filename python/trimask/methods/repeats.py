@@ -10,14 +10,15 @@ Here are three equal pairs of neighbors, and the last is colored the other way r
 >>> pairs = Graph.drawn(range(6), contacts=[(0, 1), (2, 3), (4, 5)])
 >>> density = Density(vertex=np.arange(6), bin=np.zeros(6, int), area=np.full(6, 25.0), bins=1)
 >>> colors = np.array([0, 1, 0, 1, 1, 0], np.int8)
->>> swap_for_repeats(pairs, colors, Kinds(pairs, boxes), Leeway.of(density, colors, masks=2), masks=2).tolist()
+>>> kinds = Kinds(pairs, Bodies.of(boxes, count=6))
+>>> swap_for_repeats(pairs, colors, kinds, Leeway.of(density, colors, masks=2), masks=2).tolist()
 [0, 1, 0, 1, 0, 1]
 """
 
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -25,9 +26,11 @@ from ..config.rules import DensityLimit
 from ..geometry.boxes import Boxes
 from ..graph.density import Density, uniformity
 from ..graph.model import Graph
-from ..runtime.arrays import Colors, Coords, Index, Mask, Reals, changes, lookup, marked, place_in_run, totals
+from ..runtime.arrays import Colors, Coords, Index, Keys, Mask, Reals, changes, lookup, marked, place_in_run, totals
 from ..runtime.hashing import scramble, top_bits
+from ..runtime.pairs import Pairs
 from ..runtime.sorting import hash_classes
+from ..runtime.threads import in_threads
 from .chains import Chains, sweep_chains
 
 TOLERANCE = 1.05
@@ -44,27 +47,49 @@ HELD_BACK = 4
 """Of the swaps that take a bin too far, one in so many is given up in each round. Fewer would take more rounds."""
 SMALL_COMPONENT = 100
 """Pieces: about as many as a cell has."""
+CONTACTS_AT_A_TIME = 150_000
+"""Larger batches take more memory, and each batch takes a pass over all pieces."""
+
+
+class Bodies(NamedTuple):
+    """All that kinds need to know of the pieces' geometry."""
+
+    area: Reals
+    doubled_x: Reals
+    doubled_y: Reals
+    """Of the center."""
+
+    @classmethod
+    def of(cls, boxes: Boxes, count: int) -> Bodies:
+        """`boxes` make up so many pieces."""
+        of_box = boxes.area
+        area = np.maximum(np.bincount(boxes.owner, of_box, count), 1)
+        doubled_x = np.bincount(boxes.owner, of_box * (boxes.x0 + boxes.x1), count) / area
+        return cls(area, doubled_x, np.bincount(boxes.owner, of_box * (boxes.y0 + boxes.y1), count) / area)
 
 
 class Kinds:
-    """`boxes` make up the pieces. Hubs do not count as neighbors, since each copy lies elsewhere along a rail."""
+    """Hubs do not count as neighbors, since each copy lies elsewhere along a rail."""
 
-    def __init__(self, pieces: Graph, boxes: Boxes) -> None:
-        count, of_box = len(pieces), boxes.width.astype(float) * boxes.height
-        area = np.maximum(np.bincount(boxes.owner, of_box, count), 1)
-        doubled_x = np.bincount(boxes.owner, of_box * (boxes.x0 + boxes.x1), count) / area
-        doubled_y = np.bincount(boxes.owner, of_box * (boxes.y0 + boxes.y1), count) / area
-        neighbors = pieces.contacts.both_ways()
-        own, other = self._neighbors = neighbors.take(~pieces.hubs()[neighbors.v])
-        self._pieces, self._shape = pieces, scramble(area.astype(np.int64))
-        self._dx, self._dy = (_rounded(center[other] - center[own]) for center in (doubled_x, doubled_y))
-        self.mirrored = self._labels(np.abs(self._dx), np.abs(self._dy))
+    def __init__(self, pieces: Graph, bodies: Bodies) -> None:
+        self._pieces, self._shape, self._is_hub = pieces, scramble(bodies.area.astype(np.int64)), pieces.hubs()
+        self._centers = bodies.doubled_x, bodies.doubled_y
+        self.mirrored = self._labels(np.abs)
         """The kind of each piece, where mirror images are alike. So mirrored instances can share a cell."""
 
-    def _labels(self, dx: Coords, dy: Coords) -> Index:
-        own, other = self._neighbors
-        neighbor = top_bits(scramble(self._shape[other] + (dx << 32) + dy), 36)  # Floats add these up exactly.
-        return hash_classes(scramble(self._shape + totals(own, neighbor, len(self._shape)))).label
+    def _labels(self, seen: Callable[[Coords], Coords]) -> Index:
+        """`seen` gives what counts of the way to a neighbor, along one axis."""
+        contacts, count = self._pieces.contacts, len(self._shape)
+
+        def of_batch(first: int) -> Keys:
+            some = slice(first, first + CONTACTS_AT_A_TIME)
+            own, other = Pairs(contacts.u[some], contacts.v[some]).both_ways()
+            dx, dy = (seen(_rounded(center[other] - center[own])) for center in self._centers)
+            neighbor = top_bits(scramble(self._shape[other] + (dx << 32) + dy), 36)  # Floats add these up exactly.
+            return totals(own, neighbor * ~self._is_hub[other], count)
+
+        surroundings = sum(in_threads(of_batch, range(0, len(contacts.u), CONTACTS_AT_A_TIME)))
+        return hash_classes(scramble(self._shape + surroundings)).label
 
     @cached_property
     def exact(self) -> Index:
@@ -74,7 +99,7 @@ class Kinds:
         """
         count, component = len(self._pieces), self._pieces.components().label
         is_in_small = np.bincount(component)[component] <= SMALL_COMPONENT
-        return np.where(is_in_small, self._labels(self._dx, self._dy), count + np.arange(count))
+        return np.where(is_in_small, self._labels(np.positive), count + np.arange(count))
 
     def are_repetitive(self) -> bool:
         copies = np.bincount(self.mirrored)

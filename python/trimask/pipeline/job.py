@@ -9,8 +9,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Callable
 
-import pya
-
 from ..analysis.report import build_report
 from ..config.options import Options
 from ..config.settings import resolve, worker_count
@@ -20,6 +18,7 @@ from ..errors import OUT_OF_MEMORY, TrimaskError, is_out_of_memory
 from ..flow.flat import Part, decompose_features
 from ..flow.outcome import Outcome, marker_boxes
 from ..geometry.strips import narrowest_width
+from ..io.binding import pya
 from ..io.files import Drafts, reason, size_limit_as_error
 from ..io.layouts import absent_cell_notes, empty_mark_notes, output_layers
 from ..io.locks import stray_locks, unused_locks

@@ -9,8 +9,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-import pya
-
 from ..analysis.library import library_report
 from ..analysis.report import build_report, empty_report
 from ..config.options import Options
@@ -19,6 +17,7 @@ from ..errors import TrimaskError
 from ..flow.flat import Part, decompose_features
 from ..flow.outcome import Outcome
 from ..flow.together import MAX_FEATURES, companies, decompose_together
+from ..io.binding import pya
 from ..io.files import Drafts
 from ..io.names import name_of
 from ..io.source import Source

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import pya
-
 from ..config.options import Options
 from ..config.units import Layer
 from ..errors import TrimaskError
+from ..io.binding import pya
 from ..io.files import Drafts, drafts
 from ..io.layouts import find_cells, output_layers, passed_over_notes
 from ..io.names import listed, name_of, quoted

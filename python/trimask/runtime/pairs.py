@@ -29,7 +29,8 @@ class Pairs(NamedTuple):
     def mapped(self, label: Index) -> Pairs:
         """Under new numbers, without the pairs that lose an end."""
         u, v = label[self.u], label[self.v]
-        return Pairs(u, v).take(np.flatnonzero((u >= 0) & (v >= 0)))
+        is_kept = (u | v) >= 0
+        return Pairs(u, v) if is_kept.all() else Pairs(u, v).take(np.flatnonzero(is_kept))
 
     def both_ways(self) -> Pairs:
         """Each pair as it is, and then each one reversed."""

@@ -56,8 +56,8 @@ class Pieces:
     def owning(self, feature_boxes: Boxes, part_boxes: Boxes) -> Boxes:
         """Boxes of the features and of the parts, as boxes of the pieces. Those of stitched features are left out."""
         of_whole = feature_boxes.relabelled(renumber(marked(len(self.features), self.whole)))
-        of_parts = part_boxes.owned_by(part_boxes.owner + len(self.whole))
-        return Boxes.join([of_whole.take(of_whole.owner >= 0), of_parts])
+        of_parts, is_kept = part_boxes.owned_by(part_boxes.owner + len(self.whole)), of_whole.owner >= 0
+        return Boxes(*(np.append(own[is_kept], more) for own, more in zip(of_whole.columns(), of_parts.columns())))
 
     def boxes(self, feature_boxes: Boxes) -> Boxes:
         """The rectangles of the pieces, given those of the features."""

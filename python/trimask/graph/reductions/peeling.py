@@ -28,9 +28,9 @@ import numpy as np
 
 from ...runtime.arrays import Colors, Index, Mask, label_count, marked, renumber
 from ...runtime.hashing import scramble, top_bits
-from ...runtime.pairs import Pairs, pack, unpack
+from ...runtime.pairs import Pairs, pack
 from ...runtime.progress import checkpoint
-from ...runtime.sorting import distinct
+from ...runtime.sorting import classes
 from ..model import FREE, Graph, uncolored
 from .base import Chooser, Problem, Reduction
 
@@ -59,21 +59,21 @@ class Peeling(Reduction):
         is_loose = marked(count, graph.feature) & ~marked(
             count, graph.feature[graph.is_fixed | graph.ends_of(graph.ties)]
         )
-        loose = np.flatnonzero(is_loose)
-        faced_on_leaving = []
+        still_faced = np.bincount(feature, minlength=count)
         for number in range(1, MAX_ROUNDS + 1):
             checkpoint()
-            leaves = np.bincount(feature, minlength=count)[loose] < problem.masks
+            leaves = is_loose & (still_faced < problem.masks)
             if not leaves.any():
                 break
-            self._round[loose[leaves]] = number
-            loose = loose[~leaves]
-            has_left = self._round[feature] != STAYS
-            faced_on_leaving.append(Pairs(feature[has_left], faced[has_left]))
-            both_stay = np.flatnonzero(~has_left & (self._round[faced_feature] == STAYS))
-            feature, faced, faced_feature = feature[both_stay], faced[both_stay], faced_feature[both_stay]
+            self._round[leaves] = number
+            is_loose &= ~leaves
+            still_faced -= np.bincount(feature[leaves.take(faced_feature)], minlength=count)
 
-        self._faced = Pairs.join(faced_on_leaving)
+        own_round, faced_round = self._round.take(feature), self._round.take(faced_feature)
+        was_still_there = (faced_round == STAYS) | (faced_round >= own_round)
+        del faced_feature  # These three arrays are the peak of a sparse layout's memory.
+        matters = (own_round != STAYS) & was_still_there
+        self._faced = Pairs(feature.astype(np.int32)[matters], faced.astype(np.int32)[matters])
         """Each peeled feature, with each segment that it still faced in its round."""
         self.stays: Mask = self._round[graph.feature] == STAYS
         """For each segment."""
@@ -122,12 +122,16 @@ class Peeling(Reduction):
 
 def _faced_segments(graph: Graph) -> Pairs:
     """The distinct pairs (feature, segment of another feature that is close to it)."""
-    own, faced = graph.contacts.both_ways()
-    feature = graph.feature[own]
+    u, v = graph.contacts
+    feature, faced = np.concatenate([graph.feature[u], graph.feature[v]]), np.concatenate([v, u])
     if not len(graph.cuts.u):  # Each feature is one segment, so the pairs are distinct already.
         return Pairs(feature, faced)
-    is_foreign = feature != graph.feature[faced]
-    return unpack(distinct(pack(feature, faced)[is_foreign]))
+    is_kept = ~marked(label_count(graph.feature), graph.feature[graph.cuts.u]).take(feature)
+    of_cut = np.flatnonzero(~is_kept)
+    of_cut = of_cut[feature[of_cut] != graph.feature[faced[of_cut]]]
+    is_kept[of_cut[classes(feature[of_cut], faced[of_cut]).first]] = True
+    feature = feature[is_kept]
+    return Pairs(feature, faced[is_kept])
 
 
 @cache

@@ -8,10 +8,12 @@ polish     `polishing.py`     further rounds, for a thorough effort
 
 from __future__ import annotations
 
+import numpy as np
+
 from ...config.settings import Settings
 from ...graph.model import Graph
 from ...graph.reductions.base import Problem
-from ...runtime.arrays import Colors, Mask
+from ...runtime.arrays import Colors, Mask, renumber
 from ...stitches.candidates import Selection
 from ..protocol import Method, Request, Solution
 from .budget import budget_of
@@ -19,6 +21,20 @@ from .plain_first import solve_plain_first
 from .polishing import polish
 from .quiet import without_quiet_clusters
 from .restoration import restore, windows_to_restore
+
+SEARCHED_ENOUGH = 5000
+"""Segments from which a component is not searched a second time. That would gain next to nothing for its size."""
+
+
+def _are_done(request: Request) -> Mask:
+    """The core's segments in large components that the draft has searched, and that have gained no cut since."""
+    graph, label = request.core.graph, request.core.label
+    if request.is_searched is None or not request.is_searched.any():
+        return np.zeros(len(graph), bool)
+    components = graph.components()
+    is_new = components.holding(label[(label >= 0) & ~request.is_searched]) | components.holding(graph.cuts.u)
+    is_done: Mask = (~is_new & (np.bincount(components.label) >= SEARCHED_ENOUGH))[components.label]
+    return is_done
 
 
 class Elimination(Method):
@@ -28,8 +44,14 @@ class Elimination(Method):
     def solve(self, request: Request) -> Solution:
         core, settings = request.core, request.settings
         hint = None if request.hint is None else core.restrict(request.whole, request.hint)
-        found = solve_plain_first(core.problem, settings.rules, hint, budget_of(settings))
-        return Solution(found.colors, found.bound)
+        if hint is None or not (is_done := _are_done(request)).any():
+            found = solve_plain_first(core.problem, settings.rules, hint, budget_of(settings))
+            return Solution(found.colors, found.bound)
+        colors, bound, rest = hint.copy(), np.zeros(len(hint), np.int64), core.problem.mapped(renumber(~is_done))
+        colors[~is_done], bound[~is_done], _ = solve_plain_first(
+            rest, settings.rules, hint[~is_done], budget_of(settings)
+        )
+        return Solution(colors, bound)
 
     def improve(self, problem: Problem, colors: Colors, doubtful: Mask, settings: Settings) -> Colors:
         return restore(problem, colors, windows_to_restore(problem, doubtful), settings.rules)

@@ -10,7 +10,6 @@ from dataclasses import fields, replace
 from functools import partial
 
 import numpy as np
-import pya
 
 from ...config.options import Options
 from ...config.rules import Lengths
@@ -20,9 +19,11 @@ from ...errors import Contradiction, TrimaskError
 from ...flow.outcome import Outcome, marker_polygons
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
+from ...geometry.copies import Repeated
 from ...geometry.imprint import Imprint
 from ...geometry.polygons import Polygons
 from ...geometry.sweep import touching_boxes
+from ...io.binding import pya
 from ...io.source import MAX_SHAPES, Source, require_flat
 from ...io.transfer import to_region
 from ...io.wide import wide_edges_as_arrays
@@ -146,7 +147,7 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
         for tile in digests:
             found = colored.masks_of(tile)
             for mask in range(settings.masks):
-                yield mask, found.polygons.select(found.color == mask)
+                yield mask, Repeated(found.polygons).select(found.color == mask)
 
     def surroundings(places: Boxes) -> Drawing:
         drawing = source.read(to_region(marker_polygons(places.grown(grid.edge_sight)))).drawing

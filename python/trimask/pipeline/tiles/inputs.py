@@ -7,10 +7,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pya
-
 from ...config.options import Options
 from ...geometry.diagonals import fit_for_files
+from ...io.binding import pya
 from ...io.conversion import write_whole
 from ...io.layouts import find_cell
 from ...io.reading import GDS, InputFile

@@ -13,7 +13,7 @@ from ...flow.finishing import Held
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
 from ...graph.model import merged_colors
-from ...runtime.arrays import Mask, marked
+from ...runtime.arrays import Mask, label_count, marked
 from ...stitches.candidates import Selection
 from .borders import Joined, join_across_borders
 from .grid import Grid, Step
@@ -41,7 +41,7 @@ def mend_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, step: St
         piece = graph.pieces(colors)
         boxes = segments.boxes(work.scene).relabelled(piece)
         held = Held(~is_new, graph.stitches(present)).fixed_in(graph, colors)
-        colors = steps.balance(held, colors, piece, boxes, bins.measure(boxes).density, settings)
+        colors = steps.balance(held, colors, piece, steps.Weighed.of(boxes, label_count(piece), bins), settings)
     is_hot = graph.ends_of(graph.conflicting_contacts(colors)) & is_open
     return replace(work.patch(split, joined, colors, slides=False), hot=split.bounds.take(is_hot[label]))
 

@@ -21,7 +21,7 @@ from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
 from ...geometry.sweep import touching_boxes
 from ...graph.model import FREE, Graph, merged_colors
-from ...runtime.arrays import Colors, Mask, marked
+from ...runtime.arrays import Colors, Mask, label_count, marked
 from ...runtime.progress import out_of_time
 from ...stitches.candidates import Candidates, Selection
 from ...stitches.segments import Segments
@@ -134,4 +134,6 @@ class _Solver:
     def _balanced(self, segments: Segments, colors: Colors) -> Colors:
         piece = segments.graph.pieces(colors)
         boxes = segments.boxes(self.scene).relabelled(piece)
-        return steps.balance(segments.graph, colors, piece, boxes, self.bins.measure(boxes).density, self.settings)
+        return steps.balance(
+            segments.graph, colors, piece, steps.Weighed.of(boxes, label_count(piece), self.bins), self.settings
+        )

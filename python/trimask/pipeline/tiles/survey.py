@@ -15,14 +15,15 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import pya
 
 from ...config.rules import EdgeRules
 from ...geometry.boxes import Boxes
+from ...geometry.copies import Copies
 from ...geometry.imprint import Imprint
 from ...geometry.polygons import Polygons
 from ...geometry.strips import narrowest_width, strips
 from ...graph.model import uncolored
+from ...io.binding import pya
 from ...io.previous import read_earlier
 from ...io.source import MAX_SHAPES, Source, require_flat
 from ...io.transfer import to_arrays, to_polygon, to_region
@@ -42,8 +43,9 @@ class Sheet:
     """A tile's geometry."""
 
     drawing: Drawing
-    """Its own features, then its fragments."""
-    bounds: Boxes
+    """Without its features."""
+    features: Copies
+    """Its own, then its fragments."""
     owned: int
     """The number of its own features."""
 
@@ -116,7 +118,8 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Bri
     own, long = drawing.features.select(is_owned), drawing.features.select(~is_small & ~is_owned & box.meets(bounds))
     fragments, ports = _fragments(long, box)
     polygons = Polygons.join([own, fragments])
-    store.save(tile_name("sheet", tile), Sheet(replace(drawing, features=polygons), polygons.bounds(), len(own)))
+    sheet = Sheet(replace(drawing, features=Polygons.none()), Copies.of(polygons), len(own))
+    store.save(tile_name("sheet", tile), sheet)
 
     if source.previous is not None:
         earlier = read_earlier(source.previous, polygons, pya.Box(*near.corners()))
@@ -136,7 +139,7 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Bri
         links=Tethers.of(Touches.of(drawing.links, polygons), number, precolor),
         separators=Tethers.of(Touches.of(tethering, polygons), number, precolor),
         narrowest=min(filter(None, widths), default=0),
-        corner=np.array([[polygons.x.min(), polygons.y.min()]] if len(polygons) else np.zeros((0, 2)), np.int64),
+        corner=np.array([polygons.bounds().hull().corners()[0][:2]] if len(polygons) else np.zeros((0, 2)), np.int64),
         imprint=_share(drawing.features, polygons, box),
     )
     store.save(tile_name("digest", tile), digest)
@@ -186,7 +189,7 @@ def _share(features: Polygons, kept: Polygons, box: Box) -> Imprint:
     """
     plain = features.select(~features.slanted())
     x, y = np.clip(plain.x.astype(np.int64), box.x0, box.x1), np.clip(plain.y.astype(np.int64), box.y0, box.y1)
-    return Imprint.of(replace(plain, x=x, y=y)) + Imprint.of(kept.select(kept.slanted()))
+    return Imprint.of(Polygons(x, y, plain.size, plain.owner)) + Imprint.of(kept.select(kept.slanted()))
 
 
 def _narrowest_within(long: Polygons, box: Box) -> int | None:

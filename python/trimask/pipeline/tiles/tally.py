@@ -14,6 +14,7 @@ from ...config.settings import Settings
 from ...flow.outcome import Changes, Conflicts
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
+from ...geometry.copies import Copies
 from ...geometry.edges import Edges, without_idle_points
 from ...geometry.facing import facings_within
 from ...geometry.neighbors import close_pairs
@@ -25,7 +26,7 @@ from ...io.guard import bug
 from ...io.previous import compare
 from ...io.transfer import to_arrays, to_region
 from ...runtime.arrays import Colors, Index, Keys, Mask, Reals, changes, marked, nothing, place_in_run
-from ...runtime.pairs import pair_keys
+from ...runtime.pairs import Pairs, pair_keys
 from ...runtime.sorting import classes, contains
 from ...stitches.marks import Touches, broken_link
 from ...stitches.precolors import Pins
@@ -43,7 +44,7 @@ _PART_BITS = 20
 
 @dataclass(frozen=True)
 class TileMasks:
-    polygons: Polygons
+    polygons: Copies
     color: Colors
 
 
@@ -117,7 +118,7 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
         changes=differences,
         changed=changed,
     )
-    store.save(tile_name(f"{prefix}masks", tile), TileMasks(polygons.select(is_home), colors[is_home]))
+    store.save(tile_name(f"{prefix}masks", tile), TileMasks(Copies.of(polygons.select(is_home)), colors[is_home]))
     store.save(tile_name(f"{prefix}counts", tile), tally)
 
 
@@ -143,8 +144,9 @@ def _verify_precolors(pins: Pins, links: Touches, polygon: Index, colors: Colors
 
 
 def _too_close(polygons: Polygons, boxes: Boxes, colors: Colors, is_home: Mask, settings: Settings) -> Violations:
-    u, v = close_pairs(outlines(polygons, settings.distance, boxes), settings.distance)
-    counts_here = (colors[u] == colors[v]) & (is_home[u] | is_home[v])
+    shapes, distance = outlines(polygons, settings.distance, boxes), settings.distance
+    u, v = Pairs.join([close_pairs(shapes.of_owners(colors == mask), distance) for mask in range(settings.masks)])
+    counts_here = is_home[u] | is_home[v]
     is_suspect = marked(len(colors), u[counts_here], v[counts_here])
     by_mask = [np.flatnonzero(is_suspect & (colors == mask)) for mask in range(settings.masks)]
     return Violations.join([of_distance(polygons.take(some), settings.distance).relabelled(some) for some in by_mask])

@@ -13,6 +13,7 @@ from functools import cache
 import numpy as np
 
 from ...geometry.boxes import Boxes
+from ...geometry.copies import Repeated
 from ...geometry.polygons import Polygons
 from ...graph.model import uncolored
 from ...runtime.arrays import Array, Colors, Index, Mask, marked, nothing, offsets, renumber
@@ -179,14 +180,13 @@ def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phas
             patches = [patch_of(step) for step in grid.steps_changing(tile) if step.phase < phase]
             if grid.keeps_masks and phase != VOTE:
                 patches.insert(0, store.load(tile_name(KEPT, tile), Patch))
-            whole = _patched(sheet, roster, patches, is_home=tile == tiles[0])
-            whole = replace(whole, drawing=with_marks_meeting(area, whole.drawing))
-            views.append(whole.take(meets_any(area, sheet.bounds)))
+            sheet = replace(sheet, drawing=with_marks_meeting(area, sheet.drawing))
+            views.append(_patched(sheet, roster, patches, area, is_home=tile == tiles[0]))
     return View.join(views)
 
 
-def _patched(sheet: Sheet, roster: Roster, patches: list[Patch], *, is_home: bool) -> View:
-    count = len(sheet.bounds)
+def _patched(sheet: Sheet, roster: Roster, patches: list[Patch], area: list[Box], *, is_home: bool) -> View:
+    count, polygons = len(sheet.features), Repeated(sheet.features)
     color, stitches = roster.color, Stitches.none()
     for patch in patches:
         polygon = patch.name - roster.first_name
@@ -194,17 +194,20 @@ def _patched(sheet: Sheet, roster: Roster, patches: list[Patch], *, is_home: boo
         color[polygon[is_ours]] = patch.color[is_ours]
         is_replaced = marked(count, polygon[is_ours])[stitches.cuts.owner]
         stitches = Stitches.join([stitches.take(~is_replaced), patch.stitches.mapped(np.where(is_ours, polygon, -1))])
+    bounds = polygons.bounds()
+    is_seen = meets_any(area, bounds)
+    seen = np.flatnonzero(is_seen)
     return View(
-        sheet.drawing,
-        sheet.bounds,
-        stitches,
-        name=roster.first_name + np.arange(count),
-        is_home=np.full(count, is_home),
-        long_feature=np.append(np.full(sheet.owned, NOT_LONG), roster.long_feature),
-        is_slanted=np.append(np.zeros(sheet.owned, bool), roster.is_slanted),
-        bloc=roster.bloc,
-        anchor=roster.anchor,
-        color=color,
+        replace(sheet.drawing, features=polygons.take(seen)),
+        bounds.take(seen),
+        stitches.mapped(renumber(is_seen)),
+        name=roster.first_name + seen,
+        is_home=np.full(len(seen), is_home),
+        long_feature=np.append(np.full(sheet.owned, NOT_LONG), roster.long_feature)[seen],
+        is_slanted=np.append(np.zeros(sheet.owned, bool), roster.is_slanted)[seen],
+        bloc=roster.bloc[seen],
+        anchor=roster.anchor[seen],
+        color=color[seen],
     )
 
 
