@@ -72,9 +72,8 @@ def _attempt(
     scene: Scene, bins: Bins, settings: Settings, draft: Attempt | None = None, *, hurried: bool = False
 ) -> Attempt:
     """Steps 3 to 7."""
-    draft_colors = None if draft is None else draft.coloring.colors
     with stage("candidates", 0.25 if draft else 0.2):
-        selection = steps.select_features(scene, settings, draft=draft_colors, hurried=hurried)
+        selection = steps.select_features(scene, settings, draft=draft.coloring.colors if draft else None, hurried=hurried)
         segments = steps.cut(scene, steps.offer_candidates(scene, selection, settings), settings)
         if draft:  # One segment may hold two precolors. That is refused before the work, not after it.
             segments.verify(segments.graph.fixed, settings.dbu)
@@ -83,7 +82,8 @@ def _attempt(
     with stage("solve", 0.5 if draft else 0.2):
         if draft is None:
             return Attempt(segments, steps.solve(scene, segments, core, bins, settings))
-        hint, is_searched = (each[segments.graph.feature] for each in (draft.coloring.colors, draft.unproven(settings)))
+        feature = segments.graph.feature
+        hint, is_searched = draft.coloring.colors[feature], draft.unproven(settings)[feature]
         return Attempt(segments, steps.solve(scene, segments, core, bins, settings, hint, is_searched))
 
 

@@ -125,7 +125,8 @@ def sweep(a: Boxes, b: Boxes | None, distance: int, use: Callable[[Index, Index]
         return
     grid = _Grid.over(sets, distance)
     if b is None:
-        for own in in_threads(lambda bands: grid.listing_within(a, bands), grid.storeys(a)):
+        for bands in grid.storeys(a):
+            own = grid.listing_within(a, bands)
             yield from _scan(own, own, np.arange(1, len(own.box) + 1), distance, use)
     else:  # First the pairs in which the box of `a` begins no later, then the others.
         of_a, of_b = in_threads(grid.listing, sets)

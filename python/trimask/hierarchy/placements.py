@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ class Placements:
 
     @classmethod
     def of_rows(cls, rows: Sequence[Placement]) -> Placements:
-        return cls(*np.array(rows, np.int64).reshape(-1, len(Placement._fields)).T.copy())
+        return cls(*np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, len(Placement._fields)).T.copy())
 
     def as_rows(self) -> Array:
         return np.stack(list(vars(self).values()), axis=1)
