@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import trimask
-from timing import HERE, measure, measure_openmpl, print_table, read_cases
+from timing import HERE, RIVAL, SHARED, measure, measure_openmpl, print_table, read_cases, rival_header
 
-SHARED = HERE.parent.parent / "shared"
 TABLES = [*filter(Path.exists, (SHARED / "cases.csv", SHARED / "goals.csv"))] or [HERE.parent / "samples" / "cases.csv"]
-STUDY_NAMES = ("speed-ups", "sdp-growth", "regular", "scale", "million", "chip", "hierarchy", "edits", "library")
+STUDY_NAMES = (
+    *("speed-ups", "sdp-growth", "regular", "scale", "million", "unrepeated", "tiles", "chip"),
+    *("hierarchy", "edits", "library"),
+)
 
 
 def main() -> None:
@@ -24,6 +26,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="NAME", help="names of cases or groups")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--openmpl", type=Path, metavar="PROGRAM", help="time this OpenMPL binary in the same run")
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="time this other trimask in turns")
     parser.add_argument("--study", choices=STUDY_NAMES)
     arguments, extra = parser.parse_known_args()
     for path in filter(None, (*arguments.cases, arguments.openmpl)):
@@ -37,7 +40,12 @@ def main() -> None:
     ]
     if not cases:
         parser.error(f"no case of {' or '.join(map(str, arguments.cases))} was chosen")
-    compileall.compile_dir(Path(trimask.__file__).parent, quiet=1)  # as an installation does
+    if arguments.against:
+        RIVAL.append(arguments.against.resolve() / "python")
+        if not (RIVAL[0] / "trimask").is_dir():
+            parser.error(f"{arguments.against} is no checkout of trimask")
+    for folder in (Path(trimask.__file__).parent, *RIVAL):
+        compileall.compile_dir(folder, quiet=1)  # as an installation does
     if arguments.study:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
         from studies import STUDIES
@@ -67,6 +75,7 @@ def main() -> None:
                     report["density"]["du_median"],
                 ),
                 *(f"{found.seconds:.2f}", f"{found.ratio:.1f}", round(found.mebibytes)),
+                *found.against_rival(),
                 *(f"{peer.ratio:.1f}" if peer else "no result" for peer in peers),
             ]
 
@@ -82,6 +91,7 @@ def main() -> None:
         "Seconds",
         "Time ÷ baseline",
         "Peak MiB",
+        *rival_header(),
     ]
     print_table(header + [f"OpenMPL {algorithm} ÷ baseline" for algorithm in algorithms], rows())
     if failed:

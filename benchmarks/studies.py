@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import gzip
+import json
 import statistics
 import subprocess
 import sys
@@ -16,15 +17,18 @@ from unittest import mock
 
 import numpy as np
 import trimask
-from klayout import db
+from layouts import copies_of, one_rail, routed_wires, unalike, with_edits
 from scipy import sparse
-from timing import Case, measure, print_table
+from timing import SHARED, Case, measure, print_table, rival_header
 from trimask.io.transfer import to_arrays
 from trimask.methods.sdp import coloring
 from trimask.methods.sdp import program as sdp
 from trimask.methods.sdp.speed_ups import SPEED_UPS
 from trimask.methods.sdp.weighted import Weighted
 from trimask.stitches.scene import Drawing, Scene
+
+TILE_SIZE = "85um"
+TILES = [f"--tile-size={TILE_SIZE}", "--workers=2"]
 
 
 def _in_process(cases: Sequence[Case], repeats: int, **options: Any) -> tuple[float, float]:
@@ -86,58 +90,23 @@ def sdp_growth(cases: Sequence[Case], repeats: int) -> None:
         )
 
 
-def _copies(case: Case, columns: int, rows: int, folder: str, *, flat: bool) -> Case:
-    shapes, dbu = case.shapes()
-    layout = db.Layout()
-    layout.dbu = dbu
-    top, part = layout.create_cell("TOP"), layout.create_cell("PART")
-    part.shapes(layout.layer(db.LayerInfo.from_string(case.layer))).insert(shapes)
-    gap = round(10 * float(case.distance_nm) / 1000 / dbu)
-    steps = db.Vector(shapes.bbox().width() + gap, 0), db.Vector(0, shapes.bbox().height() + gap)
-    top.insert(db.CellInstArray(part.cell_index(), db.Trans(), *steps, columns, rows))
-    if flat:
-        top.flatten(True)
-    path = Path(folder) / f"{case.name}-{columns}x{rows}.gds"
-    layout.write(str(path))
-    return dataclasses.replace(case, name=f"{case.name}, {columns} x {rows} {'flat' if flat else 'array'}", file=path)
-
-
-def _rail(neighbors: int, folder: str) -> Case:
-    """One rail, and along it wires of which any three in a row conflict with it and with each other."""
-    layout = db.Layout()
-    shapes = layout.create_cell("TOP").shapes(layout.layer(1, 0))
-    shapes.insert(db.Box(0, 0, 90 * neighbors, 80))
-    for k in range(neighbors):
-        shapes.insert(db.Box(90 * k, 130, 90 * k + 40, 400 + 50 * (k % 3)))
-    path = Path(folder) / f"rail-{neighbors}.gds"
-    layout.write(str(path))
-    return Case(f"one rail, {neighbors:,} neighbors", "", path, "1/0", "150", "10", "40")
-
-
 def _sized(runs: Iterator[tuple[Case, list[str]]], repeats: int) -> None:
     def rows() -> Iterator[list[Any]]:
         for case, extra in runs:
             found = measure(case, extra, repeats, baseline=None if extra else case) or sys.exit(f"{case.name} failed.")
-            features, ratio = found.report["features"], None if extra else f"{found.ratio:.1f}"
-            name = " ".join([case.name, *extra])
-            yield [
-                name,
-                features,
-                found.report["cost"],
-                f"{found.seconds:.1f}",
-                ratio,
-                round(features / found.seconds),
-                round(found.mebibytes),
-            ]
+            features, ratio = found.report["features"], None if extra else f"{found.ratio:.2f}"
+            size = [" ".join([case.name, *extra]), features, found.report["cost"], f"{found.seconds:.1f}", ratio]
+            yield [*size, round(features / found.seconds), round(found.mebibytes), *found.against_rival()]
 
-    print_table(["Layout", "Features", "Cost", "Seconds", "Time ÷ baseline", "Features/s", "Peak MiB"], rows())
+    header = ["Layout", "Features", "Cost", "Seconds", "Time ÷ baseline", "Features/s", "Peak MiB"]
+    print_table([*header, *rival_header()], rows())
 
 
 def scale(cases: Sequence[Case], repeats: int) -> None:
     """One and ten flat copies of each case, and a rail with 10,000 and 100,000 neighbors."""
     with tempfile.TemporaryDirectory() as folder:
-        layouts = [_copies(case, *size, folder, flat=True) for case in cases for size in ((1, 1), (5, 2))]
-        _sized(((case, []) for case in (*layouts, _rail(10_000, folder), _rail(100_000, folder))), repeats)
+        layouts = [copies_of(case, *size, folder, flat=True) for case in cases for size in ((1, 1), (5, 2))]
+        _sized(((case, []) for case in (*layouts, one_rail(10_000, folder), one_rail(100_000, folder))), repeats)
 
 
 def regular(cases: Sequence[Case], repeats: int) -> None:
@@ -156,18 +125,39 @@ def regular(cases: Sequence[Case], repeats: int) -> None:
 def million(cases: Sequence[Case], repeats: int) -> None:
     """7 x 7 flat copies of each case."""
     with tempfile.TemporaryDirectory() as folder:
-        _sized(((_copies(case, 7, 7, folder, flat=True), []) for case in cases), repeats)
+        _sized(((copies_of(case, 7, 7, folder, flat=True), []) for case in cases), repeats)
+
+
+def unrepeated(cases: Sequence[Case], repeats: int) -> None:
+    """Two layouts in which the search for patterns finds next to nothing."""
+    with tempfile.TemporaryDirectory() as folder:
+        _sized(((draw(folder), []) for draw in (unalike, routed_wires)), repeats)
+
+
+def tiles(cases: Sequence[Case], repeats: int) -> None:
+    """An array of 7 x 7 copies of each case in tiles. The scorer takes 2 x 2 copies, in tiles of the same size."""
+    with tempfile.TemporaryDirectory() as folder:
+        _sized(((copies_of(case, 7, 7, folder, flat=False), TILES) for case in cases), repeats)
+        parts = (copies_of(case, 2, 2, folder, flat=False) for case in cases)
+        print_table(["Layout", "Cost", "Cost by score.py"], (_scored(part, folder) for part in parts))
+
+
+def _scored(case: Case, folder: str) -> list[Any]:
+    output = Path(folder) / "scored.gds"
+    report = trimask.decompose_file(case.file, output, tile_size=TILE_SIZE, **case.options())
+    flags = f"--layer={case.layer}", f"--masks={','.join(report['options']['mask_layers'])}"
+    lengths = f"--distance={case.distance_nm}", f"--overlap={case.overlap_nm}", f"--min-width={case.min_piece_nm}"
+    command = [sys.executable, SHARED / "tools" / "score.py", case.file, output, *flags, *lengths]
+    verdict = json.loads(subprocess.run(command, capture_output=True, text=True).stdout)
+    if any(verdict[fault] for fault in ("lost_area", "added_area", "slivers", "short_overlaps")):
+        sys.exit(f"{case.name} has a fault: {verdict}")
+    return [case.name, report["cost"], verdict["cost"]]
 
 
 def chip(cases: Sequence[Case], repeats: int) -> None:
-    """Arrays of 7 x 7 and 22 x 22 copies of each case, in tiles."""
+    """An array of 22 x 22 copies of each case, in tiles."""
     with tempfile.TemporaryDirectory() as folder:
-        runs = (
-            (_copies(case, n, n, folder, flat=False), ["--tile-size=85um", f"--workers={w}", *more])
-            for case in cases
-            for n, w, *more in ((7, 2), (22, 2), (22, 1), (22, 2, "--hierarchical"))
-        )
-        _sized(runs, repeats)
+        _sized(((copies_of(case, 22, 22, folder, flat=False), TILES) for case in cases), repeats)
 
 
 def hierarchy(cases: Sequence[Case], repeats: int) -> None:
@@ -184,27 +174,6 @@ def hierarchy(cases: Sequence[Case], repeats: int) -> None:
     print_table(["Case", "Cost", "Flat file ÷ input", "Hierarchical ÷ input", "Time ÷ flat"], map(row, cases))
 
 
-def _edited(case: Case, folder: str) -> Case:
-    """With one shape deleted, one moved and one grown. Some instances are flattened for that."""
-    layout = db.Layout()
-    layout.read(str(case.file))
-    layer, step = (
-        layout.layer(db.LayerInfo.from_string(case.layer)),
-        round(0.2 * float(case.distance_nm) / 1000 / layout.dbu),
-    )
-    top = layout.top_cell()
-    for placed in list(top.each_inst())[:: max(1, top.child_instances() // 30)]:
-        placed.flatten()
-    shapes = list(top.shapes(layer).each(db.Shapes.SPolygons | db.Shapes.SBoxes))
-    deleted, moved, grown = (shapes[k * len(shapes) // 4] for k in (1, 2, 3))
-    moved.transform(db.Trans(step, step))
-    grown.polygon = grown.polygon.sized(step // 2)
-    deleted.delete()
-    path = Path(folder) / "edited.gds"
-    layout.write(str(path))
-    return dataclasses.replace(case, file=path)
-
-
 def edits(cases: Sequence[Case], repeats: int) -> None:
     """Each case after three edits: afresh, with the earlier masks, and afresh with markers, in turns."""
 
@@ -212,7 +181,7 @@ def edits(cases: Sequence[Case], repeats: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
             earlier = Path(folder) / "earlier.gds"
             trimask.decompose_file(case.file, earlier, **case.options())
-            edited, kinds = _edited(case, folder), ([], [f"--previous={earlier}"], ["--markers=m.lyrdb"])
+            edited, kinds = with_edits(case, folder), ([], [f"--previous={earlier}"], ["--markers=m.lyrdb"])
             turns = [[measure(edited, more, 1, baseline=None) for more in kinds] for _ in range(repeats)]
         if not all(all(turn) for turn in turns):
             sys.exit(f"{case.name} failed.")
@@ -238,5 +207,5 @@ def library(cases: Sequence[Case], repeats: int) -> None:
 
 STUDIES = {
     study.__name__.replace("_", "-"): study
-    for study in (speed_ups, sdp_growth, regular, scale, million, chip, hierarchy, edits, library)
+    for study in (speed_ups, sdp_growth, regular, scale, million, unrepeated, tiles, chip, hierarchy, edits, library)
 }

@@ -17,7 +17,10 @@ from typing import Any
 from klayout import db
 
 HERE = Path(__file__).resolve().parent
+SHARED = HERE.parent.parent / "shared"
 OPENMPL_SECONDS = 60
+RIVAL: list[Path] = []
+"""The folder `python` of another checkout, if that is to run in turns with this one."""
 
 
 @dataclass(frozen=True)
@@ -72,8 +75,13 @@ def read_cases(table: Path) -> list[Case]:
     ]
 
 
-def timed(command: Sequence[Any], folder: str, limit: float = 3600) -> tuple[float, float] | None:
-    """Seconds, and the peak MiB of the largest process; None if it fails or passes the limit."""
+def timed(
+    command: Sequence[Any], folder: str, limit: float = 3600, source: Path | None = None
+) -> tuple[float, float] | None:
+    """Seconds, and the peak MiB of the largest process; None if it fails or passes the limit.
+
+    A `source` is a folder from which to take trimask, in place of the installed one.
+    """
     # A child starts with its parent's peak, so a small process in between does the waiting.
     wait = (
         "import os, subprocess, sys, time; t = time.perf_counter()\n"
@@ -81,9 +89,9 @@ def timed(command: Sequence[Any], folder: str, limit: float = 3600) -> tuple[flo
         "import resource; print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)\n"
         "sys.exit(code)"
     )
-    done = subprocess.run(
-        [sys.executable, "-Sc", wait, str(limit), *map(str, command)], cwd=folder, capture_output=True, text=True
-    )
+    environment = {**os.environ, "PYTHONPATH": str(source)} if source else None
+    words = [sys.executable, "-Sc", wait, str(limit), *map(str, command)]
+    done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True)
     if done.returncode:
         print(*done.stderr.splitlines()[-1:], file=sys.stderr)
         return None
@@ -101,30 +109,45 @@ class Measurement:
     report: dict[str, Any]
     size: int
     """Of the output, in bytes."""
+    speed_up: float
+    """The rival's time over this one's."""
+
+    def against_rival(self) -> list[str]:
+        return [f"{self.speed_up:.2f}"] * len(RIVAL)
+
+
+def rival_header() -> list[str]:
+    return ["Times as fast as the rival"] * len(RIVAL)
 
 
 def _paired(
     command: Sequence[Any], folder: str, repeats: int, limit: float, baseline: Case | None
 ) -> Measurement | None:
+    """Each turn starts without outputs, since replacing a file takes a time of its own."""
     runs = []
     for _ in range(repeats):
+        Path(folder, "baseline.gds").unlink(missing_ok=True)
         unit = (
             timed([sys.executable, HERE / "baseline.py", baseline.file, "baseline.gds", baseline.layer], folder)
             if baseline
             else (1.0, 0.0)
         )
+        Path(folder, "out.gds").unlink(missing_ok=True)
+        rival = timed(command, folder, limit, source=RIVAL[0]) if RIVAL else (1.0, 0.0)
+        Path(folder, "out.gds").unlink(missing_ok=True)
         run = timed(command, folder, limit)
-        if unit is None or run is None:
+        if unit is None or rival is None or run is None:
             return None
-        runs.append((run[0], run[0] / unit[0], run[1]))
+        runs.append((run[0], run[0] / unit[0], run[1], rival[0] / run[0]))
     report, output = Path(folder) / "report.json", Path(folder) / "out.gds"
-    seconds, ratio, peak = map(statistics.median, zip(*runs))
+    seconds, ratio, peak, speed_up = map(statistics.median, zip(*runs))
     return Measurement(
         seconds,
         ratio,
         peak,
         json.loads(report.read_text()) if report.exists() else {},
         output.stat().st_size if output.exists() else 0,
+        speed_up,
     )
 
 

@@ -73,7 +73,9 @@ def _attempt(
 ) -> Attempt:
     """Steps 3 to 7."""
     with stage("candidates", 0.25 if draft else 0.2):
-        selection = steps.select_features(scene, settings, draft=draft.coloring.colors if draft else None, hurried=hurried)
+        selection = steps.select_features(
+            scene, settings, draft=draft.coloring.colors if draft else None, hurried=hurried
+        )
         segments = steps.cut(scene, steps.offer_candidates(scene, selection, settings), settings)
         if draft:  # One segment may hold two precolors. That is refused before the work, not after it.
             segments.verify(segments.graph.fixed, settings.dbu)

@@ -30,8 +30,6 @@ from .polygons import Polygons
 from .strips import rectangles
 from .sweep import sweep, touching_boxes
 
-ROUNDING = 2
-"""Database units by which merging may move a slanted edge, with some to spare."""
 MOST_TOUCHES = 20
 """For each box, on average. In a higher pile of shapes, listing the pairs would take longer than merging them all."""
 WORTH_SHARING = 0.75
@@ -64,14 +62,6 @@ class Patterns:
         return Repeated(copies.take(sort_order(copies.y, copies.x)))
 
 
-def _covers(originals: Polygons) -> Boxes:
-    """Boxes that hold the shapes, in their order: their rectangles, or one ample box around a slanted shape."""
-    is_slanted = originals.slanted()
-    upright = rectangles(originals.select(~is_slanted)).relabelled(np.flatnonzero(~is_slanted))
-    boxes = Boxes.join([upright, originals.bounds().take(is_slanted).grown(ROUNDING)])
-    return boxes.take(sort_order(boxes.owner))
-
-
 def _in_order_and_once(shapes: Copies) -> Copies:
     """This order is the same within any two equal clumps."""
     shapes = shapes.take(sort_order(shapes.y, shapes.x, shapes.original))
@@ -90,19 +80,22 @@ def _touching(boxes: Boxes) -> Pairs | None:
 
 
 def _equal_clumps(shapes: Copies, clump: Index, first_shape: Index) -> Classes:
-    """The shapes stand clump by clump. A slanted one makes its clump unique, since rounding may depend on the place."""
+    """The shapes stand clump by clump."""
     dx, dy = ((values - values[first_shape][clump]).astype(np.int64) for values in (shapes.x, shapes.y))
-    kind = np.where(shapes.originals.slanted()[shapes.original], -1 - clump, shapes.original)
-    return equal_runs(np.stack([kind, (dx << 32) + dy], axis=1).ravel(), 2 * np.bincount(clump))
+    return equal_runs(np.stack([shapes.original, (dx << 32) + dy], axis=1).ravel(), 2 * np.bincount(clump))
 
 
 def find_patterns(polygons: Polygons) -> Patterns | None:
-    """For shapes without holes, within 2**30 units of each other. None where too little repeats."""
+    """For shapes without holes, within 2**30 units of each other. None where too little repeats.
+
+    It is also None where an edge is slanted. How KLayout rounds the crossings of such edges depends on what else it
+    merges with them, so only one merge of everything gives the features that the user's own tools will see.
+    """
     shapes, most_points = Copies.among(polygons), WORTH_SHARING * len(polygons.x)
     del polygons  # The caller may have passed its only reference.
-    if len(shapes.originals.x) > most_points:
+    if len(shapes.originals.x) > most_points or shapes.originals.slanted().any():
         return None
-    shapes, covers = _in_order_and_once(shapes), _covers(shapes.originals)
+    shapes, covers = _in_order_and_once(shapes), rectangles(shapes.originals)
     touching = _touching(shapes.placed(covers))
     if touching is None:
         return None

@@ -10,7 +10,7 @@ from ..geometry.patterns import Patterns, find_patterns
 from ..geometry.polygons import Polygons
 from .binding import pya
 from .guard import imprint_of_input
-from .regions import merge, merged_region, shapes_of, span, unmerged_region
+from .regions import merge, merged_region, shapes_of, span
 from .transfer import Staging, stored_polygons, to_region
 
 FEW_SHAPES = 2000
@@ -47,14 +47,7 @@ def _patterns(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Regio
     staging = _staged(cell, layers, within)
     if staging.shapes.size() <= FEW_SHAPES:
         return None
-    patterns = find_patterns(staging.polygons())
-    if patterns is not None and patterns.models.slanted().any() and _has_holes(cell, layers, within):
-        return None  # GDS has no holes, and the cuts that open them would have moved slanted edges.
-    return patterns
-
-
-def _has_holes(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None) -> bool:
-    return not unmerged_region(cell, layers, within).with_holes(0, True).is_empty()
+    return find_patterns(staging.polygons())
 
 
 def _staged(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None) -> Staging:

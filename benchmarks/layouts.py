@@ -1,0 +1,95 @@
+"""Layouts that the studies draw. Each is written into a folder, and comes back as a case."""
+
+from __future__ import annotations
+
+import dataclasses
+import random
+from pathlib import Path
+
+from klayout import db
+from timing import Case
+
+
+def copies_of(case: Case, columns: int, rows: int, folder: str, *, flat: bool) -> Case:
+    shapes, dbu = case.shapes()
+    layout = db.Layout()
+    layout.dbu = dbu
+    top, part = layout.create_cell("TOP"), layout.create_cell("PART")
+    part.shapes(layout.layer(db.LayerInfo.from_string(case.layer))).insert(shapes)
+    gap = round(10 * float(case.distance_nm) / 1000 / dbu)
+    steps = db.Vector(shapes.bbox().width() + gap, 0), db.Vector(0, shapes.bbox().height() + gap)
+    top.insert(db.CellInstArray(part.cell_index(), db.Trans(), *steps, columns, rows))
+    if flat:
+        top.flatten(True)
+    path = Path(folder) / f"{case.name}-{columns}x{rows}.gds"
+    layout.write(str(path))
+    return dataclasses.replace(case, name=f"{case.name}, {columns} x {rows} {'flat' if flat else 'array'}", file=path)
+
+
+def one_rail(neighbors: int, folder: str) -> Case:
+    """One rail, and along it wires of which any three in a row conflict with it and with each other."""
+    layout = db.Layout()
+    shapes = layout.create_cell("TOP").shapes(layout.layer(1, 0))
+    shapes.insert(db.Box(0, 0, 90 * neighbors, 80))
+    for k in range(neighbors):
+        shapes.insert(db.Box(90 * k, 130, 90 * k + 40, 400 + 50 * (k % 3)))
+    path = Path(folder) / f"rail-{neighbors}.gds"
+    layout.write(str(path))
+    return Case(f"one rail, {neighbors:,} neighbors", "", path, "1/0", "150", "10", "40")
+
+
+def with_edits(case: Case, folder: str) -> Case:
+    """With one shape deleted, one moved and one grown. Some instances are flattened for that."""
+    layout = db.Layout()
+    layout.read(str(case.file))
+    layer, step = (
+        layout.layer(db.LayerInfo.from_string(case.layer)),
+        round(0.2 * float(case.distance_nm) / 1000 / layout.dbu),
+    )
+    top = layout.top_cell()
+    for placed in list(top.each_inst())[:: max(1, top.child_instances() // 30)]:
+        placed.flatten()
+    shapes = list(top.shapes(layer).each(db.Shapes.SPolygons | db.Shapes.SBoxes))
+    deleted, moved, grown = (shapes[k * len(shapes) // 4] for k in (1, 2, 3))
+    moved.transform(db.Trans(step, step))
+    grown.polygon = grown.polygon.sized(step // 2)
+    deleted.delete()
+    path = Path(folder) / "edited.gds"
+    layout.write(str(path))
+    return dataclasses.replace(case, file=path)
+
+
+def _drawn(name: str, layout: db.Layout, folder: str) -> Case:
+    path = Path(folder) / f"{name.split()[0]}.gds"
+    layout.write(str(path))
+    return Case(name, "", path, "1/0", "120", "10", "30")
+
+
+def unalike(folder: str, side: int = 300) -> Case:
+    """Corners of two boxes each, and no two of them alike. The boxes do repeat, so only their clumps can tell."""
+    layout, chance = db.Layout(), random.Random(1)
+    shapes = layout.create_cell("TOP").shapes(layout.layer(1, 0))
+    for number, lengths in enumerate(chance.sample(range(150 * 150 * 20), side * side)):
+        x, y = 290 * (number % side), 290 * (number // side)
+        rest, width = divmod(lengths, 20)
+        across, up = divmod(rest, 150)
+        shapes.insert(db.Box(x, y, x + 80 + across, y + 30))
+        shapes.insert(db.Box(x, y, x + 30 + width, y + 80 + up))
+    return _drawn("unalike features", layout, folder)
+
+
+def routed_wires(folder: str, tracks: int = 1500) -> Case:
+    """Paths of up to 20 um on tracks, some with a jog, and with a pad at each end."""
+    layout, chance = db.Layout(), random.Random(1)
+    shapes = layout.create_cell("TOP").shapes(layout.layer(1, 0))
+    for y in range(0, 140 * tracks, 140):
+        x = 10 * chance.randrange(300)
+        while x < 140 * tracks:
+            jog, end = x + 10 * chance.randrange(20, 1000), x + 10 * chance.randrange(1020, 2000)
+            rise = chance.choice([0, 0, 50])
+            points = [db.Point(x, y), db.Point(jog, y), db.Point(jog, y + rise), db.Point(end, y + rise)]
+            shapes.insert(db.Path(points if rise else points[::3], 30))
+            for pad in points[::3]:
+                shapes.insert(db.Box(pad, pad).enlarged(25, 20))
+            x = end + 10 * chance.randrange(12, 100)
+    return _drawn("routed wires", layout, folder)

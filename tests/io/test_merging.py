@@ -1,0 +1,131 @@
+"""Merging each pattern once gives what KLayout's merge of everything gives."""
+
+import numpy as np
+import pya
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import polygon
+from trimask.geometry import patterns
+from trimask.geometry.copies import Repeated
+from trimask.geometry.imprint import Imprint
+from trimask.geometry.strips import rectangles
+from trimask.io import merging
+from trimask.io.regions import merged_region
+from trimask.io.transfer import to_arrays
+from trimask.runtime import runs
+
+UPRIGHT = ("box", "ell", "path", "ring", "holed", "crossed", "flat", "text")
+SLANTED = ("slanted", "slanted path", "slanted hole")
+
+
+def shapes_of(kind, rng):
+    """On a coarse grid, so that many meet at an edge or only at a corner."""
+    w, h = (10 * int(each) for each in rng.integers(1, 5, 2))
+    frame = pya.Region(pya.Box(0, 0, w + 20, h + 20)) - pya.Region(pya.Box(10, 10, w + 10, h + 10))
+    wedge = polygon((0, 0), (7, h + 43), (w + 51, 3))
+    wedge.insert_hole(pya.Box(12, 10, 17, 15))
+    return {
+        "box": [pya.Box(0, 0, w, h)],
+        "ell": [polygon((0, 0), (0, h + 10), (10, h + 10), (10, 10), (w + 10, 10), (w + 10, 0))],
+        "path": [pya.Path([pya.Point(0, 0), pya.Point(w, 0), pya.Point(w, h)], int(rng.choice([5, 20])), 10, 0)],
+        "ring": [each.bbox() for each in frame.decompose_trapezoids().each()],
+        "holed": [frame[0].dup()],
+        "slanted": [polygon((0, 0), (3, h), (w + 4, 7))],
+        "slanted path": [pya.Path([pya.Point(0, 0), pya.Point(w, h + 3)], 8, 4, 4, True)],
+        "slanted hole": [wedge],
+        "crossed": [polygon((0, 0), (0, h), (w + 10, h), (w + 10, h + 10), (w, h + 10), (w, 0))],
+        "flat": [pya.Box(0, 0, w, 0), pya.Box(0, 0, 0, 0)],
+        "text": [pya.Text("A", 0, 0)],
+    }[kind]
+
+
+@st.composite
+def designs(draw):
+    """A cell that is placed often and in many ways, some of its copies on each other, and a few shapes on top."""
+    rng, layout = np.random.default_rng(draw(st.integers(0, 2**32))), pya.Layout()
+    is_slanted = rng.random() < 0.2
+    kinds = ["box", *rng.choice(UPRIGHT + SLANTED * is_slanted, 4)]
+    top, part, layers = layout.create_cell("TOP"), layout.create_cell("PART"), [layout.layer(1, 0), layout.layer(2, 0)]
+    has_properties, origin = draw(st.booleans()), draw(st.sampled_from([0, -1000, 2**31 - 9000, 9000 - 2**31]))
+
+    def somewhere(extent, shift=0):
+        return pya.Trans(*(10 * int(each) + shift for each in rng.integers(0, extent, 2)))
+
+    for cell, count, extent, shift in ((part, 12, 20, 0), (top, 6, 150, origin)):
+        for kind in rng.choice(kinds, count):
+            place, shapes = somewhere(extent, shift), cell.shapes(layers[rng.integers(2)])
+            for shape in shapes_of(kind, rng) * int(rng.choice([1, 1, 2])):
+                inserted = shapes.insert(shape.transformed(place))
+                if has_properties and rng.random() < 0.3:
+                    inserted.set_property(1, int(rng.integers(3)))
+    for _ in range(draw(st.integers(1, 5))):
+        angle, scale = draw(st.sampled_from([(0, 1), (0, 1), (90, 1), (180, 1.5), (30 * is_slanted, 1)]))
+        place = pya.ICplxTrans(scale, angle, bool(rng.integers(2)), somewhere(150, origin).disp)
+        steps = pya.Vector(int(rng.choice([200, 300])), 0), pya.Vector(0, 300)
+        top.insert(pya.CellInstArray(part.cell_index(), place, *steps, 3, 2))
+    return layout, layers
+
+
+def as_lists(polygons):
+    return [each.tolist() for each in (polygons.x, polygons.y, polygons.size, polygons.owner)]
+
+
+def assert_as_klayout_merges(cell, layers, within=None):
+    expected = to_arrays(merged_region(cell, layers, within))
+    features, imprint = merging.merged_features(cell, layers, within)
+    assert (as_lists(features), imprint) == (as_lists(expected), Imprint.of(expected))
+    assert features.bounds().corners() == expected.bounds().corners()
+    assert rectangles(features).corners() == rectangles(expected).corners()
+    return features
+
+
+@given(designs(), st.booleans())
+def test_the_features_are_those_of_klayouts_merge(design, in_a_window):
+    layout, layers = design
+    top = layout.top_cell()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(merging, "FEW_SHAPES", 0)
+        patch.setattr(patterns, "WORTH_SHARING", 9)
+        assert_as_klayout_merges(top, layers, top.bbox().enlarged(-300, -300) if in_a_window else None)
+
+
+def cell_with(boxes):
+    layout = pya.Layout()
+    shapes = layout.create_cell("TOP").shapes(layout.layer(1, 0))
+    for box in boxes:
+        shapes.insert(pya.Box(*box))
+    return layout
+
+
+def corners_and_crosses():
+    """Clumps of two kinds, made of the same two boxes."""
+    for k in range(3000):
+        yield from ((100 * k, 0, 100 * k + 10, 50), (100 * k - 20 * (k % 2), 20, 100 * k + 50 - 20 * (k % 2), 30))
+
+
+def test_each_pattern_is_merged_once():
+    layout = cell_with(corners_and_crosses())
+    assert len(assert_as_klayout_merges(layout.top_cell(), [0]).copies.originals) == 2
+
+
+def test_patterns_with_one_hash_are_still_told_apart(monkeypatch):
+    monkeypatch.setattr(runs, "_hashes", lambda words, counts: np.zeros(len(counts), np.int64))
+    monkeypatch.setattr(patterns, "WORTH_SHARING", 9)
+    layout = cell_with(corners_and_crosses())
+    assert isinstance(assert_as_klayout_merges(layout.top_cell(), [0]), Repeated)
+
+
+@pytest.mark.parametrize(
+    "boxes",
+    [[(100 * k, 0, 100 * k + 10, 10 + k) for k in range(3000)], [(k, 0, k + 500, 10) for k in range(3000)]],
+    ids=["unalike", "piled"],
+)
+def test_klayout_merges_everything_where_patterns_would_not_pay(boxes):
+    layout = cell_with(boxes)
+    assert not isinstance(assert_as_klayout_merges(layout.top_cell(), [0]), Repeated)
+
+
+def test_stacked_copies_of_a_shape_count_once():
+    layout = cell_with([(0, 0, 10, 10)] * 100_000)
+    assert merging.merged_features(layout.top_cell(), [0]).features.bounds().corners() == [(0, 0, 10, 10)]
