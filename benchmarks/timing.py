@@ -84,8 +84,10 @@ def timed(
     """
     # A child starts with its parent's peak, so a small process in between does the waiting.
     wait = (
-        "import os, subprocess, sys, time; t = time.perf_counter()\n"
-        "code = subprocess.call(sys.argv[2:], stdout=subprocess.DEVNULL, timeout=float(sys.argv[1]))\n"
+        "import signal, subprocess, sys, time; t = time.perf_counter()\n"
+        "child = subprocess.Popen(sys.argv[2:], stdout=subprocess.DEVNULL)\n"
+        "signal.signal(signal.SIGALRM, lambda *_: child.kill()); signal.alarm(int(float(sys.argv[1])))\n"
+        "code = child.wait()\n"  # With a timeout, this would look only every 50 ms.
         "import resource; print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)\n"
         "sys.exit(code)"
     )

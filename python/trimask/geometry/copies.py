@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Counts, Index, Mask, batches, offsets, spread
+from ..runtime.arrays import Coords, Counts, Index, Mask, as_index, batches, offsets, spread
 from ..runtime.runs import equal_runs
 from ..runtime.sorting import classes
 from ..runtime.threads import in_threads
@@ -67,6 +67,7 @@ class Copies:
         return len(self.original)
 
     def take(self, index: Index | Mask | slice) -> Copies:
+        index = as_index(index)
         return Copies(self.originals, self.original[index], self.x[index], self.y[index])
 
     def placed(self, boxes: Boxes) -> Boxes:

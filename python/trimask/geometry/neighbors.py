@@ -49,8 +49,8 @@ def close_pairs(shapes: Outlines, distance: int, limit: float = math.inf) -> Pai
     owner = shapes.boxes.owner
 
     def owner_keys(i: Index, j: Index) -> Keys:
-        is_close = _are_close(shapes, Pairs(i, j), distance)
-        return distinct(pair_keys(owner[i[is_close]], owner[j[is_close]]))
+        i, j = Pairs(i, j).take(_are_close(shapes, Pairs(i, j), distance))
+        return distinct(pair_keys(owner[i], owner[j]))
 
     def united(batches_of_keys: list[Keys]) -> Keys:
         keys = distinct(np.concatenate(batches_of_keys))

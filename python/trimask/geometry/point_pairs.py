@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TypeVar
 
-from ..runtime.arrays import Array, Coords, Index, Mask
+from ..runtime.arrays import Array, Coords, Index, Mask, as_index
 
 Self = TypeVar("Self", bound="PointPairs")
 
@@ -32,6 +32,7 @@ class PointPairs:
         return list(zip(self.x0.tolist(), self.y0.tolist(), self.x1.tolist(), self.y1.tolist()))
 
     def take(self: Self, index: Index | Mask | slice) -> Self:
+        index = as_index(index)
         return type(self)(*(column[index] for column in self.columns()))
 
     def owned_by(self: Self, owner: Index) -> Self:

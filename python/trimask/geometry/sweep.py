@@ -1,6 +1,6 @@
 """Find the pairs of boxes that are close, without comparing all with all.
 
-The plane is cut into horizontal *bands*, about as high as a box. Each box is listed in every band that it reaches, when
+The plane is cut into horizontal *bands*, as high as two boxes. Each box is listed in every band that it reaches, when
 it is grown upward and to the right by the distance. Within a band, the boxes are sorted by their left sides, and each
 is compared with those that begin before it ends.
 
@@ -53,7 +53,7 @@ class _Grid(NamedTuple):
         x, y = min(int(boxes.x0.min()) for boxes in sets), min(int(boxes.y0.min()) for boxes in sets)
         length = max(int(boxes.x1.max()) for boxes in sets) - x + distance + 1
         rise = max(int(boxes.y1.max()) for boxes in sets) - y + distance
-        usual_height = 2 * distance + int(np.mean([boxes.height.mean() for boxes in sets]))
+        usual_height = 3 * distance + int(2 * np.mean([boxes.height.mean() for boxes in sets]))
         least_height = rise * length >> _KEY_BITS
         return cls(x, y, length, max(usual_height, least_height, 1), distance)
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Array, Costs, Index, Mask, marked, totals
+from ..runtime.arrays import Array, Costs, Index, Mask, as_index, marked, totals
 from ..runtime.pairs import distinct_pairs
 
 UNSORTED_ROUNDS = 2
@@ -35,7 +35,7 @@ class Components(NamedTuple):
 
     def holding(self, vertices: Index | Mask) -> Mask:
         """For each component, whether it has one of these vertices."""
-        return marked(self.number, self.label[vertices])
+        return marked(self.number, self.label[as_index(vertices)])
 
     def reached_from(self, vertices: Index | Mask) -> Mask:
         """For each vertex, whether its component has one of these vertices."""
@@ -77,4 +77,4 @@ def _flatten(root: Index, vertices: Index) -> None:
         parent = root[vertices]
         grandparent = root[parent]
         root[vertices] = grandparent
-        vertices = vertices[grandparent != parent]
+        vertices = vertices.compress(grandparent != parent)

@@ -174,7 +174,7 @@ class Graph:
         """The chosen segments and those within so many links of them."""
         u, v = self.links()
         for _ in range(steps):
-            chosen = chosen | marked(len(self), u[chosen[v]], v[chosen[u]])
+            chosen = chosen | marked(len(self), u.compress(chosen[v]), v.compress(chosen[u]))
         return chosen
 
     def grown_up_to_hubs(self, chosen: Mask, steps: int) -> Mask:

@@ -69,7 +69,8 @@ class Terms:
         return np.repeat(np.arange(len(self)), self.size)
 
     def select(self, keep: Mask) -> Terms:
-        return Terms(self.size[keep], self.vertex[np.repeat(keep, self.size)], self.weight[keep], self.color[keep])
+        kept, vertex = np.flatnonzero(keep), self.vertex.compress(np.repeat(keep, self.size))
+        return Terms(self.size[kept], vertex, self.weight[kept], self.color[kept])
 
     def touching(self, vertices: Mask) -> Mask:
         """Whether each term has one of the marked vertices."""

@@ -50,8 +50,8 @@ def _choose_swaps(chains: Density, bin_surplus: Reals, is_pinned: Mask) -> Mask:
             break
         # A chain moves only if it is the best one in all its bins, so that the gains add up.
         rank = pack(_as_sortable_integers(gain[chains.vertex]), chains.vertex)
-        is_beaten = marked(count, chains.vertex[rank < _greatest_by_bin(rank, chains)[chains.bin]])
-        moves = ~is_beaten[chains.vertex]
+        is_beaten = marked(count, chains.vertex.compress(rank < _greatest_by_bin(rank, chains)[chains.bin]))
+        moves = np.flatnonzero(~is_beaten[chains.vertex])
         is_swapped[chains.vertex[moves]] = True
         bin_surplus[chains.bin[moves]] -= 2 * chains.area[moves]
     return is_swapped

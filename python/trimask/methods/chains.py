@@ -15,6 +15,7 @@ Reference: A. Kempe, On the geographical problem of the four colours, American J
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -41,14 +42,21 @@ class Chains(NamedTuple):
     def of(cls, pieces: Graph, links: Pairs, colors: Colors, one: int, other: int) -> Chains:
         is_involved = (colors == one) | (colors == other)
         number = renumber(is_involved)
-        found = components(int(is_involved.sum()), *links.mapped(number))
-        return cls(one, other, lookup(found.label, number, dropped=-1), found.holding(pieces.is_fixed[is_involved]))
+        u, v = links.take(np.flatnonzero(is_involved.take(links.u) & is_involved.take(links.v)))
+        found = components(int(is_involved.sum()), number.take(u), number.take(v))
+        return cls(
+            one, other, lookup(found.label, number, dropped=-1), found.holding(number[pieces.is_fixed & is_involved])
+        )
 
     def surplus(self, density: Density, colors: Colors) -> Density:
         """The entries of the pieces on the two masks, with the areas on the second mask negative."""
         areas = density.take(np.flatnonzero(self.label[density.vertex] >= 0))
-        signed_area = np.where(colors[areas.vertex] == self.one, areas.area, -areas.area)
-        return Density(areas.vertex, areas.bin, signed_area, areas.bins)
+        return replace(areas, area=areas.area * self.sides(colors[areas.vertex]))
+
+    def sides(self, colors: Colors) -> Colors:
+        """1 for the first mask, and -1 for the second."""
+        sides: Colors = 2 * (colors == self.one).view(np.int8) - np.int8(1)
+        return sides
 
     def swapped(self, colors: Colors, is_swapped: Mask) -> Colors:
         """`is_swapped` runs over the chains."""

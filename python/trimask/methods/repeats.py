@@ -149,7 +149,7 @@ def swap_for_repeats(pieces: Graph, colors: Colors, kinds: Kinds, leeway: Leeway
 def _gains(chains: Chains, colors: Colors, kinds: Kinds) -> Reals:
     """For each chain, how much more usual its pieces' masks would be for their kinds."""
     involved = np.flatnonzero(chains.label >= 0)
-    side = np.where(colors[involved] == chains.one, 1, -1)
+    side = chains.sides(colors[involved])
     leaning = _leaning(kinds.mirrored[involved], side) + TIE_BREAKING * _leaning(kinds.exact[involved], side)
     return np.bincount(chains.label[involved], -side * leaning, len(chains.is_pinned)).astype(float)
 
@@ -160,8 +160,8 @@ def _leaning(kind: Index, side: Index) -> Reals:
     >>> _leaning(kind=np.array([0, 0, 1, 1, 2]), side=np.array([-1, -1, 1, -1, 1])).tolist()
     [-0.75, -0.75, 0.25, 0.25, 0.0]
     """
-    copies, lead = np.bincount(kind)[kind], np.bincount(kind, side)[kind]
-    return np.where(copies > 1, (lead + 0.5) / copies, 0)
+    copies, lead = np.bincount(kind), np.bincount(kind, side)
+    return np.where(copies > 1, (lead + 0.5) / np.maximum(copies, 1), 0)[kind]
 
 
 class _Trial:

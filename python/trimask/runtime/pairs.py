@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Counts, Index, Keys, Mask, nothing, spread
+from .arrays import Counts, Index, Keys, Mask, as_index, nothing, spread
 from .sorting import distinct
 
 HALF_WORD = 32
@@ -24,6 +24,7 @@ class Pairs(NamedTuple):
         return cls(nothing(), nothing())
 
     def take(self, index: Index | Mask) -> Pairs:
+        index = as_index(index)
         return Pairs(self.u[index], self.v[index])
 
     def mapped(self, label: Index) -> Pairs:
@@ -63,7 +64,7 @@ def distinct_pairs(u: Index, v: Index) -> Pairs:
     >>> u.tolist(), v.tolist()
     ([0, 1], [5, 3])
     """
-    return unpack(distinct(pair_keys(u, v)[u != v]))
+    return unpack(distinct(pair_keys(u, v).compress(u != v)))
 
 
 def pairs_within_runs(counts: Counts) -> Pairs:

@@ -19,7 +19,7 @@ WORD_BITS = 63
 def distinct(values: Keys) -> Keys:
     """The sorted distinct values. `np.unique` took 735 ms, and this 73 ms."""
     values = np.sort(values)
-    return values[changes(values)]
+    return values.compress(changes(values))
 
 
 def merged_distinct(sorted_keys: Keys, few: Keys) -> Keys:
@@ -30,7 +30,7 @@ def merged_distinct(sorted_keys: Keys, few: Keys) -> Keys:
     """
     keys = np.concatenate([sorted_keys, np.sort(few)])
     keys.sort(kind="stable")
-    return keys[changes(keys)]
+    return keys.compress(changes(keys))
 
 
 def contains(sorted_keys: Keys, keys: Keys) -> Mask:
@@ -96,7 +96,7 @@ class Classes(NamedTuple):
 def _numbered(order: Index, starts_class: Mask) -> Classes:
     label = np.empty(len(order), np.int64)
     label[order] = np.cumsum(starts_class) - 1
-    return Classes(label, order[starts_class])
+    return Classes(label, order.compress(starts_class))
 
 
 def classes(*keys: Array) -> Classes:

@@ -23,7 +23,7 @@ from ..geometry.edges import Edges
 from ..geometry.polygons import Polygons
 from ..geometry.strips import strips
 from ..geometry.sweep import touching_boxes
-from ..runtime.arrays import Coords, Index, Mask, nothing
+from ..runtime.arrays import Coords, Index, Mask, as_index, nothing
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ class Cuts:
         return self.boxes.owner
 
     def take(self, index: Index | Mask) -> Cuts:
+        index = as_index(index)
         boxes = self.boxes.take(index)
         return Cuts(boxes, self.along_x[index], self.rising[index], self.falling[index], self.ideal[index])
 

@@ -67,13 +67,13 @@ class Peeling(Reduction):
                 break
             self._round[leaves] = number
             is_loose &= ~leaves
-            still_faced -= np.bincount(feature[leaves.take(faced_feature)], minlength=count)
+            still_faced -= np.bincount(feature.compress(leaves[faced_feature]), minlength=count)
 
         own_round, faced_round = self._round.take(feature), self._round.take(faced_feature)
         was_still_there = (faced_round == STAYS) | (faced_round >= own_round)
         del faced_feature  # These three arrays are the peak of a sparse layout's memory.
         matters = (own_round != STAYS) & was_still_there
-        self._faced = Pairs(feature.astype(np.int32)[matters], faced.astype(np.int32)[matters])
+        self._faced = Pairs(feature.astype(np.int32), faced.astype(np.int32)).take(matters)
         """Each peeled feature, with each segment that it still faced in its round."""
         self.stays: Mask = self._round[graph.feature] == STAYS
         """For each segment."""
@@ -88,11 +88,11 @@ class Peeling(Reduction):
 
         def forbid(features: Index, neighbor_colors: Colors) -> None:
             for mask in range(self._masks):
-                taken[features[neighbor_colors == mask]] |= 1 << mask
+                taken[features.compress(neighbor_colors == mask)] |= 1 << mask
 
         feature, faced = self._faced
         faces_core = self.stays[faced]
-        forbid(feature[faces_core], segment_color[faced[faces_core]])
+        forbid(feature.compress(faces_core), segment_color[faced.compress(faces_core)])
 
         # Of two peeled neighbors, the one that left later chooses first. Chance decides within a round, since that
         # lets many features choose at once.
@@ -100,7 +100,7 @@ class Peeling(Reduction):
         precedence = pack((self._round.astype(np.int64) << 24) | top_bits(noise, 24), np.arange(count))
         neighbor = self._feature[faced]
         has_to_wait = ~faces_core & (precedence[neighbor] > precedence[feature])
-        waiter, awaited = feature[has_to_wait], neighbor[has_to_wait]
+        waiter, awaited = Pairs(feature, neighbor).take(has_to_wait)
 
         free_mask = _free_masks(self._masks)
         feature_color = uncolored(count)
@@ -108,7 +108,7 @@ class Peeling(Reduction):
         while len(pending):
             checkpoint()
             is_waiting = marked(count, waiter)[pending]
-            ready, pending = pending[~is_waiting], pending[is_waiting]
+            ready, pending = pending.compress(~is_waiting), pending.compress(is_waiting)
             if choose:
                 feature_color[ready] = choose(ready, taken[ready])
             else:  # A pseudo-random choice is a good start for density balance.

@@ -73,4 +73,4 @@ def _facing(graph: Graph, adjoining: Keys, of: Mask) -> Keys:
     inner = np.flatnonzero(~can_conflict)
     can_conflict[inner] = ~contains(adjoining, pack(u[inner], v[inner]))
     u, v = u[can_conflict], v[can_conflict]
-    return np.sort(np.concatenate([pack(u, v)[of[u]], pack(v, u)[of[v]]]))
+    return np.sort(np.concatenate([pack(u, v).compress(of[u]), pack(v, u).compress(of[v])]))

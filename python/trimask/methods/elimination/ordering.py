@@ -147,7 +147,7 @@ def find_order(edges: Pairs, reluctance: Reals, group: Index, effort: Effort) ->
 def _with_least_fill(graph: Remainder, is_narrow: Mask) -> Mask:
     """Narrow vertices with little fill, no two of them neighbors."""
     fill = graph.fill(is_narrow)
-    count_up_to_fill = np.bincount(fill[is_narrow]).cumsum()
+    count_up_to_fill = np.bincount(fill.compress(is_narrow)).cumsum()
     tolerated = count_up_to_fill.searchsorted(min(count_up_to_fill[-1], len(graph) * GOOD_SHARE))
     fill_then_degree_then_chance = fill << 48 | graph.degree << 42 | top_bits(graph.noise, 42)
     return graph.local_minima(is_narrow & (fill <= tolerated), fill_then_degree_then_chance)

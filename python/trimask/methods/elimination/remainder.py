@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...runtime.arrays import Array, Counts, Index, Keys, Mask, offsets, run_sums, spread
+from ...runtime.arrays import Array, Counts, Index, Keys, Mask, offsets, renumber, run_sums, spread
 from ...runtime.hashing import scramble
 from ...runtime.pairs import Pairs, pack, pairs_within_runs, unpack
 from ...runtime.sorting import merged_distinct
@@ -63,7 +63,7 @@ class Remainder:
         own, rival = own[rivalries], rival[rivalries]
         loses = (score[own] > score[rival]) | ((score[own] == score[rival]) & (own > rival))
         chosen = is_eligible.copy()
-        chosen[own[loses]] = False
+        chosen[own.compress(loses)] = False
         return chosen
 
     def partners(self, group_by_name: Index) -> Index:
@@ -93,9 +93,9 @@ class Remainder:
     def _remove(self, chosen: Mask, neighbors: Index, new_edges: Pairs) -> None:
         self._is_fill_stale[neighbors] = True
         self._has_edge[self._slot(self.noise[new_edges.u], self.noise[new_edges.v])] = True
-        number = np.where(chosen, -1, (~chosen).cumsum() - 1)
+        number = renumber(~chosen)
         old_keys = pack(number.repeat(self.degree), number.take(self._target))  # A -1 at either end makes it negative.
-        old_keys = old_keys[old_keys >= 0]
+        old_keys = old_keys.compress(old_keys >= 0)
         u, v = number[new_edges.u], number[new_edges.v]
 
         staying = np.flatnonzero(~chosen)

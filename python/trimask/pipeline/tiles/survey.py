@@ -109,7 +109,8 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Bri
     reach = pya.Box(*near.grown(grid.edge_sight).corners())
     if brief.counts_first:
         require_flat(source.count_within(reach, MAX_SHAPES), TILE_TOO_FULL)
-    drawing = source.read(reach, clip=pya.Box(*box.corners())).drawing.with_facings(brief.edge_rules, brief.distance)
+    drawing, imprint = source.read(reach, clip=pya.Box(*box.corners()))
+    drawing = drawing.with_facings(brief.edge_rules, brief.distance)
     drawing = with_marks_meeting([near], drawing)  # Farther out, the features lack shapes, and have false tips.
     bounds = drawing.features.bounds()
     is_small = (bounds.width <= grid.halo) & (bounds.height <= grid.halo)
@@ -140,7 +141,7 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Bri
         separators=Tethers.of(Touches.of(tethering, polygons), number, precolor),
         narrowest=min(filter(None, widths), default=0),
         corner=np.array([polygons.bounds().hull().corners()[0][:2]] if len(polygons) else np.zeros((0, 2)), np.int64),
-        imprint=_share(drawing.features, polygons, box),
+        imprint=_share(drawing.features, imprint, polygons, box),
     )
     store.save(tile_name("digest", tile), digest)
 
@@ -181,15 +182,17 @@ def ports_of(clipped: Polygons, box: Box) -> Boxes:
     return Boxes(*sides, clipped.point_owners()).take(on_a_side | on_top_or_bottom)
 
 
-def _share(features: Polygons, kept: Polygons, box: Box) -> Imprint:
-    """The imprint of what lies in the box, whichever tile comes to own it.
+def _share(features: Polygons, imprint: Imprint, kept: Polygons, box: Box) -> Imprint:
+    """From the imprint of the features, that of what lies in the box, whichever tile comes to own it.
 
     Pressing the corners of an axis-parallel polygon into the box clips it exactly. A slanted polygon cannot be
     clipped exactly, so it counts whole, in each tile that has `kept` it.
     """
-    plain = features.select(~features.slanted())
+    others = features.select(features.slanted() | ~box.holds(features.bounds()))
+    plain = others.select(~others.slanted())
     x, y = np.clip(plain.x.astype(np.int64), box.x0, box.x1), np.clip(plain.y.astype(np.int64), box.y0, box.y1)
-    return Imprint.of(Polygons(x, y, plain.size, plain.owner)) + Imprint.of(kept.select(kept.slanted()))
+    clipped = Polygons(x, y, plain.size, plain.owner)
+    return imprint - Imprint.of(others) + Imprint.of(clipped) + Imprint.of(kept.select(kept.slanted()))
 
 
 def _narrowest_within(long: Polygons, box: Box) -> int | None:

@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from ...geometry.boxes import Boxes
-from ...geometry.copies import Repeated
+from ...geometry.copies import Copies, Repeated
 from ...geometry.polygons import Polygons
 from ...graph.model import uncolored
 from ...runtime.arrays import Array, Colors, Index, Mask, marked, nothing, offsets, renumber
@@ -181,33 +181,43 @@ def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phas
             if grid.keeps_masks and phase != VOTE:
                 patches.insert(0, store.load(tile_name(KEPT, tile), Patch))
             sheet = replace(sheet, drawing=with_marks_meeting(area, sheet.drawing))
-            views.append(_patched(sheet, roster, patches, area, is_home=tile == tiles[0]))
+            views.append(
+                _patched(sheet, roster, patches, _meeting(area, sheet.features, grid.halo), is_home=tile == tiles[0])
+            )
     return View.join(views)
 
 
-def _patched(sheet: Sheet, roster: Roster, patches: list[Patch], area: list[Box], *, is_home: bool) -> View:
-    count, polygons = len(sheet.features), Repeated(sheet.features)
-    color, stitches = roster.color, Stitches.none()
+def _meeting(area: list[Box], copies: Copies, halo: int) -> Index:
+    """Of a neighbor tile, a step sees little. For all but the large polygons, the first point tells enough to pass."""
+    shapes, points = copies.originals.bounds(), Boxes(copies.x, copies.y, copies.x, copies.y, copies.original)
+    is_large = np.maximum(shapes.width, shapes.height) > halo
+    near = np.flatnonzero(meets_any([box.grown(halo) for box in area], points) | is_large.take(copies.original))
+    return near[meets_any(area, Repeated(copies.take(near)).bounds())]
+
+
+def _patched(sheet: Sheet, roster: Roster, patches: list[Patch], seen: Index, *, is_home: bool) -> View:
+    """Of the polygons that are seen."""
+    polygons, color, stitches = Repeated(sheet.features).take(seen), roster.color[seen], Stitches.none()
+    number = np.full(len(sheet.features), -1)
+    number[seen] = np.arange(len(seen))
     for patch in patches:
-        polygon = patch.name - roster.first_name
-        is_ours = (polygon >= 0) & (polygon < count)
-        color[polygon[is_ours]] = patch.color[is_ours]
-        is_replaced = marked(count, polygon[is_ours])[stitches.cuts.owner]
-        stitches = Stitches.join([stitches.take(~is_replaced), patch.stitches.mapped(np.where(is_ours, polygon, -1))])
-    bounds = polygons.bounds()
-    is_seen = meets_any(area, bounds)
-    seen = np.flatnonzero(is_seen)
+        ours = np.flatnonzero((patch.name >= roster.first_name) & (patch.name < roster.first_name + len(number)))
+        label = np.full(len(patch.name), -1)
+        polygon = label[ours] = number[patch.name[ours] - roster.first_name]
+        color[polygon[polygon >= 0]] = patch.color[ours[polygon >= 0]]
+        is_replaced = marked(len(seen), polygon[polygon >= 0])[stitches.cuts.owner]
+        stitches = Stitches.join([stitches.take(~is_replaced), patch.stitches.mapped(label)])
     return View(
-        replace(sheet.drawing, features=polygons.take(seen)),
-        bounds.take(seen),
-        stitches.mapped(renumber(is_seen)),
+        replace(sheet.drawing, features=polygons),
+        polygons.bounds(),
+        stitches,
         name=roster.first_name + seen,
         is_home=np.full(len(seen), is_home),
         long_feature=np.append(np.full(sheet.owned, NOT_LONG), roster.long_feature)[seen],
         is_slanted=np.append(np.zeros(sheet.owned, bool), roster.is_slanted)[seen],
         bloc=roster.bloc[seen],
         anchor=roster.anchor[seen],
-        color=color[seen],
+        color=color,
     )
 
 
