@@ -10,6 +10,8 @@ from ...graph.excuses import MAX_EARLIER
 GENEROUS_BELOW = 10_000
 """A graph with a third of so many segments has time for three times the spare entries, and so on."""
 MAX_GENEROSITY = 4
+LARGE = 5000
+"""Segments from which a component takes so long that looking for a shortcut costs next to nothing."""
 
 
 @dataclass(frozen=True)

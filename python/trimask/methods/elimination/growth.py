@@ -39,16 +39,27 @@ VERTICES_BETWEEN_CHECKPOINTS = 8192
 
 def grow(graph: Graph, masks: int, seed: int = 0) -> Colors:
     """For a graph without cuts. Growth begins at the fixed vertices, or else at one with the most neighbors."""
-    growth = _Growth(graph, masks)
+    colors = _grown(graph, _Growth(graph, masks), seed)
+    return best_responses(colors, graph.contacts, np.ones(len(graph.contacts.u)), masks)
+
+
+def grow_flawless(graph: Graph, masks: int) -> Colors | None:
+    """The same if it has no conflict. Otherwise None, as soon as that shows."""
+    colors = _grown(graph, _Growth(graph, masks, gives_up=True), seed=0)
+    return None if (colors == FREE).any() or len(graph.same_mask_contacts(colors).u) else colors
+
+
+def _grown(graph: Graph, growth: _Growth, seed: int) -> Colors:
+    """FREE where no mask was left."""
     for vertex in np.flatnonzero(graph.is_fixed).tolist():
         growth.put(vertex, int(graph.fixed[vertex]))
     growth.spread()
     chance = top_bits(scramble(np.arange(len(graph)), seed), 20)
     for vertex in sort_order(-graph.degree(graph.contacts), chance).tolist():
-        if growth.is_open(vertex):
+        if growth.is_open(vertex) and not growth.has_given_up:
             growth.put(vertex, growth.best_mask(vertex))
             growth.spread()
-    return best_responses(np.array(growth.color, np.int8), graph.contacts, np.ones(len(graph.contacts.u)), masks)
+    return np.array(growth.color, np.int8)
 
 
 class _Lists:
@@ -66,8 +77,10 @@ class _Lists:
 class _Growth:
     """Plain Python, since each step depends on the one before."""
 
-    def __init__(self, graph: Graph, masks: int) -> None:
+    def __init__(self, graph: Graph, masks: int, *, gives_up: bool = False) -> None:
         count = len(graph)
+        self._gives_up, self.has_given_up = gives_up, False
+        """At the first vertex that has no mask left."""
         self.color = [FREE] * count
         self._neighbors = _Lists(graph.contacts, count)
         self._twins = _Lists(find_twins(graph.contacts, count, masks), count)
@@ -103,7 +116,7 @@ class _Growth:
 
     def spread(self) -> None:
         """Go on until no open vertex has a colored neighbor."""
-        while True:
+        while not self.has_given_up:
             if self._forced:
                 vertex = self._forced.popleft()
             else:
@@ -113,6 +126,8 @@ class _Growth:
                 vertex = heapq.heappop(self._front)[-1]
             if self.is_open(vertex):
                 self.put(vertex, self.best_mask(vertex))
+            elif self.color[vertex] == FREE:
+                self.has_given_up = self._gives_up
 
     def _extend_front(self) -> None:
         """This waits until a choice is due. By then, most of the vertices that it would deal with have a mask."""

@@ -16,14 +16,11 @@ from ...graph.reductions.base import Problem
 from ...runtime.arrays import Colors, Mask, renumber
 from ...stitches.candidates import Selection
 from ..protocol import Method, Request, Solution
-from .budget import budget_of
+from .budget import LARGE, budget_of
 from .plain_first import solve_plain_first
 from .polishing import polish
 from .quiet import without_quiet_clusters
 from .restoration import restore, windows_to_restore
-
-SEARCHED_ENOUGH = 5000
-"""Segments from which a component is not searched a second time. That would gain next to nothing for its size."""
 
 
 def _are_done(request: Request) -> Mask:
@@ -33,7 +30,7 @@ def _are_done(request: Request) -> Mask:
         return np.zeros(len(graph), bool)
     components = graph.components()
     is_new = components.holding(label[(label >= 0) & ~request.is_searched]) | components.holding(graph.cuts.u)
-    is_done: Mask = (~is_new & (np.bincount(components.label) >= SEARCHED_ENOUGH))[components.label]
+    is_done: Mask = (~is_new & (np.bincount(components.label) >= LARGE))[components.label]
     return is_done
 
 

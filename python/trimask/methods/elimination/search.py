@@ -40,14 +40,14 @@ class Best:
     """The best coloring so far, component by component."""
 
     def __init__(self, graph: Graph, rules: Rules, colors: Colors) -> None:
-        self._graph, self._rules = graph, rules
+        self.graph, self._rules = graph, rules
         self.components = graph.components()
         self.colors = colors
         self.cost = self.cost_of(self.colors)
         """For each component."""
 
     def cost_of(self, colors: Colors) -> Costs:
-        return self.components.totals(self._graph.cost(colors, self._rules))
+        return self.components.totals(self.graph.cost(colors, self._rules))
 
     def offer(self, colors: Colors) -> bool:
         """Take the components that are no worse. Returns whether any is better."""

@@ -30,12 +30,13 @@ import numpy as np
 
 from ...config.rules import Rules
 from ...errors import OutOfTime
+from ...graph.equals import find_models
 from ...graph.reductions.base import Problem
 from ...runtime.arrays import Colors, Costs, Mask, renumber
 from ..greedy import greedy_coloring
-from .budget import NORMAL, Budget
+from .budget import LARGE, NORMAL, Budget
 from .domains import permute_domains
-from .growth import grow
+from .growth import grow, grow_flawless
 from .refinement import refine
 from .search import Best, Search
 from .start import Start, find_start
@@ -63,16 +64,19 @@ def solve(
         return Proven(graph.fixed, bound, is_unsolved)
     best = Best(graph, rules, greedy_coloring(graph, rules.masks) if hint is None else hint)
 
-    is_open = (best.cost > 0)[best.components.label]
+    model = find_models(graph, best.components, LARGE, [problem.is_coarse, *([] if hint is None else [hint])])
+    is_open = (best.cost > 0)[best.components.label] & (model == np.arange(len(graph)))
     if not is_open.all():
         colors, open_hint = best.colors.copy(), None if hint is None else hint[is_open]
         rest = problem.mapped(renumber(is_open))
         found = solve(rest, rules, open_hint, budget, with_bound=with_bound)
         colors[is_open], bound[is_open], is_unsolved[is_open] = found
-        return Proven(colors, bound, is_unsolved)
+        return Proven(colors[model], bound[model], is_unsolved[model])
 
     is_unsolved = is_open
     with suppress(OutOfTime):  # These three are valid at any time: `best`, `bound` and `is_unsolved`.
+        if hint is None and _may_be_a_lattice(best) and (flawless := grow_flawless(graph, rules.masks)) is not None:
+            return Proven(flawless, bound, ~is_open)
         search = Search(problem, rules, best, budget)
         start = find_start(search, hint)
         best.offer(start.colors)
@@ -84,6 +88,13 @@ def solve(
             bound += window_bound(search, bound)
         is_unsolved = (~start.is_solved & (best.cost > best.components.totals(bound)))[best.components.label]
     return Proven(best.colors, bound, is_unsolved)
+
+
+def _may_be_a_lattice(best: Best) -> bool:
+    """Growth alone colors most lattices, in a quarter of the time that the start takes to find them too wide."""
+    graph = best.graph
+    has_only_contacts = not (len(graph.cuts.u) or len(graph.ties.u))
+    return has_only_contacts and np.bincount(best.components.label).max() >= LARGE and not graph.hubs().any()
 
 
 def _grown(search: Search, start: Start) -> Colors:

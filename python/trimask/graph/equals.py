@@ -1,0 +1,36 @@
+"""Large components that are equal, segment by segment, as the banks of a memory are. One of each has to be solved.
+
+>>> from trimask.graph.model import Graph
+>>> paths = Graph.drawn(range(9), contacts=[(0, 2), (2, 4), (1, 3), (3, 5), (6, 7), (6, 8)])
+>>> find_models(paths, paths.components(), least_size=3, traits=[]).tolist()
+[0, 0, 2, 2, 4, 4, 6, 7, 8]
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..runtime.arrays import Array, Index, by_label, changes, nothing
+from .components import Components
+from .model import Graph
+
+
+def find_models(graph: Graph, components: Components, least_size: int, traits: Sequence[Array]) -> Index:
+    """For each segment, its counterpart in the first component that equals its own. `traits` have to agree too."""
+    size, model = np.bincount(components.label), np.arange(len(graph))
+    large_sizes = np.sort(size[size >= least_size])
+    is_candidate = np.isin(size, large_sizes[~changes(large_sizes)])
+    if not is_candidate.any():
+        return model
+    label = np.where(is_candidate[components.label], components.label, -1)
+    edge_sets = [(edges, dict(by_label(label[edges.u]))) for edges in (graph.contacts, graph.cuts, graph.ties)]
+    first_of_its_kind: dict[tuple[bytes, ...], Index] = {}
+    for number, segments in by_label(label):
+        if number >= 0:
+            description = [changes(graph.feature[segments]), *(each[segments] for each in (graph.fixed, *traits))]
+            for edges, of_component in edge_sets:
+                description += [segments.searchsorted(ends) for ends in edges.take(of_component.get(number, nothing()))]
+            model[segments] = first_of_its_kind.setdefault(tuple(part.tobytes() for part in description), segments)
+    return model
