@@ -6,6 +6,6 @@ import sys
 if __name__ == "__main__":
     if not __package__:
         sys.path[0] = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-    from trimask.frontends.cli import main
+    from trimask.frontends.cli import run
 
-    sys.exit(main())
+    run()

@@ -45,7 +45,7 @@ MAX_POINTS = 200
 """A feature with more, such as a power rail, takes part with its stretch around the conflict only."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Explanation:
     surroundings: Drawing
     """Its first features cannot be colored together. The others are the nearest ones to the conflict."""

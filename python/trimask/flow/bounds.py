@@ -15,7 +15,7 @@ from ..runtime.arrays import Costs, Counts, Index, Mask, lookup, marked, totals
 PEELED = -1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Bounds:
     """Lower bounds for each component of the core. They add up, since no two share a feature or a contact."""
 

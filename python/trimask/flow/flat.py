@@ -6,20 +6,22 @@ Each `stage` names a part of the progress bar and of the report's `seconds`, wit
 from __future__ import annotations
 
 import time
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..config.settings import Settings
 from ..geometry.bins import Bins
 from ..geometry.imprint import Imprint
 from ..runtime.arrays import Costs, Counts, totals
 from ..runtime.progress import seconds_to_spend, stage
-from ..stitches.earlier import Earlier
 from ..stitches.scene import Drawing, Scene
 from . import steps
 from .coloring import color_layer
 from .finishing import Masks, finish
 from .outcome import Outcome
 from .proof import prove
+
+if TYPE_CHECKING:
+    from ..stitches.earlier import Earlier
 
 
 class Part(NamedTuple):

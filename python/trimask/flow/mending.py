@@ -54,7 +54,7 @@ SAMPLE, QUICK_RADIUS, WORTH_REOPENING = 200, 2, 0.05
 """So many segments in known conflicts get so small a window. With this gain for each, none counts as known."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Traces:
     edits: Boxes
     conflicts: Boxes

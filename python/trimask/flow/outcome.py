@@ -22,7 +22,7 @@ COORDINATE_RANGE = -(2**31), 2**31 - 1
 """KLayout's."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Conflicts:
     found: Violations
     """The worst one between the two pieces of each."""
@@ -46,7 +46,7 @@ class Conflicts:
         return Conflicts(Violations.join([part.found for part in parts]), mask, is_precolored)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Changes:
     """The pieces that hold area which was on another mask before."""
 
@@ -64,7 +64,7 @@ class Changes:
         return Changes(sum(part.pieces for part in parts), Polygons.join([part.areas for part in parts]), before, after)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outcome:
     """The same for a flat run and a tiled one."""
 

@@ -43,7 +43,6 @@ from ..graph.model import Graph, merged_colors
 from ..graph.reductions.base import Problem
 from ..graph.reductions.chain import Core, reduce_graph
 from ..graph.reductions.peeling import Peeling
-from ..methods import evening
 from ..methods.balance import swap_for_balance
 from ..methods.elimination.budget import budget_of
 from ..methods.elimination.conflict_bound import find_knots
@@ -256,6 +255,8 @@ def offer_for_evening(scene: Scene, chosen: Mask, uneven: Boxes, settings: Setti
 
 def even_out(scene: Scene, segments: Segments, colors: Colors, bins: Bins, settings: Settings) -> Colors:
     """For segments whose cuts do not clash."""
+    from ..methods import evening
+
     assert settings.density_limit is not None
     graph, parts = segments.graph, segments.parts
     polygons, segment = segments.polygons(scene)

@@ -123,3 +123,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             progress.clear()
 
     return exit_status(command)
+
+
+def run() -> NoReturn:
+    """As a process. All files are closed by then, and taking the interpreter apart would only take time."""
+    status = main()
+    if "multiprocessing" in sys.modules:  # It has things of its own to release.
+        sys.exit(status)
+    os._exit(status)

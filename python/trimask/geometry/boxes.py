@@ -11,7 +11,7 @@ from ..runtime.arrays import Coords, Mask, Reals
 from .point_pairs import PointPairs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Boxes(PointPairs):
     """A box includes its edges, and may be a line or a point."""
 

@@ -22,7 +22,7 @@ from .boxes import Boxes
 from .polygons import POINTS_AT_A_TIME, Polygons
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Copies:
     """The arrays run over the copies."""
 

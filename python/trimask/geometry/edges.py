@@ -29,7 +29,7 @@ from .sweep import touching_boxes
 _SAFE_PRODUCT = 2.0**60
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Edges(PointPairs):
     """Each runs from (x0, y0) to (x1, y1)."""
 

@@ -73,7 +73,7 @@ def _wide(polygons: Polygons, width: int, rules: EdgeRules) -> Edges:
     return Edges.join(found)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Facings:
     own: Edges
     other: Edges

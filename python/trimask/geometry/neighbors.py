@@ -73,7 +73,7 @@ def touching_polygons(polygons: Polygons) -> Pairs:
     return close_pairs(outlines(polygons, _WHOLE_EDGES), distance=1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Gaps:
     """The narrowest place between each of some pairs of polygons."""
 

@@ -28,7 +28,7 @@ MAX_BOXES = 1 << 14
 NOT_SLANTED = -1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outlines:
     boxes: Boxes
     """Owned by their polygons."""

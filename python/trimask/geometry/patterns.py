@@ -36,7 +36,7 @@ WORTH_SHARING = 0.75
 """The models may have this share of all points. With more, passing them back to KLayout takes longer than it saves."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Patterns:
     models: Polygons
     """The shapes of each pattern's first clump, where they lie."""

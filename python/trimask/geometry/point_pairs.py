@@ -10,7 +10,7 @@ from ..runtime.arrays import Array, Coords, Index, Mask, as_index
 Self = TypeVar("Self", bound="PointPairs")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PointPairs:
     """From (x0, y0) to (x1, y1), in database units."""
 

@@ -28,7 +28,7 @@ POINTS_AT_A_TIME = 100_000
 """In one batch of work. Larger batches leave the processor's cache, and smaller ones spend the time in Python."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Polygons:
     x: Coords
     y: Coords

@@ -30,7 +30,7 @@ MAX_CROSSINGS = 100
 """Slabs per edge, on average, up to which listing them all in arrays beats a sweep in Python."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Strips:
     boxes: Boxes
     """Owned by their polygons. A strip with slanted sides is given as the box of equal height and area."""

@@ -41,7 +41,7 @@ def turned(orientation: Index, x: Coords, y: Coords) -> tuple[Coords, Coords]:
     return _XX[orientation] * x + _XY[orientation] * y, _YX[orientation] * x + _YY[orientation] * y
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Transforms:
     """Each method applies the first transform to the first thing that it is given, and so on."""
 

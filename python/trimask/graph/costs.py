@@ -56,7 +56,7 @@ CONTACTS_AT_A_TIME = 20_000
 """Keeps the tables of paths small, and lets the progress bar move."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Charges:
     """Terms, grouped into charges: first one for each contact, then one for each cut.
 

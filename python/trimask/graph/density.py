@@ -11,7 +11,7 @@ from ..runtime.arrays import Colors, Index, Mask, Reals, nothing
 from ..runtime.sorting import classes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Density:
     """A sparse table of areas, with one row of the three arrays for each entry.
 

@@ -87,7 +87,7 @@ class Sets(NamedTuple):
         return has_all
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Excuses:
     """The excuses of a batch of contacts."""
 

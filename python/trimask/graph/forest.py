@@ -25,7 +25,7 @@ class Paths(NamedTuple):
     is_complete: Mask
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Forest:
     """The segments get new numbers, their *ranks*, in which each comes after its parent. A feature keeps its range.
 

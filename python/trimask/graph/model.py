@@ -62,7 +62,7 @@ def any_colors(colors: Colors, label: Index, count: int) -> Colors:
     return found
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Graph:
     """Segments, joined by contacts and cuts. Where no feature is cut, the segments are the features."""
 

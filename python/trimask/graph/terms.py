@@ -28,7 +28,7 @@ _COLOR_SLOTS = 5
 """FREE and four masks. Their hashes come before those of the vertices."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Terms:
     size: Counts
     """The number of vertices of each term."""

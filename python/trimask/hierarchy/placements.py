@@ -40,7 +40,7 @@ class Placement(NamedTuple):
     rows: int = 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Placements:
     """One array for each field of `Placement`."""
 

@@ -43,7 +43,7 @@ def in_own_cells(tree: Tree, pieces: Polygons, owner: Index) -> Polygons:
     return tree.transforms(owner).inverted().polygons(pieces)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Variants:
     """Numbered by cell, and within a cell with the most frequent first. The top has the number TOP."""
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from .instances import SourceCells
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sites:
     """The arrays run over some places in the source's cell."""
 

@@ -27,7 +27,7 @@ from ..runtime.arrays import Colors, Costs, Mask
 from ..stitches.candidates import Selection
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Request:
     core: Core
     """`core.graph` is the graph to color. Its fixed segments have to keep their masks.
@@ -45,7 +45,7 @@ class Request:
     """The segments whose hint comes from a search without stitches that ended with no proof."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Solution:
     colors: Colors
     """For each segment of the core."""

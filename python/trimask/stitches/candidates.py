@@ -62,7 +62,7 @@ class Selection(NamedTuple):
         return cls(features, np.zeros(len(features), bool))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Candidates:
     """The cuts that the solver may choose from, and where further ones may have been left out.
 

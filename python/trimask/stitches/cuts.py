@@ -26,7 +26,7 @@ from ..geometry.sweep import touching_boxes
 from ..runtime.arrays import Coords, Index, Mask, as_index, nothing
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cuts:
     boxes: Boxes
     """In the upright frame, and owned by their polygons. For a stitch, this is the overlap that both masks cover."""

@@ -43,7 +43,7 @@ from .split import split
 MOST_MASKS = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Earlier:
     """The masks of an earlier run, at least near the features."""
 

@@ -32,7 +32,7 @@ MAX_SEPARATED = 1000
 """Features that one separator may touch. Their pairs would fill the memory, and no set of masks can part them."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Touches:
     """Distinct pairs of a shape and a polygon or segment that it touches, sorted by shape."""
 

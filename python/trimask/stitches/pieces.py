@@ -15,7 +15,7 @@ from .cuts import Cuts
 from .split import Parts, split
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pieces:
     """The features without stitches come first, and then the parts of the others."""
 

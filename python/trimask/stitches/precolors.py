@@ -21,7 +21,7 @@ def joined_with_colors(per_mask: Sequence[Polygons]) -> tuple[Polygons, Colors]:
     return Polygons.join(per_mask), np.repeat(np.arange(len(per_mask)), counts).astype(np.int8)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Precolors:
     """A point inside each precolored shape, and its mask."""
 
@@ -52,7 +52,7 @@ class Precolors:
         return Pins(self, *(locate(polygons, self.x, self.y) if len(self.x) else Pairs.none()))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pins:
     """Pairs of a precolored shape, and the polygon or segment that holds it."""
 

@@ -23,7 +23,7 @@ from .marks import Touches
 from .precolors import Precolors
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Drawing:
     """What a decomposition starts from."""
 
@@ -82,7 +82,7 @@ class Drawing:
         return Boxes.join([self.keep_out, self.precolors.boxes])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scene:
     drawing: Drawing
     boxes: Boxes

@@ -44,7 +44,7 @@ MAX_WIDTH = 2
 """Distances. A strip that is wider than that, and also wider than long, is a pad and no wire."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sections:
     """They do not overlap each other."""
 

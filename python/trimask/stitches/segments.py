@@ -43,7 +43,7 @@ from .scene import Scene
 from .split import Parts, split
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Segments:
     """The decomposition graph with its geometry. A segment is a whole feature, or a part of one that was cut."""
 

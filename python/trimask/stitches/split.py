@@ -33,7 +33,7 @@ from ..runtime.sorting import sort_order
 from .cuts import Cuts
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Parts:
     """The parts of those features that have cuts, each with the overlaps at its ends."""
 

@@ -27,7 +27,7 @@ from ..runtime.pairs import pair_keys
 from .marks import Touches
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Violations:
     u: Index
     v: Index

@@ -21,7 +21,7 @@ Chooser = Callable[[Index, Index], Colors]
 """Picks masks for features that are not neighbors, given for each a bit for every mask that is taken around it."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     """A graph, with all that has to shrink along with it."""
 

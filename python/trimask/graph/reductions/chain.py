@@ -21,7 +21,7 @@ WORTH_REPEATING = 0.97
 """Reductions are repeated while they shrink the graph below this share. Later rounds cost more than they save."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Core:
     """What is left to solve, and the reductions that led there."""
 

@@ -28,7 +28,7 @@ from ...runtime.sorting import distinct
 NO_PARENT = -1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scopes:
     """
     >>> scopes = Scopes.of(3, Pairs(np.array([0, 0, 1]), np.array([1, 2, 2])))
@@ -83,7 +83,7 @@ class Scopes:
         return digit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Buckets:
     scopes: Scopes
     preferred: Colors

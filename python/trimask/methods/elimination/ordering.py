@@ -63,7 +63,7 @@ class Effort:
     """Another seed breaks ties in another way, and so gives other separators."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Order:
     round: Index
     """The round in which each vertex is eliminated, or SEPARATOR."""

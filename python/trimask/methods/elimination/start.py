@@ -29,7 +29,7 @@ TRUNK_DEPTH = 8
 """A cut lies on a trunk if at least so many follow it on both sides. Fewer would freeze the wires of cells too."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Start:
     colors: Colors
     is_unsure: Mask

@@ -24,7 +24,7 @@ DESCENT_PASSES = 8
 """At most so many windows in `descend`."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Window:
     variable: Index
     """The variable of each vertex, or -1 where it is held. Vertices with one variable move together."""

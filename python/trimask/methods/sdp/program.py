@@ -48,7 +48,7 @@ class SolverFailure(Exception):
     """The solver gave no usable solution."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LowRank:
     vectors: Reals
     converged: bool

@@ -14,7 +14,7 @@ from ...runtime.sorting import classes
 MASKS = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Weighted:
     """`n` vertices, and distinct edges with `u < v`. Each stands for so many conflict edges and so many stitch edges.
 

@@ -15,7 +15,7 @@ from ...graph.model import FREE, Graph
 from ...runtime.arrays import Colors, Costs, Counts, Mask, marked, nothing
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Claims:
     """What one step proved, and what it did that may void an earlier step's proof.
 

@@ -36,7 +36,7 @@ LEAST_DOMAIN = 8
 """Polygons. A few long wires also lie far apart, and the votes find better masks for them than seeding does."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Draft:
     rigid_sides: Mask
     """For each of the SIDES, whether a far-reaching domain comes near it."""
@@ -49,7 +49,7 @@ class Draft:
     """Whether one has two precolors."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Features:
     """The graph of a view's features, in which all fragments of a long feature are one vertex."""
 

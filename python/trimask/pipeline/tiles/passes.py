@@ -55,7 +55,7 @@ PHASE_BEGINS = np.interp(np.arange(PHASES + 1) / TILE_PHASES, [0, 1, 2, 3, 4], [
 """The share of a run that is done before each phase."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Colored:
     """A chip with masks. The polygons are in the store."""
 

@@ -24,7 +24,7 @@ from .seeding import Seeds
 from .view import View
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rails:
     name: Index
     mask: Colors

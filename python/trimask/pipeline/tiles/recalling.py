@@ -41,7 +41,7 @@ from .tethers import Tethers
 from .view import KEPT, NO_BLOC, NOT_LONG, VOTE, Patch, Stitches, View, home_first, load_view
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Recalled:
     """A tile's polygons with their earlier stitches."""
 
@@ -57,7 +57,7 @@ class Recalled:
     """The pieces at each stitch."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shared:
     """A tile's shared pieces, numbered among themselves."""
 

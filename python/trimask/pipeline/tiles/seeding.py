@@ -36,7 +36,7 @@ from .survey import tile_name
 from .view import VOTE, home_first, load_view
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Seeds:
     name: Index
     """Of features. A long one may be there several times."""

@@ -38,7 +38,7 @@ from .tethers import Tethers, are_far_reaching
 TILE_TOO_FULL = "That is in one tile: use a smaller tile-size."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """A tile's geometry."""
 
@@ -50,7 +50,7 @@ class Sheet:
     """The number of its own features."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Digest:
     """What the whole chip needs to know of a tile."""
 
@@ -75,7 +75,7 @@ class Digest:
         return len(self.is_slanted)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Past:
     """What a tile needs to keep earlier masks."""
 

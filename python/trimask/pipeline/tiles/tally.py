@@ -42,13 +42,13 @@ _PART_BITS = 20
 """A piece's name in the chip is its polygon's name, followed by so many bits for its place within the polygon."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TileMasks:
     polygons: Copies
     color: Colors
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tally:
     """Pieces go by their names in the chip."""
 

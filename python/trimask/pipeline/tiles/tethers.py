@@ -29,7 +29,7 @@ def are_far_reaching(separators: Polygons, halo: int) -> Mask:
     return is_large
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tethers:
     """A row for each tether and each polygon or piece that it touches."""
 

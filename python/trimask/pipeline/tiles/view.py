@@ -37,7 +37,7 @@ KEPT = "kept"
 """The name of the patch with a tile's earlier masks."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stitches:
     cuts: Cuts
     """Their edges count from their polygon's first point, so that they hold in any set of polygons."""
@@ -69,7 +69,7 @@ class Stitches:
         return replace(self, cuts=self.cuts.owned_by(owner)).take(owner >= 0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Roster:
     """A tile's place in the chip."""
 
@@ -86,7 +86,7 @@ class Roster:
     """For each polygon: its bloc's mask, its anchor, its seed, or else FREE."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Patch:
     """What a step changed."""
 
@@ -105,7 +105,7 @@ class Patch:
         return cls(nothing(), uncolored(0), Stitches.none(), Claims.none(), Boxes.none(), "")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class View:
     """The arrays run over the drawing's polygons."""
 

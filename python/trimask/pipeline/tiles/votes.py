@@ -40,7 +40,7 @@ REACH = 8
 """Links from a bloc within which it is compared with others. Farther ones hardly bear on the same cells."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Votes:
     """For pairs of blocs: the price of one mask for both, negative where they should share one."""
 

@@ -28,7 +28,7 @@ from .tethers import are_far_reaching
 from .view import PRECOLOR_REMEDY, Patch, Stitches, home_first, load_view
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Split:
     """The view's polygons cut into segments, before fragments are joined. The arrays run over those segments."""
 
