@@ -95,7 +95,7 @@ class Fields:
     scheduler: str | None = _option(str, "ADDRESS", "run the tiles on this Dask scheduler")
     work_dir: str | None = _option(units.path, "FOLDER", "where finished tiles are kept (default: OUT.tiles)")
     report: str | None = _option(units.path, "F.json", "write the report")
-    markers: str | None = _option(units.path, "F.lyrdb", "write a marker database, with an explanation per conflict")
+    markers: str | None = _option(units.path, "F.lyrdb", "write a marker database, with causes and fixes")
     picture: str | None = _option(units.path, "F.png", "draw masks and markers")
     layer_properties: str | None = _option(units.path, "F.lyp", "write the styles of masks and markers for KLayout")
     strict: bool = _switch("exit with status 1 where conflicts remain, or bins over max-du")

@@ -14,6 +14,8 @@ from .window import main_window
 
 MARGIN = 3
 """Distances that a click shows around a marker. KLayout's own micrometer would dwarf the features of a fine layer."""
+TITLE_BAR = 20
+"""Pixels. A new window does not know its frame yet."""
 _BOLD_MARKERS = {"rdb-marker-line-width": "3", "rdb-marker-halo": "1", "rdb-marker-dither-pattern": "1"}
 """Hollow, with a thick outline in the view's foreground color, and a rim of its background color."""
 _WRAPPED = "pre { white-space: pre-wrap; font-family: sans-serif } h3, p, pre { margin-top: 0; margin-bottom: 3px }"
@@ -79,7 +81,7 @@ def _arrange(parts: _Parts) -> None:
         return  # The user may have moved it since.
     window, browser = main_window(), parts.MarkerBrowserDialog
     parts.splitter_2.setOrientation(pya.Qt.Vertical)
-    below_toolbar = window.centralWidget.mapToGlobal(pya.QPoint(0, 0)).y
+    below_toolbar = window.centralWidget.mapToGlobal(pya.QPoint(0, TITLE_BAR)).y
     browser.resize(browser.width, window.y + window.height - below_toolbar)
     browser.move(window.x, below_toolbar)
     parts.splitter_2.setSizes([180, 320])
