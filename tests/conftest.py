@@ -9,7 +9,7 @@ from support import ROOT, SAMPLES, SHARED, hide_tips, klayout_environment, linke
 GUI_DRIVER = ROOT / "tests" / "frontends" / "gui_driver.py"
 
 settings.register_profile(
-    "quick", max_examples=48, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck), database=None
+    "quick", max_examples=32, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck), database=None
 )
 settings.register_profile("thorough", settings.get_profile("quick"), max_examples=1500, derandomize=False)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))

@@ -49,7 +49,7 @@ def test_precolors_and_keep_outs_hold(masks, method, drawn, options, anchors, vi
             assert (mask & other & keep_out).is_empty()
 
 
-@settings(max_examples=20)
+@settings(max_examples=settings().max_examples // 2)
 @given(layouts(), st.sampled_from(["auto", "sdp"]))
 def test_stitch_edges_lie_on_the_grid(drawn, method):
     drawn = drawn.snapped(10, 10).merged()
@@ -68,7 +68,7 @@ def test_a_stitch_may_lie_flush_with_a_corner(overlap):
     assert same(result.masks, [region((40, 0, 400, 40)), region((0, 0, 40, 400), (0, 0, 40 + overlap, 40))])
 
 
-@settings(max_examples=20)
+@settings(max_examples=settings().max_examples // 2)
 @given(layouts())
 def test_balance_is_free(drawn):
     balanced, plain = (decomposed(drawn, no_balance=off).report for off in (False, True))
@@ -87,8 +87,8 @@ def test_allowing_stitches_never_raises_the_cost(drawn, masks, weight):
 def test_a_method_that_stitches_badly_still_does_no_worse_than_without(options, monkeypatch):
     sound = steps.solve
 
-    def spoiled(scene, segments, core, bins, settings, hint=None):
-        coloring = sound(scene, segments, core, bins, settings, hint)
+    def spoiled(scene, segments, core, bins, settings, *more):
+        coloring = sound(scene, segments, core, bins, settings, *more)
         return coloring._replace(colors=0 * coloring.colors) if settings.stitches else coloring
 
     monkeypatch.setattr(steps, "solve", spoiled)

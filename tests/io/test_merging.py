@@ -1,11 +1,14 @@
 """Merging each pattern once gives what KLayout's merge of everything gives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pya
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import polygon
+from trimask import TrimaskError
 from trimask.geometry import patterns
 from trimask.geometry.copies import Repeated
 from trimask.geometry.imprint import Imprint
@@ -80,6 +83,7 @@ def assert_as_klayout_merges(cell, layers, within=None):
     return features
 
 
+@settings(max_examples=4 * settings().max_examples)
 @given(designs(), st.booleans())
 def test_the_features_are_those_of_klayouts_merge(design, in_a_window):
     layout, layers = design
@@ -129,3 +133,20 @@ def test_klayout_merges_everything_where_patterns_would_not_pay(boxes):
 def test_stacked_copies_of_a_shape_count_once():
     layout = cell_with([(0, 0, 10, 10)] * 100_000)
     assert merging.merged_features(layout.top_cell(), [0]).features.bounds().corners() == [(0, 0, 10, 10)]
+
+
+@pytest.mark.parametrize(
+    "fault", [lambda copies: copies.take(slice(1, None)), lambda copies: replace(copies, x=copies.x + (copies.x == 0))]
+)
+def test_a_copy_that_is_lost_or_out_of_place_is_caught(fault, monkeypatch):
+    sound, layout = patterns.Patterns.repeated, cell_with(corners_and_crosses())
+    monkeypatch.setattr(patterns.Patterns, "repeated", lambda *given: Repeated(fault(sound(*given).copies)))
+    with pytest.raises(TrimaskError, match="This is a bug"):
+        merging.merged_features(layout.top_cell(), [0])
+
+
+def test_the_largest_coordinate_is_refused_before_klayout_hangs_on_it():
+    end = 2**31 - 1
+    layout = cell_with([(end - 100, end - 100, end, end), (end - 400, end - 100, end - 300, end)])
+    with pytest.raises(TrimaskError, match="reaches the coordinate 2,147,483,647"):
+        merging.merged_features(layout.top_cell(), [0])

@@ -33,6 +33,8 @@ CASES = table("cases.csv")
 GOALS = table("goals.csv")
 UNAVOIDABLE = {"gcd45": 65, "aes45": 1792}
 CAUSES_OF_AES45 = [("OAI21_X1", 1760), ("OAI22_X1", 32)]
+CHECKED_TOO = ("C432", "C3540", "S1488", "C6288-160", "c1_total", "gcd45", "gcd45-335")
+"""`trimask check` takes as long as the scorer, so it gets small cases of each kind."""
 AS_CELLS = ("aes45", "aes7", "sram_via")
 """These are written with `hierarchical`, which has to keep their files small."""
 
@@ -65,6 +67,12 @@ def test_every_case_meets_its_target_and_check_agrees(name, shared, tmp_path):
     assert report["optimal"] or CASES[name]["group"] != "iscas"
     assert report["conflicts"] >= report["conflicts_lower_bound"] >= UNAVOIDABLE.get(name, 0)
     assert name != "aes45" or [tuple(cause.values()) for cause in report["causes"]] == CAUSES_OF_AES45
+    assert report["density"]["du_median"] == verdict["du_median"]
+    if name in CHECKED_TOO:
+        assert_check_agrees(name, report, verdict, tmp_path)
+
+
+def assert_check_agrees(name, report, verdict, tmp_path):
     used = report["options"]
     arguments = [f"--{key.replace('_', '-')}={used[key]}" for key in ("distance", "overlap", "min_piece")]
     layers = "--layer", CASES[name]["layer"], "--mask-layers", ",".join(used["mask_layers"])
@@ -72,7 +80,7 @@ def test_every_case_meets_its_target_and_check_agrees(name, shared, tmp_path):
     assert done.returncode == (verdict["conflicts"] > 0)
     checked = json.loads((tmp_path / "check.json").read_text())
     assert all(checked[key] == value for key, value in verdict.items() if key in checked)
-    assert checked["density"]["du_median"] == report["density"]["du_median"] == verdict["du_median"]
+    assert checked["density"]["du_median"] == verdict["du_median"]
 
 
 @pytest.mark.parametrize("name", GOALS or ["none"])

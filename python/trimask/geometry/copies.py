@@ -58,7 +58,7 @@ class Copies:
         )
 
     def shared(self) -> Copies:
-        """With each original only once."""
+        """For originals without holes. Equal ones become one, unless another has their hash."""
         originals = self.originals
         label, first = equal_runs((originals.x.astype(np.int64) << 32) + originals.y, originals.size)
         return Copies(originals.take(first), label[self.original], self.x, self.y)
@@ -85,7 +85,11 @@ class Copies:
 
 
 class Repeated(Polygons):
-    """Copies that pass for polygons. Their points are written out only if someone asks for them."""
+    """Copies that pass for polygons.
+
+    Their counts, bounds and rectangles are cheap, and `take`, `select` and `join` give copies again. `part` writes out
+    its own points, as plain polygons. Anything that reads `x`, `y`, `size` or `owner` writes out all, and keeps them.
+    """
 
     def __init__(self, copies: Copies) -> None:
         self.copies = copies

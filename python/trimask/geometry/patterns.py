@@ -15,17 +15,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..graph.components import components
-from ..runtime.arrays import Coords, Index, changes, marked, offsets, spread
+from ..runtime.arrays import Coords, Index, changes, label_count, marked, offsets, spread
 from ..runtime.pairs import Pairs
 from ..runtime.runs import equal_runs
 from ..runtime.sorting import Classes, sort_order
 from .boxes import Boxes
 from .copies import Copies, Repeated
+from .edges import doubled_areas
 from .polygons import Polygons
 from .strips import rectangles
 from .sweep import sweep, touching_boxes
@@ -34,6 +36,14 @@ MOST_TOUCHES = 20
 """For each box, on average. In a higher pile of shapes, listing the pairs would take longer than merging them all."""
 WORTH_SHARING = 0.75
 """The models may have this share of all points. With more, passing them back to KLayout takes longer than it saves."""
+
+
+class Sums(NamedTuple):
+    """Over polygons: their doubled areas, and the coordinates of their first points."""
+
+    doubled_area: int
+    x: int
+    y: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +57,35 @@ class Patterns:
     dy: Coords
     """For each clump: its pattern, and the way from that one's model."""
 
-    def repeated(self, merged: Polygons) -> Polygons:
-        """From the merged models, the polygons of all clumps in reading order."""
-        own = Copies.of(merged)
-        x, y = own.x.astype(np.int64), own.y.astype(np.int64)
-        polygon, box = touching_boxes(Boxes(x, y, x, y, own.original), self.model_boxes)
-        pattern_of_polygon = np.full(len(merged), -1)
-        pattern_of_polygon[polygon] = self.model_boxes.owner[box]
+    def _patterns_of(self, merged: Polygons) -> Index:
+        """The first point of a merged model's polygon lies on the boxes of exactly one pattern."""
+        x, y = _first_points(merged)
+        polygon, box = touching_boxes(Boxes(x, y, x, y, np.arange(len(merged))), self.model_boxes)
+        pattern = np.full(len(merged), -1)
+        pattern[polygon] = self.model_boxes.owner[box]
+        return pattern
 
-        count = np.bincount(pattern_of_polygon, minlength=int(self.pattern.max()) + 1)
-        clump, place = spread(offsets(count)[self.pattern], count[self.pattern])
-        original = sort_order(pattern_of_polygon)[place]
-        copies = Copies(own.originals, original, own.x[original] + self.dx[clump], own.y[original] + self.dy[clump])
+    def repeated(self, merged: Polygons) -> Repeated:
+        """From the merged models, the polygons of all clumps in reading order."""
+        at_models, pattern_of_polygon = Copies.of(merged), self._patterns_of(merged)
+        polygons_in_pattern = np.bincount(pattern_of_polygon, minlength=label_count(self.pattern))
+        clump, position = spread(offsets(polygons_in_pattern)[self.pattern], polygons_in_pattern[self.pattern])
+        copies = at_models.take(sort_order(pattern_of_polygon)[position])
+        copies = replace(copies, x=copies.x + self.dx[clump], y=copies.y + self.dy[clump])
         return Repeated(copies.take(sort_order(copies.y, copies.x)))
+
+    def sums(self, merged: Polygons) -> Sums:
+        """What `repeated` has to come to, found by multiplying and without making any copy."""
+        pattern, (x, y) = self._patterns_of(merged), _first_points(merged)
+        clumps = np.bincount(self.pattern)[pattern]
+        polygons_in_clump = np.bincount(pattern, minlength=label_count(self.pattern))[self.pattern]
+        sum_x, sum_y = clumps @ x + polygons_in_clump @ self.dx, clumps @ y + polygons_in_clump @ self.dy
+        return Sums(int(clumps @ doubled_areas(merged)), int(sum_x), int(sum_y))
+
+
+def _first_points(polygons: Polygons) -> tuple[Coords, Coords]:
+    first = polygons.first_point[:-1]
+    return polygons.x[first].astype(np.int64), polygons.y[first].astype(np.int64)
 
 
 def _in_order_and_once(shapes: Copies) -> Copies:
@@ -95,6 +121,7 @@ def find_patterns(polygons: Polygons) -> Patterns | None:
     del polygons  # The caller may have passed its only reference.
     if len(shapes.originals.x) > most_points or shapes.originals.slanted().any():
         return None
+    # A shape may overlap itself. Its rectangles then overlap too, but still cover all that KLayout would fill.
     shapes, covers = _in_order_and_once(shapes), rectangles(shapes.originals)
     touching = _touching(shapes.placed(covers))
     if touching is None:

@@ -30,8 +30,9 @@ from .boxes import Boxes
 PAIRS_AT_A_TIME = 100_000
 """Larger batches leave the processor's cache, and smaller ones spend the time in Python."""
 BOXES_AT_A_TIME = 100_000
-"""So many of one set are listed at a time, which saves memory. Finding them takes a pass over all boxes each time."""
+"""In a *storey*: a run of bands that is listed at once. Smaller ones save memory, and each takes a pass over all."""
 _SAMPLING = 100
+"""One box in so many helps to place the storeys."""
 _ALL_BANDS = range(2**62)
 _KEY_BITS = 61
 """A band's number times its length has to fit a word."""

@@ -21,16 +21,22 @@ def find_models(graph: Graph, components: Components, least_size: int, traits: S
     """For each segment, its counterpart in the first component that equals its own. `traits` have to agree too."""
     size, model = np.bincount(components.label), np.arange(len(graph))
     large_sizes = np.sort(size[size >= least_size])
-    is_candidate = np.isin(size, large_sizes[~changes(large_sizes)])
+    sizes_seen_twice = large_sizes[1:][large_sizes[1:] == large_sizes[:-1]]
+    is_candidate = np.isin(size, sizes_seen_twice)
     if not is_candidate.any():
         return model
     label = np.where(is_candidate[components.label], components.label, -1)
     edge_sets = [(edges, dict(by_label(label[edges.u]))) for edges in (graph.contacts, graph.cuts, graph.ties)]
+
+    def description(number: int, segments: Index) -> tuple[bytes, ...]:
+        """With the segments numbered within the component."""
+        parts = [changes(graph.feature[segments]), *(each[segments] for each in (graph.fixed, *traits))]
+        for edges, of_component in edge_sets:
+            parts += [segments.searchsorted(ends) for ends in edges.take(of_component.get(number, nothing()))]
+        return tuple(part.tobytes() for part in parts)
+
     first_of_its_kind: dict[tuple[bytes, ...], Index] = {}
     for number, segments in by_label(label):
         if number >= 0:
-            description = [changes(graph.feature[segments]), *(each[segments] for each in (graph.fixed, *traits))]
-            for edges, of_component in edge_sets:
-                description += [segments.searchsorted(ends) for ends in edges.take(of_component.get(number, nothing()))]
-            model[segments] = first_of_its_kind.setdefault(tuple(part.tobytes() for part in description), segments)
+            model[segments] = first_of_its_kind.setdefault(description(number, segments), segments)
     return model

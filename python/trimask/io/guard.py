@@ -5,14 +5,19 @@ as they go into the file or came to lie in KLayout's shapes. Each side is boiled
 
     masks - stitch overlaps = input
 
-must hold exactly.
+must hold exactly. Where KLayout has merged only one clump of each pattern (`merging.py`), the input is the copies of
+what it wrote. Their area and places have to agree with the number and the places of the clumps.
 """
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..errors import TrimaskError
 from ..flow.outcome import Outcome
+from ..geometry.copies import Repeated
 from ..geometry.imprint import Imprint
+from ..geometry.patterns import Sums
 from ..geometry.polygons import Polygons
 
 
@@ -27,6 +32,14 @@ def imprint_of_input(exported: Polygons, area: int) -> Imprint:
     imprint = Imprint.of(exported)
     if abs((imprint - Imprint(2 * area)).area) > len(exported.size) / 2:
         raise bug("The polygons that were taken from KLayout do not have the input's area")
+    return imprint
+
+
+def imprint_of_copies(features: Repeated, expected: Sums) -> Imprint:
+    imprint, copies = Imprint.of(features), features.copies
+    places = int(copies.x.sum(dtype=np.int64)), int(copies.y.sum(dtype=np.int64))
+    if (imprint - Imprint(expected.doubled_area)).area or places != (expected.x, expected.y):
+        raise bug("The copies of the merged patterns do not add up to the input")
     return imprint
 
 

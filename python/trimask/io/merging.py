@@ -9,8 +9,8 @@ from ..geometry.imprint import Imprint
 from ..geometry.patterns import Patterns, find_patterns
 from ..geometry.polygons import Polygons
 from .binding import pya
-from .guard import imprint_of_input
-from .regions import merge, merged_region, shapes_of, span
+from .guard import imprint_of_copies, imprint_of_input
+from .regions import merge, merged_region, require_in_range, shapes_of, span
 from .transfer import Staging, stored_polygons, to_region
 
 FEW_SHAPES = 2000
@@ -28,26 +28,28 @@ class Merged(NamedTuple):
 
 def merged_features(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None = None) -> Merged:
     """Of all shapes, or of those that touch an area."""
-    patterns = _patterns(cell, layers, within)
-    region = merged_region(cell, layers, within) if patterns is None else merge(to_region(patterns.models))
-    stored = stored_polygons(region)
-    imprint = imprint_of_input(stored, region.area())
-    if patterns is None:
-        return Merged(stored.in_reading_order(), imprint)
-    if not len(stored):
-        return Merged(stored, imprint)
-    features = patterns.repeated(stored)
-    return Merged(features, Imprint.of(features))
+    extent = sum(map(cell.bbox_per_layer, layers), pya.Box())
+    require_in_range(extent)
+    patterns = None if extent.empty() or span(extent) > MAX_EXTENT else _patterns(cell, layers, within)
+    return _transferred(merged_region(cell, layers, within)) if patterns is None else _by_patterns(patterns)
+
+
+def _transferred(merged: pya.Region) -> Merged:
+    stored = stored_polygons(merged)
+    return Merged(stored.in_reading_order(), imprint_of_input(stored, merged.area()))
+
+
+def _by_patterns(patterns: Patterns) -> Merged:
+    models = _transferred(merge(to_region(patterns.models)))
+    if not len(models.features):
+        return models
+    features = patterns.repeated(models.features)
+    return Merged(features, imprint_of_copies(features, patterns.sums(models.features)))
 
 
 def _patterns(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None) -> Patterns | None:
-    extent = sum(map(cell.bbox_per_layer, layers), pya.Box())
-    if extent.empty() or span(extent) > MAX_EXTENT:
-        return None
     staging = _staged(cell, layers, within)
-    if staging.shapes.size() <= FEW_SHAPES:
-        return None
-    return find_patterns(staging.polygons())
+    return find_patterns(staging.polygons()) if staging.shapes.size() > FEW_SHAPES else None
 
 
 def _staged(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None) -> Staging:

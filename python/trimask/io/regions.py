@@ -25,6 +25,15 @@ def _too_long() -> TrimaskError:
     )
 
 
+def require_in_range(extent: pya.Box) -> None:
+    """KLayout's merge never ends on a shape that reaches the largest coordinate."""
+    if not extent.empty() and max(extent.right, extent.top) >= MAX_SPAN:
+        raise TrimaskError(
+            f"The layer reaches the coordinate {MAX_SPAN:,}, at which KLayout cannot merge it. Check the file for a "
+            "damaged coordinate, or move the layout toward the origin."
+        )
+
+
 def require_none_skipped(cell: pya.Cell, layers: Sequence[int]) -> None:
     """A polygon from a file that is too long gets an empty bounding box, and KLayout then passes it over."""
     layout = cell.layout()
@@ -34,6 +43,8 @@ def require_none_skipped(cell: pya.Cell, layers: Sequence[int]) -> None:
             kinds = pya.Shapes.SPolygons | pya.Shapes.SPaths if is_small else pya.Shapes.SRegions
             doubtful.insert(layout.cell(index).shapes(layer), kinds)
             _require_short(pya.Region(doubtful))
+    for layer in layers:
+        require_in_range(cell.bbox_per_layer(layer))
 
 
 def _require_short(region: pya.Region) -> None:

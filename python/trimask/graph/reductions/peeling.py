@@ -71,7 +71,7 @@ class Peeling(Reduction):
 
         own_round, faced_round = self._round.take(feature), self._round.take(faced_feature)
         was_still_there = (faced_round == STAYS) | (faced_round >= own_round)
-        del faced_feature  # These three arrays are the peak of a sparse layout's memory.
+        del faced_feature  # To make room for the copies below.
         matters = (own_round != STAYS) & was_still_there
         self._faced = Pairs(feature.astype(np.int32), faced.astype(np.int32)).take(matters)
         """Each peeled feature, with each segment that it still faced in its round."""
@@ -127,9 +127,9 @@ def _faced_segments(graph: Graph) -> Pairs:
     if not len(graph.cuts.u):  # Each feature is one segment, so the pairs are distinct already.
         return Pairs(feature, faced)
     is_kept = ~marked(label_count(graph.feature), graph.feature[graph.cuts.u]).take(feature)
-    of_cut = np.flatnonzero(~is_kept)
-    of_cut = of_cut[feature[of_cut] != graph.feature[faced[of_cut]]]
-    is_kept[of_cut[classes(feature[of_cut], faced[of_cut]).first]] = True
+    of_cut_feature = np.flatnonzero(~is_kept)
+    facing_another = of_cut_feature[feature[of_cut_feature] != graph.feature[faced[of_cut_feature]]]
+    is_kept[facing_another[classes(feature[facing_another], faced[facing_another]).first]] = True
     feature = feature[is_kept]
     return Pairs(feature, faced[is_kept])
 

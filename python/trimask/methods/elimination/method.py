@@ -24,13 +24,17 @@ from .restoration import restore, windows_to_restore
 
 
 def _are_done(request: Request) -> Mask:
-    """The core's segments in large components that the draft has searched, and that have gained no cut since."""
+    """The core's segments in large components that the draft has searched, and that have gained no cut since.
+
+    They keep the draft's colors, and get no bound here: the draft had none to give.
+    """
     graph, label = request.core.graph, request.core.label
     if request.is_searched is None or not request.is_searched.any():
         return np.zeros(len(graph), bool)
     components = graph.components()
-    is_new = components.holding(label[(label >= 0) & ~request.is_searched]) | components.holding(graph.cuts.u)
-    is_done: Mask = (~is_new & (np.bincount(components.label) >= LARGE))[components.label]
+    not_searched = label[(label >= 0) & ~request.is_searched]
+    has_something_new = components.holding(not_searched) | components.holding(graph.cuts.u)
+    is_done: Mask = (~has_something_new & (np.bincount(components.label) >= LARGE))[components.label]
     return is_done
 
 

@@ -1,5 +1,7 @@
-"""Color one graph, in four steps over one `Search`.
+"""Color one graph, in four steps over one `Search`, after some shortcuts.
 
+0. Components that need no search are set aside: those that cost nothing, and the copies among large equal ones
+   (`graph/equals.py`). What may be a lattice gets a try by growth alone.
 1. `start.py` eliminates the whole graph, making concessions where it is too wide. Most components need none, and are
    then solved.
 2. Where it is far too wide, as a via array is, `growth.py` and `domains.py` offer another start. So does a hint.
@@ -65,7 +67,8 @@ def solve(
     best = Best(graph, rules, greedy_coloring(graph, rules.masks) if hint is None else hint)
 
     model = find_models(graph, best.components, LARGE, [problem.is_coarse, *([] if hint is None else [hint])])
-    is_open = (best.cost > 0)[best.components.label] & (model == np.arange(len(graph)))
+    has_cost, is_a_model = (best.cost > 0)[best.components.label], model == np.arange(len(graph))
+    is_open = has_cost & is_a_model
     if not is_open.all():
         colors, open_hint = best.colors.copy(), None if hint is None else hint[is_open]
         rest = problem.mapped(renumber(is_open))
@@ -76,7 +79,7 @@ def solve(
     is_unsolved = is_open
     with suppress(OutOfTime):  # These three are valid at any time: `best`, `bound` and `is_unsolved`.
         if hint is None and _may_be_a_lattice(best) and (flawless := grow_flawless(graph, rules.masks)) is not None:
-            return Proven(flawless, bound, ~is_open)
+            return Proven(flawless, bound, is_unsolved=np.zeros(len(graph), bool))
         search = Search(problem, rules, best, budget)
         start = find_start(search, hint)
         best.offer(start.colors)

@@ -188,11 +188,11 @@ def _share(features: Polygons, imprint: Imprint, kept: Polygons, box: Box) -> Im
     Pressing the corners of an axis-parallel polygon into the box clips it exactly. A slanted polygon cannot be
     clipped exactly, so it counts whole, in each tile that has `kept` it.
     """
-    others = features.select(features.slanted() | ~box.holds(features.bounds()))
-    plain = others.select(~others.slanted())
+    slanted_or_outside = features.select(features.slanted() | ~box.holds(features.bounds()))
+    plain = slanted_or_outside.select(~slanted_or_outside.slanted())
     x, y = np.clip(plain.x.astype(np.int64), box.x0, box.x1), np.clip(plain.y.astype(np.int64), box.y0, box.y1)
     clipped = Polygons(x, y, plain.size, plain.owner)
-    return imprint - Imprint.of(others) + Imprint.of(clipped) + Imprint.of(kept.select(kept.slanted()))
+    return imprint - Imprint.of(slanted_or_outside) + Imprint.of(clipped) + Imprint.of(kept.select(kept.slanted()))
 
 
 def _narrowest_within(long: Polygons, box: Box) -> int | None:

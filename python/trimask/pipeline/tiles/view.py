@@ -188,7 +188,7 @@ def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phas
 
 
 def _meeting(area: list[Box], copies: Copies, halo: int) -> Index:
-    """Of a neighbor tile, a step sees little. For all but the large polygons, the first point tells enough to pass."""
+    """The polygons that meet the area. One within a halo's size does so only if its first point is that near."""
     shapes, points = copies.originals.bounds(), Boxes(copies.x, copies.y, copies.x, copies.y, copies.original)
     is_large = np.maximum(shapes.width, shapes.height) > halo
     near = np.flatnonzero(meets_any([box.grown(halo) for box in area], points) | is_large.take(copies.original))
@@ -203,9 +203,10 @@ def _patched(sheet: Sheet, roster: Roster, patches: list[Patch], seen: Index, *,
     for patch in patches:
         ours = np.flatnonzero((patch.name >= roster.first_name) & (patch.name < roster.first_name + len(number)))
         label = np.full(len(patch.name), -1)
-        polygon = label[ours] = number[patch.name[ours] - roster.first_name]
-        color[polygon[polygon >= 0]] = patch.color[ours[polygon >= 0]]
-        is_replaced = marked(len(seen), polygon[polygon >= 0])[stitches.cuts.owner]
+        label[ours] = number[patch.name[ours] - roster.first_name]
+        in_view = ours[label[ours] >= 0]
+        color[label[in_view]] = patch.color[in_view]
+        is_replaced = marked(len(seen), label[in_view])[stitches.cuts.owner]
         stitches = Stitches.join([stitches.take(~is_replaced), patch.stitches.mapped(label)])
     return View(
         replace(sheet.drawing, features=polygons),
