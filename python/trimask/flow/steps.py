@@ -52,7 +52,7 @@ from ..runtime.arrays import Colors, Index, Mask, inverse, lookup, marked
 from ..runtime.progress import abandonable, ending_at, out_of_time
 from ..stitches.candidates import Candidates, Selection, find_candidates
 from ..stitches.pieces import Pieces
-from ..stitches.scene import Drawing, Scene
+from ..stitches.scene import Drawing, Known, Scene
 from ..stitches.segments import Segments, cut_features
 from ..stitches.sliding import slide_stitches
 from ..stitches.violations import Violations, of_distance, of_process_rules
@@ -67,9 +67,9 @@ POLISHING_ROUNDS = 4
 """Without a time limit. Each takes about as long as one or two normal runs, and gains less than the one before."""
 
 
-def find_neighbors(drawing: Drawing, settings: Settings) -> Scene:
+def find_neighbors(drawing: Drawing, settings: Settings, known: Known | None = None) -> Scene:
     try:
-        return Scene.of(drawing, settings.distance, max_contacts=MAX_NEIGHBORS * len(drawing.features) // 2)
+        return Scene.of(drawing, settings.distance, MAX_NEIGHBORS * len(drawing.features) // 2, known)
     except Crowded:
         distance = settings.distance * settings.dbu
         slip = f"A bare number is in micrometers: did you mean {distance:g}nm?"

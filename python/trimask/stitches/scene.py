@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,6 +83,14 @@ class Drawing:
         return Boxes.join([self.keep_out, self.precolors.boxes])
 
 
+class Known(NamedTuple):
+    """Pairs of features that were found to be too close before."""
+
+    contacts: Pairs
+    is_complete: Mask
+    """The features that have no others."""
+
+
 @dataclass(frozen=True, eq=False)
 class Scene:
     drawing: Drawing
@@ -95,11 +104,15 @@ class Scene:
     """Of the features."""
 
     @classmethod
-    def of(cls, drawing: Drawing, distance: int, max_contacts: float = math.inf) -> Scene:
+    def of(cls, drawing: Drawing, distance: int, max_contacts: float = math.inf, known: Known | None = None) -> Scene:
         features = drawing.features
         boxes = rectangles(features)
         shapes = outlines(features, distance, boxes)
-        contacts = close_pairs(shapes, distance, max_contacts)
+        contacts = close_pairs(
+            shapes if known is None else shapes.of_owners(~known.is_complete), distance, max_contacts
+        )
+        if known is not None:
+            contacts = distinct_pairs(*Pairs.join([contacts, known.contacts]))
         separated, linked = Touches.of(drawing.separators, features), Touches.of(drawing.links, features)
         separated.require_few()
         if len(drawing.facings) or len(drawing.separators):

@@ -22,8 +22,10 @@ from ...graph.twins import MAX_DEGREE, find_twins
 from ...runtime.arrays import Colors, Coords, Index, Mask, label_count, marked
 from ...runtime.progress import out_of_time
 from ...runtime.sorting import classes, least_by_group
+from ...stitches.scene import Scene
 from ...stitches.sections import has_room_for_a_stitch
 from .grid import SEAM, Box, Grid, Tile
+from .interior import Interior
 from .store import Store
 from .survey import tile_name
 from .view import VOTE, View, home_first, load_view
@@ -60,12 +62,12 @@ class Features:
     has_two_precolors: bool
 
     @classmethod
-    def of(cls, view: View, settings: Settings) -> Features:
+    def of(cls, view: View, scene: Scene) -> Features:
         name = view.feature_name
         label, first = classes(name)
         pins = view.drawing.precolors.pins_in(view.polygons).relabelled(label)
         fixed = pins.applied_to(merged_colors(view.color, label))
-        graph = steps.find_neighbors(view.drawing, settings).graph.mapped(label)
+        graph = scene.graph.mapped(label)
         return cls(Graph.unstitched(fixed, graph.contacts, graph.ties), name[first], label, not pins.are_kept_by(fixed))
 
     def holding(self, polygons: Mask) -> Mask:
@@ -95,14 +97,16 @@ def _spread(label: Index, values: Coords) -> Coords:
 
 
 def draft_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> None:
-    """Saves the tile's draft. Only the tile's own polygons take part, so that no conflict is in two floors."""
+    """Saves the tile's draft and interior. Only its own polygons take part, so that no conflict is in two floors."""
     box = grid.box(tile)
     view = load_view(store, grid, home_first(tile), [box.grown(grid.halo)], VOTE)
     view = view.take(view.is_home)
     can_stitch = bool(has_room_for_a_stitch(view.bounds, settings.lengths).any() or view.is_fragment.any())
     draft = Draft(np.zeros(len(SIDES), bool), precolors=0, floor=0, can_stitch=can_stitch, must_stitch=False)
+    interior = Interior.none()
     if not out_of_time():
-        features = Features.of(view, settings)
+        scene = steps.find_neighbors(view.drawing, settings)
+        features, interior = Features.of(view, scene), Interior.of(view, scene, grid, tile)
         graph, is_long = features.graph, features.holding(view.is_fragment)
         found = color_unstitched(graph, settings.rules)
         # Two long features may meet in other tiles as well, and are one conflict in the chip.
@@ -117,6 +121,7 @@ def draft_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> None
             floor=max(floor, 0),
             must_stitch=features.has_two_precolors,
         )
+    store.save(tile_name("interior", tile), interior)
     store.save(tile_name("draft", tile), draft)
 
 

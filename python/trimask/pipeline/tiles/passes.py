@@ -153,7 +153,7 @@ class Passes:
 
     def _draft(self, settings: Settings) -> dict[Tile, Draft]:
         store = self.runner.store
-        tasks = [self._task(store, tile, ["draft"], draft_tile, settings) for tile in self.digests]
+        tasks = [self._task(store, tile, ["draft", "interior"], draft_tile, settings) for tile in self.digests]
         self.runner.run("drafts", (0.25, 0.32), tasks)
         return {tile: store.load(tile_name("draft", tile), Draft) for tile in self.digests}
 

@@ -24,6 +24,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...config.settings import Settings
+from ...flow import steps
 from ...flow.unstitched import color_unstitched
 from ...graph.model import FREE, uncolored
 from ...runtime.arrays import Colors, Index, lookup, marked, nothing
@@ -106,7 +107,7 @@ def seed_tile(store: Store, grid: Grid, settings: Settings, earlier: Sequence[Ti
     if not out_of_time():
         area = grid.box(tile).grown(grid.halo)
         view = load_view(store, grid, home_first(tile), [area], VOTE)
-        features = Features.of(view, settings)
+        features = Features.of(view, steps.find_neighbors(view.drawing, settings))
         held = Seeds.join([store.load(tile_name("seeds", other), Seeds) for other in earlier]).of(features.name)
         graph = features.graph.with_fixed(np.where(features.graph.is_fixed, features.graph.fixed, held))
         colors = color_unstitched(graph, settings.rules).colors

@@ -18,7 +18,7 @@ from ...geometry.copies import Copies
 from ...geometry.edges import Edges, without_idle_points
 from ...geometry.facing import facings_within
 from ...geometry.neighbors import close_pairs
-from ...geometry.outlines import outlines
+from ...geometry.outlines import Outlines, outlines
 from ...geometry.polygons import Polygons
 from ...geometry.strips import rectangles
 from ...graph.components import components
@@ -30,13 +30,15 @@ from ...runtime.pairs import Pairs, pair_keys
 from ...runtime.sorting import classes, contains
 from ...stitches.marks import Touches, broken_link
 from ...stitches.precolors import Pins
+from ...stitches.scene import Known
 from ...stitches.violations import Violations, of_distance, of_facings, of_separators
 from .grid import PHASES, Box, Grid, Tile
+from .interior import known_in
 from .rail_plan import Rails
 from .store import Store
 from .survey import Past, tile_name
 from .tethers import Tethers, are_far_reaching
-from .view import PRECOLOR_REMEDY, home_first, load_view
+from .view import PRECOLOR_REMEDY, View, home_first, load_view
 
 _PART_BITS = 20
 """A piece's name in the chip is its polygon's name, followed by so many bits for its place within the polygon."""
@@ -82,9 +84,11 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
 
     separated = Touches.of(view.drawing.separators, polygons)
     is_tether = are_far_reaching(separated.shapes, grid.halo)[separated.shape]
+    is_doubtful = _may_conflict(view, known_in(view, store, grid, tile))[source]
+    doubtful = outlines(polygons, settings.distance, boxes).of_owners(is_doubtful)
     found = Violations.join(
         [
-            _too_close(polygons, boxes, colors, is_home, settings),
+            _too_close(polygons, doubtful, colors, is_home, settings),
             _facing(polygons, is_fragment, colors, box.grown(grid.halo), settings),
             of_separators(separated.take(~is_tether)),
         ]
@@ -143,8 +147,19 @@ def _verify_precolors(pins: Pins, links: Touches, polygon: Index, colors: Colors
     overruled.refuse(dbu, PRECOLOR_REMEDY)
 
 
-def _too_close(polygons: Polygons, boxes: Boxes, colors: Colors, is_home: Mask, settings: Settings) -> Violations:
-    shapes, distance = outlines(polygons, settings.distance, boxes), settings.distance
+def _may_conflict(view: View, known: Known | None) -> Mask:
+    """The polygons that have to be measured: all but those whose known neighbors are whole, and on other masks."""
+    if known is None:
+        return np.ones(len(view.name), bool)
+    is_stitched, (u, v) = marked(len(view.name), view.stitches.cuts.owner), known.contacts
+    in_doubt = known.contacts.take((view.color[u] == view.color[v]) | is_stitched[u] | is_stitched[v])
+    may_conflict: Mask = ~known.is_complete | is_stitched | marked(len(view.name), *in_doubt)
+    return may_conflict
+
+
+def _too_close(polygons: Polygons, shapes: Outlines, colors: Colors, is_home: Mask, settings: Settings) -> Violations:
+    """Among the polygons whose `shapes` are given."""
+    distance = settings.distance
     u, v = Pairs.join([close_pairs(shapes.of_owners(colors == mask), distance) for mask in range(settings.masks)])
     counts_here = is_home[u] | is_home[v]
     is_suspect = marked(len(colors), u[counts_here], v[counts_here])

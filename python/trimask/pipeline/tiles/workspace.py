@@ -23,6 +23,7 @@ from ...stitches.segments import Segments, present_colors
 from .borders import Joined
 from .bound import Claims, relieved_segments
 from .grid import Grid, Step, lies_in_any
+from .interior import known_in
 from .store import Store
 from .tethers import are_far_reaching
 from .view import PRECOLOR_REMEDY, Patch, Stitches, home_first, load_view
@@ -57,7 +58,8 @@ class Workspace:
         is_own_fragment = (view.is_home | step.is_seam) & ~view.is_slanted
         self.is_mutable: Mask = np.where(view.is_fragment, is_own_fragment, lies_in_any(self.area, view.bounds))
         """For each polygon, whether the step may change any of it."""
-        self.scene = steps.find_neighbors(view.drawing, settings)
+        known = None if step.is_seam else known_in(view, store, grid, tiles[0])
+        self.scene = steps.find_neighbors(view.drawing, settings, known)
 
     def off_borders(self) -> Scene:
         """The scene to find candidates in: no stitch lies on a tile's border."""
