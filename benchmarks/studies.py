@@ -19,7 +19,7 @@ import numpy as np
 import trimask
 from layouts import copies_of, one_rail, routed_wires, unalike, with_edits
 from scipy import sparse
-from timing import SHARED, Case, measure, print_table, rival_header
+from timing import RIVAL, SHARED, Case, measure, print_table, rival_header
 from trimask.io.transfer import to_arrays
 from trimask.methods.sdp import coloring
 from trimask.methods.sdp import program as sdp
@@ -155,9 +155,11 @@ def _scored(case: Case, folder: str) -> list[Any]:
 
 
 def chip(cases: Sequence[Case], repeats: int) -> None:
-    """An array of 22 x 22 copies of each case, in tiles."""
+    """An array of 22 x 22 copies of each case in tiles, with flat masks and with cells."""
     with tempfile.TemporaryDirectory() as folder:
-        _sized(((copies_of(case, 22, 22, folder, flat=False), TILES) for case in cases), repeats)
+        arrays = [copies_of(case, 22, 22, folder, flat=False) for case in cases]
+        kinds = [TILES] if RIVAL else [TILES, [*TILES, "--hierarchical"]]  # A rival may lack the option.
+        _sized(((array, flags) for array in arrays for flags in kinds), repeats)
 
 
 def hierarchy(cases: Sequence[Case], repeats: int) -> None:
