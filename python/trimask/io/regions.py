@@ -10,7 +10,7 @@ from .binding import pya
 
 MAX_SPAN = 2**31 - 1
 """Of one shape. KLayout keeps the differences of coordinates in 32 bits, too."""
-SAMPLE = 12
+SAMPLE = 30
 """Shapes that show whether one layer lies on another. Each takes up to a few milliseconds."""
 
 

@@ -13,11 +13,11 @@ import numpy as np
 from ...config.settings import Settings
 from ...graph.model import Graph
 from ...graph.reductions.base import Problem
-from ...runtime.arrays import Colors, Mask, renumber
+from ...runtime.arrays import Colors, Mask
 from ...stitches.candidates import Selection
 from ..protocol import Method, Request, Solution
 from .budget import LARGE, budget_of
-from .plain_first import solve_plain_first
+from .plain_first import solve_plain_first, solved_within
 from .polishing import polish
 from .quiet import without_quiet_clusters
 from .restoration import restore, windows_to_restore
@@ -26,7 +26,7 @@ from .restoration import restore, windows_to_restore
 def _are_done(request: Request) -> Mask:
     """The core's segments in large components that the draft has searched, and that have gained no cut since.
 
-    They keep the draft's colors, and get no bound here: the draft had none to give.
+    They keep the draft's colors, and get no bound here. The bound on conflicts still covers them.
     """
     graph, label = request.core.graph, request.core.label
     if request.is_searched is None or not request.is_searched.any():
@@ -45,14 +45,12 @@ class Elimination(Method):
     def solve(self, request: Request) -> Solution:
         core, settings = request.core, request.settings
         hint = None if request.hint is None else core.restrict(request.whole, request.hint)
-        if hint is None or not (is_done := _are_done(request)).any():
-            found = solve_plain_first(core.problem, settings.rules, hint, budget_of(settings))
-            return Solution(found.colors, found.bound)
-        colors, bound, rest = hint.copy(), np.zeros(len(hint), np.int64), core.problem.mapped(renumber(~is_done))
-        colors[~is_done], bound[~is_done], _ = solve_plain_first(
-            rest, settings.rules, hint[~is_done], budget_of(settings)
-        )
-        return Solution(colors, bound)
+        is_done, budget = _are_done(request), budget_of(settings)
+        if hint is not None and is_done.any():
+            found = solved_within(core.problem, ~is_done, settings.rules, hint, budget, solve_plain_first)
+        else:
+            found = solve_plain_first(core.problem, settings.rules, hint, budget)
+        return Solution(found.colors, found.bound)
 
     def improve(self, problem: Problem, colors: Colors, doubtful: Mask, settings: Settings) -> Colors:
         return restore(problem, colors, windows_to_restore(problem, doubtful), settings.rules)

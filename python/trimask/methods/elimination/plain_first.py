@@ -14,6 +14,8 @@ exactly, and `start.py` proves it. For the others, its colors are the hint of th
 
 from __future__ import annotations
 
+from typing import Callable
+
 import numpy as np
 
 from ...config.rules import Rules
@@ -29,6 +31,8 @@ CELL_SIZES = 30, 200
 MAX_SEGMENTS = 6000
 """In all such components. A layout with more is crowded, so that nearly all of them would need both tries."""
 
+Solver = Callable[[Problem, Rules, Colors, Budget], Proven]
+
 
 def solve_plain_first(problem: Problem, rules: Rules, hint: Colors | None, budget: Budget = NORMAL) -> Proven:
     """As `solve`."""
@@ -36,8 +40,8 @@ def solve_plain_first(problem: Problem, rules: Rules, hint: Colors | None, budge
     if not 0 < is_cell.sum() <= MAX_SEGMENTS:
         return solve(problem, rules, hint, budget)
     start = greedy_coloring(graph, rules.masks) if hint is None else hint
-    plain = _solved_within(problem, is_cell, rules, start, PLAIN)
-    usual = _solved_within(problem, ~is_cell | plain.is_unsolved, rules, plain.colors, budget)
+    plain = solved_within(problem, is_cell, rules, start, PLAIN)
+    usual = solved_within(problem, ~is_cell | plain.is_unsolved, rules, plain.colors, budget)
     components = graph.components()
     is_higher = (components.totals(plain.bound) > components.totals(usual.bound))[components.label]
     return usual._replace(bound=np.where(is_higher, plain.bound, usual.bound))
@@ -53,9 +57,11 @@ def _in_cells(graph: Graph) -> Mask:
     return is_cell[components.label]
 
 
-def _solved_within(problem: Problem, chosen: Mask, rules: Rules, hint: Colors, budget: Budget) -> Proven:
+def solved_within(
+    problem: Problem, chosen: Mask, rules: Rules, hint: Colors, budget: Budget, solver: Solver = solve
+) -> Proven:
     """`chosen` has whole components. The others keep the hint, and get no bound."""
     colors, bound, is_unsolved = hint.copy(), np.zeros(len(hint), np.int64), np.zeros(len(hint), bool)
-    found = solve(problem.mapped(renumber(chosen)), rules, hint[chosen], budget)
+    found = solver(problem.mapped(renumber(chosen)), rules, hint[chosen], budget)
     colors[chosen], bound[chosen], is_unsolved[chosen] = found
     return Proven(colors, bound, is_unsolved)

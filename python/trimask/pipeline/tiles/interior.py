@@ -1,9 +1,7 @@
 """The contacts within a tile, which its draft finds, and which its later steps need not find again.
 
-+-----------------+
-|  rim            |        No polygon of another tile comes near one of the *interior*.
-|   +---------+   |        So all contacts of those are among the tile's own.
-|   | interior|   |
+A polygon of another tile reaches into this one by at most the halo. The *interior* begins a distance farther in, so all
+contacts of a polygon there are with the tile's own.
 """
 
 from __future__ import annotations
