@@ -13,7 +13,8 @@ from trimask.geometry import patterns
 from trimask.geometry.copies import Repeated
 from trimask.geometry.imprint import Imprint
 from trimask.geometry.strips import rectangles
-from trimask.io import merging
+from trimask.io import merging, shapes
+from trimask.io.instances import SourceCells
 from trimask.io.regions import merged_region
 from trimask.io.transfer import to_arrays
 from trimask.runtime import runs
@@ -57,16 +58,23 @@ def designs(draw):
 
     for cell, count, extent, shift in ((part, 12, 20, 0), (top, 6, 150, origin)):
         for kind in rng.choice(kinds, count):
-            place, shapes = somewhere(extent, shift), cell.shapes(layers[rng.integers(2)])
+            place, drawn = somewhere(extent, shift), cell.shapes(layers[rng.integers(2)])
             for shape in shapes_of(kind, rng) * int(rng.choice([1, 1, 2])):
-                inserted = shapes.insert(shape.transformed(place))
+                inserted = drawn.insert(shape.transformed(place))
                 if has_properties and rng.random() < 0.3:
                     inserted.set_property(1, int(rng.integers(3)))
+    pair = layout.create_cell("PAIR")
+    for _ in range(2):
+        pair.insert(
+            pya.CellInstArray(
+                part.cell_index(), pya.Trans(int(rng.integers(4)), bool(rng.integers(2)), somewhere(9).disp)
+            )
+        )
     for _ in range(draw(st.integers(1, 5))):
-        angle, scale = draw(st.sampled_from([(0, 1), (0, 1), (90, 1), (180, 1.5), (30 * is_slanted, 1)]))
+        angle, scale = draw(st.sampled_from([(0, 1), (90, 1), (180, 1), (270, 1), (180, 1.5), (30 * is_slanted, 1)]))
         place = pya.ICplxTrans(scale, angle, bool(rng.integers(2)), somewhere(150, origin).disp)
-        steps = pya.Vector(int(rng.choice([200, 300])), 0), pya.Vector(0, 300)
-        top.insert(pya.CellInstArray(part.cell_index(), place, *steps, 3, 2))
+        steps = pya.Vector(int(rng.choice([200, 300])), 0), pya.Vector(int(rng.choice([0, -70])), 300)
+        top.insert(pya.CellInstArray(pair.cell_index() if rng.integers(2) else part.cell_index(), place, *steps, 3, 2))
     return layout, layers
 
 
@@ -74,9 +82,9 @@ def as_lists(polygons):
     return [each.tolist() for each in (polygons.x, polygons.y, polygons.size, polygons.owner)]
 
 
-def assert_as_klayout_merges(cell, layers, within=None):
+def assert_as_klayout_merges(cell, layers, within=None, by_cells=None):
     expected = to_arrays(merged_region(cell, layers, within))
-    features, imprint = merging.merged_features(cell, layers, within)
+    features, imprint = merging.merged_features(cell, layers, within, by_cells)
     assert (as_lists(features), imprint) == (as_lists(expected), Imprint.of(expected))
     assert features.bounds().corners() == expected.bounds().corners()
     assert rectangles(features).corners() == rectangles(expected).corners()
@@ -87,18 +95,23 @@ def assert_as_klayout_merges(cell, layers, within=None):
 @given(designs(), st.booleans())
 def test_the_features_are_those_of_klayouts_merge(design, in_a_window):
     layout, layers = design
-    top = layout.top_cell()
+    top = layout.cell("TOP")
+    within = top.bbox().enlarged(-300, -300) if in_a_window else None
+    by_cells = shapes.read_by_cells(SourceCells(top, layers))
+    if len(layout.top_cells()) == 1:
+        assert (by_cells is None) == any(placed.is_complex() for placed in top.each_inst())
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(merging, "FEW_SHAPES", 0)
         patch.setattr(patterns, "WORTH_SHARING", 9)
-        assert_as_klayout_merges(top, layers, top.bbox().enlarged(-300, -300) if in_a_window else None)
+        assert_as_klayout_merges(top, layers, within)
+        assert_as_klayout_merges(top, layers, within, by_cells)
 
 
 def cell_with(boxes):
     layout = pya.Layout()
-    shapes = layout.create_cell("TOP").shapes(layout.layer(1, 0))
+    drawn = layout.create_cell("TOP").shapes(layout.layer(1, 0))
     for box in boxes:
-        shapes.insert(pya.Box(*box))
+        drawn.insert(pya.Box(*box))
     return layout
 
 
@@ -139,8 +152,8 @@ def test_stacked_copies_of_a_shape_count_once():
     "fault", [lambda copies: copies.take(slice(1, None)), lambda copies: replace(copies, x=copies.x + (copies.x == 0))]
 )
 def test_a_copy_that_is_lost_or_out_of_place_is_caught(fault, monkeypatch):
-    sound, layout = patterns.Patterns.repeated, cell_with(corners_and_crosses())
-    monkeypatch.setattr(patterns.Patterns, "repeated", lambda *given: Repeated(fault(sound(*given).copies)))
+    sound, layout = patterns.MergedModels.repeated, cell_with(corners_and_crosses())
+    monkeypatch.setattr(patterns.MergedModels, "repeated", lambda *given: Repeated(fault(sound(*given).copies)))
     with pytest.raises(TrimaskError, match="This is a bug"):
         merging.merged_features(layout.top_cell(), [0])
 

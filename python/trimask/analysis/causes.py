@@ -13,7 +13,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..flow.outcome import Outcome
-from ..io.sites import Locator, Sites
+from ..io.sites import Sites
+from ..io.source import Source
 from ..runtime.arrays import by_label
 from ..runtime.progress import out_of_time
 from .explanations import Explanation, explain
@@ -47,7 +48,7 @@ def _largest_first(groups: list[Group]) -> list[Group]:
     return sorted(groups, key=lambda group: (-len(group.conflicts), group.conflicts[0]))
 
 
-def explained_groups(outcome: Outcome, sites: Sites, locator: Locator) -> list[Group]:
+def explained_groups(outcome: Outcome, sites: Sites, source: Source) -> list[Group]:
     spots = spots_of(sites)
     examples = np.array([spot.conflicts[0] for spot in spots], np.int64)
     for spot, explanation in zip(spots, explain(outcome, outcome.conflicts.boxes.take(examples))):
@@ -56,7 +57,7 @@ def explained_groups(outcome: Outcome, sites: Sites, locator: Locator) -> list[G
 
     explained = [(group, group.explanation) for group in groups if group.explanation][:MAX_FIXED]
     if explained and not out_of_time():
-        found = find_fixes([explanation for _, explanation in explained], locator, outcome.settings)
+        found = find_fixes([explanation for _, explanation in explained], source, outcome.settings)
         for (group, _), fixes in zip(explained, found):
             group.fixes = fixes
     return groups

@@ -28,7 +28,8 @@ from ..geometry.polygons import Polygons
 from ..geometry.strips import narrowest_width
 from ..geometry.sweep import overlapping_boxes, touching_boxes
 from ..io.regions import unmerged_region
-from ..io.sites import Locator
+from ..io.sites import sites_of_areas
+from ..io.source import Source
 from ..io.transfer import from_polygons, to_polygon
 from ..runtime.arrays import marked
 from ..runtime.progress import checkpoint, unstaged
@@ -59,30 +60,30 @@ class _Trial(NamedTuple):
     """The feature after the move."""
 
 
-def find_fixes(explanations: Sequence[Explanation], locator: Locator, settings: Settings) -> list[list[Fix]]:
+def find_fixes(explanations: Sequence[Explanation], source: Source, settings: Settings) -> list[list[Fix]]:
     """For each explanation, the shortest first."""
     fixes: list[list[Fix]] = [[] for _ in explanations]
     with unstaged(), suppress(Contradiction):  # A move may take the room for a stitch that precolors need.
-        trials = _trials(explanations, locator, settings)
+        trials = _trials(explanations, source, settings)
         trials = _shortest_of_each_edge(_loosening(trials, explanations, settings))
         for trial in _verified(trials, explanations, settings):
             fixes[trial.conflict].append(trial.fix)
     return fixes
 
 
-def _trials(explanations: Sequence[Explanation], locator: Locator, settings: Settings) -> list[_Trial]:
+def _trials(explanations: Sequence[Explanation], source: Source, settings: Settings) -> list[_Trial]:
     """Steps 1 and 2."""
     found = [
         (conflict, move, trimmed)
         for conflict, explanation in enumerate(explanations)
         for move, trimmed in _harmless_moves(explanation, settings)
     ]
-    sites = locator.of_areas(Boxes.of(*(move.trim for _, move, _ in found)))
+    sites = sites_of_areas(source, Boxes.of(*(move.trim for _, move, _ in found)))
     to_cell, trials = sites.to_top.inverted(), []
     for number, (conflict, move, trimmed) in enumerate(found):
         checkpoint()
         in_cell = move.transformed(to_cell.take(np.array([number])))
-        cell, source = sites.cells[sites.cell[number]], locator.source
+        cell = sites.cells[sites.cell[number]]
         if _drawn_area(cell, source.drawn, in_cell.trim) == _drawn_area(source.cell, source.drawn, move.trim):
             trials.append(_Trial(conflict, Fix(move, sites.name(number), in_cell), trimmed))
     return trials

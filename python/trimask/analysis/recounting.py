@@ -14,7 +14,7 @@ from ..io.layouts import layer_index
 from ..io.markers import Markers, in_micrometers
 from ..io.names import name_of
 from ..io.regions import unmerged_region
-from ..io.sites import Locator
+from ..io.sites import sites_of_conflicts
 from ..io.source import Source
 from ..io.transfer import to_arrays
 from .causes import spots_of
@@ -42,7 +42,7 @@ def _boxes(cell: pya.Cell, layer: Layer) -> Boxes:
 def recount(source: Source, layers: Sequence[Layer]) -> Recounted:
     """`layers` are those of the masks, the conflicts and the stitches."""
     conflicts, stitches, dbu = _boxes(source.cell, layers[-2]), _boxes(source.cell, layers[-1]), source.layout.dbu
-    sites, places = Locator(source).of_conflicts(conflicts), in_micrometers(conflicts, dbu)
+    sites, places = sites_of_conflicts(source, conflicts), in_micrometers(conflicts, dbu)
     usual_gap = int(np.median(np.maximum(conflicts.width, conflicts.height))) if len(conflicts) else 0
     features, spots = features_at_gaps(source, sites, STRETCH_MARGIN * usual_gap), spots_of(sites)
 

@@ -15,6 +15,7 @@ from ..config.units import show_length
 from ..errors import TrimaskError
 from ..geometry.boxes import Boxes
 from ..geometry.sweep import touching_boxes
+from ..io.regions import sides
 from ..io.wide import wide_edges
 from ..runtime.progress import checkpoint
 from ..stitches.marks import require_few_separated
@@ -67,7 +68,7 @@ def touched_pieces(shapes: Sequence[pya.Polygon], pieces: Sequence[pya.Polygon])
     """For each shape, the pieces that it touches, in order."""
 
     def bounds(polygons: Sequence[pya.Polygon]) -> Boxes:
-        return Boxes.of(*[(box.left, box.bottom, box.right, box.top) for box in map(pya.Polygon.bbox, polygons)])
+        return Boxes.of(*[sides(polygon.bbox()) for polygon in polygons])
 
     touched: list[list[int]] = [[] for _ in shapes]
     if shapes:

@@ -14,9 +14,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Counts, Index, Mask, as_index, batches, offsets, spread
+from ..runtime.arrays import Coords, Counts, Index, Mask, as_index, batches, marked, offsets, renumber, spread
 from ..runtime.runs import equal_runs
-from ..runtime.sorting import classes
 from ..runtime.threads import in_threads
 from .boxes import Boxes
 from .polygons import POINTS_AT_A_TIME, Polygons
@@ -38,7 +37,7 @@ class Copies:
         """Plain polygons become the one copy of themselves each."""
         if isinstance(polygons, Repeated):
             return polygons.copies
-        x, y = (values[polygons.first_point[:-1]] for values in (polygons.x, polygons.y))
+        x, y = polygons.first_points()
         return cls(polygons.moved(-x, -y), np.arange(len(polygons)), x, y)
 
     @classmethod
@@ -78,10 +77,10 @@ class Copies:
         return Boxes(boxes.x0[box] + x, boxes.y0[box] + y, boxes.x1[box] + x, boxes.y1[box] + y, copy)
 
     def without_spare_originals(self) -> Copies:
-        label, first = classes(self.original)
-        if len(first) == len(self.originals):
+        is_used = marked(len(self.originals), self.original)
+        if is_used.all():
             return self
-        return Copies(self.originals.take(self.original[first]), label, self.x, self.y)
+        return Copies(self.originals.select(is_used), renumber(is_used)[self.original], self.x, self.y)
 
 
 class Repeated(Polygons):

@@ -30,8 +30,8 @@ def nearest(shapes: Outlines, pairs: Pairs) -> Nearest:
     are_edges = shapes.is_edge(pairs.u) & shapes.is_edge(pairs.v)
     squared, points = np.zeros(len(are_edges)), np.zeros((len(are_edges), 4))
     for chosen, lines_of in ((are_edges, shapes.edges), (~are_edges, shapes.sides)):
-        some = np.flatnonzero(chosen)
-        squared[some], points[some] = _between_lines(lines_of(pairs.u[some]), lines_of(pairs.v[some]))
+        if len(some := np.flatnonzero(chosen)):
+            squared[some], points[some] = _between_lines(lines_of(pairs.u[some]), lines_of(pairs.v[some]))
     return Nearest(squared, points)
 
 

@@ -5,11 +5,11 @@
         +--+      +--+      +--+       pattern is its *model*, and only the models have to be merged.
 
 >>> ells = [box for x in (0, 20) for box in ((x, 0, x + 3, 8), (x + 3, 5, x + 8, 8))]
->>> patterns = find_patterns(Polygons.of_boxes(Boxes.of(*ells, (40, 0, 43, 8))))
+>>> patterns = find_patterns(Copies.among(Polygons.of_boxes(Boxes.of(*ells, (40, 0, 43, 8)))))
 >>> patterns.pattern.tolist(), len(patterns.models)
 ([0, 0, 1], 3)
 >>> merged = Polygons.of_hulls([(0, 0), (0, 8), (8, 8), (8, 5), (3, 5), (3, 0)], [(40, 0), (40, 8), (43, 8), (43, 0)])
->>> patterns.repeated(merged).bounds().corners()
+>>> patterns.located(merged).repeated().bounds().corners()
 [(0, 0, 8, 8), (20, 0, 28, 8), (40, 0, 43, 8)]
 """
 
@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..graph.components import components
-from ..runtime.arrays import Coords, Index, changes, label_count, marked, offsets, spread
+from ..runtime.arrays import Coords, Counts, Index, changes, label_count, marked, offsets, spread
 from ..runtime.pairs import Pairs
 from ..runtime.runs import equal_runs
 from ..runtime.sorting import Classes, sort_order
@@ -57,35 +57,39 @@ class Patterns:
     dy: Coords
     """For each clump: its pattern, and the way from that one's model."""
 
-    def _patterns_of(self, merged: Polygons) -> Index:
+    def located(self, merged: Polygons) -> MergedModels:
         """The first point of a merged model's polygon lies on the boxes of exactly one pattern."""
-        x, y = _first_points(merged)
+        x, y = (values.astype(np.int64) for values in merged.first_points())
         polygon, box = touching_boxes(Boxes(x, y, x, y, np.arange(len(merged))), self.model_boxes)
         pattern = np.full(len(merged), -1)
         pattern[polygon] = self.model_boxes.owner[box]
-        return pattern
+        return MergedModels(self, merged, pattern)
 
-    def repeated(self, merged: Polygons) -> Repeated:
-        """From the merged models, the polygons of all clumps in reading order."""
-        at_models, pattern_of_polygon = Copies.of(merged), self._patterns_of(merged)
-        polygons_in_pattern = np.bincount(pattern_of_polygon, minlength=label_count(self.pattern))
-        clump, position = spread(offsets(polygons_in_pattern)[self.pattern], polygons_in_pattern[self.pattern])
-        copies = at_models.take(sort_order(pattern_of_polygon)[position])
-        copies = replace(copies, x=copies.x + self.dx[clump], y=copies.y + self.dy[clump])
+
+class MergedModels(NamedTuple):
+    clumps: Patterns
+    polygons: Polygons
+    pattern: Index
+    """Of each polygon."""
+
+    def _polygon_counts(self) -> Counts:
+        """For each pattern."""
+        return np.bincount(self.pattern, minlength=label_count(self.clumps.pattern))
+
+    def repeated(self) -> Repeated:
+        """The polygons of all clumps, in reading order."""
+        clumps, counts = self.clumps, self._polygon_counts()
+        clump, position = spread(offsets(counts)[clumps.pattern], counts[clumps.pattern])
+        copies = Copies.of(self.polygons).take(sort_order(self.pattern)[position])
+        copies = replace(copies, x=copies.x + clumps.dx[clump], y=copies.y + clumps.dy[clump])
         return Repeated(copies.take(sort_order(copies.y, copies.x)))
 
-    def sums(self, merged: Polygons) -> Sums:
+    def sums(self) -> Sums:
         """What `repeated` has to come to, found by multiplying and without making any copy."""
-        pattern, (x, y) = self._patterns_of(merged), _first_points(merged)
-        clumps = np.bincount(self.pattern)[pattern]
-        polygons_in_clump = np.bincount(pattern, minlength=label_count(self.pattern))[self.pattern]
-        sum_x, sum_y = clumps @ x + polygons_in_clump @ self.dx, clumps @ y + polygons_in_clump @ self.dy
-        return Sums(int(clumps @ doubled_areas(merged)), int(sum_x), int(sum_y))
-
-
-def _first_points(polygons: Polygons) -> tuple[Coords, Coords]:
-    first = polygons.first_point[:-1]
-    return polygons.x[first].astype(np.int64), polygons.y[first].astype(np.int64)
+        clumps, (x, y) = self.clumps, self.polygons.first_points()
+        copies, polygons_in_clump = np.bincount(clumps.pattern)[self.pattern], self._polygon_counts()[clumps.pattern]
+        sum_x, sum_y = copies @ x + polygons_in_clump @ clumps.dx, copies @ y + polygons_in_clump @ clumps.dy
+        return Sums(int(copies @ doubled_areas(self.polygons)), int(sum_x), int(sum_y))
 
 
 def _in_order_and_once(shapes: Copies) -> Copies:
@@ -111,14 +115,13 @@ def _equal_clumps(shapes: Copies, clump: Index, first_shape: Index) -> Classes:
     return equal_runs(np.stack([shapes.original, (dx << 32) + dy], axis=1).ravel(), 2 * np.bincount(clump))
 
 
-def find_patterns(polygons: Polygons) -> Patterns | None:
+def find_patterns(shapes: Copies) -> Patterns | None:
     """For shapes without holes, within 2**30 units of each other. None where too little repeats.
 
     It is also None where an edge is slanted. How KLayout rounds the crossings of such edges depends on what else it
     merges with them, so only one merge of everything gives the features that the user's own tools will see.
     """
-    shapes, most_points = Copies.among(polygons), WORTH_SHARING * len(polygons.x)
-    del polygons  # The caller may have passed its only reference.
+    most_points = WORTH_SHARING * shapes.originals.size[shapes.original].sum()
     if len(shapes.originals.x) > most_points or shapes.originals.slanted().any():
         return None
     # A shape may overlap itself. Its rectangles then overlap too, but still cover all that KLayout would fill.

@@ -87,6 +87,9 @@ class Polygons:
         """Where the points of each polygon start, and where the last ones end."""
         return self.start[offsets(self.contours)]
 
+    def first_points(self) -> tuple[Coords, Coords]:
+        return self.x[self.first_point[:-1]], self.y[self.first_point[:-1]]
+
     def point_counts(self) -> Counts:
         return np.diff(self.first_point)
 
@@ -150,5 +153,5 @@ class Polygons:
 
     def in_reading_order(self) -> Polygons:
         """Sorted by first point. For KLayout's merged polygons, that order depends on the geometry alone."""
-        first = self.first_point[:-1]
-        return self.take(sort_order(self.y[first], self.x[first]))
+        x, y = self.first_points()
+        return self.take(sort_order(y, x))

@@ -20,7 +20,7 @@ from ..runtime.arrays import Coords, Index, Mask
 from .boxes import Boxes
 from .polygons import Polygons
 
-MIRRORED = 4
+MIRRORED, ORIENTATIONS = 4, 8
 _XX, _XY, _YX, _YY = np.array(
     [
         (1, 0, 0, 1),

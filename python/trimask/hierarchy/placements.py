@@ -113,6 +113,11 @@ class Placements:
         bounds = self.members(placement, member).boxes(of_cells.take(self.child[placement]))
         return Pairs(placement, member).take(bounds.hold(boxes.take(placement)))
 
+    def members_meeting(self, boxes: Boxes, of_cells: Boxes) -> Pairs:
+        """As `members_around`, for bounds that share a point with the box: those hold the box turned inside out."""
+        inside_out = Boxes(boxes.x1, boxes.y1, boxes.x0, boxes.y0, boxes.owner)
+        return self.members_around(inside_out, of_cells, at_most=int(self.size.max(initial=0)))
+
     def _basis(self) -> tuple[Reals, Reals, Reals, Reals]:
         """The column step and the row step, where one that is zero is made up at right angles to the other."""
         has_columns, has_rows = self.columns > 1, self.rows > 1

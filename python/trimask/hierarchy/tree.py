@@ -24,7 +24,7 @@ import numpy as np
 
 from ..geometry.boxes import Boxes
 from ..geometry.transforms import Transforms
-from ..runtime.arrays import Index, Mask, offsets
+from ..runtime.arrays import Index, Mask, offsets, spread
 from ..runtime.sorting import sort_order
 from .placements import Placements
 
@@ -39,6 +39,13 @@ class Origins(NamedTuple):
     """An instance."""
     placement: Index
     member: Index
+
+
+class Located(NamedTuple):
+    """Some instances."""
+
+    cell: Index
+    to_top: Transforms
 
 
 class Tree:
@@ -101,3 +108,19 @@ class Tree:
                 raised.y,
             )
         return found
+
+    def meeting(self, window: Boxes) -> Located:
+        """The top, and the instances whose bounds share a point with one box. They are found level by level."""
+        levels = [Located(np.array([TOP]), Transforms.identity(1))]
+        while len(levels[-1].cell):
+            cell, to_top = levels[-1]
+            parent, position = spread(self._first_by_parent[cell], np.diff(self._first_by_parent)[cell])
+            placement = self._by_parent[position]
+            in_parent = to_top.inverted().boxes(window.take(np.zeros_like(cell))).take(parent)
+            near = np.flatnonzero(self.placement_bounds.take(placement).meet(in_parent))
+            placements = self.placements.take(placement[near])
+            which, member = placements.members_meeting(in_parent.take(near), self.bounds)
+            to_parent = placements.members(which, member)
+            levels.append(Located(placements.child[which], to_top.take(parent[near[which]]).after(to_parent)))
+        cells, transforms = zip(*levels)
+        return Located(np.concatenate(cells), Transforms.join(transforms))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Callable
 
 from ..config.units import Layer
 from ..flow.outcome import Outcome
@@ -20,23 +21,29 @@ LONG_RECORDS = (
 )
 
 
-def elements_on(layer: Layer, polygons: Polygons, notes: list[str]) -> Iterator[bytes]:
+def elements_on(
+    layer: Layer, polygons: Polygons, notes: list[str], watch: Callable[[bytes], bytes] = bytes
+) -> Iterator[bytes]:
     """GDS elements, in portions. `notes` learns of those that some tools refuse."""
     if not len(polygons):
         return iter(())
     if has_oversized(polygons) and LONG_RECORDS not in notes:
         notes.append(LONG_RECORDS)
-    return gds_elements(polygons, layer.number or 0, layer.datatype)
+    return gds_elements(polygons, layer.number or 0, layer.datatype, watch)
 
 
 def as_gds(outcome: Outcome, layers: Sequence[Layer]) -> Iterator[bytes]:
     """GDS elements on the layers of the masks, conflicts and stitches. The guard speaks after the last of them."""
     guard = Guard(outcome)
+
+    def seen(elements: bytes) -> bytes:
+        guard.see(parse_elements(elements))
+        return elements
+
     for number, polygons in outcome.layers():
-        for elements in elements_on(layers[number], polygons, outcome.notes):
+        is_a_mask = number < outcome.settings.masks
+        for elements in elements_on(layers[number], polygons, outcome.notes, seen if is_a_mask else bytes):
             checkpoint()
-            if number < outcome.settings.masks:
-                guard.see(parse_elements(elements))
             yield elements
     guard.confirm()
 

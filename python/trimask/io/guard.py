@@ -44,20 +44,22 @@ def imprint_of_copies(features: Repeated, expected: Sums) -> Imprint:
 
 
 class Guard:
-    """Is shown all mask polygons, in any portions, and then asked to confirm them."""
+    """Is shown all mask polygons, in any portions and by any thread, and then asked to confirm them."""
 
     def __init__(self, outcome: Outcome) -> None:
-        self._uncovered = outcome.drawn + Imprint.of(Polygons.of_boxes(outcome.stitches))
+        self._expected = outcome.drawn + Imprint.of(Polygons.of_boxes(outcome.stitches))
+        self._seen: list[Imprint] = []
         self._dbu = outcome.settings.dbu
 
     def see(self, polygons: Polygons) -> None:
         self.see_imprint(Imprint.of(polygons))
 
     def see_imprint(self, imprint: Imprint) -> None:
-        self._uncovered -= imprint
+        self._seen.append(imprint)
 
     def confirm(self) -> None:
-        if self._uncovered != Imprint():
-            area = self._uncovered.area * self._dbu**2
+        uncovered = self._expected - sum(self._seen, Imprint())
+        if uncovered != Imprint():
+            area = uncovered.area * self._dbu**2
             detail = "they are out of place" if not area else f"{abs(area):.6g} um^2 {'lost' if area > 0 else 'added'}"
             raise bug(f"The masks do not cover the input exactly ({detail})")

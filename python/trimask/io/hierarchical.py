@@ -68,7 +68,7 @@ class MaskCells:
         self._flat = [Imprint()] * outcome.settings.masks
         self._flattened = list(self._flat)
         """For each mask: as the outcome has it, and as the cells' elements give it."""
-        cells = SourceCells(source)
+        cells = source.cells
         self._variants = variants = self._find_variants(cells)
         source_names = [name_of(cell) for cell in cells.cells]
         self._names = [b"", *(namer.after(source_names[cell]) for cell in variants.cell[TOP + 1 :])]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,8 +20,7 @@ from ..runtime.arrays import Mask, by_label, marked
 from ..runtime.progress import checkpoint
 from ..runtime.sorting import contains, distinct
 from .binding import pya
-from .regions import merged_region
-from .source import Source
+from .regions import extent_of, merged_region, sides
 from .transfer import stored_polygons, to_region
 
 MAX_SIDE = 32_767
@@ -40,35 +39,40 @@ class _Line(NamedTuple):
 
 
 class SourceCells:
-    """The cells that draw a source's features, as far as they are placed unmagnified and at right angles."""
+    """The cells that draw a top cell's layers, as far as they are placed unmagnified and at right angles."""
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        layout, below = source.layout, {source.cell.cell_index(), *source.cell.called_cells()}
-        extents = {index: source.extent(layout.cell(index)) for index in layout.each_cell_top_down() if index in below}
-        reached, drawing = {source.cell.cell_index()}, {index for index, box in extents.items() if not box.empty()}
+    def __init__(self, top: pya.Cell, layers: Sequence[int]) -> None:
+        self.layers = layers
+        layout, below = top.layout(), {top.cell_index(), *top.called_cells()}
+        extents = {at: extent_of(layout.cell(at), layers) for at in layout.each_cell_top_down() if at in below}
+        reached, drawing = {top.cell_index()}, {index for index, box in extents.items() if not box.empty()}
         rows: list[Placement] = []
         self.cells: list[pya.Cell] = []
         """By their numbers in the tree."""
+        self.are_all = True
+        """Whether no instance was left out."""
         for index in extents:
             if index in reached:
                 checkpoint()
                 self.cells.append(layout.cell(index))
                 for placed in self.cells[-1].each_inst():
-                    if (child := placed.cell_index) in drawing and not (array := placed.cell_inst).is_complex():
+                    if (child := placed.cell_index) not in drawing:
+                        continue
+                    if (array := placed.cell_inst).is_complex():
+                        self.are_all = False
+                    else:
                         reached.add(child)
                         rows += _as_placements(index, child, array)
         indexes = [cell.cell_index() for cell in self.cells]
         number = np.zeros(max(indexes) + 1, np.int64)
         number[indexes] = np.arange(len(indexes))
         placements = Placements.of_rows(rows)
-        boxes = [extents[index] for index in indexes]
-        bounds = Boxes.of(*((box.left, box.bottom, box.right, box.top) for box in boxes))
+        bounds = Boxes.of(*(sides(extents[index]) for index in indexes))
         self.tree = Tree(bounds, replace(placements, parent=number[placements.parent], child=number[placements.child]))
 
     def drawn_around(self, cell: int, boxes: Boxes) -> Polygons:
         """The cell's merged shapes, as far as they touch the boxes."""
-        return stored_polygons(merged_region(self.cells[cell], self._source.drawn, _around(boxes)))
+        return stored_polygons(merged_region(self.cells[cell], self.layers, _around(boxes)))
 
     def draws(self, cell: int, polygons: Polygons) -> Mask:
         """Whether the cell covers each polygon. Beside a slanted edge, the answer may be a false no.

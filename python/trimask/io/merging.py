@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from ..geometry.boxes import Boxes
+from ..geometry.copies import Copies
 from ..geometry.imprint import Imprint
 from ..geometry.patterns import Patterns, find_patterns
 from ..geometry.polygons import Polygons
 from .binding import pya
 from .guard import imprint_of_copies, imprint_of_input
-from .regions import merge, merged_region, require_in_range, shapes_of, span
-from .transfer import Staging, stored_polygons, to_region
+from .regions import extent_of, merge, merged_region, require_in_range, sides, span
+from .shapes import staged
+from .transfer import stored_polygons, to_region
+
+if TYPE_CHECKING:
+    from ..hierarchy.flattening import CellShapes
 
 FEW_SHAPES = 2000
 """KLayout merges so many in less time than a search for patterns takes."""
@@ -26,11 +32,16 @@ class Merged(NamedTuple):
     """For the guard."""
 
 
-def merged_features(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None = None) -> Merged:
-    """Of all shapes, or of those that touch an area."""
-    extent = sum(map(cell.bbox_per_layer, layers), pya.Box())
+def merged_features(
+    cell: pya.Cell,
+    layers: Sequence[int],
+    within: pya.Box | pya.Region | None = None,
+    by_cells: CellShapes | None = None,
+) -> Merged:
+    """Of all shapes, or of those that touch an area. If they have been read `by_cells`, the area has to be a box."""
+    extent = extent_of(cell, layers)
     require_in_range(extent)
-    patterns = None if extent.empty() or span(extent) > MAX_EXTENT else _patterns(cell, layers, within)
+    patterns = None if extent.empty() or span(extent) > MAX_EXTENT else _patterns(cell, layers, within, by_cells)
     return _transferred(merged_region(cell, layers, within)) if patterns is None else _by_patterns(patterns)
 
 
@@ -43,25 +54,18 @@ def _by_patterns(patterns: Patterns) -> Merged:
     models = _transferred(merge(to_region(patterns.models)))
     if not len(models.features):
         return models
-    features = patterns.repeated(models.features)
-    return Merged(features, imprint_of_copies(features, patterns.sums(models.features)))
+    located = patterns.located(models.features)
+    features = located.repeated()
+    return Merged(features, imprint_of_copies(features, located.sums()))
 
 
-def _patterns(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None) -> Patterns | None:
-    staging = _staged(cell, layers, within)
-    return find_patterns(staging.polygons()) if staging.shapes.size() > FEW_SHAPES else None
-
-
-def _staged(cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None) -> Staging:
-    """A region turns paths into polygons and drops properties. Plain shapes take a third of the time without one."""
-
-    def of_kinds(flags: int) -> pya.RecursiveShapeIterator:
-        shapes = shapes_of(cell, layers, within)
-        shapes.shape_flags = flags
-        return shapes
-
-    staging, plain = Staging(), pya.Shapes.SBoxes | pya.Shapes.SPolygons
-    has_properties = not of_kinds(plain | pya.Shapes.SProperties).at_end()
-    staging.shapes.insert(pya.Region(of_kinds(plain)) if has_properties else of_kinds(plain))
-    staging.shapes.insert(pya.Region(of_kinds(pya.Shapes.SPaths)))
-    return staging
+def _patterns(
+    cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None, by_cells: CellShapes | None
+) -> Patterns | None:
+    if within is not None and within.bbox().empty():
+        return None
+    if by_cells is not None:
+        shapes = by_cells.meeting(None if within is None else Boxes.of(sides(within)))
+        return find_patterns(shapes) if len(shapes) > FEW_SHAPES else None
+    staging = staged(cell, layers, within)
+    return find_patterns(Copies.among(staging.polygons())) if staging.shapes.size() > FEW_SHAPES else None

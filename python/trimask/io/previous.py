@@ -27,9 +27,9 @@ from .binding import pya
 from .layouts import default_layers, layer_index, shown
 from .names import as_bytes, listed, name_of, quoted
 from .reading import InputFile
-from .regions import lies_mostly_on, unmerged_region
+from .regions import flat_count, lies_mostly_on, unmerged_region
 from .room import occupied
-from .source import Previous, Source, copied_into_a_layout, flat_count
+from .source import Previous, Source, copied_into_a_layout
 from .transfer import stored_polygons, to_arrays, to_region
 
 SURELY_ALL_MASKS = 40

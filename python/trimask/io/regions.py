@@ -18,6 +18,20 @@ def span(box: pya.Box) -> int:
     return int(max(box.right - box.left, box.top - box.bottom))
 
 
+def sides(box: pya.Box) -> tuple[int, int, int, int]:
+    return box.left, box.bottom, box.right, box.top
+
+
+def extent_of(cell: pya.Cell, layers: Sequence[int]) -> pya.Box:
+    """The bounding box. Texts may widen it."""
+    return sum(map(cell.bbox_per_layer, layers), pya.Box())
+
+
+def flat_count(cell: pya.Cell, layers: Sequence[int]) -> int:
+    """The number of shapes after flattening. KLayout finds it from the hierarchy."""
+    return sum(pya.Region(cell.begin_shapes_rec(layer)).count() for layer in layers)
+
+
 def _too_long() -> TrimaskError:
     return TrimaskError(
         f"KLayout cannot merge the layer. The usual cause is a shape that spans over {MAX_SPAN:,} database units, "

@@ -60,31 +60,25 @@ def as_causes(conflicts_by_cell: Mapping[str, int]) -> list[dict[str, Any]]:
     return [{"cell": name, "conflicts": count} for name, count in ordered]
 
 
-class Locator:
-    """It reads the hierarchy when that is first needed."""
+def sites_of_conflicts(source: Source, gaps: Boxes) -> Sites:
+    return _sites(source, marker_boxes(gaps), are_gaps=True)
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self._cells: SourceCells | None = None
 
-    def of_conflicts(self, gaps: Boxes) -> Sites:
-        return self._sites(marker_boxes(gaps), are_gaps=True)
+def sites_of_areas(source: Source, boxes: Boxes) -> Sites:
+    """The lowest instances that cover them."""
+    return _sites(source, boxes, are_gaps=False)
 
-    def of_areas(self, boxes: Boxes) -> Sites:
-        """The lowest instances that cover them."""
-        return self._sites(boxes, are_gaps=False)
 
-    def _sites(self, boxes: Boxes, *, are_gaps: bool) -> Sites:
-        if not len(boxes) or self.source.cell.is_leaf():
-            top = np.zeros(len(boxes), np.int64)
-            return Sites([self.source.cell], top, top, Transforms.identity(len(boxes)), boxes)
-        from ..hierarchy.owners import Owners
-        from .instances import SourceCells
+def _sites(source: Source, boxes: Boxes, *, are_gaps: bool) -> Sites:
+    if not len(boxes) or source.cell.is_leaf():
+        top = np.zeros(len(boxes), np.int64)
+        return Sites([source.cell], top, top, Transforms.identity(len(boxes)), boxes)
+    from ..hierarchy.owners import Owners
 
-        self._cells = cells = self._cells or SourceCells(self.source)
-        tree, draws = cells.tree, partial(_draws_both_sides, cells) if are_gaps else cells.draws
-        instance = Owners(tree, draws).of(Polygons.of_boxes(boxes))
-        return Sites(cells.cells, tree.cell_of(instance), instance, tree.transforms(instance), boxes)
+    cells = source.cells
+    tree, draws = cells.tree, partial(_draws_both_sides, cells) if are_gaps else cells.draws
+    instance = Owners(tree, draws).of(Polygons.of_boxes(boxes))
+    return Sites(cells.cells, tree.cell_of(instance), instance, tree.transforms(instance), boxes)
 
 
 def _draws_both_sides(cells: SourceCells, cell: int, gaps: Polygons) -> Mask:

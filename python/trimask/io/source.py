@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..config.options import Options
 from ..errors import TrimaskError
@@ -20,16 +21,16 @@ from .layouts import find_layer, layers_per_mask
 from .merging import merged_features
 from .names import name_of, quoted
 from .reading import InputFile
-from .regions import merged_region, unmerged_region
+from .regions import extent_of, flat_count, merged_region, unmerged_region
+from .shapes import is_quicker_by_cells, read_by_cells
 from .transfer import to_arrays
+
+if TYPE_CHECKING:
+    from ..hierarchy.flattening import CellShapes
+    from .instances import SourceCells
 
 MAX_SHAPES = 20_000_000
 """Flattened shapes in one run or one tile, which would take about 15 GiB."""
-
-
-def flat_count(cell: pya.Cell, layers: Sequence[int]) -> int:
-    """The number of shapes after flattening. KLayout finds it from the hierarchy."""
-    return sum(pya.Region(cell.begin_shapes_rec(layer)).count() for layer in layers)
 
 
 def require_flat(
@@ -154,6 +155,16 @@ class Source:
         """The layers that make up the features."""
         return [*self.layers, *(index for layers in self.precolor for index in layers)]
 
+    @cached_property
+    def cells(self) -> SourceCells:
+        from .instances import SourceCells
+
+        return SourceCells(self.cell, self.drawn)
+
+    @cached_property
+    def _shapes_by_cells(self) -> CellShapes | None:
+        return read_by_cells(self.cells) if is_quicker_by_cells(self.cell, self.drawn) else None
+
     def flat_count(self) -> int:
         return flat_count(self.cell, self.inputs)
 
@@ -180,22 +191,24 @@ class Source:
 
     def extent(self, cell: pya.Cell | None = None) -> pya.Box:
         """The features' bounding box, or that of a cell below. Texts may widen it."""
-        box = pya.Box()
-        for layer in self.drawn:
-            box += (self.cell if cell is None else cell).bbox_per_layer(layer)
-        return box
+        return extent_of(self.cell if cell is None else cell, self.drawn)
 
-    def read(self, within: pya.Box | pya.Region | None = None, clip: pya.Box | None = None) -> Intake:
-        """From all shapes, or from those that touch an area. `clip` applies to keep-outs and precolors."""
+    def read(self, within: pya.Box | pya.Region | None = None, tile: pya.Box | None = None) -> Intake:
+        """From all shapes, or from those that touch an area.
+
+        A `tile` within that area clips the keep-outs and precolors. Other tiles will follow, so the whole hierarchy is
+        worth reading for it.
+        """
 
         def marks(layers: list[int]) -> Polygons:
             region = merged_region(self.cell, layers, within)
-            return to_arrays(region if clip is None else (region & pya.Region(clip)).merged())
+            return to_arrays(region if tile is None else (region & pya.Region(tile)).merged())
 
         def one_by_one(layers: list[int]) -> Polygons:
             return to_arrays(unmerged_region(self.cell, layers, within)) if layers else Polygons.none()
 
-        features, imprint = merged_features(self.cell, self.drawn, within)
+        by_cells = self._shapes_by_cells if within is None or tile is not None else None
+        features, imprint = merged_features(self.cell, self.drawn, within, by_cells)
         drawing = Drawing(
             features=features,
             keep_out=covers(marks(self.keep_out)) if self.keep_out else Boxes.none(),

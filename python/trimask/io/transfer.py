@@ -6,6 +6,7 @@ import errno
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
+from typing import Callable
 
 import numpy as np
 
@@ -131,12 +132,14 @@ def _sort_out(polygons: Polygons) -> tuple[Polygons, list[pya.Polygon]]:
     return plain, [to_polygon(polygons, index) for index in np.flatnonzero(special).tolist()]
 
 
-def gds_elements(polygons: Polygons, layer: int, datatype: int) -> Iterator[bytes]:
-    """In portions. KLayout writes those that have holes or too many points."""
+def gds_elements(
+    polygons: Polygons, layer: int, datatype: int, watch: Callable[[bytes], bytes] = bytes
+) -> Iterator[bytes]:
+    """In portions, which pass `watch` in their threads. KLayout writes polygons with holes or too many points."""
     plain, special = _sort_out(polygons)
     if special:
-        yield _stream(pya.Region(special), layer, datatype, unsplit=has_oversized(polygons)).tobytes()
-    yield from in_threads(lambda span: write_elements(plain.part(span), layer, datatype), plain.batches())
+        yield watch(_stream(pya.Region(special), layer, datatype, unsplit=has_oversized(polygons)).tobytes())
+    yield from in_threads(lambda span: watch(write_elements(plain.part(span), layer, datatype)), plain.batches())
 
 
 def insert_polygons(shapes: pya.Shapes, polygons: Polygons) -> None:

@@ -20,7 +20,7 @@ from .delivery import LONG_RECORDS, as_gds
 from .mask_cells import GDS_NAME, OASIS_NAME, Clearing, Namer
 from .names import as_bytes, name_of
 from .reading import GDS, OASIS, InputFile
-from .sites import Locator, Sites
+from .sites import Sites, sites_of_conflicts
 from .source import Source
 from .splicing import Gap, Leaving, find_splice
 from .spool import spooling
@@ -43,14 +43,10 @@ class Decomposed:
     outcome: Outcome
 
     @cached_property
-    def locator(self) -> Locator:
-        return Locator(self.source)
-
-    @cached_property
     def sites(self) -> Sites:
         """Of the conflicts."""
         with stage("causes", 0.93):
-            return self.locator.of_conflicts(self.outcome.conflicts.boxes)
+            return sites_of_conflicts(self.source, self.outcome.conflicts.boxes)
 
 
 @dataclass(frozen=True)

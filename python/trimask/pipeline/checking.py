@@ -27,8 +27,8 @@ from ..io.layouts import (
 from ..io.markers import Markers
 from ..io.names import name_of, quoted
 from ..io.reading import InputFile
-from ..io.regions import merged_region, require_none_skipped, unmerged_region
-from ..io.source import Source, flat_count, require_flat
+from ..io.regions import flat_count, merged_region, require_none_skipped, unmerged_region
+from ..io.source import Source, require_flat
 from ..runtime.progress import Listener, stage, unstaged
 from . import job
 

@@ -127,7 +127,7 @@ def marker_database(decomposed: Sequence[Decomposed]) -> pya.ReportDatabase:
     for each in decomposed:
         sites = each.sites
         with stage("explain", 0.95):
-            groups = explained_groups(each.outcome, sites, each.locator)
+            groups = explained_groups(each.outcome, sites, each.source)
             add_findings(markers.of_cell(name_of(each.source.cell)), each.source, each.outcome, sites, groups)
     return markers.database
 

@@ -14,7 +14,7 @@ import pya
 
 from ...config.units import Layer
 from ...io.layouts import layer_index
-from ...io.source import flat_count
+from ...io.regions import flat_count
 from ...io.transfer import fingerprint
 from .window import main_window
 

@@ -83,10 +83,10 @@ class Features:
 
 def far_reaching(domain: Index, places: Boxes, grid: Grid) -> Mask:
     """For each place, whether the middles of those in its domain lie farther apart than a seam reaches."""
-    spread = np.maximum(_spread(domain, places.x0 + places.x1), _spread(domain, places.y0 + places.y1)) // 2
-    is_wide = spread >= min(grid.size // 2, SEAM * grid.distance)
-    is_far_reaching: Mask = (is_wide & (np.bincount(domain) >= LEAST_DOMAIN))[domain]
-    return is_far_reaching
+    in_large = np.flatnonzero(np.bincount(domain)[domain] >= LEAST_DOMAIN)
+    label, (x0, y0, x1, y1) = domain[in_large], places.take(in_large).sides()
+    spread = np.maximum(_spread(label, x0 + x1), _spread(label, y0 + y1)) // 2
+    return marked(len(domain), in_large[spread[label] >= min(grid.size // 2, SEAM * grid.distance)])
 
 
 def _spread(label: Index, values: Coords) -> Coords:

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -43,10 +44,10 @@ class Box:
         return Boxes.of((self.x0, self.y0, self.x1, self.y1))
 
     def holds(self, boxes: Boxes) -> Mask:
-        return self.as_boxes().hold(boxes)
+        return (boxes.x0 >= self.x0) & (boxes.x1 <= self.x1) & (boxes.y0 >= self.y0) & (boxes.y1 <= self.y1)
 
     def meets(self, boxes: Boxes) -> Mask:
-        return self.as_boxes().meet(boxes)
+        return (boxes.x1 >= self.x0) & (boxes.x0 <= self.x1) & (boxes.y1 >= self.y0) & (boxes.y0 <= self.y1)
 
     def clip(self, boxes: Boxes) -> Boxes:
         return boxes.clipped(self.as_boxes())
@@ -62,11 +63,11 @@ class Box:
 
 
 def lies_in_any(area: Sequence[Box], boxes: Boxes) -> Mask:
-    return np.asarray(np.any([box.holds(boxes) for box in area], axis=0))
+    return reduce(np.logical_or, [box.holds(boxes) for box in area])
 
 
 def meets_any(area: Sequence[Box], boxes: Boxes) -> Mask:
-    return np.asarray(np.any([box.meets(boxes) for box in area], axis=0))
+    return reduce(np.logical_or, [box.meets(boxes) for box in area])
 
 
 @dataclass(frozen=True)

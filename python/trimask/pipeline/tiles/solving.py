@@ -28,24 +28,27 @@ from ...stitches.segments import Segments
 from .borders import Joined, join_across_borders
 from .bound import Claims
 from .evening import even_out_tile
-from .grid import EVENING, REVISIT, TILE, Grid, Step, meets_any
+from .grid import EVENING, HALO, REVISIT, SEAM, TILE, Box, Grid, Step, meets_any
 from .mending import mend_tile
 from .store import Store
 from .view import TWO_PRECOLORS, Patch
 from .workspace import Split, Workspace
 
+FEW_HOT_PLACES = 16
+"""Up to so many, only their surroundings are solved again. Those of more would cover most of the seams."""
+
 
 def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: Step, seconds: float | None) -> None:
     """Saves the step's patch. Under a time limit, a revisit goes on for so many seconds."""
-    patch = None
-    is_due = not step.is_repair or (not out_of_time() and (not step.is_seam or _is_hot(store, grid, step)))
+    patch, area = None, _around_hot_places(store, grid, step) if step.is_seam else grid.area(step)
+    is_due = bool(area) and not (step.is_repair and out_of_time())
     if is_due and step.kind == EVENING:
         patch = even_out_tile(store, grid, settings, bins, step)
     elif is_due and grid.keeps_masks:
         patch = mend_tile(store, grid, settings, bins, step)
     elif is_due:
         until = None if seconds is None else time.time() + seconds
-        work = Workspace(store, grid, settings, step, for_bins=grid.halo * settings.balance)
+        work = Workspace(store, grid, settings, step, for_bins=grid.halo * settings.balance, area=area)
         solver = _Solver(work, bins, until, has_seeds=not grid.seeded.isdisjoint(step.tiles()))
         patch = solver.solve(boldly=True) or solver.solve(boldly=False)
         if patch is None and not step.is_repair:
@@ -53,10 +56,19 @@ def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: S
     store.save(step.name, patch or Patch.none())
 
 
-def _is_hot(store: Store, grid: Grid, step: Step) -> bool:
-    """Whether a tile left a cost at these seams that its held surroundings may have caused."""
-    hot = Boxes.join([store.load(Step(TILE, *tile).name, Patch).hot for tile in step.tiles() if tile in grid.drawn])
-    return bool(meets_any(grid.area(step), hot).any())
+def _around_hot_places(store: Store, grid: Grid, step: Step) -> list[Box]:
+    """The part of the seams where a tile left a cost that its held surroundings may have caused.
+
+    Only a polygon that lies within the area can change, so long wires need all of the seams.
+    """
+    patches = [store.load(Step(TILE, *tile).name, Patch) for tile in step.tiles() if tile in grid.drawn]
+    area, hot = grid.area(step), Boxes.join([patch.hot for patch in patches])
+    hot = hot.take(meets_any(area, hot))
+    longest = max(patch.longest for patch in patches)
+    if len(hot) and (len(hot) > FEW_HOT_PLACES or longest > SEAM * grid.distance):
+        return area
+    reach = HALO * grid.distance + longest
+    return [Box(*corners) for arm in area for corners in arm.clip(hot.take(arm.meets(hot)).grown(reach)).corners()]
 
 
 class _Solver:

@@ -109,7 +109,7 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Bri
     reach = pya.Box(*near.grown(grid.edge_sight).corners())
     if brief.counts_first:
         require_flat(source.count_within(reach, MAX_SHAPES), TILE_TOO_FULL)
-    drawing, imprint = source.read(reach, clip=pya.Box(*box.corners()))
+    drawing, imprint = source.read(reach, tile=pya.Box(*box.corners()))
     drawing = drawing.with_facings(brief.edge_rules, brief.distance)
     drawing = with_marks_meeting([near], drawing)  # Farther out, the features lack shapes, and have false tips.
     bounds = drawing.features.bounds()

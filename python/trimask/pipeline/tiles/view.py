@@ -61,11 +61,16 @@ class Stitches:
         return self.cuts.with_edges_shifted(polygons.first_point[self.cuts.owner])
 
     def take(self, keep: Mask) -> Stitches:
+        if keep.all():
+            return self
         return Stitches(self.cuts.take(keep), self.below[keep], self.above[keep])
 
     def mapped(self, label: Index) -> Stitches:
         """On renumbered polygons, without those labelled -1."""
-        owner = label[self.cuts.owner]
+        return self.owned_by(label[self.cuts.owner])
+
+    def owned_by(self, owner: Index) -> Stitches:
+        """With a new owner for each, and without those that get -1."""
         return replace(self, cuts=self.cuts.owned_by(owner)).take(owner >= 0)
 
 
@@ -91,6 +96,7 @@ class Patch:
     """What a step changed."""
 
     name: Index
+    """In ascending order."""
     color: Colors
     """It holds for a polygon without stitches."""
     stitches: Stitches
@@ -98,11 +104,13 @@ class Patch:
     claims: Claims
     hot: Boxes
     """The places that cost something and had fixed surroundings."""
+    longest: int
+    """The largest width or height of a polygon that the step saw."""
     notes: str
 
     @classmethod
     def none(cls) -> Patch:
-        return cls(nothing(), uncolored(0), Stitches.none(), Claims.none(), Boxes.none(), "")
+        return cls(nothing(), uncolored(0), Stitches.none(), Claims.none(), Boxes.none(), 0, "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,13 +209,15 @@ def _patched(sheet: Sheet, roster: Roster, patches: list[Patch], seen: Index, *,
     number = np.full(len(sheet.features), -1)
     number[seen] = np.arange(len(seen))
     for patch in patches:
-        ours = np.flatnonzero((patch.name >= roster.first_name) & (patch.name < roster.first_name + len(number)))
-        label = np.full(len(patch.name), -1)
-        label[ours] = number[patch.name[ours] - roster.first_name]
-        in_view = ours[label[ours] >= 0]
-        color[label[in_view]] = patch.color[in_view]
+        first, end = patch.name.searchsorted([roster.first_name, roster.first_name + len(number)])
+        label = number.take(patch.name[first:end] - roster.first_name)
+        in_view = np.flatnonzero(label >= 0)
+        if not len(in_view):
+            continue
+        color[label[in_view]] = patch.color[first + in_view]
         is_replaced = marked(len(seen), label[in_view])[stitches.cuts.owner]
-        stitches = Stitches.join([stitches.take(~is_replaced), patch.stitches.mapped(label)])
+        ours = patch.stitches.take((patch.stitches.cuts.owner >= first) & (patch.stitches.cuts.owner < end))
+        stitches = Stitches.join([stitches.take(~is_replaced), ours.owned_by(label[ours.cuts.owner - first])])
     return View(
         replace(sheet.drawing, features=polygons),
         polygons.bounds(),

@@ -15,14 +15,14 @@ from ...config.settings import Settings
 from ...flow import steps
 from ...geometry.boxes import Boxes
 from ...graph.model import FREE, merged_colors
-from ...runtime.arrays import Colors, Index, Mask, marked, renumber
+from ...runtime.arrays import Colors, Index, Mask, marked
 from ...stitches.candidates import Candidates
 from ...stitches.marks import Touches
 from ...stitches.scene import Scene
 from ...stitches.segments import Segments, present_colors
 from .borders import Joined
 from .bound import Claims, relieved_segments
-from .grid import Grid, Step, lies_in_any
+from .grid import Box, Grid, Step, lies_in_any
 from .interior import known_in
 from .store import Store
 from .tethers import are_far_reaching
@@ -46,9 +46,14 @@ class Split:
 
 
 class Workspace:
-    def __init__(self, store: Store, grid: Grid, settings: Settings, step: Step, for_bins: int) -> None:
-        """It sees the step's area, and what has a mask already within a margin. `for_bins` widens that for density."""
-        self.step, self.area, self._halo = step, grid.area(step), grid.halo
+    def __init__(
+        self, store: Store, grid: Grid, settings: Settings, step: Step, for_bins: int, area: list[Box] | None = None
+    ) -> None:
+        """It sees the step's area or a part of it, and what has a mask already within a margin.
+
+        `for_bins` widens that margin for density.
+        """
+        self.step, self.area, self._halo = step, area or grid.area(step), grid.halo
         self.settings = replace(settings, is_thorough=False)  # That effort is for `polish` alone.
         self.seen = [box.grown(max(grid.sight, min(settings.bin_size, for_bins))) for box in self.area]
         tiles = step.tiles() if step.is_seam else home_first((step.column, step.row))
@@ -107,12 +112,17 @@ class Workspace:
         still = graph.ends_of(graph.conflicting_contacts(colors))[label] | (not slides)
         is_relieved = relieved_segments(graph, merged_colors(split.present, label), colors)[label]
         relieved = split.bounds.take(is_relieved & ~self.view.is_fragment[split.polygon])
+        mutable = np.flatnonzero(self.is_mutable)
+        mutable = mutable[np.argsort(self.view.name[mutable], kind="stable")]
+        position = np.full(len(self.is_mutable), -1)
+        position[mutable] = np.arange(len(mutable))
         return replace(
             Patch.none(),
-            name=self.view.name[self.is_mutable],
-            color=colors[joined.segments.of_feature][self.is_mutable],
-            stitches=self._stitches(split, colors[label], still).mapped(renumber(self.is_mutable)),
+            name=self.view.name[mutable],
+            color=colors[joined.segments.of_feature[mutable]],
+            stitches=self._stitches(split, colors[label], still).mapped(position),
             claims=replace(Claims.none(), relieved=relieved),
+            longest=int(np.maximum(self.view.bounds.width, self.view.bounds.height).max(initial=0)),
         )
 
     def _stitches(self, split: Split, colors: Colors, still: Mask) -> Stitches:
