@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark manual pictures
 
 demo: .venv/.has-product
 	mkdir -p build
@@ -18,6 +18,13 @@ lint: .venv/.has-lint
 
 benchmark: .venv/.has-product
 	$(BIN)/python benchmarks/run.py
+
+manual: .venv/.has-test
+	$(BIN)/python scripts/manual.py
+
+pictures:
+	scripts/pictures.sh
+	$(MAKE) manual
 
 .venv/.has-product: pyproject.toml
 	$(PYTHON) -m venv .venv

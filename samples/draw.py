@@ -1,10 +1,14 @@
-"""Draw the sample layouts: python samples/draw.py [FOLDER]. All are on layer 1/0, the wires for 120 nm."""
+"""Draw the sample layouts: python samples/draw.py [FOLDER].
+
+`block.py` has those of the tutorial and the recipes. All others are on layer 1/0, the wires for 120 nm.
+"""
 
 from __future__ import annotations
 
 import sys
 from pathlib import Path
 
+from block import block, block_edited, library
 from klayout import db
 
 WIDTH, PITCH, HEIGHT, RAIL = 40, 90, 900, 80
@@ -109,7 +113,7 @@ def vias(size: int = 12) -> db.Layout:
 def main(folder: Path) -> None:
     options = db.SaveLayoutOptions()
     options.gds2_write_timestamps = False
-    for draw in (clique, conflict, rows, vias):
+    for draw in (block, block_edited, library, clique, conflict, rows, vias):
         draw().write(str(folder / f"{draw.__name__}.gds"), options)
 
 

@@ -16,14 +16,15 @@ class Person:
         self.application = pya.Application.instance()
         self.window = self.application.main_window()
         self.seen["heavy at start"] = sorted({"numpy", "scipy", "networkx", "cvxpy"} & set(sys.modules))
-        self.open()
+        self.open(name=None if self.window.current_view() else "in.gds")
 
     def path(self, name):
         return os.path.join(self.folder, name)
 
     def open(self, mode=1, name="in.gds"):
-        """In a new view, or with mode 0, in place of the current layout."""
-        self.window.load_layout(self.path(name), mode)
+        """In a new view, or with mode 0, in place of the current layout. Without a name, take the one that is open."""
+        if name:
+            self.window.load_layout(self.path(name), mode)
         self.view = self.window.current_view()
         self.layout, self.cell = self.view.active_cellview().layout(), self.view.active_cellview().cell
         self.view.current_layer = self.view.begin_layers()
@@ -202,7 +203,6 @@ def tour(person):
     cell.shapes(layout.layer(1, 102)).clear()
     choose("remove_results")
     seen["all removed"] = state()
-    choose("help", person.read_message)
 
     pya.Macro(person.path("deck.drc")).run()
     layout.write(person.path("deck.gds"))
@@ -294,6 +294,53 @@ def loop(person, number=1, **rules):
     seen["colors"] = [node.fill_color & 0xFFFFFF for node in view.each_layer() if node.name.startswith("mask")]
     person.look("shown")
     run("third", **{"distance": "120nm", **rules})
+
+
+def tutorial(person):
+    """docs/tutorial.md, from the open sample to the saved file."""
+    pya, seen, view, choose, fill = person.pya, person.seen, person.view, person.choose, person.fill
+
+    def show(cell):
+        view.active_cellview().cell = person.layout.cell(cell)
+        view.max_hier()
+        view.zoom_fit()
+
+    person.select_layers("11/0")
+    choose("decompose", fill("dialog", distance="200nm", keep_out="10/0,12/0"))
+    seen["texts"] = [person.summary()]
+    person.look("masks")
+    person.click_marker(0)
+    seen["texts"].append(causes(person)["MUX2"][1])
+    person.look("cause")
+
+    person.widgets()["MarkerBrowserDialog"].close()
+    show("MUX2")
+    view.select_from(pya.DPoint(0.68, 0.77))
+    person.look("edit")
+    (wire,) = [selected.shape for selected in view.each_object_selected()]
+    view.clear_selection()
+    view.transaction("Change a corner")
+    wire.box_dp2 = pya.DPoint(0.615, wire.box_dp2.y)
+    view.commit()
+    show("TOP")
+    choose("decompose", fill())
+    seen["texts"].append(person.summary())
+    person.widgets()["highlight"].click()
+    person.look("again")
+    choose("check", fill())
+    seen["texts"].append(person.summary())
+    view.save_as(0, person.path("done.gds"), pya.SaveLayoutOptions())
+
+
+def installed(person):
+    person.choose("decompose", person.fill(distance="120nm"))
+    person.seen["summary"] = person.summary()
+    person.choose("help")
+    page = person.widgets()["manual"]
+    person.look("help")
+    page.emit_anchorClicked(person.pya.QUrl("#rules.tips"))
+    person.seen["help"] = [page.toPlainText()[:200], page.verticalScrollBar.value]
+    person.look("followed")
 
 
 def by_hand(person):

@@ -74,7 +74,7 @@ def test_the_menu(mode, play, expected, tmp_path):
     assert seen["removed"] == {**seen["run"], "shapes": {**shapes, "1/102": shapes["1/102"] + 1}}
     assert seen["all removed"] == seen["at first"]
     assert seen["removed markers"] == []
-    assert [message.split()[0] for message in seen["messages"]] == ["This", "These", "trimask"]
+    assert [message.split()[0] for message in seen["messages"]] == ["This", "These"]
 
     assert same(masks_in(tmp_path / "deck.gds"), masks)
     assert seen["deck markers"][0]["conflicts"] == conflicts

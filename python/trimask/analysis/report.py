@@ -137,9 +137,7 @@ def _balance_hint(density: dict[str, Any]) -> list[str]:
     shares = density["mask_shares"]
     if "bins_over_limit" in density or max(shares) <= FAR_APART * min(shares):
         return []
-    return [
-        "The shares are far apart. To spend stitches on evening them out, give --max-du, like 1.5, and a --bin-size."
-    ]
+    return ["The shares are far apart. To even them out with stitches, give a max-du, like 1.5, and a bin-size."]
 
 
 def has_faults(report: dict[str, Any]) -> bool:

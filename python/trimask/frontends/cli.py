@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import gc
 import os
 import sys
@@ -11,26 +10,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
-from .. import __version__
-from ..config.options import CHECK_HELP, CHECK_NAMES, NAMES, Options, describe
-from ..config.units import spelled
-from ..errors import TrimaskError
+from ..config.options import Options
 from ..runtime.dependencies import require_engine
+from .arguments import parse_arguments
 from .exits import exit_status
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise TrimaskError(f"{message[0].upper()}{message[1:]}. See: {self.prog} --help")
-
-
-_ADDING_UP = ("wide", "separators", "same_mask")
-"""Where these are given twice, both count: a rule that is dropped would go unnoticed."""
-
-
-class _AddUp(argparse.Action):
-    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, option_string: Any = None) -> None:
-        setattr(namespace, self.dest, ",".join(filter(None, (getattr(namespace, self.dest), value))) or value)
 
 
 class _ProgressBar:
@@ -50,39 +33,6 @@ class _ProgressBar:
     def clear(self) -> None:
         if self.visible:
             print("\r" + " " * 56 + "\r", end="", file=sys.stderr, flush=True)
-
-
-def _add_options(parser: argparse.ArgumentParser, names: Sequence[str], helps: dict[str, str]) -> None:
-    for name in names:
-        value, text = describe(name)
-        kind: dict[str, Any] = {"metavar": value} if value else {"action": "store_true", "default": None}
-        if name in _ADDING_UP:
-            kind["action"] = _AddUp
-        parser.add_argument(f"--{spelled(name)}", help=helps.get(name, text), **kind)
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="trimask", description="Multiple-patterning layout decomposition.")
-    parser.add_argument("--version", action="version", version=f"trimask {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    def command(name: str, text: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
-
-    decompose = command("decompose", "split a layer into masks")
-    decompose.add_argument("input", metavar="IN", help="GDS, gzipped GDS or OASIS")
-    decompose.add_argument("output", metavar="OUT", help="the input with the new layers: .gds, .gds.gz or .oas")
-    _add_options(decompose, NAMES, {})
-    check = command("check", "verify masks from any source")
-    check.add_argument("input", metavar="LAYOUT")
-    _add_options(check, CHECK_NAMES, CHECK_HELP)
-    for name, text in (
-        ("install", "add trimask to KLayout"),
-        ("doctor", "show what is installed, and what is missing"),
-    ):
-        command(name, text).add_argument("--klayout", metavar="PROGRAM", help="the KLayout to ask (default: from PATH)")
-    command("uninstall", "remove trimask from KLayout")
-    return parser
 
 
 @contextmanager
@@ -118,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     def command() -> tuple[str, int]:
         progress = _ProgressBar()
         try:
-            return _run(vars(_parser().parse_args(arguments)), progress)
+            return _run(parse_arguments(arguments), progress)
         finally:
             progress.clear()
 

@@ -15,7 +15,7 @@ from ..errors import OUT_OF_MEMORY, TrimaskError, is_out_of_memory
 REFUSED, INTERRUPTED = 2, 130
 
 
-def _say(text: str, stream: TextIO) -> None:
+def say(text: str, stream: TextIO) -> None:
     """Whatever the terminal's encoding, and whether or not anyone still listens."""
     encoding = getattr(stream, "encoding", None) or "utf-8"
     with suppress(BrokenPipeError):
@@ -40,10 +40,10 @@ def exit_status(command: Callable[[], tuple[str, int]]) -> int:
     try:
         text, status = command()
     except KeyboardInterrupt:
-        _say("trimask: Interrupted. No output was written; a tiled run resumes when started again.", sys.stderr)
+        say("trimask: Interrupted. No output was written; a tiled run resumes when started again.", sys.stderr)
         return INTERRUPTED
     except Exception as error:
-        _say(f"trimask: {error if isinstance(error, TrimaskError) else _unexpected(error)}", sys.stderr)
+        say(f"trimask: {error if isinstance(error, TrimaskError) else _unexpected(error)}", sys.stderr)
         return REFUSED
-    _say(text, sys.stdout)
+    say(text, sys.stdout)
     return status

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Callable
 
 import pya
 
@@ -27,16 +28,24 @@ _actions: list[pya.Action] = []
 """KLayout does not keep them alive."""
 
 
+def _action(name: str) -> Callable[[], None]:
+    if name == "help":  # It has to open where a library is missing, too.
+        from .guide import show_guide
+
+        return show_guide
+    require_engine()
+    from .gui.actions import BY_NAME
+
+    return BY_NAME[name]
+
+
 def _trigger(name: str) -> None:
     try:
         if not hasattr(pya, "QDialog"):
             raise TrimaskError(
                 "This KLayout has no Qt bindings, which the menu needs. Use the DRC verb or the batch script."
             )
-        require_engine()
-        from .gui import actions
-
-        actions.BY_NAME[name]()
+        _action(name)()
     except TrimaskError as error:
         tell(str(error))
     except Cancelled:

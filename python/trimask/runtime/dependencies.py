@@ -25,6 +25,12 @@ def package_root() -> str:
     return os.path.dirname(os.path.dirname(source_folder()))
 
 
+def package_files() -> str:
+    """The folder with the macros, the manual and the samples. A wheel carries them among the modules."""
+    in_wheel = os.path.join(source_folder(), "_salt")
+    return in_wheel if os.path.isdir(in_wheel) else package_root()
+
+
 def interpreter_tag() -> str:
     return f"{sys.implementation.cache_tag}-{sysconfig.get_platform()}"
 
@@ -60,9 +66,8 @@ def require(names: tuple[str, ...], purpose: str) -> None:
     if in_application():
         launcher = os.path.join(package_root(), "python", "trimask")
         packages = " ".join(f"python3-{name}" for name in absent)
-        remedy = (
-            f'In a terminal, run: python3 "{launcher}" install (or on Debian and Ubuntu: apt-get install {packages})'
-        )
+        command = f'python3 "{launcher}" install{" --minimal" if names == ENGINE else ""}'
+        remedy = f"In a terminal, run: {command} (or on Debian and Ubuntu: apt-get install {packages})"
     raise TrimaskError(f"{purpose} needs {' and '.join(absent)}, which this Python lacks. {remedy}")
 
 

@@ -8,7 +8,6 @@ from typing import Callable
 
 import pya
 
-from ... import __version__
 from ...analysis.check import check_summary
 from ...analysis.recounting import recount
 from ...analysis.report import summary
@@ -34,7 +33,7 @@ from .results import Results
 from .running import Run, run
 from .staleness import Snapshot
 from .window import Current, current, one_undo_step
-from .wording import HELP, rules_in_words
+from .wording import rules_in_words
 
 MAX_HIGHLIGHTED = 5000
 """Areas that changed mask. KLayout draws each marker on its own, and gets slow."""
@@ -84,6 +83,7 @@ def decompose() -> None:
         memory.note_written(cells, plan.layers, origin_of(plan.options))
     unsaved.keep(view, index, has_results=True)
     results.present(_results_of(here, plan, done))
+    layer_list.select(view, index, plan.options.layer[0])  # The next run starts from it.
 
 
 def _results_of(here: Current, plan: Plan, done: Run) -> Results:
@@ -163,7 +163,7 @@ def _results_in_the_layout(here: Current) -> Results:
 
 
 def remove_results() -> None:
-    view, index, _ = current()
+    view, index, selected = current()
     cellview = view.cellview(index)
     cells = dialogs.cells_of_run(memory.recall("decompose", {}), cellview.cell)
     written = {cell.cell_index(): memory.written_layers(cell) for cell in cells}
@@ -173,8 +173,11 @@ def remove_results() -> None:
         )
     results.forget(view)
     if removable := {cell: layers for cell, each in written.items() if (layers := each.removable())}:
+        drawn = kinship.drawn_layers(cellview.cell, selected)
         with one_undo_step(view, "Remove trimask results"):
             _clear(view, index, removable)
+        if drawn:
+            layer_list.select(view, index, drawn[0])
         unsaved.keep(view, index, has_results=memory.holds_results(cellview.layout()))
     if edited := {cell: each.edited for cell, each in written.items() if each.edited}:
         names = ", ".join(dict.fromkeys(str(layer) for each in edited.values() for layer in each))
@@ -193,5 +196,4 @@ BY_NAME: dict[str, Callable[[], None]] = {
     "unlock": locking.unlock,
     "show_results": show_results,
     "remove_results": remove_results,
-    "help": lambda: tell(HELP.format(version=__version__)),
 }

@@ -10,6 +10,7 @@ import pya
 
 from ...analysis.check import require_mask_count
 from ...config import units
+from ...config.groups import FIRST_OF_CHECK, FIRST_OF_DECOMPOSE, GROUPS, grouped
 from ...config.options import CHECK_HELP, CHECK_NAMES, Options
 from ...errors import TrimaskError
 from ...io.layouts import find_cells, find_layer, layer_index, layers_per_mask, matching_top_cells
@@ -22,18 +23,7 @@ from .plan import Plan, Planner
 from .rules_files import load_rules, save_rules
 from .window import Current
 
-FIRST = ("layer", "cell", "each_cell", "distance", "masks", "keep_out", "grid", "scope", "keep")
-GROUPS = {
-    "Rules": ("tip_width", "tip_to_side", "tip_to_tip", "wide", "separators", "same_mask", "precolor"),
-    "Stitches": ("overlap", "min_piece", "min_area", "stitch_weight", "no_stitches"),
-    "Density": ("max_du", "bin_size", "bin_overlap", "no_balance", "beta"),
-    "Output": (
-        *("mask_layers", "conflict_layer", "stitch_layer", "hierarchical", "replace", "previous"),
-        *("report", "markers", "picture", "layer_properties"),
-    ),
-    "Scale": ("method", "effort", "time_limit", "workers", "tile_size", "scheduler", "work_dir"),
-}
-_FIRST_OF_CHECK = ("mask_layers", "distance", "layer", "cell", "each_cell")
+_FIRST = (*FIRST_OF_DECOMPOSE, "scope", "keep")
 _OF_ONE_LAYER = (
     *("mask_layers", "conflict_layer", "stitch_layer", "keep_out", "precolor", "separators", "same_mask", "grid"),
     *("report", "markers", "picture", "layer_properties"),
@@ -109,7 +99,7 @@ def ask_for_plan(here: Current) -> Plan | None:
             found["keep"] = "All masks are chosen afresh." if keeping.cells and "keep" not in values else keeping.note
         return found
 
-    contents = Contents("Decompose Layer", FIRST, GROUPS, names, planner.plan, notes, load_rules, save_rules)
+    contents = Contents("Decompose Layer", _FIRST, GROUPS, names, planner.plan, notes, load_rules, save_rules)
     values = Form(contents).ask(_start(here, planner))
     if values is None:
         return None
@@ -164,10 +154,9 @@ def ask_for_check(here: Current) -> Options | None:
     last, checked = memory.recall("decompose", {}), memory.recall("check", {})
     start = _for_check({"layer": _drawn_text(here), **last, "report": "", "markers": ""}, layout)
     start = {**start, **(checked.get("values", {}) if checked.get("after") == last else {})}
-    others = [name for name in CHECK_NAMES if name not in _FIRST_OF_CHECK]
-    groups = {group: own for group, fields in GROUPS.items() if (own := [name for name in fields if name in others])}
+    groups = grouped(CHECK_NAMES, FIRST_OF_CHECK)
     contents = Contents(
-        "Check Masks", _FIRST_OF_CHECK, groups, names, validated, lambda values: _layer_notes(values, names), load
+        "Check Masks", FIRST_OF_CHECK, groups, names, validated, lambda values: _layer_notes(values, names), load
     )
     values = Form(replace(contents, helps=CHECK_HELP)).ask(_with_cell(start, here.cellview.cell))
     if values is None:

@@ -34,6 +34,8 @@ def selected(view: pya.LayoutView) -> tuple[int, list[Layer]]:
 
 
 def select(view: pya.LayoutView, cellview: int, layer: Layer) -> None:
+    """KLayout forgets the current layer when it redraws a changed list, so that has to come first."""
+    pya.Application.instance().process_events()
     node = view.begin_layers()
     while not node.at_end() and _shown_by(node.current(), cellview) != layer:
         node.next()

@@ -109,6 +109,7 @@ def lock(mask: int) -> None:
         cell.shapes(cell.layout().layer(layer.number, layer.datatype) if known is None else known).insert(shapes)
         layer_list.add_entries(view, index, [layer], [lock_styles()[mask]])
     unsaved.keep(view, index, has_results=True)
+    layer_list.select(view, index, selection.drawn[0])
     _say(f"{units.counted(shapes.count(), 'shape')} locked to mask {mask + 1}, on {layer}")
 
 
@@ -122,6 +123,7 @@ def unlock() -> None:
         raise TrimaskError("The selected shapes have no lock in this cell. Select a locked shape, or its lock.")
     loosened.add(selection.here.cellview.name)
     unsaved.keep(view, index, has_results=True)
+    layer_list.select(view, index, selection.drawn[0])
     _say(f"{units.counted(removed, 'lock')} removed")
 
 

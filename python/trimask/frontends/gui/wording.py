@@ -1,4 +1,4 @@
-"""The menu's longer texts."""
+"""A run's rules in words, for the heading of its summary."""
 
 from __future__ import annotations
 
@@ -8,23 +8,6 @@ from typing import Any
 
 from ...config.options import Options, describe
 from ...config.units import WideRow, show_length, spelled
-
-HELP = """trimask {version} splits a layer into masks, so that no two shapes on a mask are closer than a distance.
-
-1. Select the layer in the layer list, and choose Decompose Layer. Enter the distance, like 200nm, and pick the via \
-layers to keep stitches off. Point at any field to see what it means.
-2. The masks appear as new layers. In the marker browser, "causes" lists the cells that draw the conflicts. Click an \
-entry to see the features, the gap, and an arrow at the edge to move.
-3. Edit the drawn layer, or select shapes and lock them to a mask.
-4. Choose Decompose Layer again. It keeps the masks, and changes only what it has to.
-
-Check Masks verifies masks from any source.
-Show Results reopens the summary and the marker browser, also for a file with masks that you have just opened.
-Remove Results deletes the layers and cells that trimask wrote, unless you edited one of them.
-
-In a DRC deck:
-    require "trimask"
-    input(11, 0).decompose(200.nm).masks[0].output(11, 101)"""
 
 _RULES = (
     *("distance", "overlap", "min_piece", "no_stitches", "grid", "keep_out", "precolor", "tip_width", "tip_to_side"),

@@ -1,0 +1,74 @@
+"""The worked example of docs/method.md: five features, drawn as the engine's own steps see them."""
+
+from __future__ import annotations
+
+import numpy as np
+import pya
+import trimask
+from canvas import DRAWN, MARK, Panel, Point
+from trimask.config.options import Options
+from trimask.config.settings import resolve
+from trimask.flow import steps
+from trimask.geometry.boxes import Boxes
+from trimask.io.styles import result_styles
+from trimask.io.transfer import to_arrays
+from trimask.runtime.pairs import Pairs
+from trimask.stitches.scene import Drawing
+
+RULES = {"distance": "120nm", "overlap": "10nm", "min_piece": "40nm"}
+FEATURES = {
+    "A": [(-180, -90, -140, 330), (-180, -90, 40, -50), (-180, 290, 130, 330)],
+    "B": [(0, 0, 40, 240)],
+    "C": [(90, 145, 130, 240)],
+    "D": [(90, 0, 130, 95)],
+    "E": [(220, 60, 260, 180)],
+}
+
+
+def _region(boxes: list[tuple[int, int, int, int]]) -> pya.Region:
+    return pya.Region([pya.Polygon(pya.Box(*box)) for box in boxes])
+
+
+def _pairs(edges: Pairs) -> list[tuple[int, int]]:
+    return list(zip(edges.u.tolist(), edges.v.tolist()))
+
+
+def _middle(boxes: Boxes, number: int) -> Point:
+    """Of this owner's rectangle that is nearest to the middle of them all."""
+    own = [pya.Box(*corners) for corners in boxes.take(boxes.owner == number).corners()]
+    center = pya.Box(*boxes.hull().corners()[0]).center()
+    middle = min((box.center() for box in own), key=center.distance)
+    return middle.x, middle.y
+
+
+def _name_at(point: Point) -> str:
+    return next(name for name, boxes in FEATURES.items() if any([pya.Box(*box).contains(*point) for box in boxes]))
+
+
+def example_panels() -> list[Panel]:
+    shapes = _region([box for boxes in FEATURES.values() for box in boxes]).merged()
+    settings = resolve(Options.parse(RULES), 0.001, narrowest=lambda: None)
+    scene = steps.find_neighbors(Drawing.of(to_arrays(shapes)), settings)
+    candidates = steps.offer_candidates(scene, steps.select_features(scene, settings), settings)
+    segments = steps.cut(scene, candidates, settings)
+    core = steps.reduce(segments.problem)
+    result = trimask.decompose(shapes, dbu=0.001, **RULES)
+
+    drawn = (DRAWN, shapes)
+    features = [(place, _name_at(place)) for place in (_middle(scene.boxes, k) for k in range(len(FEATURES)))]
+    places = [_middle(segments.boxes(scene).relabelled(core.label), k) for k in range(len(core.graph))]
+    names = [_name_at(place) for place in places]
+    numbered = [f"{name}{names[: k + 1].count(name)}" if names.count(name) > 1 else name for k, name in enumerate(names)]
+    kept = segments.cuts.take(segments.graph.cuts_kept_by(core.label))
+    return [
+        Panel("1. The conflict graph", [drawn], nodes=features, contacts=_pairs(scene.graph.contacts)),
+        Panel("2. Stitch candidates", [drawn, (MARK, _region(candidates.cuts.placed().corners()))]),
+        Panel(
+            "3. The reduced graph",
+            [drawn, (MARK, _region(kept.placed().corners()))],
+            nodes=list(zip(places, numbered)),
+            contacts=[pair for pair in _pairs(core.graph.contacts) if pair not in _pairs(core.graph.cuts)],
+            cuts=_pairs(core.graph.cuts),
+        ),
+        Panel("4. The masks", list(zip(result_styles(3), [*result.masks, result.conflicts, result.stitches]))),
+    ]
