@@ -56,7 +56,9 @@ class _Pen:
         self.painter, self.window, self.scale, self.left = painter, window, scale, left
 
     def at(self, point: Point) -> pya.QPointF:
-        return pya.QPointF(self.left + (point[0] - self.window.left) * self.scale, (self.window.top - point[1]) * self.scale)
+        return pya.QPointF(
+            self.left + (point[0] - self.window.left) * self.scale, (self.window.top - point[1]) * self.scale
+        )
 
     def line(self, start: pya.QPointF, end: pya.QPointF, width: float = 1.2, *, dashed: bool = False) -> None:
         pen = pya.QPen(pya.QColor(0, 0, 0))

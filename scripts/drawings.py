@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 
 import pya
 
-HERE = Path(__file__).resolve().parent
-sys.path[:0] = [str(HERE), str(HERE.parent / "python")]
+sys.path.extend([str(Path(__file__).resolve().parents[1] / folder) for folder in ("scripts", "python")])
 
 import trimask
 from canvas import DRAWN, MARK, Panel, rendered, save_panels
@@ -56,7 +55,11 @@ def on_one_mask(caption: str, boxes: Sequence[Box], rulers: Sequence[Any], **rul
 def feature() -> Drawing:
     shapes = region((0, 0, 40, 200), (0, 160, 200, 200), (160, 90, 200, 200), (100, 0, 300, 40))
     masks = panel_of("", decomposed(shapes))
-    return Drawing([Panel("Four drawn shapes", [(DRAWN, shapes)]), replace(masks, caption="Two features")], (-40, -20, 340, 220), 220)
+    return Drawing(
+        [Panel("Four drawn shapes", [(DRAWN, shapes)]), replace(masks, caption="Two features")],
+        (-40, -20, 340, 220),
+        220,
+    )
 
 
 def conflict() -> Drawing:
@@ -86,7 +89,9 @@ def uniformity() -> Drawing:
     for areas, precolor in (("4 : 1 : 1", uneven), ("2 : 2 : 2", None)):
         result = decomposed(region(*wires), precolor=precolor)
         panel = panel_of("", result, marks=region((50, 50, 1250, 1250)))
-        panels.append(replace(panel, caption=f"One bin, with areas of {areas}\nDU {result.report['density']['du_worst']:g}"))
+        panels.append(
+            replace(panel, caption=f"One bin, with areas of {areas}\nDU {result.report['density']['du_worst']:g}")
+        )
     return Drawing(panels, (-400, 20, 1700, 1280))
 
 
@@ -158,7 +163,11 @@ def wide() -> Drawing:
         rulers = [((430, 140), (430, 140 + width)), ((430, 0), (430, 140)), ((0, -110), (run, -110))]
         return on_one_mask(caption, [(0, 140, 400, 140 + width), (0, -40, run, 0)], rulers, wide="80nm:200nm:160nm")
 
-    panels = [beside("Not wide", 60, 400), beside("Wide, with a short run", 120, 150), beside("Wide, with a long run", 120, 400)]
+    panels = [
+        beside("Not wide", 60, 400),
+        beside("Wide, with a short run", 120, 150),
+        beside("Wide, with a long run", 120, 400),
+    ]
     return Drawing(panels, (-110, -130, 620, 275))
 
 
@@ -166,7 +175,9 @@ def separators() -> Drawing:
     wires, mark = region((0, 0, 40, 160), (260, 0, 300, 160)), region((20, 60, 280, 100))
     panels = [
         panel_of("Without the rule", decomposed(wires, precolor=[wires, NOTHING, NOTHING]), mark),
-        panel_of("A separator, on one mask", decomposed(wires, precolor=[wires, NOTHING, NOTHING], separators=mark), mark),
+        panel_of(
+            "A separator, on one mask", decomposed(wires, precolor=[wires, NOTHING, NOTHING], separators=mark), mark
+        ),
         panel_of("Free to choose", decomposed(wires, separators=mark), mark),
     ]
     return Drawing(panels, (-60, -10, 360, 170), 220)
@@ -175,15 +186,20 @@ def separators() -> Drawing:
 def same_mask() -> Drawing:
     wires = region((0, 0, 40, 160), (130, 0, 170, 120), (260, 0, 300, 160))
     mark = region((10, 140, 30, 200), (10, 180, 290, 200), (270, 140, 290, 200)).merged()
-    panels = [panel_of("Without the rule", decomposed(wires)), panel_of("A same-mask shape", decomposed(wires, same_mask=mark), mark)]
+    panels = [
+        panel_of("Without the rule", decomposed(wires)),
+        panel_of("A same-mask shape", decomposed(wires, same_mask=mark), mark),
+    ]
     return Drawing(panels, (-60, -10, 360, 210), 220)
 
 
 def _block(**options: Any) -> tuple[pya.Region, trimask.Result]:
     """Metal 1 of the tutorial's sample, and its masks."""
     layout = pya.Layout()
-    layout.read(str(HERE.parent / "samples" / "block.gds"))
-    contacts, metal, vias = (pya.Region(layout.top_cell().begin_shapes_rec(layout.layer(n, 0))).merged() for n in (10, 11, 12))
+    layout.read(str(Path(__file__).resolve().parents[1] / "samples" / "block.gds"))
+    contacts, metal, vias = (
+        pya.Region(layout.top_cell().begin_shapes_rec(layout.layer(n, 0))).merged() for n in (10, 11, 12)
+    )
     return metal, decomposed(metal, distance="200nm", overlap=None, grid="5nm", keep_out=contacts + vias, **options)
 
 
@@ -198,7 +214,9 @@ def density_limit() -> Drawing:
 def before_and_after() -> Drawing:
     metal, result = _block()
     after = replace(panel_of("", result), caption="Three masks. Stitches are pink, and conflicts red")
-    return Drawing([Panel("One layer, too dense for one exposure", [(DRAWN, metal)]), after], (1300, -130, 4560, 2650), 400)
+    return Drawing(
+        [Panel("One layer, too dense for one exposure", [(DRAWN, metal)]), after], (1300, -130, 4560, 2650), 400
+    )
 
 
 def example_before() -> Drawing:

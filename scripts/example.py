@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pya
 import trimask
 from canvas import DRAWN, MARK, Panel, Point
@@ -58,7 +57,9 @@ def example_panels() -> list[Panel]:
     features = [(place, _name_at(place)) for place in (_middle(scene.boxes, k) for k in range(len(FEATURES)))]
     places = [_middle(segments.boxes(scene).relabelled(core.label), k) for k in range(len(core.graph))]
     names = [_name_at(place) for place in places]
-    numbered = [f"{name}{names[: k + 1].count(name)}" if names.count(name) > 1 else name for k, name in enumerate(names)]
+    numbered = [
+        f"{name}{names[: k + 1].count(name)}" if names.count(name) > 1 else name for k, name in enumerate(names)
+    ]
     kept = segments.cuts.take(segments.graph.cuts_kept_by(core.label))
     return [
         Panel("1. The conflict graph", [drawn], nodes=features, contacts=_pairs(scene.graph.contacts)),

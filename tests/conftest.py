@@ -4,9 +4,7 @@ import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import ROOT, SAMPLES, SHARED, hide_tips, klayout_environment, linked_home, run
-
-GUI_DRIVER = ROOT / "tests" / "frontends" / "gui_driver.py"
+from support import GUI_DRIVER, SAMPLES, SHARED, hide_tips, klayout_environment, linked_home, run
 
 settings.register_profile(
     "quick", max_examples=32, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck), database=None

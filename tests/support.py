@@ -4,8 +4,10 @@ import itertools
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
+import sysconfig
 import time
 from pathlib import Path
 
@@ -18,6 +20,7 @@ from trimask.runtime.pairs import Pairs, distinct_pairs
 
 ROOT = Path(__file__).resolve().parent.parent
 SAMPLES = ROOT / "samples"
+GUI_DRIVER = ROOT / "tests" / "frontends" / "gui_driver.py"
 SHARED = ROOT.parent / "shared"
 TRIMASK = [sys.executable, "-m", "trimask"]
 TRIO = pya.Region([pya.Polygon(pya.Box(x, y, x + 30, y + 30)) for x, y in ((0, 145), (140, 145), (70, 60))])
@@ -55,6 +58,22 @@ def linked_home(folder):
     (folder / "salt").mkdir(parents=True)
     (folder / "salt" / "trimask").symlink_to(ROOT)
     return klayout_environment(folder)
+
+
+def clone_into(folder):
+    """The working tree as a repository of its own."""
+    shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "dist"))
+    for command in ("init -q", "add -A", "-c user.name=test -c user.email=test@example.invalid commit -qm test"):
+        subprocess.run(["git", *command.split()], cwd=folder, check=True)
+    return folder
+
+
+def borrowing_venv(folder, *, own_pip=False):
+    """A new environment without trimask. It sees the libraries of this one, so they are not fetched again."""
+    run(sys.executable, "-m", "venv", *["--without-pip"] * (not own_pip), folder, check=True)
+    (packages,) = folder.glob("lib/python*/site-packages")
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    return folder / "bin"
 
 
 def hide_tips(home, configuration="<config></config>"):

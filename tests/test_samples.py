@@ -1,12 +1,12 @@
 import sys
 
-from support import ROOT, SAMPLES, read, run, same, sample
+from support import ROOT, SAMPLES, cells_of, load, run
 
 
 def test_the_samples_are_what_the_script_draws(tmp_path):
     run(sys.executable, SAMPLES / "draw.py", tmp_path, check=True)
-    for name in ("clique", "conflict", "rows", "vias"):
-        assert same(read(tmp_path / f"{name}.gds", (1, 0)), [sample(name)])
+    drawn, kept = ({path.name: cells_of(load(path)) for path in folder.glob("*.gds")} for folder in (tmp_path, SAMPLES))
+    assert drawn == kept
 
 
 def test_the_benchmark_runs_on_the_samples_and_times_a_peer(tmp_path):

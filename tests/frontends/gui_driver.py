@@ -338,8 +338,15 @@ def installed(person):
     person.choose("help")
     page = person.widgets()["manual"]
     person.look("help")
+    person.widgets()["guide_contents"].click()
+    top = page.verticalScrollBar.value
     page.emit_anchorClicked(person.pya.QUrl("#rules.tips"))
-    person.seen["help"] = [page.toPlainText()[:200], page.verticalScrollBar.value]
+    picture = page.loadResource(2, person.pya.QUrl("pictures/tips.png"))  # 2 is for an image.
+    person.seen["help"] = {
+        "begins": page.toPlainText().splitlines()[0],
+        "has moved": page.verticalScrollBar.value > top,
+        "has pictures": bool(picture),
+    }
     person.look("followed")
 
 

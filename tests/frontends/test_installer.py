@@ -1,68 +1,99 @@
+import base64
+import json
 import os
+import re
 import shutil
-import subprocess
 import sys
 import xml.etree.ElementTree as ET
 
+import pya
 import pytest
 import trimask
-from support import ROOT, SAMPLES, cli, hide_tips, klayout_environment, masks_in, run
+from support import (
+    GUI_DRIVER,
+    ROOT,
+    RULES,
+    SAMPLES,
+    borrowing_venv,
+    cli,
+    clone_into,
+    hide_tips,
+    klayout_environment,
+    masks_in,
+    run,
+)
+from trimask.frontends.embedded import Embedded
 
-MENU = """
-import os, pya
-print(pya.Application.instance().main_window().menu().is_valid("tools_menu.trimask.decompose"), flush=True)
-os._exit(0)
+DECK = """
+    require "trimask"
+    source($input)
+    target("deck.gds")
+    input(1, 0).decompose(120.nm, method: $method).masks[0].output(1, 101)
 """
 
 
-@pytest.fixture
-def clone(tmp_path):
-    """The working tree as a repository of its own."""
-    folder = shutil.copytree(
-        ROOT, tmp_path / "clone", ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "dist")
-    )
-    for command in ("init -q", "add -A", "-c user.name=test -c user.email=test@example.invalid commit -qm test"):
-        subprocess.run(["git", *command.split()], cwd=folder, check=True)
-    return folder
-
-
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_pip_then_install_gives_a_menu_and_a_verb(source, clone, bare_klayout, xvfb, tmp_path, request):
-    klayout = bare_klayout if source == "wheel" else request.getfixturevalue("klayout")
-    python, command = tmp_path / "venv" / "bin" / "python", tmp_path / "venv" / "bin" / "trimask"
-    run(sys.executable, "-m", "venv", tmp_path / "venv", check=True)
+def test_pip_then_install_gives_a_command_a_menu_and_a_verb(source, klayout, xvfb, tmp_path):
+    clone, programs = clone_into(tmp_path / "clone"), borrowing_venv(tmp_path / "venv")
     if source == "wheel":
         run(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, clone, check=True)
-    # The installer needs none of the dependencies, and KLayout must not use this environment's.
-    run(python, "-m", "pip", "install", "--no-deps", next(tmp_path.glob("*.whl"), f"git+file://{clone}"), check=True)
+    package = next(tmp_path.glob("*.whl"), f"git+file://{clone}")
+    run(programs / "python", "-m", "pip", "install", "--no-deps", "--ignore-installed", package, check=True)
     shutil.rmtree(clone)
-    home = tmp_path / "my home"
+    command, home = programs / "trimask", tmp_path / "my home"
     here = {"env": klayout_environment(home), "cwd": tmp_path}
+    shutil.copy(SAMPLES / "clique.gds", tmp_path / "in.gds")
 
+    assert str(tmp_path) in run(programs / "python", "-c", "import trimask; print(trimask.__file__)", **here).stdout
+    assert "0 conflicts, 1 stitch" in run(command, "decompose", "in.gds", "out.gds", *RULES, **here).stdout
     assert run(command, "doctor", **here).returncode == 1
-    if source == "git":  # The libraries are the same as from a wheel, and fetching them takes most of the time.
-        assert run(command, "install", env={**here["env"], "PATH": ""}).returncode == 0
-    for _ in range(2 if source == "wheel" else 0):
-        done = run(command, "install", **here)
-        assert (done.returncode, "is missing" in done.stdout) == (0, False), done.stdout + done.stderr
+    assert run(command, "install", "--minimal", **here).returncode == 0
+    assert not (home / "trimask-libraries").exists()  # This KLayout has NumPy.
+    if source == "wheel":  # The libraries are the same from git, and fetching them takes most of the time.
+        assert_a_full_install_adds_what_it_announces(run(command, "install", **here), home)
     assert run(command, "doctor", **here).returncode == 0
-
     assert (home / "macro-templates" / "trimask_template.lydrc").exists()
+
     hide_tips(home)
-    (tmp_path / "menu.py").write_text(MENU)
-    assert run(*xvfb, klayout, "-e", "-r", "menu.py", **here).stdout.strip() == "True"
-    deck = """
-        require "trimask"
-        source($input)
-        target("o.gds")
-        input(1, 0).decompose(120.nm, method: :sdp).masks[0].output(1, 101)
-    """
-    (tmp_path / "deck.drc").write_text(deck if source == "wheel" else deck.replace(":sdp", ":auto"))
-    assert run(klayout, "-b", "-r", "deck.drc", "-rd", f"input={SAMPLES / 'clique.gds'}", **here).returncode == 0
-    assert not masks_in(tmp_path / "o.gds")[0].is_empty()
+    run(*xvfb, klayout, "-e", "-r", GUI_DRIVER, "-rd", f"folder={tmp_path}", "-rd", "scenario=installed", **here)
+    seen = json.loads((tmp_path / "seen.json").read_text())
+    assert seen["error"] is None, seen["error"]
+    assert "0 conflicts, 1 stitch" in seen["summary"]
+    assert seen["help"] == {"begins": "trimask manual", "has moved": True, "has pictures": True}
+
+    (tmp_path / "deck.drc").write_text(DECK)
+    method = "sdp" if source == "wheel" else "auto"
+    assert run(klayout, "-b", "-r", "deck.drc", "-rd", "input=in.gds", "-rd", f"method={method}", **here).stderr == ""
+    assert not masks_in(tmp_path / "deck.gds")[0].is_empty()
 
     assert run(command, "uninstall", **here).returncode == 0
     assert not list(home.rglob("*trimask*"))
+
+
+def assert_a_full_install_adds_what_it_announces(done, home):
+    assert (done.returncode, "is missing" in done.stdout) == (0, False), done.stdout + done.stderr
+    announcement = re.match(r"Adding about (\d+) MB", done.stdout)
+    added = sum(path.stat().st_size for path in (home / "trimask-libraries").rglob("*")) / 1e6
+    assert added == pytest.approx(int(announcement[1]) if announcement else 0, rel=0.75)
+
+
+def test_a_minimal_install_adds_numpy_alone():
+    bare = Embedded(
+        "KLayout 0.28.5", "3.11.2", "tag", dict.fromkeys(("numpy", "scipy", "networkx", "cvxpy", "clarabel"), "")
+    )
+    assert [group.names for group in bare.to_add(minimal=True)] == [["numpy"]]
+    assert [name for group in bare.to_add(minimal=False) for name in group.names] == list(bare.libraries)
+
+
+def test_klayouts_package_manager_installs_a_clone(klayout, tmp_path):
+    clone, home = clone_into(tmp_path / "clone"), tmp_path / "home"
+    here = {"env": {**klayout_environment(home), "KLAYOUT_SALT_MINE": ""}, "cwd": tmp_path}
+    assert run(klayout, "-b", "-y", f"file://{clone}", **here).returncode == 0
+    shutil.rmtree(clone)
+    (tmp_path / "deck.drc").write_text(DECK)
+    given = "-rd", f"input={SAMPLES / 'clique.gds'}", "-rd", "method=auto"
+    assert run(klayout, "-b", "-r", "deck.drc", *given, **here).stderr == ""
+    assert not masks_in(tmp_path / "deck.gds")[0].is_empty()
 
 
 def test_a_folder_that_is_not_ours_stays(tmp_path):
@@ -74,5 +105,10 @@ def test_a_folder_that_is_not_ours_stays(tmp_path):
     assert os.listdir(tmp_path / "salt" / "trimask") == ["mine.txt"]
 
 
-def test_the_grain_has_the_package_version():
-    assert ET.parse(ROOT / "grain.xml").findtext("version") == trimask.__version__
+def test_the_grain_has_what_the_catalog_shows():
+    grain = ET.parse(ROOT / "grain.xml")
+    assert grain.findtext("version") == trimask.__version__
+    assert (ROOT / grain.findtext("doc-url")).is_file()
+    icon = pya.PixelBuffer.from_png_data(base64.b64decode(grain.findtext("icon")))
+    assert (icon.width(), icon.height()) == (64, 64)
+    assert base64.b64decode(grain.findtext("screenshot")).startswith(b"\xff\xd8")  # A JPEG.

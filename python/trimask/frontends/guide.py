@@ -23,7 +23,7 @@ def show_guide() -> None:
     if not _windows:
         _windows.append(_window(pya.QUrl.fromLocalFile(str(manual))))
     _windows[0].show()
-    _windows[0].raise_()
+    _windows[0].activateWindow()
 
 
 def _window(manual: pya.QUrl) -> pya.QDialog:
