@@ -16,13 +16,13 @@ PAGES = (
     *("tutorial", "recipes", "terms", "rules", "klayout", "options", "results", "edits", "check", "cells", "scale"),
     *("limits", "method"),
 )
-WIDEST = 820
+WIDEST = 830
 """Pixels. Wider pictures are scaled to this, so that they fit the Help window."""
 GRAIN_PICTURES = {"icon": "icon.png", "screenshot": "catalog.jpg"}
 _HEAD = """<!DOCTYPE html>
 <!-- Made by scripts/manual.py from the pages beside this file. Edit those, and run: make manual -->
 <html lang="en"><head><meta charset="utf-8"><title>trimask manual</title><style>
-body { font-family: sans-serif; max-width: 860px; margin: 0 auto; color: black; background-color: white }
+body { font-family: sans-serif; max-width: 860px; margin-inline: auto; color: black; background-color: white }
 h1 { margin-top: 36px }
 pre { background-color: #f2f2f2; white-space: pre-wrap }
 table { border-collapse: collapse }
