@@ -176,6 +176,24 @@ def hierarchy(cases: Sequence[Case], repeats: int) -> None:
     print_table(["Case", "Cost", "Flat file ÷ input", "Hierarchical ÷ input", "Time ÷ flat"], map(row, cases))
 
 
+def largest_spacing(cases: Sequence[Case], repeats: int) -> None:
+    """Each case under its rules, and without them but with their largest spacing as the distance, in turns."""
+
+    def row(case: Case) -> list[Any]:
+        values = dict(zip(case.flags[::2], case.flags[1::2]))
+        spacings = [values[flag].split(":")[-1] for flag in values.keys() & {"--tip-to-side", "--tip-to-tip", "--wide"}]
+        largest = max([case.distance_nm, *(spacing.removesuffix("nm") for spacing in spacings)], key=float)
+        flags = tuple(flag for flag in case.flags if flag == "--no-stitches")
+        plain = dataclasses.replace(case, distance_nm=largest, flags=flags)
+        pairs = [[measure(each, [], 1, baseline=None) for each in (case, plain)] for _ in range(repeats)]
+        if not all(all(pair) for pair in pairs):
+            sys.exit(f"{case.name} failed.")
+        ratio = statistics.median(ruled.seconds / other.seconds for ruled, other in pairs)
+        return [case.name, *(run.report["cost"] for run in pairs[0]), f"{ratio:.2f}"]
+
+    print_table(["Case", "Cost", "Cost at the largest spacing", "Time ÷ that run's"], map(row, cases))
+
+
 def edits(cases: Sequence[Case], repeats: int) -> None:
     """Each case after three edits: afresh, with the earlier masks, and afresh with markers, in turns."""
 
@@ -209,5 +227,8 @@ def library(cases: Sequence[Case], repeats: int) -> None:
 
 STUDIES = {
     study.__name__.replace("_", "-"): study
-    for study in (speed_ups, sdp_growth, regular, scale, million, unrepeated, tiles, chip, hierarchy, edits, library)
+    for study in (
+        *(speed_ups, sdp_growth, regular, scale, million, unrepeated, tiles, chip),
+        *(hierarchy, largest_spacing, edits, library),
+    )
 }
