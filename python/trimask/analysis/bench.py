@@ -64,7 +64,8 @@ class Bench:
         ):
             feature, mark = unpack(keys)
             boxes = marks.bounds().take(mark)
-            bottom, top = least_by_group(feature, boxes.y0, bottom), -least_by_group(feature, -boxes.y1, -top)
+            bottom = least_by_group(feature, boxes.y0, at_most=bottom)
+            top = -least_by_group(feature, -boxes.y1, at_most=-top)
         return replace(bounds, y0=bottom, y1=top)
 
     def are_uncolorable(self, sets: list[list[int]]) -> list[bool]:
@@ -78,7 +79,8 @@ class Bench:
         """Decompose each set as a layer of its own."""
         copies, set_of_copy = self._stacked(sets)
         outcome, _, unavoidable = decompose_with_bounds(copies, Imprint(), self._plain)
-        tops = np.maximum.reduceat(copies.features.bounds().y1, np.flatnonzero(changes(set_of_copy)))
+        first_of_set = np.flatnonzero(changes(set_of_copy))
+        tops = np.maximum.reduceat(copies.features.bounds().y1, first_of_set)  # They ascend: the sets are stacked.
         set_of_conflict = np.searchsorted(tops, outcome.conflicts.boxes.y0)
         return Solved(np.bincount(set_of_conflict, minlength=len(sets)), totals(set_of_copy, unavoidable, len(sets)))
 

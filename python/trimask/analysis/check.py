@@ -105,10 +105,10 @@ def check_masks(
     with stage("density", 0.9):
         extent = (drawn if drawing.is_empty() else drawing).bbox()
         bins, areas = bin_areas(masks, extent, *bin_size_and_step(options, dbu))
-        over = (
-            [] if limit is None else [pya.Polygon(pya.Box(*box)) for box in bins.take(are_over(areas, limit)).corners()]
-        )
+        bins_over = [] if limit is None else bins.take(are_over(areas, limit)).corners()
+        over = [pya.Polygon(pya.Box(*corners)) for corners in bins_over]
 
+    has_faults = bool(conflicts or slivers or short or broken or small or over)
     report = {
         "format": FORMAT,
         "features": drawing.count(),
@@ -121,9 +121,7 @@ def check_masks(
         "short_overlaps": None if options.overlap is None else len(short),
         "broken_links": None if given.links is None else len(broken),
         "small_pieces": None if options.min_area is None else len(small),
-        "clean": not (conflicts or slivers or short or broken or small or over)
-        and lost.is_empty()
-        and added.is_empty(),
+        "clean": not has_faults and lost.is_empty() and added.is_empty(),
         "density": density_figures(areas, limit),
         "notes": idle_rule_notes(options),
         "dbu": dbu,
@@ -140,9 +138,8 @@ def check_masks(
         small_pieces=_markers(small),
         bins_over_limit=_markers(over),
     )
-    _mark_conflicts(
-        markers, conflicts, lengths, dbu, has_rules=bool(lengths.edge_rules or separators or _listed(given.links))
-    )
+    has_rules = bool(lengths.edge_rules or separators or _listed(given.links))
+    _mark_conflicts(markers, conflicts, lengths, dbu, has_rules=has_rules)
     _mark_faults(markers, result, lengths, dbu, options)
     markers.add_bins(bins, areas, limit, dbu)
     return Checked(result, areas)

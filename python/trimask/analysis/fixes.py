@@ -55,6 +55,7 @@ class Fix:
 
 class _Trial(NamedTuple):
     conflict: int
+    """The number of its explanation."""
     fix: Fix
     trimmed: Polygons
     """The feature after the move."""
@@ -116,10 +117,20 @@ def _harmless_moves(explanation: Explanation, settings: Settings) -> list[tuple[
     return found
 
 
+class _SideBySide(NamedTuple):
+    """The lists are sets of features on the bench."""
+
+    bench: Bench
+    before: list[list[int]]
+    """One for each explanation."""
+    after: list[list[int]]
+    """One for each trial: its explanation's, with the trimmed feature in place of the whole one."""
+
+
 def _side_by_side(
     trials: Sequence[_Trial], explanations: Sequence[Explanation], settings: Settings, *, with_surroundings: bool
-) -> tuple[Bench, list[list[int]], list[list[int]]]:
-    """A bench, and on it the features of each explanation, and those of each trial."""
+) -> _SideBySide:
+    """The bench has the features of all explanations, and after them the trimmed feature of each trial."""
     parts = [each.surroundings.features if with_surroundings else each.features for each in explanations]
     ends = np.cumsum([len(part) for part in parts]).tolist()
     before = [list(range(end - len(part), end)) for part, end in zip(parts, ends)]
@@ -127,11 +138,12 @@ def _side_by_side(
     for number, trial in enumerate(trials):
         after[number][trial.fix.move.feature] = ends[-1] + number
     features = Polygons.join([*parts, *(trial.trimmed for trial in trials)])
-    return Bench(replace(explanations[0].surroundings, features=features), settings), before, after
+    bench = Bench(replace(explanations[0].surroundings, features=features), settings)
+    return _SideBySide(bench, before, after)
 
 
 def _loosening(trials: list[_Trial], explanations: Sequence[Explanation], settings: Settings) -> list[_Trial]:
-    """Step 3."""
+    """Step 3: the trials after which the explanation's features are no longer proven uncolorable."""
     if not trials:
         return []
     bench, _, after = _side_by_side(trials, explanations, settings, with_surroundings=False)
@@ -146,7 +158,7 @@ def _shortest_of_each_edge(trials: list[_Trial]) -> list[_Trial]:
 
 
 def _verified(trials: list[_Trial], explanations: Sequence[Explanation], settings: Settings) -> list[_Trial]:
-    """Step 4."""
+    """Step 4: the trials that leave fewer conflicts than are unavoidable without them."""
     if not trials:
         return []
     bench, before, after = _side_by_side(trials, explanations, settings, with_surroundings=True)

@@ -23,7 +23,7 @@ from ..geometry.polygons import Polygons
 from ..geometry.strips import strips
 from ..geometry.sweep import close_boxes, touching_boxes
 from ..geometry.transforms import Transforms, turned
-from ..runtime.arrays import Coords, Index, marked, round_up
+from ..runtime.arrays import Coords, Index, Mask, marked, round_up
 from ..runtime.sorting import classes, least_by_group
 from ..stitches.violations import Violations
 
@@ -64,23 +64,21 @@ def find_moves(features: Polygons, gaps: Violations, lengths: Lengths) -> list[M
 
 
 def _of_upright_edges(features: Polygons, gaps: Violations, lengths: Lengths, *, is_transposed: bool) -> list[Move]:
+    """The moves to the left and right. Transposed, the same steps give those up and down."""
     polygons = features.transposed() if is_transposed else features
-    edges, found = Edges.of(polygons), strips(polygons)
-    sides, widths = np.append(found.rising, found.falling), np.tile(found.boxes.width, 2)
-    depth = least_by_group(sides, widths, at_most=np.full(len(edges), widths.max()))
-    faces_a_slope = marked(len(edges), sides[~np.tile(found.is_upright, 2)])
-    is_upright = marked(len(edges), sides) & ~faces_a_slope
+    edges = Edges.of(polygons)
+    depth, is_upright = _behind(edges, polygons)
     inward = np.where((edges.dy > 0) != is_transposed, 1, -1)  # Exchanging x and y reverses the contours.
 
     places = edges.bounds()
     by_distance = _to_clear_neighbors(places, inward, outlines(polygons, lengths.distance).boxes, lengths.distance)
     by_rule = _to_widen_gaps(places, gaps, lengths, is_transposed=is_transposed)
-    edge, length = np.append(by_distance.edge, by_rule.edge), np.append(by_distance.length, by_rule.length)
-    length = round_up(length, lengths.grid)
+    edge = np.append(by_distance.edge, by_rule.edge)
+    length = round_up(np.append(by_distance.length, by_rule.length), lengths.grid)
     is_possible = is_upright[edge] & (length > 0) & (length < depth[edge])
     edge, length = edge[is_possible], length[is_possible]
-    first = classes(edge, length).first
-    edge, length = edge[first], length[first]
+    distinct = classes(edge, length).first
+    edge, length = edge[distinct], length[distinct]
 
     old = places.take(edge)
     new_x = old.x0 + inward[edge] * length
@@ -90,13 +88,41 @@ def _of_upright_edges(features: Polygons, gaps: Violations, lengths: Lengths, *,
     return list(map(Move, old.owner.tolist(), directions, length.tolist(), corners, remainder.tolist()))
 
 
+class _Behind(NamedTuple):
+    """For each edge, what its feature has behind it."""
+
+    depth: Coords
+    """The width of the narrowest strip that ends at the edge."""
+    is_upright: Mask
+    """Whether the edge ends a strip, and all its strips have two upright sides."""
+
+
+def _behind(edges: Edges, polygons: Polygons) -> _Behind:
+    found = strips(polygons)
+    side = np.append(found.rising, found.falling)  # Each strip has two rows, one for the edge at each end.
+    width, is_slanted = np.tile(found.boxes.width, 2), ~np.tile(found.is_upright, 2)
+    depth = least_by_group(side, width, at_most=np.full(len(edges), width.max()))
+    faces_a_slope = marked(len(edges), side[is_slanted])
+    return _Behind(depth, marked(len(edges), side) & ~faces_a_slope)
+
+
 class _Retreats(NamedTuple):
+    """How far some edges would have to move. An edge may have several rows."""
+
     edge: Index
     length: Coords
 
 
 def _to_clear_neighbors(edges: Boxes, inward: Coords, shapes: Boxes, distance: int) -> _Retreats:
-    """For each edge, and each box of another feature in front of it."""
+    """For each edge, and each box of another feature in front of it. `inward` is the sign of each edge's move.
+
+                  +-------+
+                  | other |
+                  +-------+
+     ---+           gap_y         The edge retreats until it is `needed` from the box along x. With gap_y, that
+    own |<-ahead->                makes a right triangle whose long side is the distance.
+     ---+
+    """
     edge, shape = close_boxes(edges, shapes, distance)
     own, other = edges.take(edge), shapes.take(shape)
     ahead = np.where(inward[edge] > 0, own.x0 - other.x1, other.x0 - own.x0)

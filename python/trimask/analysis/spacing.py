@@ -21,7 +21,7 @@ from ..runtime.progress import checkpoint
 from ..stitches.marks import require_few_separated
 
 MAX_CROWD = 2000
-"""Pieces within the distance of one piece, on average over a sample."""
+"""Pieces within the distance of one piece, on average over a sample. Beyond it, the distance is taken for a slip."""
 _WHOLE_EDGES, _SHIELDED = True, False
 """KLayout 0.28 takes no keywords."""
 
@@ -129,13 +129,19 @@ def _findings(violations: pya.EdgePairs, first: Owners, second: Owners, rule: in
 
 def _gap(a: pya.Edge, b: pya.Edge) -> tuple[float, pya.Box]:
     """The distance between two edges, and the box around their nearest points."""
-    spans = []
-    for point, edge in ((a.p1, b), (a.p2, b), (b.p1, a), (b.p2, a)):
-        along = ((point.x - edge.x1) * edge.dx() + (point.y - edge.y1) * edge.dy()) / (edge.dx() ** 2 + edge.dy() ** 2)
-        x, y = (start + min(max(along, 0), 1) * run for start, run in ((edge.x1, edge.dx()), (edge.y1, edge.dy())))
-        spans.append((float(np.hypot(x - point.x, y - point.y)), point.x, point.y, round(x), round(y)))
-    least = min(spans)[0]
+    spans = [_to_nearest_point(point, edge) for point, edge in ((a.p1, b), (a.p2, b), (b.p1, a), (b.p2, a))]
+    least = min([length for length, _ in spans])
     box = pya.Box()
-    for span in spans:
-        box += pya.Box(*span[1:]) if span[0] <= least + 1e-9 else pya.Box()
+    for length, corners in spans:
+        if length <= least + 1e-9:  # Parallel edges have two such spans, one at each end of their common run.
+            box += pya.Box(*corners)
     return least, box
+
+
+def _to_nearest_point(point: pya.Point, edge: pya.Edge) -> tuple[float, list[int]]:
+    """The distance from a point to an edge, and the x and y of both ends of that way."""
+    dx, dy = edge.dx(), edge.dy()
+    along = ((point.x - edge.x1) * dx + (point.y - edge.y1) * dy) / (dx**2 + dy**2)
+    along = min(max(along, 0), 1)
+    x, y = edge.x1 + along * dx, edge.y1 + along * dy
+    return float(np.hypot(x - point.x, y - point.y)), [point.x, point.y, round(x), round(y)]

@@ -24,7 +24,7 @@ LONG_RECORDS = (
 def elements_on(
     layer: Layer, polygons: Polygons, notes: list[str], watch: Callable[[bytes], bytes] = bytes
 ) -> Iterator[bytes]:
-    """GDS elements, in portions. `notes` learns of those that some tools refuse."""
+    """As `gds_elements`. `notes` learns of those that some tools refuse."""
     if not len(polygons):
         return iter(())
     if has_oversized(polygons) and LONG_RECORDS not in notes:
@@ -36,13 +36,14 @@ def as_gds(outcome: Outcome, layers: Sequence[Layer]) -> Iterator[bytes]:
     """GDS elements on the layers of the masks, conflicts and stitches. The guard speaks after the last of them."""
     guard = Guard(outcome)
 
-    def seen(elements: bytes) -> bytes:
+    def shown_to_guard(elements: bytes) -> bytes:
         guard.see(parse_elements(elements))
         return elements
 
     for number, polygons in outcome.layers():
         is_a_mask = number < outcome.settings.masks
-        for elements in elements_on(layers[number], polygons, outcome.notes, seen if is_a_mask else bytes):
+        watch = shown_to_guard if is_a_mask else bytes
+        for elements in elements_on(layers[number], polygons, outcome.notes, watch):
             checkpoint()
             yield elements
     guard.confirm()

@@ -47,6 +47,7 @@ class _Sheet(NamedTuple):
 
     pieces: Polygons
     colors: Colors
+    """For each piece, in ascending order."""
 
 
 def _sheets(outcome: Outcome) -> Iterator[_Sheet]:
@@ -98,14 +99,17 @@ class MaskCells:
             signatures.add(parts, colors[piece], shares.owner)
             self._spool.add(_SHARES, shares.to_bytes())
             for mask in range(len(self._flat)):
-                self._flat[mask] += Imprint.of(pieces.part(slice(*np.searchsorted(colors, [mask, mask + 1]))))
+                on_mask = slice(*np.searchsorted(colors, [mask, mask + 1]))
+                self._flat[mask] += Imprint.of(pieces.part(on_mask))
         return signatures.variants()
 
     def _spool_pieces(self) -> None:
+        """Only the parts in each variant's example are written. The arrays run over the parts of the pieces."""
         variants = self._variants
         for (pieces, colors), saved in itertools.zip_longest(_sheets(self._outcome), self._spool.read(_SHARES)):
             shares = Shares.from_bytes(saved, len(pieces))
-            (parts, piece), owner = shares.parts(pieces), shares.owner
+            parts, piece = shares.parts(pieces)
+            owner = shares.owner
             variant, color = variants.of_instance[owner], colors[piece]
             of_examples = np.flatnonzero(variants.example[variant] == owner)
             of_examples = of_examples[sort_order(variant[of_examples])]

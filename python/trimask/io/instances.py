@@ -45,12 +45,13 @@ class SourceCells:
         self.layers = layers
         layout, below = top.layout(), {top.cell_index(), *top.called_cells()}
         extents = {at: extent_of(layout.cell(at), layers) for at in layout.each_cell_top_down() if at in below}
-        reached, drawing = {top.cell_index()}, {index for index, box in extents.items() if not box.empty()}
+        drawing = {index for index, box in extents.items() if not box.empty()}
+        reached = {top.cell_index()}
         rows: list[Placement] = []
         self.cells: list[pya.Cell] = []
         """By their numbers in the tree."""
         self.are_all = True
-        """Whether no instance was left out."""
+        """Whether they are the whole hierarchy: no instance was left out for being magnified or askew."""
         for index in extents:
             if index in reached:
                 checkpoint()
@@ -64,7 +65,7 @@ class SourceCells:
                         reached.add(child)
                         rows += _as_placements(index, child, array)
         indexes = [cell.cell_index() for cell in self.cells]
-        number = np.zeros(max(indexes) + 1, np.int64)
+        number = np.zeros(max(indexes) + 1, np.int64)  # From KLayout's indexes to the tree's numbers.
         number[indexes] = np.arange(len(indexes))
         placements = Placements.of_rows(rows)
         bounds = Boxes.of(*(sides(extents[index]) for index in indexes))
@@ -86,7 +87,8 @@ class SourceCells:
             return is_drawn
         others, limits = bounds.take(~is_drawn), drawn.bounds()
         near = touching_boxes(others, limits)
-        inner, outer = near.take(limits.take(near.v).hold(others.take(near.u)))
+        is_within_bounds = limits.take(near.v).hold(others.take(near.u))
+        inner, outer = near.take(is_within_bounds)
         if len(inner):
             doubtful = distinct(others.owner[inner])
             is_drawn[doubtful] = _are_covered(polygons.take(doubtful), drawn.take(distinct(outer)))
@@ -98,10 +100,8 @@ def _around(boxes: Boxes) -> pya.Box | pya.Region:
     if len(boxes) == 1:
         return pya.Box(*boxes.corners()[0])
     hull = boxes.hull()
-    column, row = (
-        WINDOWS * (low - least) // (side + 1)
-        for low, least, side in ((boxes.x0, hull.x0, hull.width), (boxes.y0, hull.y0, hull.height))
-    )
+    column = WINDOWS * (boxes.x0 - hull.x0) // (hull.width + 1)
+    row = WINDOWS * (boxes.y0 - hull.y0) // (hull.height + 1)
     windows = [pya.Box(*boxes.take(own).hull().corners()[0]) for _, own in by_label(WINDOWS * row + column)]
     whole = pya.Box(*hull.corners()[0])
     is_mostly_needed = 2 * sum(window.area() for window in windows) > whole.area()
@@ -113,7 +113,8 @@ def _are_covered(polygons: Polygons, cover: Polygons) -> Mask:
     if uncovered.is_empty():
         return np.ones(len(polygons), bool)
     own = covers(polygons)
-    return ~marked(len(polygons), own.owner[overlapping_boxes(own, covers(stored_polygons(uncovered))).u])
+    on_uncovered = overlapping_boxes(own, covers(stored_polygons(uncovered))).u
+    return ~marked(len(polygons), own.owner[on_uncovered])
 
 
 def _as_placements(parent: int, child: int, array: pya.CellInstArray) -> Iterator[Placement]:

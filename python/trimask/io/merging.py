@@ -62,10 +62,12 @@ def _by_patterns(patterns: Patterns) -> Merged:
 def _patterns(
     cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None, by_cells: CellShapes | None
 ) -> Patterns | None:
+    """None where KLayout is to merge all the shapes."""
     if within is not None and within.bbox().empty():
         return None
     if by_cells is not None:
-        shapes = by_cells.meeting(None if within is None else Boxes.of(sides(within)))
+        window = None if within is None else Boxes.of(sides(within))
+        shapes = by_cells.meeting(window)
         return find_patterns(shapes) if len(shapes) > FEW_SHAPES else None
     staging = staged(cell, layers, within)
     return find_patterns(Copies.among(staging.polygons())) if staging.shapes.size() > FEW_SHAPES else None

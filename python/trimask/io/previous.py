@@ -136,10 +136,11 @@ def read_earlier(previous: Previous, features: Polygons, within: pya.Box) -> Ear
     is_a_feature = equal_polygons(pieces, features) >= 0
     parts = []
     for mask in range(len(masks)):
-        others = pieces.select((colors == mask) & ~is_a_feature)
+        on_mask = colors == mask
+        whole, others = pieces.select(on_mask & is_a_feature), pieces.select(on_mask & ~is_a_feature)
         touches = marked(len(others), *touching_polygons(others))
         merged = to_arrays(to_region(others.select(touches)).merged()) if touches.any() else Polygons.none()
-        parts.append(Polygons.join([pieces.select((colors == mask) & is_a_feature), others.select(~touches), merged]))
+        parts.append(Polygons.join([whole, others.select(~touches), merged]))
     return Earlier.of(parts, markers.bounds())
 
 
@@ -157,10 +158,15 @@ class Comparison(NamedTuple):
 
 
 def compare(pieces: Polygons, colors: Colors, earlier: Earlier) -> Comparison:
-    """Checksums and rectangles clear nearly all pieces. KLayout's exact operations get the rest."""
-    is_suspect = lookup(earlier.color, equal_polygons(pieces, earlier.pieces), dropped=FREE) != colors
+    """Where the pieces lie on another mask than before. `colors` runs over them.
+
+    Checksums and rectangles clear nearly all pieces. KLayout's exact operations get the rest.
+    """
+    earlier_color = lookup(earlier.color, equal_polygons(pieces, earlier.pieces), dropped=FREE)
+    is_suspect = earlier_color != colors
     suspects = pieces.select(is_suspect)
-    has_grown = marked(len(suspects), Overlay(suspects, _near(earlier, suspects)).added(colors[is_suspect]).owner)
+    added = Overlay(suspects, _near(earlier, suspects)).added(colors[is_suspect])
+    has_grown = marked(len(suspects), added.owner)
     is_suspect[is_suspect] = has_grown | suspects.slanted()
 
     near = _near(earlier, pieces.select(is_suspect))
@@ -172,10 +178,13 @@ def compare(pieces: Polygons, colors: Colors, earlier: Earlier) -> Comparison:
         for before, region in old.items():
             areas = to_arrays((gained & region).merged())
             if len(areas):
-                is_changed[number[locate(pieces.take(number), *inner_points(areas)).v]] = True
+                holder = locate(pieces.take(number), *inner_points(areas)).v
+                is_changed[number[holder]] = True
                 found.append(Changes(0, areas, *(np.full(len(areas), mask, np.int8) for mask in (before, after))))
     return Comparison(is_changed, replace(Changes.join(found), pieces=int(is_changed.sum())))
 
 
 def _near(earlier: Earlier, polygons: Polygons) -> Earlier:
-    return earlier.select(marked(len(earlier.color), overlapping_boxes(earlier.pieces.bounds(), polygons.bounds()).u))
+    """The earlier pieces whose bounds overlap those of one of the polygons."""
+    overlapping = overlapping_boxes(earlier.pieces.bounds(), polygons.bounds()).u
+    return earlier.select(marked(len(earlier.color), overlapping))

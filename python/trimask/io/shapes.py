@@ -18,15 +18,18 @@ if TYPE_CHECKING:
     from .instances import SourceCells
 
 CELL_EFFORT, PLACEMENT_EFFORT = 400, 2
-"""Reading one of these takes as long as taking so many flattened shapes from KLayout."""
+"""Reading one cell with shapes, or one placement, takes as long as taking so many flattened shapes from KLayout."""
 MAX_EFFORT = 2_000_000
-"""Each worker keeps what it has read, and each tile looks through much of that."""
+"""Beyond it, KLayout flattens: each worker would keep all that it has read, and each tile look through much of that."""
 
 
 def staged(
     cell: pya.Cell, layers: Sequence[int], within: pya.Box | pya.Region | None, *, own_only: bool = False
 ) -> Staging:
-    """A region turns paths into polygons and drops properties. Plain shapes take a third of the time without one."""
+    """The shapes that touch the area, as boxes and polygons. With `own_only`, none of the cells below.
+
+    A region turns paths into polygons and drops properties. Plain shapes take a third of the time without one.
+    """
 
     def of_kinds(flags: int) -> pya.RecursiveShapeIterator:
         shapes = shapes_of(cell, layers, within)
@@ -43,6 +46,7 @@ def staged(
 
 
 def is_quicker_by_cells(top: pya.Cell, layers: Sequence[int]) -> bool:
+    """Both efforts are counted in flattened shapes."""
     effort = 0
     for cell in (top, *map(top.layout().cell, top.called_cells())):
         own_shapes = sum(cell.shapes(layer).size() for layer in layers)
@@ -51,7 +55,11 @@ def is_quicker_by_cells(top: pya.Cell, layers: Sequence[int]) -> bool:
 
 
 def read_by_cells(cells: SourceCells) -> CellShapes | None:
-    """None unless KLayout counts as many. It counts too many where a cell is also placed under another top."""
+    """Each cell's own shapes, or None where KLayout has to flatten them after all.
+
+    That is so if an instance was left out, or if our count of the flattened shapes differs from KLayout's. KLayout
+    counts too many where a cell is also placed under another top.
+    """
     from ..hierarchy.flattening import CellShapes
 
     if not cells.are_all:
@@ -62,7 +70,7 @@ def read_by_cells(cells: SourceCells) -> CellShapes | None:
         counts.append(staging.shapes.size())
         elements.append(staging.words())
     polygons = parse_words(np.concatenate(elements, dtype=WORD))
-    if not 0 < len(polygons) == sum(counts):
+    if not len(polygons) or len(polygons) != sum(counts):  # Then `counts` cannot tell whose each polygon is.
         return None
     shapes = CellShapes(cells.tree, Copies.among(polygons), np.array(counts))
     return shapes if shapes.flat_count() == flat_count(cells.cells[0], cells.layers) else None

@@ -157,12 +157,14 @@ class Source:
 
     @cached_property
     def cells(self) -> SourceCells:
+        """The hierarchy, as it was when this was first asked for."""
         from .instances import SourceCells
 
         return SourceCells(self.cell, self.drawn)
 
     @cached_property
     def _shapes_by_cells(self) -> CellShapes | None:
+        """None where KLayout is to flatten the layer."""
         return read_by_cells(self.cells) if is_quicker_by_cells(self.cell, self.drawn) else None
 
     def flat_count(self) -> int:

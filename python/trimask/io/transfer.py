@@ -135,7 +135,10 @@ def _sort_out(polygons: Polygons) -> tuple[Polygons, list[pya.Polygon]]:
 def gds_elements(
     polygons: Polygons, layer: int, datatype: int, watch: Callable[[bytes], bytes] = bytes
 ) -> Iterator[bytes]:
-    """In portions, which pass `watch` in their threads. KLayout writes polygons with holes or too many points."""
+    """In portions. KLayout writes the polygons with holes or too many points.
+
+    `watch` is called with each portion, in the thread that made it, and returns it. The default does nothing more.
+    """
     plain, special = _sort_out(polygons)
     if special:
         yield watch(_stream(pya.Region(special), layer, datatype, unsplit=has_oversized(polygons)).tobytes())

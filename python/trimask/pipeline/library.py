@@ -26,7 +26,8 @@ from ..runtime.progress import current, ending_at, seconds_to_spend, stage, unst
 from . import job
 
 SHAPES_IN_A_FEATURE = 20
-"""A cell with more shapes than this for each feature that it may have to join others is not read ahead."""
+"""Only cells of up to MAX_FEATURES can share a run, and so many shapes are allowed for each feature in guessing which
+those are. With more, larger cells are read ahead in vain, and wait in memory."""
 
 
 @contextmanager

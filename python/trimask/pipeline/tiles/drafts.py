@@ -58,7 +58,9 @@ class Features:
     graph: Graph
     """Fixed by the precolors."""
     name: Index
+    """For each vertex, in ascending order."""
     of_polygon: Index
+    """The vertex of each of the view's polygons."""
     has_two_precolors: bool
 
     @classmethod
@@ -82,18 +84,29 @@ class Features:
 
 
 def far_reaching(domain: Index, places: Boxes, grid: Grid) -> Mask:
-    """For each place, whether the middles of those in its domain lie farther apart than a seam reaches."""
-    in_large = np.flatnonzero(np.bincount(domain)[domain] >= LEAST_DOMAIN)
-    label, (x0, y0, x1, y1) = domain[in_large], places.take(in_large).sides()
-    spread = np.maximum(_spread(label, x0 + x1), _spread(label, y0 + y1)) // 2
-    return marked(len(domain), in_large[spread[label] >= min(grid.size // 2, SEAM * grid.distance)])
+    """For each place, whether the middles of those in its domain lie farther apart than a seam reaches.
+
+    >>> row = Boxes.of(*[(x, 0, x + 1, 1) for x in range(0, 100, 10)])
+    >>> domain = np.array([0, 0, 0, 0, 0, 0, 0, 0, 1, 1])
+    >>> far_reaching(domain, row, Grid(0, 0, size=1000, columns=1, rows=1, distance=1)).astype(int).tolist()
+    [1, 1, 1, 1, 1, 1, 1, 1, 0, 0]
+    """
+    domain_size = np.bincount(domain)
+    in_large = np.flatnonzero(domain_size[domain] >= LEAST_DOMAIN)
+    label = domain[in_large]
+    x0, y0, x1, y1 = places.take(in_large).sides()
+    spread = np.maximum(_spread(label, x0 + x1), _spread(label, y0 + y1)) // 2  # Those sums are twice the middles.
+    seam_reach = min(grid.size // 2, SEAM * grid.distance)
+    return marked(len(domain), in_large[spread[label] >= seam_reach])
 
 
 def _spread(label: Index, values: Coords) -> Coords:
     """For each label, its largest value less its smallest one."""
     one_of_each = np.zeros(label_count(label), np.int64)
     one_of_each[label] = values
-    return -least_by_group(label, -values, at_most=-one_of_each) - least_by_group(label, values, at_most=one_of_each)
+    largest = -least_by_group(label, -values, at_most=-one_of_each)
+    smallest = least_by_group(label, values, at_most=one_of_each)
+    return largest - smallest
 
 
 def draft_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> None:

@@ -30,6 +30,7 @@ from ...io.wide import wide_edges_as_arrays
 from ...runtime.arrays import marked
 from ...runtime.progress import checkpoint
 from ...stitches.scene import Drawing
+from .chip_counts import chip_areas, chip_changes
 from .executors import InProcess, open_executor
 from .folder import WorkFolder
 from .grid import Grid, Tile
@@ -38,7 +39,6 @@ from .passes import Passes
 from .runner import STARTED, Runner, Task
 from .store import Store
 from .survey import TILE_TOO_FULL, Brief, Digest, survey_tile, tile_name, tile_names
-from .tally import chip_areas, chip_changes
 from .versions import versions
 
 MAX_TILES = 1_000_000

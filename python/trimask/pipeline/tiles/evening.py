@@ -29,15 +29,16 @@ def even_out_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, step
     density, keys = steps.measure_areas(scene, pieces, bins)
     places = bins.boxes(keys)
     is_known = lies_in_any(work.seen, places)
-    uneven = places.take(are_over(density.by_mask(colors, settings.masks), settings.density_limit) & is_known)
+    is_over = are_over(density.by_mask(colors, settings.masks), settings.density_limit)
+    uneven = places.take(is_over & is_known)
     if not len(uneven):
         return None
 
-    split = work.held(
-        work.cut(steps.offer_for_evening(work.off_borders(), work.is_mutable, uneven, settings)).settled()
-    )
+    candidates = steps.offer_for_evening(work.off_borders(), work.is_mutable, uneven, settings)
+    split = work.held(work.cut(candidates).settled())
     segments, label = joined = join_across_borders(view, split.segments)
     present, boxes = merged_colors(split.present, label), segments.boxes(scene)
-    in_unknown_bin = marked(len(present), boxes.owner[overlapping_boxes(boxes, places.take(~is_known)).u])
-    held = segments.with_fixed(np.where(segments.graph.is_fixed | in_unknown_bin, present, FREE).astype(np.int8))
+    on_unknown_bins = overlapping_boxes(boxes, places.take(~is_known)).u
+    is_held = segments.graph.is_fixed | marked(len(present), boxes.owner[on_unknown_bins])
+    held = segments.with_fixed(np.where(is_held, present, FREE).astype(np.int8))
     return work.patch(split, joined, steps.even_out(scene, held, present, bins, settings), slides=False)

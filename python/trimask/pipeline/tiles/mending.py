@@ -55,7 +55,8 @@ def _find_trouble(work: Workspace, traces: mending.Traces, settings: Settings) -
     is_suspect = marked(count, split.polygon[in_conflict])
     places = mending.open_places(work.scene, *work.view.pieces(), is_suspect, traces, settings)
     is_open_conflict = mending.conflict_starts(graph, present)[label] & mending.meeting(split.bounds, places)
-    return marked(count, split.polygon[is_open_conflict | mending.unsound(segments, present)[label]]), places
+    is_unsound = mending.unsound(segments, present)[label]
+    return marked(count, split.polygon[is_open_conflict | is_unsound]), places
 
 
 def _cut(work: Workspace, selection: Selection) -> tuple[Split, Joined]:

@@ -4,7 +4,7 @@
     seeding.py         color the domains that cross tiles, wave by wave
     blocs.py           give a mask to each feature that crosses tiles, or has a tether
     solving.py         four phases of tiles, four of seams, and for a thorough effort four of tiles again
-    tally.py           cut out the pieces, and count
+    tally.py           cut out the pieces, and count; chip_counts.py adds up the tiles
 
 Allowing stitches must not raise the cost. Where the drafts cannot rule that out, the last three passes run a second
 time without stitches, on a branch of the store, and the cheaper result is kept. Under a time limit, that comes first.
@@ -36,6 +36,7 @@ from ...graph.density import are_over, standing
 from ...runtime.progress import current, out_of_time, seconds_to_spend
 from .blocs import Blocs
 from .bound import ChipBound, chip_bound
+from .chip_counts import chip_areas, chip_conflicts
 from .drafts import Draft, draft_tile
 from .grid import EVENING, PHASES, REVISIT, TILE, TILE_PHASES, Grid, Step, Tile
 from .rail_plan import plan_rails
@@ -45,7 +46,7 @@ from .seeding import Seeds, seed_tile, waves
 from .solving import solve_step
 from .store import Store
 from .survey import Digest, tile_name, tile_names
-from .tally import Tally, TileMasks, chip_areas, chip_conflicts, tally_tile
+from .tally import Tally, TileMasks, tally_tile
 from .view import VOTE, Patch, home_first
 from .votes import Votes, vote
 
@@ -74,7 +75,7 @@ class Colored:
         return settings.rules.conflict * len(self.conflicts) + settings.rules.stitch * len(self.stitches)
 
     def standing(self, limit: DensityLimit) -> tuple[float, ...]:
-        return standing(chip_areas(self.tallies)[1], limit, len(self.stitches))
+        return standing(chip_areas(self.tallies).areas, limit, len(self.stitches))
 
     def masks_of(self, tile: Tile) -> TileMasks:
         return self.store.load(tile_name(f"{self.prefix}masks", tile), TileMasks)
@@ -135,10 +136,11 @@ class Passes:
         return self._color_no_dearer_than_unstitched(settings, floor=sum(draft.floor for draft in drafts.values()))
 
     def _color_no_dearer_than_unstitched(self, settings: Settings, floor: int) -> Colored:
-        """The rivals' own bounds know nothing of stitches, so they do not count."""
+        """The *rivals* are runs without stitches. Their own bounds know nothing of stitches, and do not count."""
         store, unstitched, rivals = self.runner.store, replace(settings, stitches=False), {}
         if current().deadline is not None:  # Tiles that come after the limit are poor, so a quick answer goes first.
-            stopgap = rivals[for_draft(settings)] = self._color(store.on_branch("stopgap"), for_draft(settings))
+            quick = for_draft(settings)
+            stopgap = rivals[quick] = self._color(store.on_branch("stopgap"), quick)
             if out_of_time():
                 return replace(stopgap, bound=ChipBound(0, 0))
         stitched = self._color(store, settings)

@@ -46,10 +46,12 @@ class Recalled:
     """A tile's polygons with their earlier stitches."""
 
     name: Index
+    """For each polygon."""
     stitches: Stitches
+    """Still without their masks."""
     color: Colors
-    """For each piece."""
     is_shared: Mask
+    """Both run over the pieces."""
     of_polygon: Index
     """One piece of each polygon."""
     below: Index
@@ -64,6 +66,7 @@ class Shared:
     areas: Reals
     """By piece and earlier mask."""
     precolor: Colors
+    """For each piece, or FREE."""
     slanted_feature: Index
     """For a piece of a long feature with a slanted edge, which has one mask, its name; else NOT_LONG."""
     ports: Boxes
@@ -74,6 +77,7 @@ class Shared:
 
 
 def recall_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> None:
+    """Saves what the tile recalls, the traces of the edits in it, and its shared pieces."""
     box, past = grid.box(tile), store.trunk.load(tile_name("past", tile), Past)
     view = load_view(store, grid, home_first(tile), [box.grown(grid.halo)], VOTE)
     everything, view = view.polygons, view.take(view.is_home)
@@ -95,13 +99,15 @@ def recall_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> Non
     precolor = view.drawing.precolors.pins_in(shared).applied_to(uncolored(len(shared)))
     ports = ports_of(shared, box)
     has_ports = view.is_fragment[source] & ~view.is_slanted[source]
+    new, neighbor = _neighbors_of_new(polygons, colors, is_shared, settings.distance)
     described = Shared(
-        overlay.areas[is_shared],
-        precolor,
-        np.where(view.is_slanted[source], view.long_feature[source], NOT_LONG),
-        ports.take(has_ports[ports.owner]),
-        Tethers.of(Touches.of(view.drawing.links, shared), np.arange(len(shared)), precolor),
-        *_neighbors_of_new(polygons, colors, is_shared, settings.distance),
+        areas=overlay.areas[is_shared],
+        precolor=precolor,
+        slanted_feature=np.where(view.is_slanted[source], view.long_feature[source], NOT_LONG),
+        ports=ports.take(has_ports[ports.owner]),
+        links=Tethers.of(Touches.of(view.drawing.links, shared), np.arange(len(shared)), precolor),
+        new=new,
+        neighbor=neighbor,
     )
     store.save(tile_name("shared", tile), described)
 
@@ -118,51 +124,61 @@ def _stitches(view: View, past: Past, box: Box, settings: Settings) -> Cuts:
 
 
 def _neighbors_of_new(pieces: Polygons, colors: Colors, is_shared: Mask, distance: int) -> Pairs:
+    """`Shared.new` and `Shared.neighbor`. `colors` and `is_shared` run over the pieces."""
     is_new = is_shared & (colors == FREE)
     if not is_new.any():
         return Pairs.none()
     pairs = close_pairs(outlines(pieces, distance), distance).both_ways()
-    own, other = pairs.take(is_new[pairs.u] & (is_shared | (colors != FREE))[pairs.v])
+    will_have_a_mask = is_shared | (colors != FREE)
+    own, other = pairs.take(is_new[pairs.u] & will_have_a_mask[pairs.v])
     number = renumber(is_shared)
     return Pairs(number[own], np.where(is_shared[other], number[other], -1 - colors[other]))
 
 
 def agree(tiles: Mapping[Tile, Shared], masks: int) -> dict[Tile, Colors]:
-    """A mask for each shared piece. One that had none avoids those of its neighbors."""
+    """A mask for each shared piece. One that had none avoids those of its neighbors.
+
+    Here the pieces of all tiles are numbered in one row. Those that must have one mask form a *group*.
+    """
     found = list(tiles.values())
     first = offsets(np.array([len(each.precolor) for each in found]))
-    count, piece = components(first[-1], *_joints(found, first))
-    areas = np.zeros((count, MOST_MASKS))
-    np.add.at(areas, piece, np.concatenate([each.areas for each in found]))
-    precolor = any_colors(np.concatenate([each.precolor for each in found]), piece, count)
+    groups, group = components(first[-1], *_joints(found, first))
+    areas = np.zeros((groups, MOST_MASKS))
+    np.add.at(areas, group, np.concatenate([each.areas for each in found]))
+    precolor = any_colors(np.concatenate([each.precolor for each in found]), group, groups)
     colors = np.where(precolor != FREE, precolor, main_colors(areas))
 
-    # The masks themselves are further vertices, at the positions -1, -2 and so on.
-    vertex = np.append(piece, count + np.arange(masks)[::-1])
+    # Each mask is a further vertex after the groups. `vertex[-1 - mask]` finds it, as `Shared.neighbor` needs.
+    vertex = np.append(group, groups + np.arange(masks)[::-1])
+    colors = np.append(colors, np.arange(masks, dtype=np.int8))
     new = np.concatenate([each.new + start for each, start in zip(found, first)])
     neighbor = np.concatenate([each.neighbor + start * (each.neighbor >= 0) for each, start in zip(found, first)])
     edges = Pairs(vertex[new], vertex[neighbor])
     edges = edges.take(edges.u != edges.v)
-    colors = best_responses(np.append(colors, np.arange(masks, dtype=np.int8)), edges, np.ones(len(edges.u)), masks)
-    return dict(zip(tiles, np.split(colors[piece], first[1:-1])))
+    colors = best_responses(colors, edges, np.ones(len(edges.u)), masks)
+    return dict(zip(tiles, np.split(colors[group], first[1:-1])))
 
 
 def _joints(found: list[Shared], first: Index) -> Pairs:
-    """The pairs of shared pieces that must have one mask."""
+    """The pairs of shared pieces that must have one mask. `first` is the number of each tile's first piece."""
     ports = Boxes.join([each.ports.owned_by(each.ports.owner + start) for each, start in zip(found, first)])
+    at_ports = touching_boxes(ports, None).mapped(ports.owner)
+
     links = Tethers.join([each.links.renamed(each.links.touched + start) for each, start in zip(found, first)])
+    linked = links.rows().chains().mapped(links.touched)
+
     name = np.concatenate([each.slanted_feature for each in found])
     slanted = np.flatnonzero(name != NOT_LONG)
-    feature, one_of_it = classes(name[slanted])
-    at_ports, linked = touching_boxes(ports, None).mapped(ports.owner), links.rows().chains().mapped(links.touched)
-    return Pairs.join([at_ports, linked, Pairs(slanted, slanted[one_of_it[feature]])])
+    feature, first_of_feature = classes(name[slanted])
+    of_one_slanted_feature = Pairs(slanted, slanted[first_of_feature[feature]])
+    return Pairs.join([at_ports, linked, of_one_slanted_feature])
 
 
 def publish_kept(store: Store, tile: Tile, of_shared: Colors) -> None:
-    """Save the patch that comes before all steps."""
+    """Save the patch that comes before all steps. `of_shared` has the masks that `agree` gave the shared pieces."""
     recalled = store.load(tile_name("recalled", tile), Recalled)
-    colors = np.where(recalled.is_shared, lookup(of_shared, renumber(recalled.is_shared), FREE), recalled.color)
-    colors = colors.astype(np.int8)
+    agreed = lookup(of_shared, renumber(recalled.is_shared), dropped=FREE)
+    colors = np.where(recalled.is_shared, agreed, recalled.color).astype(np.int8)
     stitches = replace(recalled.stitches, below=colors[recalled.below], above=colors[recalled.above])
     stitches = stitches.take(stitches.below != stitches.above)
     patch = replace(Patch.none(), name=recalled.name, color=colors[recalled.of_polygon], stitches=stitches)

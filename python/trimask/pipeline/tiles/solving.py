@@ -40,7 +40,8 @@ FEW_HOT_PLACES = 16
 
 def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: Step, seconds: float | None) -> None:
     """Saves the step's patch. Under a time limit, a revisit goes on for so many seconds."""
-    patch, area = None, _around_hot_places(store, grid, step) if step.is_seam else grid.area(step)
+    patch = None
+    area = _around_hot_places(store, grid, step) if step.is_seam else grid.area(step)
     is_due = bool(area) and not (step.is_repair and out_of_time())
     if is_due and step.kind == EVENING:
         patch = even_out_tile(store, grid, settings, bins, step)
@@ -57,18 +58,30 @@ def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: S
 
 
 def _around_hot_places(store: Store, grid: Grid, step: Step) -> list[Box]:
-    """The part of the seams where a tile left a cost that its held surroundings may have caused.
+    """The part of the seams where a tile left a cost that its held surroundings may have caused. It may be empty.
+
+                +---+
+        +-------+   +--+-----+--+
+        |              |  x  |  |       The two arms of a seam, a hot place x, and the box around it.
+        +-------+   +--+-----+--+
+                +---+
 
     Only a polygon that lies within the area can change, so long wires need all of the seams.
     """
     patches = [store.load(Step(TILE, *tile).name, Patch) for tile in step.tiles() if tile in grid.drawn]
-    area, hot = grid.area(step), Boxes.join([patch.hot for patch in patches])
-    hot = hot.take(meets_any(area, hot))
+    arms = grid.area(step)
+    hot = Boxes.join([patch.hot for patch in patches])
+    hot = hot.take(meets_any(arms, hot))
     longest = max(patch.longest for patch in patches)
-    if len(hot) and (len(hot) > FEW_HOT_PLACES or longest > SEAM * grid.distance):
-        return area
+    has_long_wires = longest > SEAM * grid.distance
+    if len(hot) and (len(hot) > FEW_HOT_PLACES or has_long_wires):
+        return arms
     reach = HALO * grid.distance + longest
-    return [Box(*corners) for arm in area for corners in arm.clip(hot.take(arm.meets(hot)).grown(reach)).corners()]
+    area = []
+    for arm in arms:
+        surroundings = hot.take(arm.meets(hot)).grown(reach)
+        area += [Box(*corners) for corners in arm.clip(surroundings).corners()]
+    return area
 
 
 class _Solver:

@@ -1,15 +1,11 @@
-"""The last pass: each tile's pieces, and the chip's exact counts.
-
-Pieces of one mask that touch across a border are one piece, so a conflict between two long ones counts once.
-"""
+"""The last pass: each tile's pieces, and what it counts among them. `chip_counts.py` adds those up."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...config.rules import BY_DISTANCE, BY_SEPARATOR
 from ...config.settings import Settings
 from ...flow.outcome import Changes, Conflicts
 from ...geometry.bins import Bins
@@ -21,13 +17,10 @@ from ...geometry.neighbors import close_pairs
 from ...geometry.outlines import Outlines, outlines
 from ...geometry.polygons import Polygons
 from ...geometry.strips import rectangles
-from ...graph.components import components
-from ...io.guard import bug
 from ...io.previous import compare
 from ...io.transfer import to_arrays, to_region
 from ...runtime.arrays import Colors, Index, Keys, Mask, Reals, changes, marked, nothing, place_in_run
-from ...runtime.pairs import Pairs, pair_keys
-from ...runtime.sorting import classes, contains
+from ...runtime.pairs import Pairs
 from ...stitches.marks import Touches, broken_link
 from ...stitches.precolors import Pins
 from ...stitches.scene import Known
@@ -55,7 +48,7 @@ class Tally:
     """Pieces go by their names in the chip."""
 
     close: Conflicts
-    """With no spacing, the two are one piece. A pair may be there several times."""
+    """The pairs of one mask that break a rule. With no spacing, the two are one piece. A pair may be there often."""
     separators: Tethers
     links: Tethers
     pinned: Index
@@ -67,11 +60,14 @@ class Tally:
     rails: Rails
     changes: Changes
     changed: Index
-    """Against earlier masks, if there are any."""
+    """The areas and the pieces that differ from the earlier masks, if there are any."""
 
 
 def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix: str, tile: Tile) -> None:
-    """Saves the tile's masks and its tally, under names with this prefix."""
+    """Saves the tile's masks and its tally, under names with this prefix.
+
+    The arrays here run over the pieces in view, and `source` is the view's polygon that each was cut from.
+    """
     box = grid.box(tile)
     view = load_view(store, grid, home_first(tile), [box.grown(grid.halo + grid.sight)], PHASES)
     pieces, colors = view.pieces()
@@ -96,7 +92,8 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
     found = found.take((colors[found.u] == colors[found.v]) & (found.u != found.v))
     is_pinned = marked(len(pieces), pins.holder)
     polygon_name = np.where(view.is_slanted, view.long_feature, view.name)  # Slanted fragments overlap, and are one.
-    name = polygon_name[source] << _PART_BITS | place_in_run(changes(source))
+    place_in_polygon = place_in_run(changes(source))
+    name = polygon_name[source] << _PART_BITS | place_in_polygon
     tethered = separated.take(is_tether & is_home[separated.touched])
 
     own = boxes.take(is_home[boxes.owner])
@@ -127,7 +124,7 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
 
 
 def _shares(bounds: Boxes, is_home: Mask, is_fragment: Mask, box: Box) -> Boxes:
-    """For each piece, the box in which its area counts for this tile."""
+    """For each piece, the box in which its area counts for this tile. That of another tile's piece has no height."""
     x0, y0, x1, y1 = (
         np.where(is_fragment, part, whole) for part, whole in zip(box.clip(bounds).sides(), bounds.sides())
     )
@@ -151,14 +148,16 @@ def _may_conflict(view: View, known: Known | None) -> Mask:
     """The polygons that have to be measured: all but those whose known neighbors are whole, and on other masks."""
     if known is None:
         return np.ones(len(view.name), bool)
-    is_stitched, (u, v) = marked(len(view.name), view.stitches.cuts.owner), known.contacts
-    in_doubt = known.contacts.take((view.color[u] == view.color[v]) | is_stitched[u] | is_stitched[v])
+    is_stitched = marked(len(view.name), view.stitches.cuts.owner)
+    u, v = known.contacts
+    may_share_a_mask = (view.color[u] == view.color[v]) | is_stitched[u] | is_stitched[v]
+    in_doubt = known.contacts.take(may_share_a_mask)
     may_conflict: Mask = ~known.is_complete | is_stitched | marked(len(view.name), *in_doubt)
     return may_conflict
 
 
 def _too_close(polygons: Polygons, shapes: Outlines, colors: Colors, is_home: Mask, settings: Settings) -> Violations:
-    """Among the polygons whose `shapes` are given."""
+    """Among the polygons whose `shapes` are given. A sweep finds the suspects, and only those are measured."""
     distance = settings.distance
     u, v = Pairs.join([close_pairs(shapes.of_owners(colors == mask), distance) for mask in range(settings.masks)])
     counts_here = is_home[u] | is_home[v]
@@ -179,47 +178,3 @@ def _facing(polygons: Polygons, is_fragment: Mask, colors: Colors, box: Box, set
         facings = facings.take(box.meets(facings.bounds()) & (facings.own.owner != facings.other.owner))
         found.append(of_facings(facings.on(Edges.of(pieces))).relabelled(on_mask))
     return Violations.join(found)
-
-
-def chip_conflicts(tallies: list[Tally], settings: Settings) -> Conflicts:
-    """The worst violation for each pair of the chip's pieces."""
-    links = Tethers.join([tally.links for tally in tallies])
-    if len(links.rows().broken(links.color)):
-        raise bug("The tiles put pieces that a same-mask shape touches on different masks")
-    close = Conflicts.join([*(tally.close for tally in tallies), _tethered_conflicts(tallies)])
-    named = classes(np.append(close.found.u, close.found.v))
-    u, v = named.label.reshape(2, -1)
-    touch = (close.found.spacing == 0) & (close.found.rule == BY_DISTANCE)
-    piece = components(len(named.first), u[touch], v[touch]).label
-    worst = close.found.worst_of_each(pair_keys(piece[u], piece[v]), settings.lengths)
-    return close.take(worst[piece[u[worst]] != piece[v[worst]]])
-
-
-def chip_changes(tallies: list[Tally]) -> Changes:
-    """A piece that crosses tiles counts once."""
-    close, changed = Violations.join([each.close.found for each in tallies]), [each.changed for each in tallies]
-    touching = close.take((close.spacing == 0) & (close.rule == BY_DISTANCE))
-    named = classes(np.concatenate([touching.u, touching.v, *changed]))
-    u, v, of_changed = np.split(named.label, [len(touching), 2 * len(touching)])
-    pieces = int(components(len(named.first), u, v).holding(of_changed).sum())
-    return replace(Changes.join([tally.changes for tally in tallies]), pieces=pieces)
-
-
-def _tethered_conflicts(tallies: list[Tally]) -> Conflicts:
-    separators = Tethers.join([tally.separators for tally in tallies])
-    is_pinned = contains(np.sort(np.concatenate([tally.pinned for tally in tallies])), separators.touched)
-    rows = separators.rows().all_pairs()
-    a, b = rows.take(separators.color[rows.u] == separators.color[rows.v])
-    rule, spacing = np.full(len(a), BY_SEPARATOR), np.full(len(a), np.inf)
-    found = Violations(separators.touched[a], separators.touched[b], rule, spacing, separators.bounds.take(a))
-    return Conflicts(found, separators.color[a], is_pinned[a] & is_pinned[b])
-
-
-def chip_areas(tallies: list[Tally]) -> tuple[Keys, Reals]:
-    """The keys of the bins that hold anything, and their areas by mask."""
-    keys = np.concatenate([tally.bins for tally in tallies])
-    areas = np.concatenate([tally.areas for tally in tallies])
-    same_bin = classes(keys)
-    areas = np.stack([np.bincount(same_bin.label, of_mask) for of_mask in areas.T], axis=1).astype(float)
-    holds_anything = areas.any(axis=1)
-    return keys[same_bin.first][holds_anything], areas[holds_anything]

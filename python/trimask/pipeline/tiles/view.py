@@ -93,12 +93,12 @@ class Roster:
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """What a step changed."""
+    """What a step changed. `name` and `color` run over the polygons that it was free to change."""
 
     name: Index
-    """In ascending order."""
+    """In ascending order, so that those of one tile stand together."""
     color: Colors
-    """It holds for a polygon without stitches."""
+    """It counts only for a polygon without stitches."""
     stitches: Stitches
     """Owned by positions in `name`."""
     claims: Claims
@@ -189,35 +189,45 @@ def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phas
             if grid.keeps_masks and phase != VOTE:
                 patches.insert(0, store.load(tile_name(KEPT, tile), Patch))
             sheet = replace(sheet, drawing=with_marks_meeting(area, sheet.drawing))
-            views.append(
-                _patched(sheet, roster, patches, _meeting(area, sheet.features, grid.halo), is_home=tile == tiles[0])
-            )
+            seen = _meeting(area, sheet.features, grid.halo)
+            views.append(_patched(sheet, roster, patches, seen, is_home=tile == tiles[0]))
     return View.join(views)
 
 
 def _meeting(area: list[Box], copies: Copies, halo: int) -> Index:
-    """The polygons that meet the area. One within a halo's size does so only if its first point is that near."""
-    shapes, points = copies.originals.bounds(), Boxes(copies.x, copies.y, copies.x, copies.y, copies.original)
-    is_large = np.maximum(shapes.width, shapes.height) > halo
-    near = np.flatnonzero(meets_any([box.grown(halo) for box in area], points) | is_large.take(copies.original))
-    return near[meets_any(area, Repeated(copies.take(near)).bounds())]
+    """The polygons that meet the area.
+
+    One that is no larger than the halo does so only if its first point is that near, so most need no bounds.
+    """
+    originals = copies.originals.bounds()
+    is_large = np.maximum(originals.width, originals.height) > halo
+    first_points = Boxes(copies.x, copies.y, copies.x, copies.y, copies.original)
+    begins_near = meets_any([box.grown(halo) for box in area], first_points)
+    near = np.flatnonzero(begins_near | is_large.take(copies.original))
+    bounds = Repeated(copies.take(near)).bounds()
+    return near[meets_any(area, bounds)]
 
 
 def _patched(sheet: Sheet, roster: Roster, patches: list[Patch], seen: Index, *, is_home: bool) -> View:
-    """Of the polygons that are seen."""
+    """The view of the sheet's polygons that are `seen`. Each patch replaces the masks and stitches of some."""
     polygons, color, stitches = Repeated(sheet.features).take(seen), roster.color[seen], Stitches.none()
-    number = np.full(len(sheet.features), -1)
-    number[seen] = np.arange(len(seen))
+    sheet_to_view = np.full(len(sheet.features), -1)
+    sheet_to_view[seen] = np.arange(len(seen))
     for patch in patches:
-        first, end = patch.name.searchsorted([roster.first_name, roster.first_name + len(number)])
-        label = number.take(patch.name[first:end] - roster.first_name)
-        in_view = np.flatnonzero(label >= 0)
-        if not len(in_view):
+        # The patch's rows first:end are those of this tile. `label` leads from them into the view.
+        first, end = patch.name.searchsorted([roster.first_name, roster.first_name + len(sheet_to_view)])
+        label = sheet_to_view.take(patch.name[first:end] - roster.first_name)
+        seen_rows = np.flatnonzero(label >= 0)
+        if not len(seen_rows):
             continue
-        color[label[in_view]] = patch.color[first + in_view]
-        is_replaced = marked(len(seen), label[in_view])[stitches.cuts.owner]
-        ours = patch.stitches.take((patch.stitches.cuts.owner >= first) & (patch.stitches.cuts.owner < end))
-        stitches = Stitches.join([stitches.take(~is_replaced), ours.owned_by(label[ours.cuts.owner - first])])
+        replaced = label[seen_rows]
+        color[replaced] = patch.color[first + seen_rows]
+
+        is_outdated = marked(len(seen), replaced)[stitches.cuts.owner]
+        row = patch.stitches.cuts.owner
+        of_this_tile = patch.stitches.take((row >= first) & (row < end))
+        new_stitches = of_this_tile.owned_by(label[of_this_tile.cuts.owner - first])
+        stitches = Stitches.join([stitches.take(~is_outdated), new_stitches])
     return View(
         replace(sheet.drawing, features=polygons),
         polygons.bounds(),

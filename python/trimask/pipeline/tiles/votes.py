@@ -111,7 +111,15 @@ def _likings(view: View, bins: Bins, settings: Settings) -> Votes:
 
 
 def _members_sharing_cells(graph: Graph, in_core: Mask, is_member: Mask) -> Pairs:
-    """Each member claims the core around it, link by link. These are the pairs whose claims meet."""
+    """Each member claims the core around it, link by link. These are the pairs whose claims meet.
+
+    In a path of five with three members, the outer two share nothing:
+
+    >>> path = Graph.unstitched(uncolored(5), Pairs(np.arange(4), np.arange(1, 5)))
+    >>> u, v = _members_sharing_cells(path, in_core=np.ones(5, bool), is_member=np.arange(5) % 2 == 0)
+    >>> u.tolist(), v.tolist()
+    ([0, 2], [2, 4])
+    """
     links = graph.contacts.take(in_core[graph.contacts.u] & in_core[graph.contacts.v]).both_ways()
     claimed_by = np.where(is_member, np.arange(len(graph)), -1)
     for _ in range(REACH):
@@ -123,6 +131,10 @@ def _members_sharing_cells(graph: Graph, in_core: Mask, is_member: Mask) -> Pair
 def _prices(view: View, bins: Bins, settings: Settings) -> Votes:
     """What each *cluster* of cells costs more with its rails on one mask than on different ones.
 
+        ========== rail 0 ==========
+          [a]-[b]         [c]-[d]          Both clusters are solved twice: with all rails on one mask, and with
+        ========== rail 1 ==========       these two apart. The differences are votes on the pair (0, 1).
+
     A cluster that lies in several tiles counts in each by its share.
     """
     is_rail = _are_rails(view, settings.lengths.reach)
@@ -131,12 +143,14 @@ def _prices(view: View, bins: Bins, settings: Settings) -> Votes:
     graph = segments.graph
     bloc = np.full(len(graph), NO_BLOC)
     bloc[segments.of_feature[is_rail]] = view.bloc[is_rail]
-    is_cell = marked(len(graph), segments.of_feature[trial.in_core & ~is_rail], segments.of_part) & (bloc == NO_BLOC)
+    in_core = marked(len(graph), segments.of_feature[trial.in_core & ~is_rail], segments.of_part)
+    is_cell = in_core & (bloc == NO_BLOC)
     clusters = graph.components_among(is_cell)
 
+    # A row for each cluster and each bloc beside it. `first` and `second` are the pairs of rows of one cluster.
     cell, rail = graph.contacts.both_ways()
-    borders = is_cell[cell] & (bloc[rail] != NO_BLOC)
-    cluster, beside = unpack(distinct(pack(clusters.label[cell[borders]], bloc[rail[borders]])))
+    is_beside = is_cell[cell] & (bloc[rail] != NO_BLOC)
+    cluster, beside = unpack(distinct(pack(clusters.label[cell[is_beside]], bloc[rail[is_beside]])))
     first, second = pairs_within_runs(np.bincount(cluster))
     if not len(first):
         return Votes.none()
@@ -150,10 +164,16 @@ def _prices(view: View, bins: Bins, settings: Settings) -> Votes:
         return _cost_of_clusters(graph, colors, clusters, is_cell, settings.rules)
 
     at_home = clusters.totals(marked(len(graph), segments.of_feature[view.is_home]))
-    share = at_home / np.maximum(clusters.totals(marked(len(graph), segments.of_feature)), 1)
-    price = (costs(np.zeros_like(apart)) - costs(apart)) * share * CONTACT / settings.rules.conflict
+    in_view = clusters.totals(marked(len(graph), segments.of_feature))
+    share = at_home / np.maximum(in_view, 1)
+    extra_cost = costs(np.zeros_like(apart)) - costs(apart)
+    price = extra_cost * share * CONTACT / settings.rules.conflict
+
+    # A cluster's price is shared out among those of its pairs that the second trial had on different masks.
     first, second = Pairs(first, second).take(apart[one] != apart[other])
-    weight = price[cluster[first]] / np.bincount(cluster[first])[cluster[first]]
+    cluster_of_pair = cluster[first]
+    pairs_of_cluster = np.bincount(cluster_of_pair)
+    weight = price[cluster_of_pair] / pairs_of_cluster[cluster_of_pair]
     return Votes(beside[first], beside[second], np.rint(weight).astype(np.int64))
 
 

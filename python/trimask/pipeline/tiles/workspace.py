@@ -51,11 +51,12 @@ class Workspace:
     ) -> None:
         """It sees the step's area or a part of it, and what has a mask already within a margin.
 
-        `for_bins` widens that margin for density.
+        `for_bins` is the length to which that margin may widen, so that it has whole bins for their density.
         """
         self.step, self.area, self._halo = step, area or grid.area(step), grid.halo
         self.settings = replace(settings, is_thorough=False)  # That effort is for `polish` alone.
-        self.seen = [box.grown(max(grid.sight, min(settings.bin_size, for_bins))) for box in self.area]
+        margin = max(grid.sight, min(settings.bin_size, for_bins))
+        self.seen = [box.grown(margin) for box in self.area]
         tiles = step.tiles() if step.is_seam else home_first((step.column, step.row))
         view = load_view(store, grid, tiles, self.seen, step.phase)
         self.view = view = view.take((view.color != FREE) | lies_in_any(self.area, view.bounds))
@@ -78,11 +79,17 @@ class Workspace:
         return steps.cut(self.scene, candidates, self.settings)
 
     def tethered(self, linked: Touches, separated: Touches, is_fragment: Mask) -> Mask:
-        """What a tether touches that leaves the area. Between long wires, a long separator is the usual kind, and
-        both wires are in view. So separators hold no fragments."""
-        separated = separated.take(are_far_reaching(separated.shapes, self._halo)[separated.shape])
-        tethers = linked, separated.take(~is_fragment[separated.touched])
-        held = [each.touched[~lies_in_any(self.area, each.shapes.bounds())[each.shape]] for each in tethers]
+        """Which polygons or segments a tether touches that leaves the area. `is_fragment` runs over the same.
+
+        Between long wires, a long separator is the usual kind, and both wires are in view. So separators hold no
+        fragments.
+        """
+        is_far_reaching = are_far_reaching(separated.shapes, self._halo)
+        separated = separated.take(is_far_reaching[separated.shape])
+        held = []
+        for tethers in (linked, separated.take(~is_fragment[separated.touched])):
+            leaves_area = ~lies_in_any(self.area, tethers.shapes.bounds())
+            held.append(tethers.touched[leaves_area[tethers.shape]])
         return marked(len(is_fragment), *held)
 
     def held(self, segments: Segments) -> Split:
@@ -107,22 +114,26 @@ class Workspace:
         return not is_overruled.any()
 
     def patch(self, split: Split, joined: Joined, colors: Colors, *, slides: bool) -> Patch:
-        """With these colors of the joined segments, and without any bound."""
+        """With these colors of the joined segments, and without any bound. Stitches beside a conflict never slide."""
         graph, label = joined.segments.graph, joined.label
-        still = graph.ends_of(graph.conflicting_contacts(colors))[label] | (not slides)
+        in_conflict = graph.ends_of(graph.conflicting_contacts(colors))
+        still = in_conflict[label] | (not slides)
         is_relieved = relieved_segments(graph, merged_colors(split.present, label), colors)[label]
         relieved = split.bounds.take(is_relieved & ~self.view.is_fragment[split.polygon])
+
+        # The patch has a row for each mutable polygon, in the order of their names.
         mutable = np.flatnonzero(self.is_mutable)
         mutable = mutable[np.argsort(self.view.name[mutable], kind="stable")]
-        position = np.full(len(self.is_mutable), -1)
-        position[mutable] = np.arange(len(mutable))
+        row_of_polygon = np.full(len(self.is_mutable), -1)
+        row_of_polygon[mutable] = np.arange(len(mutable))
+        extent = np.maximum(self.view.bounds.width, self.view.bounds.height)
         return replace(
             Patch.none(),
             name=self.view.name[mutable],
             color=colors[joined.segments.of_feature[mutable]],
-            stitches=self._stitches(split, colors[label], still).mapped(position),
+            stitches=self._stitches(split, colors[label], still).mapped(row_of_polygon),
             claims=replace(Claims.none(), relieved=relieved),
-            longest=int(np.maximum(self.view.bounds.width, self.view.bounds.height).max(initial=0)),
+            longest=int(extent.max(initial=0)),
         )
 
     def _stitches(self, split: Split, colors: Colors, still: Mask) -> Stitches:
