@@ -158,7 +158,7 @@ def _unavoidable_lines(conflicts: int, bound: int, condition: str) -> list[str]:
 
 
 def cause_lines(causes: list[dict[str, Any]], own_cell: str | None) -> list[str]:
-    """None where the decomposed cell draws all conflicts itself."""
+    """No line where the decomposed cell draws all conflicts itself."""
     if [cause["cell"] for cause in causes] in ([], [printable(own_cell or "TOP")]):
         return []
     named = [f"{cause['conflicts']:,} in {cause['cell']}" for cause in causes[:NAMED_CAUSES]]
@@ -187,18 +187,19 @@ def summary(report: dict[str, Any]) -> str:
     verdict = "optimal over the stitch candidates" if has_candidates else "optimal without stitches"
     if not report["optimal"]:
         verdict = f"not proven optimal (lower bound {report['lower_bound']:.10g})"
+    if "cells" in report:
+        causes, details = [], cell_lines(report)
+    else:
+        causes = cause_lines(report.get("causes", []), report["options"]["cell"])
+        details = density_lines(report["density"]) + _balance_hint(report["density"])
     lines = [
         f"{counted(report['features'], 'feature')}: {counted(report['conflicts'], 'conflict')}{precolored}, "
         + counted(report["stitches"], "stitch"),
         f"Cost {report['cost']:.10g}, {verdict}",
         *_unavoidable_lines(report["conflicts"], report.get("conflicts_lower_bound", 0), condition),
-        *([] if "cells" in report else cause_lines(report.get("causes", []), report["options"]["cell"])),
+        *causes,
         *_change_lines(report),
-        *(
-            cell_lines(report)
-            if "cells" in report
-            else density_lines(report["density"]) + _balance_hint(report["density"])
-        ),
+        *details,
         *report["notes"],
     ]
     return "\n".join(lines)

@@ -33,8 +33,8 @@ def stretch_near(feature: pya.Polygon, place: pya.Box, margin: int) -> pya.Polyg
 
 def features_at_gaps(source: Source, sites: Sites, margin: int) -> list[list[pya.DPolygon]]:
     """For each gap, the features that touch it, cut off at the margin. Those of one spot in a cell are found once."""
-    (spot, first), dbu = sites.repeats(), source.layout.dbu
-    gaps, to_top = sites.boxes.corners(), sites.to_top
+    spot, first = sites.repeats()  # The spot of each gap, and the first gap of each spot.
+    gaps, to_top, dbu = sites.boxes.corners(), sites.to_top, source.layout.dbu
     placements = [
         pya.Trans(orientation % MIRRORED, orientation >= MIRRORED, x, y)
         for orientation, x, y in zip(to_top.orientation.tolist(), to_top.x.tolist(), to_top.y.tolist())
@@ -45,6 +45,7 @@ def features_at_gaps(source: Source, sites: Sites, margin: int) -> list[list[pya
         window = gap.enlarged(margin, margin)
         near = unmerged_region(sites.cells[sites.cell[example]], source.drawn, window) & pya.Region(window)
         near.merged_semantics = True
-        in_cell[spot[example]] = [each.dup() for each in near.merged().interacting(pya.Region(gap)).each()]
+        at_gap = near.merged().interacting(pya.Region(gap))
+        in_cell[spot[example]] = [each.dup() for each in at_gap.each()]
         checkpoint()
     return [[each.transformed(placed).to_dtype(dbu) for each in in_cell[k]] for k, placed in zip(spot, placements)]

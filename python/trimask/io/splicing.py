@@ -51,6 +51,15 @@ class Leaving(NamedTuple):
     deleted: Collection[bytes]
 
 
+class _Break(NamedTuple):
+    """Where the copying stops, and where it goes on."""
+
+    end: int
+    resumed: int
+    gap: Gap | None = None
+    """None where bytes only leave."""
+
+
 def _damaged(at: int) -> TrimaskError:
     return TrimaskError(f"The input's GDS records are damaged near byte {at:,}. Write the file anew, or write OASIS.")
 
@@ -128,15 +137,16 @@ def _spans_of(data: bytes, leaving: Leaving) -> list[tuple[int, int]]:
 
 def find_splice(data: bytes, cells: Sequence[bytes], leaving: Leaving) -> list[memoryview | Gap]:
     """The stretches of the input that stay, in order, with a gap before each of the cells and one inside it."""
-    breaks: list[tuple[int, int, Gap | None]] = [(len(data), len(data), None)]
+    breaks = [_Break(len(data), len(data))]
     for number, start in enumerate(_starts_of(data, cells)):
         inside = _first_element(data, start)
-        breaks += [(start, start, Gap(number, is_inside=False)), (inside, inside, Gap(number, is_inside=True))]
+        breaks.append(_Break(start, start, Gap(number, is_inside=False)))
+        breaks.append(_Break(inside, inside, Gap(number, is_inside=True)))
     if leaving.layers:
-        breaks += [(start, end, None) for start, end in _spans_of(data, leaving)]
+        breaks += [_Break(start, end) for start, end in _spans_of(data, leaving)]
     parts: list[memoryview | Gap] = []
     view, start = memoryview(data), 0
-    for end, resumed, gap in sorted(breaks, key=lambda each: each[:2]):
+    for end, resumed, gap in sorted(breaks, key=lambda each: (each.end, each.resumed)):
         if end > start:
             parts.append(view[start:end])
         if gap is not None:

@@ -79,7 +79,7 @@ def _check_cell(
     """`layers` are those of the original, the separators and the links."""
     original, separators, links = layers
     all_masks, name = list(itertools.chain(*masks)), name_of(cell)
-    count = max(flat_count(cell, layers) for layers in (original, all_masks, [*separators, *links]))
+    count = max(flat_count(cell, group) for group in (original, all_masks, [*separators, *links]))
     require_flat(count, "Check a smaller cell.")
     require_none_skipped(cell, [*original, *all_masks])
     regions, given = [merged_region(cell, mask) for mask in masks], _given(cell, original, separators, links)

@@ -43,6 +43,9 @@ from .versions import versions
 
 MAX_TILES = 1_000_000
 MAX_TILED_SHAPES = 20_000_000_000
+RIM = 2
+"""Database units by which the grid exceeds the layer. No stitch is placed on a tile's border, so the outermost borders
+keep clear of the wires along the chip's edge."""
 SHARED_DISK_LAG = 70
 """Seconds to wait for a file from another machine. NFS may take a minute to notice that a folder has changed."""
 SLANTED_NOTE = (
@@ -74,8 +77,8 @@ def _grid(source: Source, options: Options, lengths: Lengths) -> Grid:
     if extent.empty():
         raise source.empty()
     size = min(to_units(options.tile_size or 0, dbu), 2**32)  # type: ignore[arg-type]
-    # No stitch is placed on a tile's border, so the outermost borders keep clear of the wires along the chip's edge.
-    columns, rows = (-(-(side + 4) // size) for side in (extent.right - extent.left, extent.top - extent.bottom))
+    width, height = extent.right - extent.left + 2 * RIM, extent.top - extent.bottom + 2 * RIM
+    columns, rows = -(-width // size), -(-height // size)
     count = source.flat_count()
     if count > MAX_TILED_SHAPES:
         raise TrimaskError(
@@ -87,14 +90,14 @@ def _grid(source: Source, options: Options, lengths: Lengths) -> Grid:
         )
     require_flat(count // (columns * rows), TILE_TOO_FULL)
     return Grid(
-        extent.left - 2,
-        extent.bottom - 2,
-        size,
-        columns,
-        rows,
-        lengths.reach,
-        lengths.edge_rules.sight,
-        bool(source.separators),
+        x=extent.left - RIM,
+        y=extent.bottom - RIM,
+        size=size,
+        columns=columns,
+        rows=rows,
+        distance=lengths.reach,
+        edge_sight=lengths.edge_rules.sight,
+        has_separators=bool(source.separators),
         keeps_masks=source.previous is not None,
     )
 
