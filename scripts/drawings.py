@@ -176,9 +176,9 @@ def separators() -> Drawing:
     panels = [
         panel_of("Without the rule", decomposed(wires, precolor=[wires, NOTHING, NOTHING]), mark),
         panel_of(
-            "A separator, on one mask", decomposed(wires, precolor=[wires, NOTHING, NOTHING], separators=mark), mark
+            "With it, held on one mask", decomposed(wires, precolor=[wires, NOTHING, NOTHING], separators=mark), mark
         ),
-        panel_of("Free to choose", decomposed(wires, separators=mark), mark),
+        panel_of("With it, the masks differ", decomposed(wires, separators=mark), mark),
     ]
     return Drawing(panels, (-60, -10, 360, 170), 220)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import html
 import re
-import struct
 from pathlib import Path
 
 import markdown
@@ -14,15 +13,13 @@ ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
 PAGES = (
     *("tutorial", "recipes", "terms", "rules", "klayout", "options", "results", "edits", "check", "cells", "scale"),
-    *("limits", "method"),
+    *("limits", "method", "engine"),
 )
-WIDEST = 830
-"""Pixels. Wider pictures are scaled to this, so that they fit the Help window."""
 GRAIN_PICTURES = {"icon": "icon.png", "screenshot": "catalog.jpg"}
 _HEAD = """<!DOCTYPE html>
 <!-- Made by scripts/manual.py from the pages beside this file. Edit those, and run: make manual -->
 <html lang="en"><head><meta charset="utf-8"><title>trimask manual</title><style>
-body { font-family: sans-serif; max-width: 860px; margin-inline: auto; color: black; background-color: white }
+body { font-family: sans-serif; max-width: 960px; margin-inline: auto; color: black; background-color: white }
 h1 { margin-top: 36px }
 pre { background-color: #f2f2f2; white-space: pre-wrap }
 table { border-collapse: collapse }
@@ -52,14 +49,9 @@ def _page(name: str) -> str:
         anchor = f"{page}.{section}" if section else page
         return f'href="#{anchor}"' if page in PAGES else found[0]
 
-    def picture(found: re.Match[str]) -> str:
-        (width,) = struct.unpack(">I", (DOCS / found[1]).read_bytes()[16:20])  # In a PNG's header.
-        return f'{found[0]} width="{min(width, WIDEST)}"'
-
     text = markdown.markdown((DOCS / f"{name}.md").read_text(encoding="utf-8"), extensions=["tables", "fenced_code"])
     text = re.sub(r'href="(?:(\w+)\.md)?(?:#([\w-]+))?"', link, text)
     text = re.sub(r"<h(\d)>(.*)</h\d>", heading, text)
-    text = re.sub(r'src="([^"]+)"', picture, text)
     # Qt takes a table's borders only from these attributes, and draws an empty line for a listing's last line end.
     return text.replace("<table>", '<table border="1" cellspacing="0" cellpadding="4">').replace("\n</code>", "</code>")
 

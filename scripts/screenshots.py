@@ -15,22 +15,37 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "frontend
 from gui_driver import Person, tutorial
 
 SHOWN = ("dialog", "masks", "cause", "edit", "again")
-CATALOG_WIDTH = 800
-"""Of the screenshot in grain.xml, which KLayout reads at every start."""
+MANUAL_WIDTH, CATALOG_WIDTH = 960, 560
+"""Pixels that fit the Help window and the package manager, both of which scale pictures badly or not at all."""
+
+
+def save(screen, name, width):
+    small = screen.toImage().scaledToWidth(min(width, screen.width()), pya.Qt.SmoothTransformation)
+    small.save(str(Path(globals()["pictures"]) / f"{name}.jpg"), "JPG", 88)
 
 
 class Photographer(Person):
     def look(self, step):
         if step not in SHOWN:
             return
+        if step == "edit":
+            self.point_at(pya.DPoint(0.68, 0.77), "double-click here")
         self.wait(1.5)
         screen = pya.QGuiApplication.primaryScreen().grabWindow(0, 0, 0, -1, -1)
+        self.view.clear_annotations()
         if step == "dialog":
             screen = screen.copy(self.widgets()["trimask_dialog"].frameGeometry)
-        screen.save(str(Path(globals()["pictures"]) / f"tutorial_{step}.png"), "PNG", 0)  # The most compression.
+        save(screen, f"tutorial_{step}", MANUAL_WIDTH)
         if step == "cause":
-            small = screen.toImage().scaledToWidth(CATALOG_WIDTH, pya.Qt.SmoothTransformation)
-            small.save(str(Path(globals()["pictures"]) / "catalog.jpg"), "JPG", 80)
+            save(screen, "catalog", CATALOG_WIDTH)
+
+    def point_at(self, place, text):
+        arrow = pya.Annotation()
+        arrow.p1, arrow.p2, arrow.fmt = place + pya.DVector(-0.4, 0.14), place, text
+        arrow.style, arrow.main_position = pya.Annotation.StyleArrowEnd, pya.Annotation.PositionP1
+        arrow.main_xalign, arrow.main_yalign = pya.Annotation.AlignLeft, pya.Annotation.AlignBottom
+        self.view.set_config("ruler-color", "#e00000")
+        self.view.insert_annotation(arrow)
 
     def finish(self, error=None):
         print(*self.seen.get("texts", []), error or "", sep="\n\n", flush=True)

@@ -65,14 +65,14 @@ def test_the_readme_the_tutorial_and_the_recipes_run_as_they_are_written(klayout
     programs = borrowing_venv(clone / ".venv", own_pip=True)
     environment = {**os.environ, "KLAYOUT_HOME": str(home), "PATH": f"{programs}:{os.environ['PATH']}"}
     environment |= {"PYTHONPATH": "", "PIP_REQUIRE_VIRTUALENV": "true"}
-    script = shlex.join(["-r", str(GUI_DRIVER), "-rd", f"folder={clone}", "-rd", "scenario=tutorial"])
+    script = shlex.join(["-r", str(GUI_DRIVER), "-rd", f"folder={clone / 'samples'}", "-rd", "scenario=tutorial"])
     terminal = Terminal(clone, environment, f"{shlex.join(xvfb)} {{}} {script}")
 
     done = {"make test"}  # That is what runs this test.
     for page in (ROOT / "README.md", DOCS / "tutorial.md", DOCS / "recipes.md"):
         shown = terminal.follow(page, done)
         if page.stem == "tutorial":
-            seen = json.loads((clone / "seen.json").read_text())
+            seen = json.loads((clone / "samples" / "seen.json").read_text())
             assert seen["error"] is None, seen["error"]
             shown += "\n".join(seen["texts"])
         for language, text in LISTING.findall(page.read_text(encoding="utf-8")):

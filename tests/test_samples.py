@@ -5,8 +5,9 @@ from support import ROOT, SAMPLES, cells_of, load, run
 
 def test_the_samples_are_what_the_script_draws(tmp_path):
     run(sys.executable, SAMPLES / "draw.py", tmp_path, check=True)
-    drawn, kept = ({path.name: cells_of(load(path)) for path in folder.glob("*.gds")} for folder in (tmp_path, SAMPLES))
-    assert drawn == kept
+    names = [path.name for path in tmp_path.glob("*.gds")]
+    assert len(names) == 7
+    assert [name for name in names if cells_of(load(tmp_path / name)) != cells_of(load(SAMPLES / name))] == []
 
 
 def test_the_benchmark_runs_on_the_samples_and_times_a_peer(tmp_path):

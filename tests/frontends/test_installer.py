@@ -71,8 +71,8 @@ def test_pip_then_install_gives_a_command_a_menu_and_a_verb(source, klayout, xvf
 
 
 def assert_a_full_install_adds_what_it_announces(done, home):
-    assert (done.returncode, "is missing" in done.stdout) == (0, False), done.stdout + done.stderr
-    announcement = re.match(r"Adding about (\d+) MB", done.stdout)
+    assert (done.returncode, "is not installed" in done.stdout) == (0, False), done.stdout + done.stderr
+    announcement = re.match(r"Adding up to about (\d+) MB", done.stdout)
     added = sum(path.stat().st_size for path in (home / "trimask-libraries").rglob("*")) / 1e6
     assert added == pytest.approx(int(announcement[1]) if announcement else 0, rel=0.75)
 

@@ -85,10 +85,10 @@ class Fields:
         "normal",
     )
     no_balance: bool = _switch("do not balance the masks' local density")
-    max_du: float | None = _option(units.ratio, "R", "most that a bin's largest mask area may be over its smallest")
+    max_du: float | None = _option(units.ratio, "R", "limit on a bin's largest mask area divided by its smallest")
     bin_size: Fraction | None = _option(units.length, "LENGTH", "side of a density bin (default: 10 distances)")
     bin_overlap: Fraction = _option(units.length, "LENGTH", "overlap of neighboring bins (default: 0)", Fraction(0))
-    beta: float = _option(units.number, "B", "weight of density in the SDP (default: 0.04)", 0.04)
+    beta: float = _option(units.number, "B", "weight of density, for the sdp method only (default: 0.04)", 0.04)
     time_limit: float | None = _option(units.duration, "SECONDS", "stop improving after this time")
     workers: int | None = _option(units.whole, "N", "threads, or processes for tiles (default: the machine's cores)")
     tile_size: Fraction | None = _option(units.length, "LENGTH", "work in tiles of this size, like 100um")

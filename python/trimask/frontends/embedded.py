@@ -23,7 +23,10 @@ _USUAL_PLACES = (
     os.path.expandvars(r"%APPDATA%\KLayout\klayout_app.exe"),
 )
 _MEGABYTES = {"numpy": 60, "scipy": 115, "networkx": 7, "cvxpy": 280, "clarabel": 5}
-"""On disk, each with the further libraries that it brings, as measured for Linux on x86-64. pip cannot tell ahead."""
+"""On disk, each with the further libraries that it brings, as measured for their newest versions on Linux.
+
+pip cannot tell ahead. Where KLayout has an older NumPy, older and smaller versions come.
+"""
 
 
 class Libraries(NamedTuple):
@@ -121,7 +124,8 @@ class Embedded:
     def lines(self) -> list[str]:
         lines = [f"{self.klayout} embeds Python {self.python}"]
         for names, purpose in (NEEDED, *EXTRAS):
-            lines += [f"  {name} {self.libraries[name] or 'is missing'} (for {purpose})" for name in names]
+            absent = "is missing" if names == NEEDED.names else "is not installed"
+            lines += [f"  {name} {self.libraries[name] or absent} (for {purpose})" for name in names]
         if not self.is_usable:
             lines.append("To add what is needed, run: trimask install --minimal")
         elif not all(self.libraries.values()):

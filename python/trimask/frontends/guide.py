@@ -9,8 +9,9 @@ import pya
 from .. import __version__
 from ..errors import TrimaskError
 from ..runtime.dependencies import package_files
+from .message import tell
 
-WIDTH, HEIGHT = 900, 700
+WIDTH, HEIGHT = 1020, 700
 """Pixels. The manual's pictures fit this width."""
 _windows: list[pya.QDialog] = []
 """KLayout does not keep it alive."""
@@ -24,6 +25,11 @@ def show_guide() -> None:
         _windows.append(_window(pya.QUrl.fromLocalFile(str(manual))))
     _windows[0].show()
     _windows[0].activateWindow()
+
+
+def _open_outside(target: pya.QUrl) -> None:
+    if not pya.QDesktopServices.openUrl(target):
+        tell(f"This desktop has no program for {target.toLocalFile() or target.toString()}. Open it yourself.")
 
 
 def _window(manual: pya.QUrl) -> pya.QDialog:
@@ -40,13 +46,13 @@ def _window(manual: pya.QUrl) -> pya.QDialog:
         if target.toLocalFile() == manual.toLocalFile():
             page.setSource(target)
         else:
-            pya.QDesktopServices.openUrl(target)
+            _open_outside(target)
 
     page.anchorClicked = follow
     actions = {
         "Back": lambda *_: page.backward(),
         "Contents": lambda *_: follow(pya.QUrl("#contents")),
-        "Open in a web browser": lambda *_: pya.QDesktopServices.openUrl(manual),
+        "Open in a web browser": lambda *_: _open_outside(manual),
         "Close": lambda *_: dialog.reject(),
     }
     column, row = pya.QVBoxLayout(dialog), pya.QHBoxLayout()

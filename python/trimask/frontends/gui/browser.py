@@ -19,6 +19,8 @@ TITLE_BAR = 20
 _BOLD_MARKERS = {"rdb-marker-line-width": "3", "rdb-marker-halo": "1", "rdb-marker-dither-pattern": "1"}
 """Hollow, with a thick outline in the view's foreground color, and a rim of its background color."""
 _WRAPPED = "pre { white-space: pre-wrap; font-family: sans-serif } h3, p, pre { margin-top: 0; margin-bottom: 3px }"
+_arranged_in: list[int] = []
+"""The place and size that KLayout's window had when the browser was last put beside it."""
 
 
 class _Parts(NamedTuple):
@@ -57,9 +59,10 @@ def open_browser(
         settings["rdb-context-mode"] = "local-cell"
     view.set_config("rdb-window-mode", "dont-change")
     view.set_config("rdb-context-mode", "current-cell" if is_of_each_cell else view.get_config("rdb-context-mode"))
+    was_open = _parts() is not None
     view.show_rdb(_databases(view)[-1], cellview)
     if (parts := _parts()) is not None:
-        _arrange(parts)
+        _arrange(parts, was_open)
         _list_first_category(parts.directory_tree, parts.markers_list)
     for name, value in settings.items():
         view.set_config(name, value)
@@ -72,14 +75,16 @@ def _parts() -> _Parts | None:
     return _Parts(**found) if len(found) == len(_Parts._fields) else None
 
 
-def _arrange(parts: _Parts) -> None:
+def _arrange(parts: _Parts, was_open: bool) -> None:
     """As one column at the window's left, so that texts have its full width, and the middle of the view stays free."""
     parts.MarkerBrowserDialog.activateWindow()
     parts.rerun_button.enabled = False  # It would look for a script.
     parts.info_text.document.defaultStyleSheet = _WRAPPED
-    if parts.splitter_2.orientation == pya.Qt.Vertical:
-        return  # The user may have moved it since.
     window, browser = main_window(), parts.MarkerBrowserDialog
+    frame = [window.x, window.y, window.width, window.height]
+    if was_open and frame == _arranged_in:
+        return  # The user may have moved it since.
+    _arranged_in[:] = frame
     parts.splitter_2.setOrientation(pya.Qt.Vertical)
     below_toolbar = window.centralWidget.mapToGlobal(pya.QPoint(0, TITLE_BAR)).y
     browser.resize(browser.width, window.y + window.height - below_toolbar)
@@ -89,8 +94,11 @@ def _arrange(parts: _Parts) -> None:
 
 
 def _list_first_category(directory: pya.QTreeView, markers: pya.QTreeView) -> None:
-    by_category = directory.model.index(1, 0, pya.QModelIndex())
-    first = directory.model.index(0, 0, by_category)
+    """The first that has markers. KLayout leaves the count of the others blank."""
+    model = directory.model
+    by_category = model.index(1, 0, pya.QModelIndex())
+    filled = [row for row in range(model.rowCount(by_category)) if model.data(model.index(row, 1, by_category))]
+    first = model.index(min(filled, default=0), 0, by_category)
     directory.expand(by_category)
     directory.expand(first)
     directory.setColumnWidth(0, 300)
