@@ -15,7 +15,7 @@ from ...config.options import Options
 from ...config.units import Layer, counted
 from ...errors import TrimaskError
 from ...io.files import drafts
-from ...io.layouts import find_cells, find_layer
+from ...io.layouts import find_cells
 from ...io.locks import lock_layers
 from ...io.names import listed, name_of, printable, quoted
 from ...io.room import clearing, occupied, occupied_below
@@ -29,9 +29,9 @@ from ..progress_bar import progress_bar
 from . import dialogs, kinship, layer_list, locking, memory, results, unsaved
 from .heat_map import heat_map
 from .plan import Plan, origin_of
-from .results import Results
 from .running import Run, run
 from .staleness import Snapshot
+from .summary import Results
 from .window import Current, current, one_undo_step
 from .wording import rules_in_words
 
@@ -101,7 +101,16 @@ def _results_of(here: Current, plan: Plan, done: Run) -> Results:
             changes = [area.to_dtype(dbu).transformed(to_view) for area in areas]
     view, index, _ = here
     return Results(
-        view, index, heading, text, done.database, snapshot, options.distance, options.each_cell, heat, changes
+        view,
+        index,
+        heading,
+        text,
+        done.database,
+        snapshot,
+        options.distance,
+        is_of_each_cell=options.each_cell,
+        heat=heat,
+        changes=changes,
     )
 
 
@@ -146,7 +155,7 @@ def _results_in_the_layout(here: Current) -> Results:
             f"This view has no results yet, and the cell {quoted(name_of(cell))} has no masks on layers like 11/101. "
             "Choose Decompose Layer, or Check Masks for masks on other layers."
         )
-    source = Source.of_groups(cell.layout(), cell, [[find_layer(cell.layout(), each) for each in drawn], [], [], []])
+    source = Source.of(cell, Options(layer=tuple(drawn)))
     database, text, length = recount(source, layers)
     locks = list(zip(lock_layers(drawn[0].number or 0, MAX_MASKS), lock_styles()))
     with one_undo_step(view, "Show results"):

@@ -13,9 +13,10 @@ from ...config import units
 from ...config.groups import FIRST_OF_CHECK, FIRST_OF_DECOMPOSE, GROUPS, grouped
 from ...config.options import CHECK_HELP, CHECK_NAMES, Options
 from ...errors import TrimaskError
-from ...io.layouts import find_cells, find_layer, layer_index, layers_per_mask, matching_top_cells
+from ...io.layouts import default_layers, find_cells, find_layer, layer_index, layers_per_mask, matching_top_cells
 from ...io.mask_cells import has_mask_name
 from ...io.names import name_of, printable
+from ...io.styles import MAX_MASKS
 from . import kinship, layer_list, locking, memory
 from .fields import LAYER_VALUES, Names, described, words_of
 from .form import Contents, Form, Values
@@ -80,33 +81,37 @@ def _start(here: Current, planner: Planner) -> Values:
     return start
 
 
+def _notes(values: Values, names: Names, planner: Planner) -> Values:
+    """What stands beside the fields of Decompose Layer."""
+    found, measures = _layer_notes(values, names), planner.measures(values)
+    found["distance"] = measures.text
+    found["keep_out"] = found.get("keep_out") or "Pick the via layers, so that no stitch lands on a via."
+    found["grid"] = f"The layer is drawn on a grid of {measures.grid}." if measures.grid else ""
+    if measures.overlap and values.get("grid", measures.grid) != measures.grid:
+        found["grid"] += " The stitches that are there move if they are off the grid that you give."
+        found["grid"] = found["grid"].strip()
+    with suppress(TrimaskError):
+        options = planner.options(values)
+        if options.precolor and "precolor" not in values:
+            found["precolor"] = f"The locks count: {','.join(map(str, options.precolor))}."
+        keeping = planner.keeping(options)
+        found["keep"] = "All masks are chosen afresh." if keeping.cells and "keep" not in values else keeping.note
+    return found
+
+
 def ask_for_plan(here: Current) -> Plan | None:
     planner, names, last = Planner(here.view, here.cellview_index), _names(here), memory.recall("decompose", {})
 
     def notes(values: Values) -> Values:
-        found, measures = _layer_notes(values, names), planner.measures(values)
-        found["distance"] = measures.text
-        found["keep_out"] = found.get("keep_out") or "Pick the via layers, so that no stitch lands on a via."
-        found["grid"] = f"The layer is drawn on a grid of {measures.grid}." if measures.grid else ""
-        if measures.overlap and values.get("grid", measures.grid) != measures.grid:
-            found["grid"] += " The stitches that are there move if they are off the grid that you give."
-            found["grid"] = found["grid"].strip()
-        with suppress(TrimaskError):
-            options = planner.options(values)
-            if options.precolor and "precolor" not in values:
-                found["precolor"] = f"The locks count: {','.join(map(str, options.precolor))}."
-            keeping = planner.keeping(options)
-            found["keep"] = "All masks are chosen afresh." if keeping.cells and "keep" not in values else keeping.note
-        return found
+        return _notes(values, names, planner)
 
     contents = Contents("Decompose Layer", _FIRST, GROUPS, names, planner.plan, notes, load_rules, save_rules)
     values = Form(contents).ask(_start(here, planner))
     if values is None:
         return None
     memory.remember("decompose", {name: value for name, value in values.items() if name != "keep"})
-    plan, has_other_rules = planner.plan(values), any([values.get(name) != last.get(name) for name in _RULES])
-    is_loosened = here.cellview.name in locking.loosened
-    locking.loosened.discard(here.cellview.name)
+    plan, is_loosened = planner.plan(values), locking.was_loosened(here.cellview.name)
+    has_other_rules = any([values.get(name) != last.get(name) for name in _RULES])
     has_run_before = bool(planner.written(plan.sources[0].cell.cell_index()))
     return _without_known_conflicts(plan) if is_loosened or (has_other_rules and has_run_before) else plan
 
@@ -130,9 +135,9 @@ def _for_check(values: Values, layout: pya.Layout) -> Values:
     found["layer"] = ",".join([found.get("layer", ""), *anchors])  # Precolored shapes are part of what was drawn.
     number = found["layer"].split("/")[0].split(",")[0].strip()
     if number.isdigit():
-        found.setdefault(
-            "mask_layers", ",".join(f"{number}/{101 + k}" for k in range(min(int(values.get("masks", 3)), 5)))
-        )
+        count = min(int(values.get("masks", 3)), MAX_MASKS + 1)  # A rules file may say anything. Too many are refused.
+        *masks, _, _ = default_layers(int(number), count)
+        found.setdefault("mask_layers", ",".join(map(str, masks)))
     return found
 
 

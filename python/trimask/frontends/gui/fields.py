@@ -77,7 +77,7 @@ class Switch(Field):
         self.widget.toggled = changed
 
     def get(self) -> str:
-        return "true" * bool(self.widget.checked)
+        return "true" if self.widget.checked else ""
 
     def set(self, value: str) -> None:
         self.widget.checked = bool(value)

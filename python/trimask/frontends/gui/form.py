@@ -58,7 +58,8 @@ def subject_of(problem: str, values: Values, names: Sequence[str]) -> str | None
     quotes = [name for name, value in values.items() for word in words_of(value) if f"no layer '{word}" in problem]
     speaks_of = [name for words, name in _SUBJECTS.items() if words in problem.partition(". ")[0] and name in names]
     mentions = [by_word[word] for word in first_words if word in by_word]
-    return [*begins_with, *quotes, *speaks_of, *mentions, None][0]
+    likeliest_first = [*begins_with, *quotes, *speaks_of, *mentions]
+    return likeliest_first[0] if likeliest_first else None
 
 
 class Form:
@@ -134,7 +135,7 @@ class Form:
                 if (values := action(self.values())) is not None:
                     self._show(values)
                     in_use = [group for group in self._contents.groups if self._count_in(group, values)]
-                    self._unfold([*in_use, None][0])
+                    self._unfold(in_use[0] if in_use else None)
             except TrimaskError as error:
                 self._tell(str(error), beside=None)
 
@@ -188,7 +189,7 @@ class Form:
         """In a field's note, or else above the buttons. The label that does so has the name `problem`."""
         for name, note in self._notes.items():
             note.objectName = "problem" if name == beside else f"note_{name}"
-            note.styleSheet = alarm_style(self.dialog) * (name == beside)
+            note.styleSheet = alarm_style(self.dialog) if name == beside else ""
         self._general.objectName = "" if beside else "problem"
         self._general.setVisible(bool(problem and not beside))
         (self._notes[beside] if beside else self._general).text = problem

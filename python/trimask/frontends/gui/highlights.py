@@ -40,7 +40,7 @@ class DrawnFix(NamedTuple):
 
 
 def fixes_in(database: pya.ReportDatabase) -> list[DrawnFix]:
-    """They are the items with edges, in the categories below `causes`."""
+    """They are the items with edges, in the categories below `causes`. Such an item's second value is its sentence."""
     at_the_top, found = {category.rdb_id() for category in database.each_category()}, []
     for item in database.each_item():
         values = [] if item.category_id() in at_the_top else list(item.each_value())

@@ -17,7 +17,7 @@ from ...io.styles import MAX_MASKS, lock_styles
 from . import kinship, layer_list, memory, unsaved
 from .window import Current, current, main_window, one_undo_step
 
-loosened: set[str] = set()
+_loosened: set[str] = set()
 """The names of the layouts in which something was unlocked since their last run. Their conflicts get another try."""
 
 
@@ -104,7 +104,7 @@ def lock(mask: int) -> None:
     view.clear_selection()
     with one_undo_step(view, f"Lock to mask {mask + 1}"):
         if _remove(selection, layers):
-            loosened.add(selection.here.cellview.name)
+            _loosened.add(selection.here.cellview.name)
         layer, known = layers[mask], layer_index(cell.layout(), layers[mask])
         cell.shapes(cell.layout().layer(layer.number, layer.datatype) if known is None else known).insert(shapes)
         layer_list.add_entries(view, index, [layer], [lock_styles()[mask]])
@@ -121,10 +121,17 @@ def unlock() -> None:
         removed = _remove(selection, _precolor_layers(selection.drawn))
     if not removed:
         raise TrimaskError("The selected shapes have no lock in this cell. Select a locked shape, or its lock.")
-    loosened.add(selection.here.cellview.name)
+    _loosened.add(selection.here.cellview.name)
     unsaved.keep(view, index, has_results=True)
     layer_list.select(view, index, selection.drawn[0])
     _say(f"{units.counted(removed, 'lock')} removed")
+
+
+def was_loosened(layout_name: str) -> bool:
+    """Whether a lock was removed or changed since this was last asked."""
+    was = layout_name in _loosened
+    _loosened.discard(layout_name)
+    return was
 
 
 def _say(text: str) -> None:

@@ -21,6 +21,8 @@ from ...io.transfer import to_arrays
 
 SAMPLE = 30_000
 """Shapes that can be measured while the dialog opens."""
+DOUBLINGS = 8
+"""The search for the narrowest space doubles its reach so often. A layer that is sparser needs no suggestion."""
 
 
 @dataclass(frozen=True)
@@ -62,10 +64,10 @@ def measure(source: Source, stitch_layers: list[int]) -> Measures:
     stitches = to_arrays(markers)
     grid, overlaps = drawn_grid(Polygons.join([features, stitches]), dbu), stitches.bounds()
     usual_overlap = int(np.median(np.minimum(overlaps.width, overlaps.height))) if len(overlaps) else 0
-    proposals = _as_field(grid, dbu) * (grid > 1), _as_field(usual_overlap, dbu) * bool(usual_overlap)
+    proposals = _as_field(grid, dbu) if grid > 1 else "", _as_field(usual_overlap, dbu) if usual_overlap else ""
 
     where = "" if within is None else " at the cell's center"
-    for reach in (min(width << doubling, MAX_LENGTH) for doubling in range(1, 9)):
+    for reach in (min(width << doubling, MAX_LENGTH) for doubling in range(1, DOUBLINGS + 1)):
         spaces = gaps(outlines(features, reach), reach).spacing
         if len(spaces):
             space = float(spaces.min())

@@ -120,8 +120,8 @@ class Planner:
         cells = find_cells(self.layout, options)
         sources, layers = Source.of_each(cells, options), output_layers(self.layout, options)
         reach = resolve(options, self.layout.dbu, lambda: None).lengths.reach
-        for said in [said for source in sources for said in stray_locks(source, options.precolor)]:
-            raise TrimaskError(said)
+        if complaints := [said for source in sources for said in stray_locks(source, options.precolor)]:
+            raise TrimaskError(complaints[0])
         kept = {cell.cell_index() for cell in self.keeping(options).cells} if "keep" in values else set()
         sources = [
             replace(source, previous=masks_in(source.cell, layers)) if source.cell.cell_index() in kept else source
@@ -131,7 +131,7 @@ class Planner:
         is_all_ours = all([self._holds_only_ours(source, layers, options) for source in filled])
         cleared = self._cleared(sources if options.replace else filled, layers, options)
         if "scope" not in values:
-            return Plan(options, sources, layers, None, reach, cleared, True)
+            return Plan(options, sources, layers, within=None, reach=reach, cleared=cleared, is_all_ours=True)
         cell = cells[0]
         elsewhere = [layer for layer in cleared[cell.cell_index()] if layer not in layers and occupied(cell, layer)]
         elsewhere += [layer for layer in layers if occupied_below(cell, layer)]
@@ -141,7 +141,9 @@ class Planner:
                 "layers or lie in other cells. Choose the whole cell, or remove those results first."
             )
         within = self._visible_area(sources[0], options)
-        return Plan(options, sources, layers, within, reach, {cell.cell_index(): layers}, is_all_ours)
+        return Plan(
+            options, sources, layers, within, reach, cleared={cell.cell_index(): layers}, is_all_ours=is_all_ours
+        )
 
     def _cleared(self, sources: Sequence[Source], layers: list[Layer], options: Options) -> dict[int, list[Layer]]:
         """The output layers, and those of an earlier run on the same input."""

@@ -1,47 +1,21 @@
-"""The results of each view, and the window with their summary."""
+"""The results of each view: showing them in the marker browser and the summary, and forgetting them."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Callable, SupportsFloat
 
 import pya
 
 from ...config.units import Layer
 from ...io.names import name_of, printable
 from . import browser, layer_list
-from .heat_map import LEGEND
 from .highlights import Highlight, fixes_in
-from .staleness import Snapshot
-from .window import Current, alarm_style, main_window, plain_label
-
-STALE = "Out of date: the layout has changed since. The masks and markers follow when you run again."
-POLL_MILLISECONDS = 700
-WIDTH = 290
-
-
-@dataclass(frozen=True)
-class Results:
-    """What Show Results brings back."""
-
-    view: pya.LayoutView
-    cellview: int
-    heading: str
-    text: str
-    database: pya.ReportDatabase
-    snapshot: Snapshot
-    distance: SupportsFloat | None
-    """In micrometers, or a length like it."""
-    is_of_each_cell: bool = False
-    heat: pya.Image | None = None
-    changes: Sequence[pya.DPolygon] = field(default_factory=list)
-    """In the view's coordinates."""
-
+from .summary import Results, Summary
+from .window import Current
 
 _results: list[Results] = []
-_windows: list[_Summary] = []
+_windows: list[Summary] = []
 _fix_lights: list[_FixLight] = []
 
 
@@ -80,7 +54,7 @@ def show(results: Results) -> None:
     text = browser.open_browser(
         results.view, results.cellview, results.distance, is_of_each_cell=results.is_of_each_cell
     )
-    _windows.append(_Summary(results))
+    _windows.append(Summary(results))
     if text is not None:
         _fix_lights.append(_FixLight(results, text))
 
@@ -113,88 +87,3 @@ class _FixLight:
     def turn_off(self) -> None:
         self._fixes = []
         self._highlight.show([])
-
-
-class _Summary:
-    def __init__(self, results: Results) -> None:
-        self._results, window = results, main_window()
-        self._images: list[int] = []
-        self._changes = Highlight(results.view, is_bold=False)
-        self.dialog = dialog = pya.QDialog(window)
-        dialog.objectName, dialog.windowTitle = "trimask_summary", "trimask results"
-        self._column = column = pya.QVBoxLayout(dialog)
-        column.setSizeConstraint(pya.QLayout.SetFixedSize)
-        self._add_texts()
-        self._legend = plain_label("legend", dialog, LEGEND)
-        if results.changes:
-            self._add_switch("highlight", "Highlight what changed mask", self._highlight)
-        if results.heat is not None:
-            self._add_switch("heat_map", "Show density heat map", self._show_heat)
-        close = pya.QPushButton("Close", dialog)
-        close.clicked, dialog.finished = lambda *_: dialog.reject(), lambda *_: self._finished()
-        for widget in (self._legend, close):
-            column.addWidget(widget)
-        self._legend.setVisible(False)
-        self._stale.setVisible(False)
-        self._timer = pya.QTimer(dialog)
-        self._timer.timeout = self._look
-        self._timer.start(POLL_MILLISECONDS)
-        self._look()
-        dialog.show()
-        dialog.move(window.x + max(0, window.width - dialog.width), window.y + max(0, window.height - dialog.height))
-
-    def _add_texts(self) -> None:
-        dialog, results = self.dialog, self._results
-        self._stale, heading = plain_label("stale", dialog, STALE), plain_label("heading", dialog, results.heading)
-        self._stale.styleSheet, heading.styleSheet = f"{alarm_style(dialog)}; font-weight: bold", "font-weight: bold"
-        text = plain_label("summary", dialog, results.text)
-        text.minimumWidth = WIDTH
-        for widget in (self._stale, heading, self._scrolling(text) if results.is_of_each_cell else text):
-            self._column.addWidget(widget)
-
-    def _scrolling(self, text: pya.QLabel) -> pya.QScrollArea:
-        """For a summary with a table, which needs letters of one width, and may be long."""
-        text.font = pya.QFontDatabase.systemFont(pya.QFontDatabase.FixedFont)
-        text.alignment = pya.Qt.AlignTop
-        area = pya.QScrollArea(self.dialog)
-        area.setWidget(text)
-        area.widgetResizable = True
-        area.setFixedSize(480, 260)
-        return area
-
-    def _add_switch(self, name: str, title: str, toggled: Callable[[bool], None]) -> None:
-        switch = pya.QCheckBox(title, self.dialog)
-        switch.objectName, switch.toggled = name, toggled
-        self._column.addWidget(switch)
-
-    def _look(self) -> None:
-        if self._results.view._destroyed() or self._results.snapshot.is_gone():
-            self.dialog.reject()
-        elif pya.QApplication.activeModalWidget() is None:
-            self._reveal(self._stale, self._results.snapshot.is_stale())
-
-    def _reveal(self, label: pya.QLabel, is_shown: bool) -> None:
-        """The window grows upward, since it stands at the bottom of the screen."""
-        if label.isHidden() == is_shown:
-            bottom = self.dialog.y + self.dialog.height
-            label.setVisible(is_shown)
-            self._column.activate()
-            self.dialog.move(self.dialog.x, max(0, bottom - self.dialog.height))
-
-    def _finished(self) -> None:
-        self._timer.stop()
-        self._show_heat(False)
-        self._highlight(False)
-
-    def _show_heat(self, is_wanted: bool) -> None:
-        view, heat = self._results.view, self._results.heat
-        while self._images and not view._destroyed():
-            view.erase_image(self._images.pop())
-        if is_wanted and heat is not None and not view._destroyed():
-            image = heat.dup()
-            view.insert_image(image)
-            self._images.append(image.id())
-        self._reveal(self._legend, is_wanted)
-
-    def _highlight(self, is_wanted: bool) -> None:
-        self._changes.show(self._results.changes if is_wanted else [])
