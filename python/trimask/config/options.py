@@ -57,6 +57,7 @@ class Options(Fields):
 _FIELDS = {f.name: f for f in fields(Options)}
 NAMES = tuple(_FIELDS)
 _CHOICES = ("masks", "method", "effort")
+"""A dialog offers these in a list, and so needs them in their usual spelling."""
 NOT_IN_RULES = ("rules", "previous", "report", "markers", "picture", "layer_properties", "work_dir", "scheduler")
 """A rules file comes from others, so it must not decide where anything is read, written or sent."""
 LAYOUT_ONLY = (
@@ -127,8 +128,15 @@ def read_rules(path: str) -> dict[str, Rule]:
             value = _parsed(key, name, text or "true")
         except TrimaskError as error:
             raise TrimaskError(f"{place}: {error}") from None
-        rules[name] = Rule(value, "true" * value if is_switch else str(value if name in _CHOICES else text), place)
+        rules[name] = Rule(value, _as_in_dialog(name, value, text), place)
     return rules
+
+
+def _as_in_dialog(name: str, value: Any, text: str | None) -> str:
+    is_switch = not describe(name)[0]
+    if is_switch:
+        return "true" if value else ""
+    return str(value if name in _CHOICES else text)
 
 
 def _name_of(key: str, allowed: Collection[str]) -> str:

@@ -84,6 +84,13 @@ def _plain_name(name: str) -> str:
     return re.sub(r"[-\u2010-\u2015\s]+", "_", unicodedata.normalize("NFKC", name).lower()).strip("_")
 
 
+def _quote_for(value: str) -> str:
+    """Empty, unless the bare value would be read as a comment or as quoted."""
+    if not re.search(r"""#|^["']""", value):
+        return ""
+    return "'" if '"' in value else '"'
+
+
 def as_text(values: Mapping[str, str]) -> str:
     """The file for these options.
 
@@ -95,6 +102,6 @@ def as_text(values: Mapping[str, str]) -> str:
     lines = ["# Rules for trimask"]
     for name, value in values.items():
         value = " ".join(value.strip().splitlines())
-        quote = "" if not re.search(r"""#|^["']""", value) else "'" if '"' in value else '"'
+        quote = _quote_for(value)
         lines.append(f"{name.replace('_', '-')} = {quote}{value}{quote}")
     return "\n".join(lines) + "\n"

@@ -63,7 +63,8 @@ def _with_rails_in_turn(
     spines, reach = find_spines(scene.features, settings.distance), NEAR * settings.lengths.reach
     present = _masks_of_rails(scene, cheapest, spines)
     uneven = cheapest.bins[are_over(cheapest.areas, limit)]
-    coupled, last, tried = scene.graph.contacts, [], present
+    coupled, tried = scene.graph.contacts, present
+    last: list[Masks] = []
     for _ in range(RAIL_TRIES):
         wanted = _wanted_masks(scene, present, coupled, uneven, bins, settings)
         if (wanted == present).all() or (wanted == tried).all():
@@ -71,12 +72,18 @@ def _with_rails_in_turn(
         tried, last = wanted, _colored_around(scene, spines, wanted, bins, settings)
         if not last or len(last[0].conflicts) <= len(cheapest.conflicts):
             break
-        places = last[0].conflicts.boxes
-        is_old = marked(len(places), close_boxes(places, cheapest.conflicts.boxes, reach).u)
-        place, spine = close_boxes(places if is_old.all() else places.take(~is_old), spines, reach)
-        place, rail = unpack(distinct(pack(place, spines.owner[spine])))
-        coupled = distinct_pairs(*Pairs.join([coupled, pairs_within_runs(np.bincount(place)).mapped(rail)]))
+        culprits = _rails_at_new_conflicts(last[0].conflicts.boxes, cheapest.conflicts.boxes, spines, reach)
+        coupled = distinct_pairs(*Pairs.join([coupled, culprits]))
     return last
+
+
+def _rails_at_new_conflicts(places: Boxes, old_places: Boxes, spines: Boxes, reach: int) -> Pairs:
+    """The pairs of rails that are near one new conflict. Where none is new, all conflicts count."""
+    is_old = marked(len(places), close_boxes(places, old_places, reach).u)
+    new_places = places if is_old.all() else places.take(~is_old)
+    place, spine = close_boxes(new_places, spines, reach)
+    place, rail = unpack(distinct(pack(place, spines.owner[spine])))
+    return pairs_within_runs(np.bincount(place)).mapped(rail)
 
 
 def _colored_around(scene: Scene, spines: Boxes, wanted: Colors, bins: Bins, settings: Settings) -> list[Masks]:
@@ -92,7 +99,7 @@ def _colored_around(scene: Scene, spines: Boxes, wanted: Colors, bins: Bins, set
 def _masks_of_rails(scene: Scene, masks: Masks, spines: Boxes) -> Colors:
     """For each feature with a spine, the mask that has the most of it; FREE for the others."""
     boxes = masks.pieces.boxes(scene.boxes)
-    feature, area = masks.pieces.feature()[boxes.owner], boxes.width * boxes.height.astype(float)
+    feature, area = masks.pieces.feature()[boxes.owner], boxes.area
     main = main_masks(feature, masks.colors[boxes.owner], area, masks.areas.shape[1])
     return np.where(marked(len(scene.features), spines.owner), main, FREE).astype(np.int8)
 
@@ -100,11 +107,14 @@ def _masks_of_rails(scene: Scene, masks: Masks, spines: Boxes) -> Colors:
 def _wanted_masks(
     scene: Scene, present: Colors, coupled: Pairs, uneven: Keys, bins: Bins, settings: Settings
 ) -> Colors:
-    """For each feature. Rails with a precolor or a link stay as they are."""
-    is_rail, graph = present != FREE, scene.graph
-    is_bound = marked(len(graph), scene.drawing.precolors.pins_in(scene.features).holder, scene.linked.touched)
-    rails = Graph.unstitched(np.where(is_bound, present, FREE).astype(np.int8), coupled).subgraph(is_rail)
-    density, keys = bins.measure(scene.boxes.take(is_rail[scene.boxes.owner]).relabelled(renumber(is_rail)))
+    """For each feature, as `present` is. Rails with a precolor or a link stay. `uneven` are the bins over the limit."""
+    is_rail = present != FREE
+    pins = scene.drawing.precolors.pins_in(scene.features)
+    is_bound = marked(len(scene.graph), pins.holder, scene.linked.touched)
+    fixed = np.where(is_bound, present, FREE).astype(np.int8)
+    rails = Graph.unstitched(fixed, coupled).subgraph(is_rail)
+    rail_boxes = scene.boxes.take(is_rail[scene.boxes.owner]).relabelled(renumber(is_rail))
+    density, keys = bins.measure(rail_boxes)
     wanted = present.copy()
     wanted[is_rail] = rails_in_turn(rails, present[is_rail], density, contains(uneven, keys), settings.masks)
     return wanted
@@ -119,15 +129,17 @@ def even_out_features(scene: Scene, masks: Masks, may_change: Mask, bins: Bins, 
 
 
 def _evened(scene: Scene, masks: Masks, may_change: Mask, bins: Bins, settings: Settings) -> Masks:
+    """Cut the features anew, at their stitches and more finely in the uneven bins, and move single segments."""
     assert settings.density_limit is not None
     over = bins.boxes(masks.bins[are_over(masks.areas, settings.density_limit)])
     if not len(over):
         return masks
     in_uneven_bin = marked(len(scene.features), scene.boxes.owner[overlapping_boxes(scene.boxes, over).u])
-    stitches, (below, above) = masks.pieces.stitches, masks.pieces.at_stitches()
     candidates = steps.offer_for_evening(scene, in_uneven_bin & may_change, over, settings)
-    segments = steps.cut(scene, candidates.behind(stitches, settings.lengths), settings).settled()
+    segments = steps.cut(scene, candidates.behind(masks.pieces.stitches, settings.lengths), settings).settled()
     graph = segments.graph
+
+    below, above = masks.pieces.at_stitches()
     of_feature = merged_colors(masks.colors, masks.pieces.feature())
     present = present_colors(graph, of_feature, masks.colors[below], masks.colors[above])
     held = segments.with_fixed(np.where(may_change[graph.feature], graph.fixed, present))

@@ -24,11 +24,14 @@ from .outcome import Conflicts
 
 
 class Masks(NamedTuple):
+    """A finished layer, with what was measured on it."""
+
     pieces: Pieces
     colors: Colors
     """For each piece."""
     conflicts: Conflicts
     bins: Keys
+    """Those that hold anything."""
     areas: Reals
     """By bin and mask."""
 
@@ -52,6 +55,7 @@ class Held(NamedTuple):
 def finish(
     scene: Scene, segments: Segments, colors: Colors, bins: Bins, settings: Settings, held: Held | None = None
 ) -> Masks:
+    """`colors` runs over the segments. Without `held`, balance and sliding may move anything."""
     graph = segments.graph
     held = held or Held.everywhere(graph, False)
     with stage("balance", 0.85):
@@ -74,7 +78,8 @@ def finish(
         elif pieces is not assembly.pieces:
             measured = _after_sliding(measured, pieces, bins)
     with stage("markers", 0.9):
-        piece_colors, suspects = merged_colors(colors, piece), marked(len(pieces), piece[in_conflict])
+        piece_colors = merged_colors(colors, piece)
+        suspects = marked(len(pieces), piece[in_conflict])
         conflicts = steps.measure_conflicts(scene.drawing, pieces, piece_colors, suspects, settings)
         conflicts = replace(conflicts, is_precolored=_are_between_precolors(conflicts, graph, piece))
     return Masks(pieces, piece_colors, conflicts, measured.keys, measured.density.by_mask(piece_colors, settings.masks))

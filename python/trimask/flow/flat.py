@@ -61,7 +61,8 @@ def decompose_with_bounds(
     with stage("neighbors", 0.15):
         drawing = drawing.with_facings(settings.lengths.edge_rules, settings.distance)
         scene = steps.find_neighbors(drawing, settings)
-        bins = Bins(*features.bounds().hull().corners()[0][:2], settings.bin_size, settings.bin_step)
+        left, bottom, _, _ = features.bounds().hull().corners()[0]
+        bins = Bins(left, bottom, settings.bin_size, settings.bin_step)
     found = _afresh(scene, bins, settings) if earlier is None else _from_earlier(scene, earlier, bins, settings)
     masks = found.masks
     outcome = Outcome(

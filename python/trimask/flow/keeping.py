@@ -33,7 +33,7 @@ def keep_masks(scene: Scene, earlier: Earlier, bins: Bins, settings: Settings) -
         graph = segments.graph
         is_start = mending.unsound(segments, present) | mending.conflict_starts(graph, present)
         to_mend = marked(count, graph.feature[is_start])
-    mended = mending.Mended(present, np.zeros(len(present), bool), np.zeros(len(present), np.int64))
+    mended = mending.Mended(present, is_new=np.zeros(len(graph), bool), unavoidable=np.zeros(len(graph), np.int64))
     if to_mend.any():
         with stage("candidates", 0.4):
             in_conflict = marked(count, *graph.conflicting_contacts(present).mapped(graph.feature))
@@ -46,12 +46,14 @@ def keep_masks(scene: Scene, earlier: Earlier, bins: Bins, settings: Settings) -
         segments.verify(mended.colors, settings.dbu)
 
     graph = segments.graph
-    masks = finish(scene, segments, mended.colors, bins, settings, Held(~mended.is_new, graph.stitches(present)))
+    held = Held(segments=~mended.is_new, cuts=graph.stitches(present))
+    masks = finish(scene, segments, mended.colors, bins, settings, held)
     if settings.density_limit is not None and mended.is_new.any():
         from .density_limit import even_out_features
 
         with stage("density", 0.9):
-            masks = even_out_features(scene, masks, ~marked(count, graph.feature[~mended.is_new]), bins, settings)
+            is_wholly_new = ~marked(count, graph.feature[held.segments])
+            masks = even_out_features(scene, masks, is_wholly_new, bins, settings)
     return Renewed(masks, totals(graph.feature, mended.unavoidable, count))
 
 

@@ -50,12 +50,17 @@ AROUND_A_PRECOLOR = 3
 """Cuts within which a feature gives up its masks where it has a new precolor or link. A rail keeps the rest."""
 NEAR_AN_EDIT = 12
 """Distances within which an edit may have made a conflict avoidable."""
-SAMPLE, QUICK_RADIUS, WORTH_REOPENING = 200, 2, 0.05
-"""So many segments in known conflicts get so small a window. With this gain for each, none counts as known."""
+SAMPLE = 200
+QUICK_RADIUS = 2
+"""So many segments in known conflicts get so small a window, as a test. More would tell better, and take longer."""
+WORTH_REOPENING = 0.05
+"""If that test removes this many conflicts for each of its segments, no conflict counts as known any more."""
 
 
 @dataclass(frozen=True, eq=False)
 class Traces:
+    """What tells the places where something has happened since the earlier run."""
+
     edits: Boxes
     conflicts: Boxes
     """The earlier markers."""
@@ -84,6 +89,7 @@ def _starts_of(graph: Graph, conflicts: Pairs) -> Mask:
 
 
 def _around(graph: Graph, starts: Mask, radius: int) -> Mask:
+    """The segments within so many links. Only the first step may lead on from a hub."""
     return graph.grown_up_to_hubs(graph.grown(starts), radius - 1)
 
 
@@ -113,13 +119,20 @@ def open_places(
 
 
 def meeting(boxes: Boxes, others: Boxes) -> Mask:
+    """Whether each of the boxes touches any of the others."""
     return marked(len(boxes), touching_boxes(boxes, others).u)
 
 
 def mend(segments: Segments, present: Colors, is_open: Mask, settings: Settings, *, tries_the_others: bool) -> Mended:
-    """`is_open` marks the segments at open places. Where the colors break a precolor or a link, all colors do."""
+    """Give masks to the segments that need new ones, and then repair the conflicts at the segments that are open.
+
+    With `tries_the_others`, a sample of the known conflicts decides whether all are opened. If the result breaks a
+    precolor or a link, any coloring would.
+    """
     problem, graph = segments.problem, segments.graph
-    is_new = _near_along_wires(graph, unsound(segments, present) & (present != FREE)) | (present == FREE)
+    has_no_mask = present == FREE
+    has_wrong_mask = unsound(segments, present) & ~has_no_mask
+    is_new = _near_along_wires(graph, has_wrong_mask) | has_no_mask
     colors = _with_new_masks(segments, present, is_new, settings)
     if not segments.obey(colors):
         family = graph.families()
@@ -129,7 +142,8 @@ def mend(segments: Segments, present: Colors, is_open: Mask, settings: Settings,
     unavoidable = np.zeros(len(graph), np.int64)
     with suppress(OutOfTime):
         knots = find_knots(problem, colors, np.ones(len(graph), bool), budget_of(settings))
-        unavoidable, is_open = knots.booked(), is_open | _around(graph, is_new, RADII[0])
+        unavoidable = knots.booked()
+        is_open = is_open | _around(graph, is_new, RADII[0])
         if tries_the_others and _have_become_avoidable(problem, colors, knots, ~is_open, settings.rules):
             is_open = np.ones(len(graph), bool)
         for radius in RADII:
@@ -154,7 +168,8 @@ def _have_become_avoidable(problem: Problem, colors: Colors, knots: Knots, among
     starts = np.flatnonzero(_starts_of(graph, knots.may_be_avoidable(graph, colors)) & among)
     if not len(starts):
         return False
-    sample, is_stitch = starts[:: len(starts) // SAMPLE + 1], graph.stitches(colors)
+    sample = starts[:: len(starts) // SAMPLE + 1]
+    is_stitch = graph.stitches(colors)
     may_have_been_dropped = problem.is_spare | marked(len(is_stitch), *problem.clashes)
     label = graph.joined(may_have_been_dropped & ~is_stitch & is_stitch.any())
     plain, colors = problem.mapped(label), merged_colors(colors, label)
@@ -164,7 +179,8 @@ def _have_become_avoidable(problem: Problem, colors: Colors, knots: Knots, among
 
 
 def _near_along_wires(graph: Graph, chosen: Mask) -> Mask:
-    return graph.with_tied(replace(graph, contacts=Pairs.none()).grown(chosen, AROUND_A_PRECOLOR))
+    wires = replace(graph, contacts=Pairs.none())
+    return graph.with_tied(wires.grown(chosen, AROUND_A_PRECOLOR))
 
 
 def _with_new_masks(segments: Segments, present: Colors, is_new: Mask, settings: Settings) -> Colors:
@@ -173,7 +189,9 @@ def _with_new_masks(segments: Segments, present: Colors, is_new: Mask, settings:
     if not is_new.any():
         return present
     local, label = held_around(segments.problem, present, is_new)
-    hint = completed(local.graph, merged_colors(np.where(is_new, FREE, present).astype(np.int8), label), settings.rules)
+    kept = np.where(is_new, FREE, present).astype(np.int8)
+    hint = completed(local.graph, merged_colors(kept, label), settings.rules)
     core = reduce_graph(local)
     found = solve_plain_first(core.problem, settings.rules, core.restrict(local.graph, hint), budget_of(settings))
-    return np.where(label >= 0, core.invert(core.graph.keeping_ties(found.colors))[label], present)
+    local_colors = core.invert(core.graph.keeping_ties(found.colors))
+    return np.where(label >= 0, local_colors[label], present)

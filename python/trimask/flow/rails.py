@@ -54,7 +54,11 @@ def find_spines(features: Polygons, distance: int) -> Boxes:
 
 
 def main_masks(rail: Index, mask: Colors, area: Reals, masks: int) -> Colors:
-    """For each rail the mask that has the most of it, from rows for its parts."""
+    """For each rail the mask that has the most of it. The three arrays run over the rails' parts.
+
+    >>> main_masks(rail=np.array([0, 0, 1]), mask=np.array([0, 2, 1]), area=np.array([1.0, 5.0, 3.0]), masks=3).tolist()
+    [2, 1]
+    """
     table = np.bincount(rail * masks + mask, area, label_count(rail) * masks).reshape(-1, masks)
     main: Colors = table.argmax(axis=1).astype(np.int8)
     return main
@@ -82,7 +86,8 @@ def anchors_on(segments: Segments, scene: Scene, spines: Boxes, wanted: Colors) 
     segment = boxes.owner[box]
     anchors = uncolored(len(graph))
     anchors[segment] = wanted[spines.owner[spine]]
-    anchors[marked(len(graph), graph.feature[is_bound])[graph.feature]] = FREE
+    is_bound_feature = marked(len(graph), graph.feature[is_bound])
+    anchors[is_bound_feature[graph.feature]] = FREE
     return anchors
 
 
@@ -96,10 +101,12 @@ def color_anchored(
 
     def solved(anchors: Colors, hint: Colors | None) -> steps.Coloring:
         held = segments.with_fixed(np.where(graph.is_fixed, graph.fixed, anchors))
-        return steps.review(held, steps.solve(scene, held, steps.reduce(held.problem), bins, settings, hint), settings)
+        coloring = steps.solve(scene, held, steps.reduce(held.problem), bins, settings, hint)
+        return steps.review(held, coloring, settings)
 
     coloring = solved(anchors, hint)
-    is_lifted = graph.grown(graph.ends_of(graph.conflicting_contacts(coloring.colors)), LIFTED) & (anchors != FREE)
+    in_conflict = graph.ends_of(graph.conflicting_contacts(coloring.colors))
+    is_lifted = graph.grown(in_conflict, LIFTED) & (anchors != FREE)
     if is_lifted.any() and len(graph.cuts.u):
         relaxed = solved(np.where(is_lifted, FREE, anchors).astype(np.int8), coloring.colors)
         only_conflicts = Rules(rules.masks, conflict=1, stitch=0)

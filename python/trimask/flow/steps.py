@@ -149,7 +149,8 @@ def solve(
 
 def review(segments: Segments, coloring: Coloring, settings: Settings) -> Coloring:
     """Bound the conflicts, and let the method improve its colors with all cuts. Both end when the time does."""
-    problem, graph, (colors, bounds, notes) = segments.problem, segments.graph, coloring
+    problem, graph = segments.problem, segments.graph
+    colors, bounds, notes = coloring
     doubtful = np.zeros(len(graph), bool)
     with abandonable(False), suppress(OutOfTime):
         conflicts = graph.cost(colors, Rules(settings.masks, conflict=1, stitch=0))
@@ -166,7 +167,8 @@ def polish(
     segments: Segments, coloring: Coloring, settings: Settings, *, first: int = 0, until: float | None = None
 ) -> Coloring:
     """The usual number of rounds, or as many as fit `until` a time. They end once the cost meets the bounds."""
-    graph, (colors, bounds, notes) = segments.graph, coloring
+    graph = segments.graph
+    colors, bounds, notes = coloring
     with ending_at(until), suppress(OutOfTime):
         for number in itertools.count(first) if until else range(first, first + POLISHING_ROUNDS):
             is_above_bound = bounds.totals(graph.cost(colors, settings.rules)) > bounds.value
@@ -205,7 +207,8 @@ class Weighed(NamedTuple):
     @classmethod
     def of(cls, boxes: Boxes, count: int, bins: Bins, exactly: Measured | None = None) -> Weighed:
         """`boxes` make up so many pieces. They give the areas in the bins too, unless `exactly` has those."""
-        bodies, (density, keys) = Bodies.of(boxes, count), exactly or bins.measure(boxes)
+        bodies = Bodies.of(boxes, count)
+        density, keys = exactly or bins.measure(boxes)
         del boxes  # On a large layout, this is the peak of the memory.
         return cls(bodies, Measured(density.mapped(np.arange(count)), keys))
 
@@ -214,14 +217,14 @@ def balance(graph: Graph, colors: Colors, piece: Index, weighed: Weighed, settin
     """`colors` and `piece` run over the segments."""
     if method_of(settings).balances_itself and settings.density_limit is None:
         return colors
-    pieces, colors, masks = graph.mapped(piece), merged_colors(colors, piece), settings.masks
-    density = weighed.measured.density
+    pieces, colors = graph.mapped(piece), merged_colors(colors, piece)
+    density, masks = weighed.measured.density, settings.masks
     if settings.balance:
         colors = swap_for_balance(pieces, colors, density, masks)
-    if (kinds := Kinds(pieces, weighed.bodies)).are_repetitive():
-        colors = swap_for_repeats(
-            pieces, colors, kinds, Leeway.of(density, colors, masks, settings.density_limit), masks
-        )
+    kinds = Kinds(pieces, weighed.bodies)
+    if kinds.are_repetitive():
+        leeway = Leeway.of(density, colors, masks, settings.density_limit)
+        colors = swap_for_repeats(pieces, colors, kinds, leeway, masks)
     return colors[piece]
 
 
@@ -250,7 +253,8 @@ def offer_for_evening(scene: Scene, chosen: Mask, uneven: Boxes, settings: Setti
         settings.bin_size // EVENING_STRETCHES, lengths.reach + lengths.overlap + lengths.grid, lengths.between_stitches
     )
     found = find_candidates(scene, Selection.of(chosen & settings.stitches), lengths, pitch)
-    return found.without(~marked(len(found.cuts), close_boxes(found.cuts.placed(), uneven, pitch).u))
+    is_near_uneven_bin = marked(len(found.cuts), close_boxes(found.cuts.placed(), uneven, pitch).u)
+    return found.without(~is_near_uneven_bin)
 
 
 def even_out(scene: Scene, segments: Segments, colors: Colors, bins: Bins, settings: Settings) -> Colors:

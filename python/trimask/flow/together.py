@@ -34,6 +34,7 @@ _MAX_BAND = 2**30 // FEATURES_AT_A_TIME
 
 
 def _corner(part: Part) -> tuple[int, int]:
+    """The lower left one of its features."""
     return int(part.drawing.features.x.min()), int(part.drawing.features.y.min())
 
 
@@ -71,12 +72,13 @@ def companies(parts: Sequence[Part]) -> list[list[int]]:
 
 
 def decompose_together(parts: Sequence[Part]) -> list[Outcome]:
-    """For the parts of one company."""
+    """For the parts of one company: stack them in bands, run once, and take each band's outcome back to its place."""
     settings, corners = parts[0].settings, np.array([_corner(part) for part in parts])
     below, above = np.array([_room(part) for part in parts]).T
     origin_x, origin_y = corners[0] % settings.lengths.grid
     bottom = origin_y + offsets(below + above)[:-1]
-    shifts = list(zip((origin_x - corners[:, 0]).tolist(), (bottom + below - corners[:, 1]).tolist()))
+    shift_x, shift_y = origin_x - corners[:, 0], bottom + below - corners[:, 1]
+    shifts = list(zip(shift_x.tolist(), shift_y.tolist()))
     drawing = Drawing.join([part.drawing.shifted(*shift) for part, shift in zip(parts, shifts)])
     whole, bound, conflicts_bound = decompose_with_bounds(drawing, Imprint(), settings)
 

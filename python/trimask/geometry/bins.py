@@ -113,10 +113,9 @@ class Bins:
         bounds = trapezoids.bounds()
         if limits is not None:
             bounds = bounds.clipped(limits.take(bounds.owner))
-        rough, keys = self.measure(bounds.owned_by(np.arange(len(bounds))))
-        area = trapezoids.take(rough.vertex).area_in(
-            bounds.take(rough.vertex).clipped(self.boxes(keys).take(rough.bin))
-        )
+        rough, keys = self.measure(bounds.owned_by(np.arange(len(bounds))))  # Its vertices are the trapezoids.
+        within_bin = bounds.take(rough.vertex).clipped(self.boxes(keys).take(rough.bin))
+        area = trapezoids.take(rough.vertex).area_in(within_bin)
         entry = np.flatnonzero(area > ROUNDING)
         is_used = marked(len(keys), rough.bin[entry])
         owner, number = bounds.owner[rough.vertex[entry]], renumber(is_used)[rough.bin[entry]]

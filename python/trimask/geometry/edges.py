@@ -27,6 +27,7 @@ from .polygons import Polygons
 from .sweep import touching_boxes
 
 _SAFE_PRODUCT = 2.0**60
+"""A cross product that floats put below this fits a word. Above it, they have its sign right."""
 
 
 @dataclass(frozen=True, eq=False)

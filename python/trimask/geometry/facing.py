@@ -75,6 +75,8 @@ def _wide(polygons: Polygons, width: int, rules: EdgeRules) -> Edges:
 
 @dataclass(frozen=True, eq=False)
 class Facings:
+    """The arrays run over the facings."""
+
     own: Edges
     other: Edges
     gap: Reals
@@ -145,7 +147,8 @@ def find_facings(subject: Profile, target: Profile, rules: EdgeRules) -> Facings
     found = []
     for number, rule in enumerate(rules.rules):
         checkpoint()
-        own, other = subject.subjects[number], target.subjects[number] if rule.kind == TIP_TO_TIP else target.edges
+        own = subject.subjects[number]
+        other = target.subjects[number] if rule.kind == TIP_TO_TIP else target.edges
         if rule.run:
             own, other = (edges.take(edges.length() > rule.run) for edges in (own, other))
         found.append(_facings(own, other, rule, number))
@@ -169,12 +172,16 @@ def _facings(own: Edges, other: Edges, rule: EdgeRule, number: int) -> Facings:
 
 def _lanes(edges: Edges, depth: int) -> Boxes:
     """Boxes around all that lies straight ahead of each edge. Ahead is to the left."""
-    bounds, ahead_x, ahead_y = edges.bounds(), -np.sign(edges.dy) * depth, np.sign(edges.dx) * depth
+    bounds = edges.bounds()
+    ahead_x, ahead_y = -np.sign(edges.dy) * depth, np.sign(edges.dx) * depth
     x0, x1 = bounds.x0 + np.minimum(ahead_x, 0), bounds.x1 + np.maximum(ahead_x, 0)
-    return Boxes(x0, bounds.y0 + np.minimum(ahead_y, 0), x1, bounds.y1 + np.maximum(ahead_y, 0), edges.owner)
+    y0, y1 = bounds.y0 + np.minimum(ahead_y, 0), bounds.y1 + np.maximum(ahead_y, 0)
+    return Boxes(x0, y0, x1, y1, edges.owner)
 
 
 class _Sight(NamedTuple):
+    """For each pair of edges."""
+
     is_in_lane: Mask
     gap: Reals
     """To the nearest point in the lane."""
@@ -183,7 +190,17 @@ class _Sight(NamedTuple):
 
 
 def _sight(own: Edges, other: Edges, depth: int) -> _Sight:
-    """How each edge sees the other one of its pair, which is opposed to it."""
+    """How each edge sees the other one of its pair, which is opposed to it.
+
+                  o last
+          + . . x . . . +  depth     The lane lies straight ahead of the own edge. The other edge is in it from where it
+          :   / leaves  :            is both level with the own edge and within the depth, until either of those ends.
+          : /           :
+          x enters      :               ^ ahead
+        / :             :               |
+      o   +---- own --->+               +--> along
+    first
+    """
     length = own.length()
 
     def along_and_ahead(x: Coords, y: Coords) -> tuple[Reals, Reals]:
@@ -196,9 +213,10 @@ def _sight(own: Edges, other: Edges, depth: int) -> _Sight:
     run, drift = along_last - along_first, ahead_last - ahead_first
     is_parallel = np.abs(drift) < _SLACK
     at_zero, at_depth = ((limit - ahead_first) / np.where(is_parallel, 1, drift) for limit in (0, depth))
-    enters = np.maximum(-along_first / run, np.where(is_parallel, 0, np.minimum(at_zero, at_depth))).clip(min=0)
-    leaves = np.minimum((length - along_first) / run, np.where(is_parallel, 1, np.maximum(at_zero, at_depth)))
-    leaves = leaves.clip(max=1)
+    enters_depth = np.where(is_parallel, 0, np.minimum(at_zero, at_depth))
+    leaves_depth = np.where(is_parallel, 1, np.maximum(at_zero, at_depth))
+    enters = np.maximum(-along_first / run, enters_depth).clip(min=0)
+    leaves = np.minimum((length - along_first) / run, leaves_depth).clip(max=1)
 
     is_in_depth = ~is_parallel | ((ahead_first > 0) & (np.rint(ahead_first) < depth))
     gap = ahead_first + np.minimum(enters * drift, leaves * drift)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,15 +61,26 @@ def _slope_hashes(run: Coords, rise: Coords) -> Keys:
     return hashes
 
 
-def _edge_terms(polygons: Polygons) -> tuple[Index, Coords, Keys]:
-    """The edges that are not level, and what each adds to the area and the checksum. The others follow."""
+class _EdgeTerms(NamedTuple):
+    """What each edge that is not level adds to an imprint."""
+
+    edge: Index
+    """The number of its first point."""
+    doubled_area: Coords
+    checksum: Keys
+
+
+def _edge_terms(polygons: Polygons) -> _EdgeTerms:
+    """The level edges follow from the others, and are left out."""
     following = polygons.successors()
     start = np.flatnonzero(polygons.y != polygons.y[following])
     end = following[start]
     x0, y0 = polygons.x[start].astype(np.int64), polygons.y[start].astype(np.int64)
     x1, y1 = polygons.x[end].astype(np.int64), polygons.y[end].astype(np.int64)
     slope = _slope_hashes(x1 - x0, y1 - y0)
-    return start, (x0 + x1) * (y0 - y1), scramble((x1 << 32) + y1 + slope) - scramble((x0 << 32) + y0 + slope)
+    doubled_area = (x0 + x1) * (y0 - y1)
+    checksum = scramble((x1 << 32) + y1 + slope) - scramble((x0 << 32) + y0 + slope)
+    return _EdgeTerms(start, doubled_area, checksum)
 
 
 def _imprint(polygons: Polygons) -> Imprint:

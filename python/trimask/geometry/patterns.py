@@ -86,9 +86,12 @@ class MergedModels(NamedTuple):
 
     def sums(self) -> Sums:
         """What `repeated` has to come to, found by multiplying and without making any copy."""
-        clumps, (x, y) = self.clumps, self.polygons.first_points()
-        copies, polygons_in_clump = np.bincount(clumps.pattern)[self.pattern], self._polygon_counts()[clumps.pattern]
-        sum_x, sum_y = copies @ x + polygons_in_clump @ clumps.dx, copies @ y + polygons_in_clump @ clumps.dy
+        clumps = self.clumps
+        x, y = self.polygons.first_points()
+        copies = np.bincount(clumps.pattern)[self.pattern]  # of each of the models' polygons
+        polygons_in_clump = self._polygon_counts()[clumps.pattern]
+        sum_x = copies @ x + polygons_in_clump @ clumps.dx
+        sum_y = copies @ y + polygons_in_clump @ clumps.dy
         return Sums(int(copies @ doubled_areas(self.polygons)), int(sum_x), int(sum_y))
 
 
@@ -110,7 +113,7 @@ def _touching(boxes: Boxes) -> Pairs | None:
 
 
 def _equal_clumps(shapes: Copies, clump: Index, first_shape: Index) -> Classes:
-    """The shapes stand clump by clump."""
+    """The shapes are sorted by clump. Each gives two words: its original, and its way from the clump's first shape."""
     dx, dy = ((values - values[first_shape][clump]).astype(np.int64) for values in (shapes.x, shapes.y))
     return equal_runs(np.stack([shapes.original, (dx << 32) + dy], axis=1).ravel(), 2 * np.bincount(clump))
 

@@ -72,7 +72,8 @@ class _Grid(NamedTuple):
     def storeys(self, boxes: Boxes) -> list[range]:
         """Runs of bands, in each of which about BOXES_AT_A_TIME boxes begin."""
         sampled = np.sort((boxes.y0[::_SAMPLING] - self.y) // self.height)
-        limits = sorted({0, *sampled[:: BOXES_AT_A_TIME // _SAMPLING][1:].tolist(), _ALL_BANDS.stop})
+        first_bands = sampled[:: BOXES_AT_A_TIME // _SAMPLING]
+        limits = sorted({0, *first_bands[1:].tolist(), _ALL_BANDS.stop})
         return [range(begin, end) for begin, end in zip(limits, limits[1:])]
 
     def listing_within(self, boxes: Boxes, bands: range) -> _Listing:

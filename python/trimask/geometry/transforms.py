@@ -80,6 +80,10 @@ class Transforms:
         (x0, y0), (x1, y1) = self.points(boxes.x0, boxes.y0), self.points(boxes.x1, boxes.y1)
         return Boxes(np.minimum(x0, x1), np.minimum(y0, y1), np.maximum(x0, x1), np.maximum(y0, y1), boxes.owner)
 
+    def into_each(self, box: Boxes) -> Boxes:
+        """One box, as it lies before each of the transforms: in the coordinates of each placed cell."""
+        return self.inverted().boxes(box.take(np.zeros_like(self.orientation)))
+
     def polygons(self, polygons: Polygons) -> Polygons:
         """A mirrored contour is reversed, so that hulls still run clockwise."""
         of_point = self.take(polygons.point_owners())

@@ -15,6 +15,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,9 +63,21 @@ def _upright_wide_edges(polygons: Polygons, edges: Edges, side: int) -> Edges:
     return parts.take((top - bottom >= side) & (parts.dy != 0))
 
 
-def _stacked(lane: Index, bottom: Coords, top: Coords) -> tuple[Index, Coords, Coords]:
-    """Join the rows of a lane that lie right on top of each other."""
+class _Stacks(NamedTuple):
+    lane: Index
+    bottom: Coords
+    top: Coords
+
+
+def _stacked(lane: Index, bottom: Coords, top: Coords) -> _Stacks:
+    """Join the rows of a lane that lie right on top of each other.
+
+    >>> stacks = _stacked(lane=np.zeros(3, int), bottom=np.array([0, 4, 9]), top=np.array([4, 7, 12]))
+    >>> stacks.bottom.tolist(), stacks.top.tolist()
+    ([0, 9], [7, 12])
+    """
     order = sort_order(lane, bottom)
     lane, bottom, top = lane[order], bottom[order], top[order]
     begins_stack = changes(lane) | (bottom != np.roll(top, 1))
-    return lane[begins_stack], bottom[begins_stack], top[np.roll(begins_stack, -1)]
+    ends_stack = np.roll(begins_stack, -1)
+    return _Stacks(lane[begins_stack], bottom[begins_stack], top[ends_stack])

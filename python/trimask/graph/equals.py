@@ -18,8 +18,13 @@ from .model import Graph
 
 
 def find_models(graph: Graph, components: Components, least_size: int, traits: Sequence[Array]) -> Index:
-    """For each segment, its counterpart in the first component that equals its own. `traits` have to agree too."""
-    size, model = np.bincount(components.label), np.arange(len(graph))
+    """For each segment, its counterpart in the first component that equals its own.
+
+    That is the segment itself in a component below the least size. `traits` are further arrays over the segments, in
+    which two components have to agree too.
+    """
+    model = np.arange(len(graph))
+    size = np.bincount(components.label)
     large_sizes = np.sort(size[size >= least_size])
     sizes_seen_twice = large_sizes[1:][large_sizes[1:] == large_sizes[:-1]]
     is_candidate = np.isin(size, sizes_seen_twice)

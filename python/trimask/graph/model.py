@@ -188,7 +188,8 @@ class Graph:
         """For each label, whether the segments that have it are fixed to different masks."""
         precolored = np.flatnonzero(self.is_fixed)
         one_of_them = any_colors(self.fixed, label, label_count(label))
-        return marked(len(one_of_them), label[precolored[self.fixed[precolored] != one_of_them[label[precolored]]]])
+        differs = self.fixed[precolored] != one_of_them[label[precolored]]
+        return marked(len(one_of_them), label[precolored[differs]])
 
     # Smaller graphs
 

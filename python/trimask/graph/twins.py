@@ -35,7 +35,7 @@ def find_twins(edges: Pairs, vertices: int, masks: int) -> Pairs:
     is_telling = degree <= MAX_DEGREE
     paths = pairs_within_runs(degree[is_telling]).mapped(end[is_telling[middle]])
     keys = np.sort(pack(*paths))
-    is_first = changes(keys)
+    is_first = changes(keys)  # A pair is there once for each common neighbor.
     common_neighbors = np.diff(np.append(np.flatnonzero(is_first), len(keys)))
     keys = keys[is_first][common_neighbors >= masks - 1]
     return unpack(keys[~contains(pack(*edges), keys)])

@@ -1,4 +1,5 @@
 """From flat masks to cells: which instance draws each piece, which instances are colored alike, and their arrays.
 
-It changes no mask, and knows no KLayout. Read `tree.py`, `owners.py`, `fingers.py`, `variants.py`, `repetition.py`.
+It changes no mask, and knows no KLayout. Read `placements`, `tree`, `owners`, `fingers`, `variants` and `repetition`.
+`flattening` goes the other way, from cells to flat shapes.
 """

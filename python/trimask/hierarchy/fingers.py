@@ -51,16 +51,19 @@ class Shares(NamedTuple):
 
 
 def share_out(pieces: Polygons, owners: Owners) -> Shares:
+    """Find each piece's instance, and cut the pieces of which most would then go to instances below that."""
     owner, points = owners.of(pieces), pieces.point_counts()
     tried = np.flatnonzero(owners.tree.has_children(owner) & (points > POINTS_FOR_A_RECTANGLE))
     tried = tried[~pieces.take(tried).slanted()]
     boxes = _lengthwise(pieces.take(tried)).relabelled(tried)
-    owner_of_box = owners.of(Polygons.of_boxes(boxes))
-    share = classes(boxes.owner, owner_of_box).label
-    stays = (owner_of_box == owner[boxes.owner]) | (np.bincount(share)[share] > MAX_FINGERS)
-    staying = np.bincount(boxes.owner[stays], minlength=len(pieces))
-    is_cut = marked(len(pieces), tried) & (POINTS_FOR_A_RECTANGLE * staying < points)
-    return Shares(is_cut, np.append(owner[~is_cut], owner_of_box[is_cut[boxes.owner]]))
+    piece_of_box, owner_of_box = boxes.owner, owners.of(Polygons.of_boxes(boxes))
+
+    share = classes(piece_of_box, owner_of_box).label  # the boxes of one piece that go to one instance
+    goes_to_a_row = np.bincount(share)[share] > MAX_FINGERS
+    stays = (owner_of_box == owner[piece_of_box]) | goes_to_a_row
+    staying_boxes = np.bincount(piece_of_box[stays], minlength=len(pieces))
+    is_cut = marked(len(pieces), tried) & (POINTS_FOR_A_RECTANGLE * staying_boxes < points)
+    return Shares(is_cut, np.append(owner[~is_cut], owner_of_box[is_cut[piece_of_box]]))
 
 
 def _lengthwise(pieces: Polygons) -> Boxes:

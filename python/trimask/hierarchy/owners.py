@@ -52,6 +52,11 @@ class _Suitors(NamedTuple):
     to_cell: Transforms
     """From the top's coordinates."""
 
+    @classmethod
+    def top(cls, pieces: int) -> _Suitors:
+        """The top, once for each of so many pieces."""
+        return cls(np.arange(pieces), np.full(pieces, TOP), np.full(pieces, TOP), Transforms.identity(pieces))
+
     @staticmethod
     def join(parts: Sequence[_Suitors]) -> _Suitors:
         piece, instance, cell, to_cell = zip(*parts)
@@ -74,7 +79,7 @@ class Owners:
     def of(self, pieces: Polygons) -> Index:
         """The instance of each piece."""
         owner, bounds = np.full(len(pieces), TOP), pieces.bounds()
-        levels = [_Suitors(np.arange(len(pieces)), owner.copy(), owner.copy(), Transforms.identity(len(pieces)))]
+        levels = [_Suitors.top(len(pieces))]
         while len(levels[-1].piece):
             levels.append(self._among_children(levels[-1], bounds))
         for suitors in reversed(levels[1:-1]):
@@ -103,7 +108,8 @@ class Owners:
         placed = placed.take(placed.meet(boxes.hull()))
 
         def of_batch(parent: Index, near: Index) -> _Suitors:
-            parent, placement = Pairs(parent, placed.owner[near]).take(placed.take(near).hold(boxes.take(parent)))
+            holds_piece = placed.take(near).hold(boxes.take(parent))
+            parent, placement = Pairs(parent, placed.owner[near]).take(holds_piece)
             pair, member = tree.placements.take(placement).members_around(boxes.take(parent), tree.bounds, MAX_SUITORS)
             above, placement = parents.take(parent[pair]), placement[pair]
             instance = tree.instances(Origins(above.instance, placement, member))
@@ -114,6 +120,7 @@ class Owners:
         return sweep(corners, placed, 1, of_batch)
 
     def _smallest(self, suitors: _Suitors) -> _Suitors:
+        """Up to MAX_SUITORS for each piece: sorted by piece, and then by their cells' areas."""
         order = np.lexsort((suitors.instance, self._area[suitors.cell], suitors.piece))
         return suitors.take(order[place_in_run(changes(suitors.piece[order])) < MAX_SUITORS])
 

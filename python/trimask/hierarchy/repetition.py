@@ -79,42 +79,56 @@ def as_arrays(source: Placements, variant: Index) -> Placements:
     column_period = _periods(variant, placement, column, stride=np.ones_like(placement), count=len(source))
     row_period = _periods(variant, placement, row, stride=source.columns[placement], count=len(source))
 
+    # Members join along their rows into lines, and lines of one length join across the rows into arrays.
     members = _Spots(placement, variant, row, column).take(variant != EMPTY)
-    first, length = _runs(
-        members.column, column_period[members.placement], alike=(members.placement, members.variant, members.row)
-    )
-    lines = members.take(first)
-    first, rows = _runs(
-        lines.row, row_period[lines.placement], alike=(lines.placement, lines.variant, lines.column, length)
-    )
-    arrays, columns = lines.take(first), length[first]
+    of_one_line = members.placement, members.variant, members.row
+    first_member, length = _runs(members.column, column_period[members.placement], alike=of_one_line)
+    lines = members.take(first_member)
+    of_one_array = lines.placement, lines.variant, lines.column, length
+    first_line, rows = _runs(lines.row, row_period[lines.placement], alike=of_one_array)
+    arrays, columns = lines.take(first_line), length[first_line]
 
     old = source.take(arrays.placement)
     origin = source.members(arrays.placement, arrays.row * old.columns + arrays.column)
-    across, up = column_period[arrays.placement] * (columns > 1), row_period[arrays.placement] * (rows > 1)
-    moved = replace(old, child=arrays.variant.astype(np.int64), x=origin.x, y=origin.y, columns=columns, rows=rows)
+    column_factor = column_period[arrays.placement] * (columns > 1)
+    row_factor = row_period[arrays.placement] * (rows > 1)
     return replace(
-        moved,
-        column_x=old.column_x * across,
-        column_y=old.column_y * across,
-        row_x=old.row_x * up,
-        row_y=old.row_y * up,
+        old,
+        child=arrays.variant.astype(np.int64),
+        x=origin.x,
+        y=origin.y,
+        column_x=old.column_x * column_factor,
+        column_y=old.column_y * column_factor,
+        row_x=old.row_x * row_factor,
+        row_y=old.row_y * row_factor,
+        columns=columns,
+        rows=rows,
     )
 
 
 def _periods(variant: Index, placement: Index, position: Index, stride: Counts, count: int) -> Counts:
-    """For each placement, the period along one direction at which the most members equal the one before."""
+    """For each placement, the period along one direction at which the most members equal the one before.
+
+    The arrays run over the members of `count` placements. `position` is the column or the row, and the member in the
+    one before stands `stride` places earlier.
+    """
     period, most = np.ones(count, np.int64), np.zeros(count, np.int64)
     for tried in range(1, MAX_PERIOD + 1):
         later = np.flatnonzero((position >= tried) & (variant != EMPTY))
         repeats = later[variant[later] == variant[later - tried * stride[later]]]
         found = np.bincount(placement[repeats], minlength=count)
-        period[found > most], most = tried, np.maximum(found, most)
+        period[found > most] = tried
+        most = np.maximum(found, most)
     return period
 
 
 def _runs(position: Index, period: Counts, alike: tuple[Index, ...]) -> tuple[Index, Counts]:
-    """Join the elements that agree in `alike` and lie a period apart. Returns each run's first element and length."""
+    """Join the elements that agree in `alike` and lie a period apart. Returns each run's first element and length.
+
+    >>> first, length = _runs(np.array([0, 1, 2, 4, 8]), period=np.full(5, 2), alike=())
+    >>> first.tolist(), length.tolist()  # 0, 2, 4; then 8; then 1
+    ([0, 4, 1], [3, 1, 1])
+    """
     turn, phase = np.divmod(position, period)
     order = sort_order(*alike, phase, turn)
     starts_run: Mask = changes(turn[order] - np.arange(len(order)))
@@ -127,7 +141,8 @@ def _runs(position: Index, period: Counts, alike: tuple[Index, ...]) -> tuple[In
 def checksum(placements: Placements, child: Index | None = None) -> int:
     """Of where the members lie, however they are joined into arrays. `child` may give each member's own."""
     placement, member = spread(np.zeros(len(placements), np.int64), placements.size)
-    where, child = placements.members(placement, member), placements.child[placement] if child is None else child
+    where = placements.members(placement, member)
+    child = placements.child[placement] if child is None else child
     mixed = scramble(placements.parent[placement])
     for values in (child, where.orientation, where.x, where.y):
         mixed = scramble(mixed + values)

@@ -39,6 +39,7 @@ class Origins(NamedTuple):
     """An instance."""
     placement: Index
     member: Index
+    """Within the placement."""
 
 
 class Located(NamedTuple):
@@ -49,24 +50,31 @@ class Located(NamedTuple):
 
 
 class Tree:
+    """The cells, their placements sorted by child, and the arithmetic on the instances' numbers."""
+
     def __init__(self, bounds: Boxes, placements: Placements) -> None:
         """`bounds` runs over the cells, which are numbered so that each comes after all that place it."""
         self.bounds = bounds
         self.placements = placements = placements.take(sort_order(placements.child))
         self.placement_bounds = placements.bounds(bounds)
+        """For each placement, around all its members, in the parent's coordinates."""
+        self._size = placements.size
+        """For each placement, its members."""
         cells = np.arange(len(bounds) + 1)
         self._by_parent = sort_order(placements.parent)
         self._first_by_parent = np.searchsorted(placements.parent[self._by_parent], cells)
+        """The placements in each cell, as runs and their offsets."""
 
-        size, first_of_child = placements.size, np.searchsorted(placements.child, cells)
-        count = np.ones(len(bounds), np.int64)
+        first_of_child = np.searchsorted(placements.child, cells)
+        instances_of_cell = np.ones(len(bounds), np.int64)
         for cell in range(TOP + 1, len(bounds)):
             own = slice(first_of_child[cell], first_of_child[cell + 1])
-            count[cell] = count[placements.parent[own]] @ size[own]
-        self.first_instance = offsets(count)
+            instances_of_cell[cell] = instances_of_cell[placements.parent[own]] @ self._size[own]
+        self.first_instance = offsets(instances_of_cell)
         """Of each cell, and the number of all."""
-        self._first_of_placement = 1 + offsets(count[placements.parent] * size)
-        self._size = size
+        instances_of_placement = instances_of_cell[placements.parent] * self._size
+        self._first_of_placement = 1 + offsets(instances_of_placement)
+        """The first instance that each placement makes. Only the top comes before them all."""
 
     def __len__(self) -> int:
         """The number of cells."""
@@ -85,6 +93,7 @@ class Tree:
         return np.diff(self._first_by_parent)[self.cell_of(instance)] > 0
 
     def instances(self, origins: Origins) -> Index:
+        """The instance that each member of a placement makes within a parent instance."""
         parent, placement, member = origins
         earlier_parents = parent - self.first_instance[self.placements.parent[placement]]
         instance: Index = self._first_of_placement[placement] + earlier_parents * self._size[placement] + member
@@ -98,29 +107,32 @@ class Tree:
 
     def transforms(self, instance: Index) -> Transforms:
         """From the coordinates of each instance's cell to the top's."""
-        found, reached = Transforms.identity(len(instance)), instance.copy()
-        while len(below_top := np.flatnonzero(reached != TOP)):
-            reached[below_top], placement, member = self.origins(reached[below_top])
+        found = Transforms.identity(len(instance))
+        ancestor = instance.copy()  # `found` leads to its coordinates. Each round climbs one level.
+        while len(below_top := np.flatnonzero(ancestor != TOP)):
+            ancestor[below_top], placement, member = self.origins(ancestor[below_top])
             raised = self.placements.members(placement, member).after(found.take(below_top))
-            found.orientation[below_top], found.x[below_top], found.y[below_top] = (
-                raised.orientation,
-                raised.x,
-                raised.y,
-            )
+            found.orientation[below_top] = raised.orientation
+            found.x[below_top], found.y[below_top] = raised.x, raised.y
         return found
 
     def meeting(self, window: Boxes) -> Located:
         """The top, and the instances whose bounds share a point with one box. They are found level by level."""
         levels = [Located(np.array([TOP]), Transforms.identity(1))]
         while len(levels[-1].cell):
-            cell, to_top = levels[-1]
-            parent, position = spread(self._first_by_parent[cell], np.diff(self._first_by_parent)[cell])
-            placement = self._by_parent[position]
-            in_parent = to_top.inverted().boxes(window.take(np.zeros_like(cell))).take(parent)
-            near = np.flatnonzero(self.placement_bounds.take(placement).meet(in_parent))
-            placements = self.placements.take(placement[near])
-            which, member = placements.members_meeting(in_parent.take(near), self.bounds)
-            to_parent = placements.members(which, member)
-            levels.append(Located(placements.child[which], to_top.take(parent[near[which]]).after(to_parent)))
+            levels.append(self._children_meeting(levels[-1], window))
         cells, transforms = zip(*levels)
         return Located(np.concatenate(cells), Transforms.join(transforms))
+
+    def _children_meeting(self, parents: Located, window: Boxes) -> Located:
+        """First whole placements are tested, and then the members of those that are near."""
+        placements_in_cell = np.diff(self._first_by_parent)
+        parent, position = spread(self._first_by_parent[parents.cell], placements_in_cell[parents.cell])
+        placement = self._by_parent[position]
+        window_in_parent = parents.to_top.into_each(window).take(parent)
+        near = np.flatnonzero(self.placement_bounds.take(placement).meet(window_in_parent))
+
+        parent, placements = parent[near], self.placements.take(placement[near])
+        which, member = placements.members_meeting(window_in_parent.take(near), self.bounds)
+        to_parent = placements.members(which, member)
+        return Located(placements.child[which], parents.to_top.take(parent[which]).after(to_parent))

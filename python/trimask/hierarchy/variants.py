@@ -49,6 +49,7 @@ class Variants:
 
     tree: Tree
     of_instance: Index
+    """For each instance its variant, or EMPTY."""
     cell: Index
     count: Counts
     """For each variant, its cell and how many instances it has."""
@@ -58,8 +59,9 @@ class Variants:
 
     @cached_property
     def _instances(self) -> Index:
-        """One run for each variant."""
-        return np.argsort(self.of_instance, kind="stable")[len(self.of_instance) - self.count.sum() :]
+        """The instances that are not empty, in one run for each variant."""
+        empty = len(self.of_instance) - self.count.sum()
+        return np.argsort(self.of_instance, kind="stable")[empty:]
 
     @cached_property
     def example(self) -> Index:
@@ -74,6 +76,8 @@ class Variants:
 
 
 class Signatures:
+    """A sum of hashes for each instance. It is 0 for one that is empty."""
+
     def __init__(self, tree: Tree) -> None:
         self._tree = tree
         self._sum: Keys = np.zeros(tree.first_instance[-1], np.int64)
@@ -86,15 +90,23 @@ class Signatures:
             np.add.at(self._sum, owner[span], odd_factor * checksums(local))
 
     def variants(self) -> Variants:
-        """After the last `add`."""
-        tree = self._tree
-        for cell in reversed(range(TOP + 1, len(tree))):
-            for instance in self._filled(cell):
-                parent, placement, member = tree.origins(instance)
-                np.add.at(self._sum, parent, scramble(self._sum[instance] + scramble(pack(placement, member))))
+        """Once, after the last `add`."""
+        self._add_children_to_parents()
+        return self._numbered()
 
+    def _add_children_to_parents(self) -> None:
+        """From the lowest cells up. Each child counts together with its place in the parent."""
+        for cell in reversed(range(TOP + 1, len(self._tree))):
+            for instance in self._filled(cell):
+                parent, placement, member = self._tree.origins(instance)
+                place = scramble(pack(placement, member))
+                np.add.at(self._sum, parent, scramble(self._sum[instance] + place))
+
+    def _numbered(self) -> Variants:
+        tree = self._tree
         of_instance = np.full(len(self._sum), EMPTY, np.int32)
-        of_instance[TOP], counts, numbered = TOP, [np.ones(1, np.int64)], 1
+        of_instance[TOP] = TOP
+        counts, numbered = [np.ones(1, np.int64)], 1  # So far, there is only the top's variant.
         for cell in range(TOP + 1, len(tree)):
             signature, count = self._distinct(cell)
             rank = inverse(np.argsort(-count, kind="stable"))

@@ -44,9 +44,8 @@ class Chains(NamedTuple):
         number = renumber(is_involved)
         u, v = links.take(np.flatnonzero(is_involved.take(links.u) & is_involved.take(links.v)))
         found = components(int(is_involved.sum()), number.take(u), number.take(v))
-        return cls(
-            one, other, lookup(found.label, number, dropped=-1), found.holding(number[pieces.is_fixed & is_involved])
-        )
+        is_pinned = found.holding(number[pieces.is_fixed & is_involved])
+        return cls(one, other, lookup(found.label, number, dropped=-1), is_pinned)
 
     def surplus(self, density: Density, colors: Colors) -> Density:
         """The entries of the pieces on the two masks, with the areas on the second mask negative."""

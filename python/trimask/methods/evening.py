@@ -28,7 +28,7 @@ import numpy as np
 from ..config.rules import DensityLimit
 from ..graph.density import Density, are_over, excess
 from ..graph.model import FREE, Graph
-from ..runtime.arrays import Colors, Index, Mask, Reals, inverse, marked, offsets, spread
+from ..runtime.arrays import Colors, Counts, Index, Mask, Reals, inverse, marked, offsets, spread
 from ..runtime.pairs import Pairs
 from ..runtime.progress import checkpoint, out_of_time
 from ..runtime.sorting import least_by_group
@@ -77,6 +77,8 @@ class _Moves(NamedTuple):
 
 
 class _Search:
+    """One start. `is_aim` marks the bins that it tries to bring under the limit."""
+
     def __init__(self, graph: Graph, areas: Areas, masks: int, limit: DensityLimit, is_aim: Mask) -> None:
         self.graph, self.areas, self.masks, self.limit, self.is_aim = graph, areas, masks, limit, is_aim
         self.density = areas.segments
@@ -86,12 +88,14 @@ class _Search:
 
     def run(self, colors: Colors) -> Colors:
         # A conflict under a rule on runs may be one in the graph alone. It has to stay so.
-        self.may_move &= ~self.graph.grown(self.graph.ends_of(self.graph.conflicting_contacts(colors)))
+        in_conflict = self.graph.ends_of(self.graph.conflicting_contacts(colors))
+        self.may_move &= ~self.graph.grown(in_conflict)
         for _ in range(ROUNDS):
             checkpoint()
             areas = self.areas.by_mask(self.graph, colors, self.masks)
             is_open = self.is_aim & are_over(areas, self.limit)
-            moves = self._independent(*self._rated(self._free_moves(colors, is_open), colors, areas))
+            moves, worth = self._rated(self._free_moves(colors, is_open), colors, areas)
+            moves = self._independent(moves, worth)
             if not len(moves.segment) or out_of_time():
                 break
             colors = self._made(moves, colors)
@@ -112,22 +116,39 @@ class _Search:
 
     def _rated(self, moves: _Moves, colors: Colors, areas: Reals) -> tuple[_Moves, Reals]:
         """The moves that are worth making, and how much."""
+        gain, does_harm = self._effects(moves, colors, areas)
+        new_stitches = self._new_stitches(moves, colors)
+        is_worth_it = (gain > LEAST_GAIN * new_stitches + ROUNDING) & ~does_harm
+        worth = gain / (new_stitches + MOVE_PRICE)
+        return moves.take(is_worth_it), worth[is_worth_it]
+
+    def _effects(self, moves: _Moves, colors: Colors, areas: Reals) -> tuple[Reals, Mask]:
+        """For each move its gain, and whether it takes a bin over the limit.
+
+        The gain is the excess that it removes, and 1 for each bin that it brings under the limit.
+        """
         move, entry = self._entries_of(moves)
-        place, area, row = self.density.bin[entry], self.density.area[entry], np.arange(len(entry))
-        before, after = areas[place], areas[place]
+        place, area = self.density.bin[entry], self.density.area[entry]
+        before, after = areas[place], areas[place]  # Two copies, with a row for each entry.
+        row = np.arange(len(entry))
         after[row, colors[moves.segment[move]]] -= area
         after[row, moves.color[move]] += area
+
         was_over, is_over = are_over(before, self.limit), are_over(after, self.limit)
         removed = (excess(before, self.limit) - excess(after, self.limit)) * self.is_aim[place]
-        gain = np.bincount(move, removed + (was_over & ~is_over & self.is_aim[place]), len(moves.segment))
-        does_harm = marked(len(gain), move[is_over & ~was_over])
+        comes_under = was_over & ~is_over & self.is_aim[place]
+        gain: Reals = np.bincount(move, removed + comes_under, len(moves.segment)).astype(float, copy=False)
+        return gain, marked(len(gain), move[is_over & ~was_over])
 
+    def _new_stitches(self, moves: _Moves, colors: Colors) -> Counts:
+        """For each move: how many more stitches it makes than it removes, or 0."""
         own, beyond = self.graph.cuts.both_ways()
+        # For each segment and mask, the cuts that have this mask beyond them.
         adjoining = np.bincount(own * self.masks + colors[beyond], minlength=len(colors) * self.masks)
-        stitches = adjoining[moves.segment * self.masks + colors[moves.segment]]
-        new_stitches = np.maximum(stitches - adjoining[moves.segment * self.masks + moves.color], 0)
-        is_worth_it = (gain > LEAST_GAIN * new_stitches + ROUNDING) & ~does_harm
-        return moves.take(is_worth_it), (gain / (new_stitches + MOVE_PRICE))[is_worth_it]
+        made = adjoining[moves.segment * self.masks + colors[moves.segment]]
+        removed = adjoining[moves.segment * self.masks + moves.color]
+        new_stitches: Counts = np.maximum(made - removed, 0)
+        return new_stitches
 
     def _independent(self, moves: _Moves, worth: Reals) -> _Moves:
         """The moves that are the best in all their bins, and better than those of their neighbors."""
@@ -141,7 +162,8 @@ class _Search:
         rank_at = np.full(len(self.graph), len(rank))
         rank_at[moves.segment] = rank[is_best]
         u, v = self.graph.links().both_ways()
-        return moves.take(~marked(len(self.graph), u[rank_at[v] < rank_at[u]])[moves.segment])
+        has_better_neighbor = marked(len(self.graph), u[rank_at[v] < rank_at[u]])
+        return moves.take(~has_better_neighbor[moves.segment])
 
     def _made(self, moves: _Moves, colors: Colors) -> Colors:
         """A move may part a piece into two that conflict, or that both have the old one's conflict. Where a feature

@@ -57,6 +57,5 @@ def greedy_coloring(graph: Graph, masks: int) -> Colors:
         colors[side[reached]] = colors[beyond[reached]]
     piece = graph.pieces(colors)
     pieces = replace(graph, fixed=colors, ties=Pairs.none()).mapped(piece)
-    return graph.keeping_ties(
-        best_responses(pieces.fixed, pieces.contacts, np.ones(len(pieces.contacts.u)), masks)[piece]
-    )
+    of_piece = best_responses(pieces.fixed, pieces.contacts, np.ones(len(pieces.contacts.u)), masks)
+    return graph.keeping_ties(of_piece[piece])

@@ -49,6 +49,8 @@ SMALL_COMPONENT = 100
 """Pieces: about as many as a cell has."""
 CONTACTS_AT_A_TIME = 150_000
 """Larger batches take more memory, and each batch takes a pass over all pieces."""
+_ODD_OFFSET = 0.123
+"""Added before a length is cut to a whole number. Few lengths lie so near the threshold that floats' errors tip it."""
 
 
 class Bodies(NamedTuple):
@@ -72,7 +74,8 @@ class Kinds:
     """Hubs do not count as neighbors, since each copy lies elsewhere along a rail."""
 
     def __init__(self, pieces: Graph, bodies: Bodies) -> None:
-        self._pieces, self._shape, self._is_hub = pieces, scramble(bodies.area.astype(np.int64)), pieces.hubs()
+        self._pieces, self._is_hub = pieces, pieces.hubs()
+        self._shape = scramble(bodies.area.astype(np.int64))
         self._centers = bodies.doubled_x, bodies.doubled_y
         self.mirrored = self._labels(np.abs)
         """The kind of each piece, where mirror images are alike. So mirrored instances can share a cell."""
@@ -107,8 +110,8 @@ class Kinds:
 
 
 def _rounded(way: Reals) -> Coords:
-    """Alike for both signs, and at a threshold that is so odd that the errors of floats hardly ever tip it."""
-    return np.trunc(way + 0.123 * np.sign(way)).astype(np.int64)
+    """Alike for both signs."""
+    return np.trunc(way + _ODD_OFFSET * np.sign(way)).astype(np.int64)
 
 
 class Leeway(NamedTuple):
@@ -202,7 +205,8 @@ def _affordable(trial: _Trial, gain: Reals) -> Mask:
     Each round takes back some that gain least for their area. With none left, every bin would be as it was.
     """
     while len((culprits := trial.culprits()).bin):
-        culprits = culprits.take(np.lexsort((gain[culprits.vertex] / np.abs(culprits.area), culprits.bin)))
+        gain_for_area = gain[culprits.vertex] / np.abs(culprits.area)
+        culprits = culprits.take(np.lexsort((gain_for_area, culprits.bin)))
         is_among_least = place_in_run(changes(culprits.bin)) <= np.bincount(culprits.bin)[culprits.bin] // HELD_BACK
         trial.take_back(culprits.vertex[is_among_least])
     return trial.is_kept

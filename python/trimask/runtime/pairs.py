@@ -30,7 +30,7 @@ class Pairs(NamedTuple):
     def mapped(self, label: Index) -> Pairs:
         """Under new numbers, without the pairs that lose an end."""
         u, v = label[self.u], label[self.v]
-        is_kept = (u | v) >= 0
+        is_kept = (u | v) >= 0  # A -1 at either end makes it negative.
         return Pairs(u, v) if is_kept.all() else Pairs(u, v).take(np.flatnonzero(is_kept))
 
     def both_ways(self) -> Pairs:

@@ -18,6 +18,7 @@ from ..errors import OutOfTime
 Listener = Callable[[str, float], None]
 """Called often with the stage's name and the share of the run that is done. It may raise to stop the run."""
 OPTIONAL_SHARE = 0.9
+"""Of the time that is left, what optional work may take. With more, the last steps would overrun the limit."""
 
 
 @dataclass

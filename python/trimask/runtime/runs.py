@@ -12,6 +12,7 @@ _ODD = 0x2545F4914F6CDD1D
 
 
 def _hashes(words: Keys, counts: Counts) -> Keys:
+    """For each run, the sum of its words, each of them mixed with its place in the run."""
     start = offsets(counts)[:-1]
     mixed = (words + _ODD * (np.arange(len(words)) - start.repeat(counts))) * _ODD
     mixed ^= mixed >> 29
@@ -22,6 +23,7 @@ def _hashes(words: Keys, counts: Counts) -> Keys:
 
 
 def _equal_their_models(words: Keys, counts: Counts, model: Index) -> Mask:
+    """Whether each run has the words of the run `model`. One of another length is compared with itself instead."""
     start = offsets(counts)[:-1]
     is_as_long = counts == counts[model]
     run, counterpart = spread(np.where(is_as_long, start[model], start), counts)

@@ -48,23 +48,23 @@ class _Ends(NamedTuple):
 
     @classmethod
     def of(cls, cuts: Cuts, parts: Parts) -> _Ends:
-        part, overlap = np.append(parts.below, parts.above), cuts.boxes.width * cuts.boxes.height.astype(float)
+        part = np.append(parts.below, parts.above)
         opposite = np.roll(np.arange(len(part)), len(cuts))
-        return cls(part, opposite, doubled_areas(parts.polygons)[part] / 2, np.tile(overlap, 2))
+        return cls(part, opposite, doubled_areas(parts.polygons)[part] / 2, np.tile(cuts.boxes.area, 2))
 
 
 def with_area_on_both_sides(sections: Sections, features: Polygons, lengths: Lengths) -> Sections:
-    """Measured with a trial cut at the first place of each section, which then slides along it."""
+    """Measured with a trial cut at the first place of each section. Each unit that it rises moves one width of area."""
     first, last, width = sections.first, sections.last, sections.wires.boxes.width
     trials = sections.wires.between(first, first + lengths.overlap)
-    enough = lengths.min_area + width * (last - first).astype(float)
-    below, above = _side_areas(_Ends.of(trials, split(features, trials)), np.tile(enough, 2)).reshape(2, -1)
-    length = last - first + 1.0
-    to_rise = np.clip(np.ceil((lengths.min_area - below) / width), 0, length)
-    may_rise = np.clip(np.floor((above - lengths.min_area) / width), -1, length)
-    return Sections(
-        sections.wires, first + to_rise.astype(np.int64), np.minimum(last, first + may_rise.astype(np.int64))
-    )
+    ends = _Ends.of(trials, split(features, trials))
+    enough = lengths.min_area + width * (last - first).astype(float)  # wherever on the section the cut lies
+    below, above = _side_areas(ends, np.tile(enough, 2)).reshape(2, -1)
+
+    places = last - first + 1.0
+    must_rise = np.clip(np.ceil((lengths.min_area - below) / width), 0, places).astype(np.int64)
+    may_rise = np.clip(np.floor((above - lengths.min_area) / width), -1, places).astype(np.int64)
+    return Sections(sections.wires, first + must_rise, np.minimum(last, first + may_rise))
 
 
 def _side_areas(ends: _Ends, enough: Reals) -> Reals:
@@ -87,24 +87,33 @@ def _side_areas(ends: _Ends, enough: Reals) -> Reals:
 
 class AreaClashes(NamedTuple):
     clashes: Pairs
+    """Of cuts."""
     unusable: Index
+    """The cuts that were given up after MAX_WAY segments."""
 
 
 def find_area_clashes(cuts: Cuts, parts: Parts, min_area: int) -> AreaClashes:
-    """A walk starts at each end, and goes on through the cuts for as long as its area is too small."""
+    """A walk starts at each end, and goes on through the cuts for as long as its area is too small.
+
+    Each walk has its `origin`, the `entry` by which it came into its present part, and the `area` so far. Both of
+    those are ends, and an end modulo the number of cuts is its cut.
+    """
     ends, found = _Ends.of(cuts, parts), []
-    by_part, count = sort_order(ends.part), np.bincount(ends.part)
+    by_part, ends_of_part = sort_order(ends.part), np.bincount(ends.part)
     origin = entry = np.flatnonzero(ends.area < min_area)
     area = ends.area[entry]
     for _ in range(MAX_WAY):
-        walk, position = spread(offsets(count)[ends.part[entry]], count[ends.part[entry]])
-        walk, way_out = Pairs(walk, by_part[position]).take(by_part[position] != entry[walk])
+        part = ends.part[entry]
+        walk, position = spread(offsets(ends_of_part)[part], ends_of_part[part])
+        way_out = by_part[position]
+        walk, way_out = Pairs(walk, way_out).take(way_out != entry[walk])
         found.append(Pairs(origin[walk] % len(cuts), way_out % len(cuts)))
 
         origin, entry = origin[walk], ends.opposite[way_out]
         area = area[walk] + ends.area[entry] - ends.overlap[entry]
         order = np.lexsort((area, entry, origin))  # In a mesh, many ways lead to one place. The smallest one counts.
-        goes_on = order[(changes(origin[order]) | changes(entry[order])) & (area[order] < min_area)]
+        is_smallest = changes(origin[order]) | changes(entry[order])
+        goes_on = order[is_smallest & (area[order] < min_area)]
         origin, entry, area = origin[goes_on], entry[goes_on], area[goes_on]
         if not len(origin):
             break

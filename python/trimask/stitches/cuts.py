@@ -74,7 +74,8 @@ class Cuts:
     def ends(self) -> Edges:
         """The edges at which the pieces of stitches here would end: all those below, and then all those above."""
         x0, y0, x1, y1 = self.boxes.sides()
-        ends = Edges(np.append(x0, x1), np.append(y1, y0), np.append(x1, x0), np.append(y1, y0), np.arange(2 * len(x0)))
+        height = np.append(y1, y0)  # Each piece reaches over the overlap, so the lower one ends at its top.
+        ends = Edges(np.append(x0, x1), height, np.append(x1, x0), height, np.arange(2 * len(x0)))
         return ends.transposed(np.tile(self.along_x, 2))
 
     def owned_by(self, owner: Index) -> Cuts:

@@ -41,6 +41,7 @@ from .sections import Sections
 from .split import split
 
 MOST_MASKS = 4
+"""The columns of a table of areas by mask. No run has more masks."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,20 +69,25 @@ class Overlay:
         self._pairs = i, j = overlapping_boxes(own, old)
         self._shared = own.take(i).clipped(old.take(j)).area
         self._color = earlier.color[old.owner[j]]
-        cell = own.owner[i] * MOST_MASKS + self._color
-        self.areas: Reals = np.bincount(cell, self._shared, len(polygons) * MOST_MASKS).reshape(-1, MOST_MASKS) * 1.0
+        """For each pair of an own rectangle and an old one: the area that they share, and the old one's mask."""
+        slot = own.owner[i] * MOST_MASKS + self._color
+        table = np.bincount(slot, self._shared, len(polygons) * MOST_MASKS).reshape(-1, MOST_MASKS)
+        self.areas: Reals = table.astype(float)  # Without any pair, `bincount` gives integers.
         """By polygon and earlier mask."""
 
     def added(self, colors: Colors) -> Boxes:
-        """The polygons' rectangles that these masks did not cover."""
-        own, is_on_own_mask = self._own, self._color == colors[self._own.owner[self._pairs.u]]
-        return own.take(np.bincount(self._pairs.u, self._shared * is_on_own_mask, len(own)) < own.area)
+        """The polygons' rectangles that these masks did not cover. `colors` runs over the polygons."""
+        own, rectangle = self._own, self._pairs.u
+        is_on_own_mask = self._color == colors[own.owner[rectangle]]
+        covered = np.bincount(rectangle, self._shared * is_on_own_mask, len(own))
+        return own.take(covered < own.area)
 
     def removed(self, within: Boxes | None = None) -> Boxes:
         """The earlier rectangles that the polygons do not cover, or do not cover within one box."""
-        own, old = self._own, self._old if within is None else self._old.clipped(within)
-        covered = own.take(self._pairs.u).clipped(old.take(self._pairs.v)).area
-        return old.take(np.bincount(self._pairs.v, covered, len(old)) < old.area)
+        old = self._old if within is None else self._old.clipped(within)
+        shared = self._own.take(self._pairs.u).clipped(old.take(self._pairs.v)).area
+        covered = np.bincount(self._pairs.v, shared, len(old))
+        return old.take(covered < old.area)
 
 
 class Kept(NamedTuple):
@@ -115,7 +121,8 @@ def recall(drawing: Drawing, earlier: Earlier, lengths: Lengths, *, with_stitche
     is_stitch = below != above
     if is_stitch.all():
         return Kept(pieces, colors, edits)
-    joined, of_feature = Pieces.of(features, stitches.take(is_stitch)), merged_colors(colors, pieces.feature())
+    joined = Pieces.of(features, stitches.take(is_stitch))
+    of_feature = merged_colors(colors, pieces.feature())
     return Kept(joined, joined.gather(of_feature, below[is_stitch], above[is_stitch]), edits)
 
 
@@ -125,7 +132,8 @@ def legal_stitches(drawing: Drawing, feature: Index, earlier: Earlier, lengths: 
     found = [_on_sections(sections, earlier, lengths, along_x=along_x) for along_x in (False, True)]
     cuts, misfit = Cuts.join([each.cuts for each in found]), np.concatenate([each.misfit for each in found])
     cuts = cuts.take(sort_order(misfit))
-    cuts = cuts.take(~marked(len(cuts), np.maximum(*find_clashes(cuts, lengths))))  # The better fit stays.
+    worse_fit = np.maximum(*find_clashes(cuts, lengths))  # Of two that clash, it is the later one.
+    cuts = cuts.take(~marked(len(cuts), worse_fit))
     if lengths.min_area and len(cuts):
         clashes, unusable = find_area_clashes(cuts, split(drawing.features, cuts), lengths.min_area)
         cuts = cuts.take(~marked(len(cuts), np.maximum(*clashes), unusable))
@@ -149,7 +157,8 @@ def _meetings(earlier: Earlier, *, along_x: bool) -> Boxes:
 
 def _on_sections(sections: Sections, earlier: Earlier, lengths: Lengths, *, along_x: bool) -> _Fitted:
     """For each earlier stitch on a wire of this direction, the nearest legal place."""
-    sections, meetings = sections.take(sections.wires.along_x == along_x), _meetings(earlier, along_x=along_x)
+    sections = sections.take(sections.wires.along_x == along_x)
+    meetings = _meetings(earlier, along_x=along_x)
     meeting, section = touching_boxes(meetings, sections.wires.boxes)
     old, sections = meetings.take(meeting), sections.take(section)
     wires = sections.wires.boxes

@@ -65,17 +65,21 @@ def edge_contacts(layer: CutLayer, close: Pairs, lengths: Lengths) -> EdgeContac
     sure = merged_distinct(pair_keys(*close), keys[~is_doubtful])
     doubtful = keys[is_doubtful & ~contains(sure, keys)]
 
+    # From here on, the facings are those of the ends that stitches would make.
     one, other, by_wide_rule = _facings_of_ends(layer, lengths)
     keys = pair_keys(one.segment, other.segment)
     known = _with_implied(merged_distinct(sure, doubtful), one, other)
     is_unimplied = ~contains(known, keys) & (one.segment != other.segment)
-    unusable = _cut_to_drop(one, other, known, layer.is_stitch)
-    stays = is_unimplied & (unusable == _NO_CUT)
-    doubtful = np.append(doubtful, keys[stays | (by_wide_rule & ~is_unimplied & ~contains(sure, keys))])
+    to_drop = _cut_to_drop(one, other, known, layer.is_stitch)
+    stays = is_unimplied & (to_drop == _NO_CUT)  # Its cuts are stitches already, so it becomes a contact.
+    rests_on_a_wide_end = by_wide_rule & ~is_unimplied & ~contains(sure, keys)
+    doubtful = np.append(doubtful, keys[stays | rests_on_a_wide_end])
 
     contacts = unpack(merged_distinct(known, keys[stays]))
     return EdgeContacts(
-        contacts.take(contacts.u != contacts.v), np.concatenate(unpack(doubtful)), unusable[is_unimplied & ~stays]
+        contacts=contacts.take(contacts.u != contacts.v),
+        doubtful=np.concatenate(unpack(doubtful)),
+        unusable=to_drop[is_unimplied & ~stays],
     )
 
 
@@ -87,7 +91,8 @@ def facings_of_ends(ends: Profile, features: Polygons, rules: EdgeRules) -> Faci
 
 def _may_be_shortened(facings: Facings, cuts: Cuts, rules: EdgeRules) -> Mask:
     """Whether stitches could end a facing although its two segments share a mask."""
-    is_doubtful: Mask = facings.is_slanted() & marked(len(facings), close_boxes(facings.bounds(), cuts.placed(), 1).u)
+    touches_a_cut = marked(len(facings), close_boxes(facings.bounds(), cuts.placed(), 1).u)
+    is_doubtful: Mask = facings.is_slanted() & touches_a_cut
     for number, rule in enumerate(rules.rules):
         if rule.kind == WIDE:
             side = least_wide(rule.width)
@@ -106,8 +111,18 @@ class _Side(NamedTuple):
     cut: Index
 
 
-def _facings_of_ends(layer: CutLayer, lengths: Lengths) -> tuple[_Side, _Side, Mask]:
-    """Both sides, of which the first is an end; and whether the rule is one on wide parts."""
+class _EndFacings(NamedTuple):
+    """The facings that the ends at the cuts would have."""
+
+    one: _Side
+    """Always an end."""
+    other: _Side
+    """An edge of a feature, or another end."""
+    by_wide_rule: Mask
+
+
+def _facings_of_ends(layer: CutLayer, lengths: Lengths) -> _EndFacings:
+    """First those with the features' edges, and then those between two ends."""
     rules = lengths.edge_rules.for_edges_up_to(int(layer.cuts.boxes.width.max(initial=0)))
     ends = Profile.of_wire_ends(layer.cuts.ends(), rules)
     with_features = facings_of_ends(ends, layer.features, rules).beyond(lengths.distance).with_other_on(layer.outline)
@@ -120,7 +135,7 @@ def _facings_of_ends(layer: CutLayer, lengths: Lengths) -> tuple[_Side, _Side, M
     one = _Side(*(column[np.append(with_features.own.owner, lower)] for column in every_end))
     other = _Side(*(np.append(plain, of_end[higher]) for plain, of_end in zip(on_features, every_end)))
     is_wide_rule = np.array([rule.kind == WIDE for rule in rules.rules], bool)
-    return one, other, is_wide_rule[np.append(with_features.rule, with_ends.rule)]
+    return _EndFacings(one, other, is_wide_rule[np.append(with_features.rule, with_ends.rule)])
 
 
 def _is_implied(side: _Side, faced: _Side, known: Keys) -> Mask:
@@ -133,9 +148,12 @@ def _is_implied(side: _Side, faced: _Side, known: Keys) -> Mask:
 def _with_implied(known: Keys, one: _Side, other: _Side) -> Keys:
     """One implied contact may imply the next, along a wire with several cuts."""
     keys = pair_keys(one.segment, other.segment)
-    while (is_new := _is_implied(one, other, known) & _is_implied(other, one, known) & ~contains(known, keys)).any():
+    while True:
+        is_implied = _is_implied(one, other, known) & _is_implied(other, one, known)
+        is_new = is_implied & ~contains(known, keys)
+        if not is_new.any():
+            return known
         known = merged_distinct(known, distinct(keys[is_new]))
-    return known
 
 
 def _cut_to_drop(one: _Side, other: _Side, known: Keys, is_stitch: Mask) -> Index:

@@ -47,11 +47,12 @@ def _ahead(scene: Scene, sections: Sections, lengths: Lengths) -> Intervals:
     facings = facings_of_ends(Profile.of_wire_ends(longest.ends(), rules), scene.features, rules)
     spacing = np.array([rule.spacing for rule in rules.rules], np.int64)[facings.rule]
     shortfall = np.ceil(spacing - facings.gap).astype(np.int64)
-    section, faces_up = facings.own.owner % max(len(longest), 1), facings.own.owner < len(longest)
+    end = facings.own.owner  # As `Cuts.ends` numbers them: first all that face up, and then all that face down.
+    section, faces_up = end % max(len(longest), 1), end < len(longest)
     bottom, top = longest.boxes.y0[section], longest.boxes.y1[section]
-    return Intervals(
-        section, np.where(faces_up, top - shortfall, bottom), np.where(faces_up, top + 1, bottom + shortfall)
-    )
+    low = np.where(faces_up, top - shortfall, bottom)
+    high = np.where(faces_up, top + 1, bottom + shortfall)
+    return Intervals(section, low, high)
 
 
 def crowd_a_separator(cuts: Cuts, scene: Scene, distance: int) -> Mask:

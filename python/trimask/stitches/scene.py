@@ -108,9 +108,8 @@ class Scene:
         features = drawing.features
         boxes = rectangles(features)
         shapes = outlines(features, distance, boxes)
-        contacts = close_pairs(
-            shapes if known is None else shapes.of_owners(~known.is_complete), distance, max_contacts
-        )
+        to_search = shapes if known is None else shapes.of_owners(~known.is_complete)
+        contacts = close_pairs(to_search, distance, max_contacts)
         if known is not None:
             contacts = distinct_pairs(*Pairs.join([contacts, known.contacts]))
         separated, linked = Touches.of(drawing.separators, features), Touches.of(drawing.links, features)

@@ -101,10 +101,11 @@ class Segments:
         verify_links(self.links, self.pins, self.graph, colors, dbu, remedy)
 
     def bounds(self, of_features: Boxes) -> Boxes:
-        """For each segment, if it lies within one feature."""
+        """The bounding box of each segment, given those of the features. No segment may span two features."""
         bounds, of_parts = of_features.take(self.graph.feature), self.parts.polygons.bounds()
-        for sign, side, part_side in zip((1, 1, -1, -1), bounds.sides(), of_parts.sides()):
-            side[self.of_part] = part_side
+        signs = 1, 1, -1, -1  # The least x0 and y0 of a segment's parts, and the greatest x1 and y1.
+        for sign, side, part_side in zip(signs, bounds.sides(), of_parts.sides()):
+            side[self.of_part] = part_side  # Any one part replaces the feature, and the others then widen that.
             side[:] = sign * least_by_group(self.of_part, sign * part_side, at_most=sign * side)
         return bounds
 
@@ -155,20 +156,25 @@ def cut_features(scene: Scene, candidates: Candidates, lengths: Lengths, masks: 
     problem = Problem(graph, masks, candidates.merit, candidates.is_spare, clashes, is_coarse)
     segments = Segments(problem, candidates.cuts, parts, of_part, of_feature, pins, scene.linked, scene.separated)
     if scene.drawing.has_process_rules(lengths) or lengths.min_area:
-        return _under_process_rules(segments, scene, np.arange(len(candidates.cuts)) < candidates.stitches, lengths)
+        is_stitch = np.arange(len(candidates.cuts)) < candidates.stitches
+        return _under_process_rules(segments, scene, is_stitch, lengths)
     return segments
 
 
 def _under_process_rules(segments: Segments, scene: Scene, is_stitch: Mask, lengths: Lengths) -> Segments:
-    """With the rules' contacts, ties and clashes, and without the cuts that they make unusable."""
+    """With the rules' contacts, ties and clashes, and without the cuts that they make unusable.
+
+    `is_stitch` marks the cuts that are stitches already. Those stay, and a cut that clashes with one by area goes.
+    """
     problem, graph, parts, cuts = segments.problem, segments.graph, segments.parts, segments.cuts
     of_whole = np.where(segments.is_whole(), segments.of_feature, -1)
 
     def on_segments(touches: Touches) -> Touches:
         return touches.relabelled(of_whole) + Touches.of(touches.shapes, parts.polygons).relabelled(segments.of_part)
 
-    links, separators, contacts = on_segments(scene.linked), on_segments(scene.separated), graph.contacts
-    is_coarse, clashes, unusable = problem.is_coarse, problem.clashes, nothing()
+    links, separators = on_segments(scene.linked), on_segments(scene.separated)
+    contacts, clashes, is_coarse = graph.contacts, problem.clashes, problem.is_coarse
+    unusable = nothing()
     if len(cuts):
         contacts = distinct_pairs(*Pairs.join([contacts, separators.all_pairs()]))
     if len(cuts) and lengths.edge_rules:
@@ -184,13 +190,19 @@ def _under_process_rules(segments: Segments, scene: Scene, is_stitch: Mask, leng
 
     graph = replace(graph, contacts=contacts, ties=links.chains()).with_fixed(graph.fixed)
     problem = replace(problem, graph=graph, clashes=clashes, is_coarse=is_coarse)
-    return replace(segments, problem=problem, links=links, separators=separators).without(
-        unusable[~is_stitch[unusable]]
-    )
+    with_rules = replace(segments, problem=problem, links=links, separators=separators)
+    return with_rules.without(unusable[~is_stitch[unusable]])
 
 
 def present_colors(graph: Graph, of_feature: Colors, below: Colors, above: Colors) -> Colors:
-    """For a graph whose first cuts are stitches, from the masks at their two sides and those of the other features."""
+    """The mask of each segment, in a graph whose first cuts are stitches already.
+
+    `below` and `above` run over those stitches. `of_feature` counts only for the features that have none.
+
+    >>> graph = Graph.drawn(feature=[0, 0, 0, 1], contacts=[], cuts=[(1, 2), (0, 1)])
+    >>> present_colors(graph, of_feature=np.array([0, 1]), below=np.array([2]), above=np.array([0])).tolist()
+    [2, 2, 0, 1]
+    """
     is_stitch = np.arange(len(graph.cuts.u)) < len(below)
     piece = graph.joined(~is_stitch)
     colors = merged_colors(of_feature[graph.feature], piece)

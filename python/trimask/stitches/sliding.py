@@ -76,10 +76,12 @@ def _might_break_a_rule(scene: Scene, pieces: Pieces, paths: Cuts, lengths: Leng
     on_a_mark = marked(len(paths), close_boxes(paths.placed(), scene.drawing.mark_boxes(lengths.distance), 1).u)
     if not lengths.min_area:
         return on_a_mark
-    parts, swept = pieces.parts, paths.boxes.width * (paths.boxes.height - lengths.overlap).astype(float)
-    shrinker = np.where(paths.boxes.y0 < pieces.stitches.boxes.y0, parts.below, parts.above)
-    left = doubled_areas(parts.polygons) / 2 - np.bincount(shrinker, swept, len(parts.polygons))
-    might_break: Mask = on_a_mark | (left[shrinker] < lengths.min_area)
+    parts = pieces.parts
+    swept = paths.boxes.width * (paths.boxes.height - lengths.overlap).astype(float)
+    sinks = paths.boxes.y0 < pieces.stitches.boxes.y0
+    shrinker = np.where(sinks, parts.below, parts.above)
+    area_left = doubled_areas(parts.polygons) / 2 - np.bincount(shrinker, swept, len(parts.polygons))
+    might_break: Mask = on_a_mark | (area_left[shrinker] < lengths.min_area)
     return might_break
 
 

@@ -56,9 +56,8 @@ class Peeling(Reduction):
 
         feature, faced = _faced_segments(graph)
         faced_feature = graph.feature[faced]
-        is_loose = marked(count, graph.feature) & ~marked(
-            count, graph.feature[graph.is_fixed | graph.ends_of(graph.ties)]
-        )
+        is_bound = graph.is_fixed | graph.ends_of(graph.ties)
+        is_loose = marked(count, graph.feature) & ~marked(count, graph.feature[is_bound])
         still_faced = np.bincount(feature, minlength=count)
         for number in range(1, MAX_ROUNDS + 1):
             checkpoint()
@@ -126,7 +125,9 @@ def _faced_segments(graph: Graph) -> Pairs:
     feature, faced = np.concatenate([graph.feature[u], graph.feature[v]]), np.concatenate([v, u])
     if not len(graph.cuts.u):  # Each feature is one segment, so the pairs are distinct already.
         return Pairs(feature, faced)
-    is_kept = ~marked(label_count(graph.feature), graph.feature[graph.cuts.u]).take(feature)
+    # Only a feature with cuts can face one segment twice, or face itself.
+    has_cuts = marked(label_count(graph.feature), graph.feature[graph.cuts.u])
+    is_kept = ~has_cuts.take(feature)
     of_cut_feature = np.flatnonzero(~is_kept)
     facing_another = of_cut_feature[feature[of_cut_feature] != graph.feature[faced[of_cut_feature]]]
     is_kept[facing_another[classes(feature[facing_another], faced[facing_another]).first]] = True

@@ -63,7 +63,7 @@ class Knots(NamedTuple):
         conflicts = graph.conflicting_contacts(colors)
         piece = graph.pieces(colors)
         conflict, first_contact = classes(pair_keys(*conflicts.mapped(piece)))
-        knot = np.full(len(first_contact), -1)
+        knot = np.full(len(first_contact), -1)  # of each conflict, which may have several contacts
         of_contact = np.maximum(self.label[conflicts.u], self.label[conflicts.v])
         knot[conflict[of_contact >= 0]] = of_contact[of_contact >= 0]
         has_too_many = np.bincount(knot[knot >= 0], minlength=len(self.unavoidable)) > self.unavoidable
@@ -86,6 +86,7 @@ def find_knots(problem: Problem, colors: Colors, among: Mask, budget: Budget = N
     label = np.full(len(graph), -1)
     label[in_a_knot] = knot
 
+    # Only the knots' contacts and precolors stay, and only the features that have a part in a knot.
     is_coarse = problem.is_coarse & (graph.degree(graph.cuts) > MAX_HARMLESS_CUTS)
     fixed = np.where(in_a_knot, graph.fixed, FREE).astype(np.int8)
     loosened = replace(problem, graph=replace(graph, contacts=contacts, fixed=fixed), is_coarse=is_coarse)
@@ -100,6 +101,7 @@ def find_knots(problem: Problem, colors: Colors, among: Mask, budget: Budget = N
 
 
 def _tight_contacts(graph: Graph, among: Mask, masks: int) -> Pairs:
+    """Step 3, on the contacts among these segments. A precolored or tied segment keeps its contacts, however few."""
     u, v = graph.contacts
     contacts = graph.unless_adjoining(graph.contacts.take(np.flatnonzero(among[u] & among[v])))
     is_bound = graph.is_fixed | graph.ends_of(graph.ties)

@@ -35,6 +35,9 @@ from ...runtime.sorting import sort_order
 from ..greedy import best_responses
 
 VERTICES_BETWEEN_CHECKPOINTS = 8192
+"""With more, a time limit or a wish to cancel is noticed later."""
+_CHANCE_BITS = 20
+"""They break ties among vertices of one degree, and fit one word together with it."""
 
 
 def grow(graph: Graph, masks: int, seed: int = 0) -> Colors:
@@ -54,7 +57,7 @@ def _grown(graph: Graph, growth: _Growth, seed: int) -> Colors:
     for vertex in np.flatnonzero(graph.is_fixed).tolist():
         growth.put(vertex, int(graph.fixed[vertex]))
     growth.spread()
-    chance = top_bits(scramble(np.arange(len(graph)), seed), 20)
+    chance = top_bits(scramble(np.arange(len(graph)), seed), _CHANCE_BITS)
     for vertex in sort_order(-graph.degree(graph.contacts), chance).tolist():
         if growth.is_open(vertex) and not growth.has_given_up:
             growth.put(vertex, growth.best_mask(vertex))

@@ -39,7 +39,7 @@ WITH_ALL_CUTS = 3000
 
 
 def repair(problem: Problem, colors: Colors, is_free: Mask, rules: Rules) -> Colors:
-    """As `restore`."""
+    """As `restore`, but at the prices above. The colors and `is_free` run over the segments."""
     if is_free.sum() <= WITH_ALL_CUTS:
         return restore(problem, colors, is_free, rules, _with_fewest_changes)
     label = Settling(replace(problem, graph=problem.graph.with_fixed(colors))).label  # The present stitches win.
@@ -50,7 +50,8 @@ def repair(problem: Problem, colors: Colors, is_free: Mask, rules: Rules) -> Col
 def _with_fewest_changes(problem: Problem, present: Colors, rules: Rules) -> Colors:
     graph, is_free = problem.graph, ~problem.graph.is_fixed
     conflict = CHANGE * CHANGES_IN_A_CONFLICT
-    prices = Rules(rules.masks, conflict, stitch=-(-conflict * rules.stitch // rules.conflict))
+    stitch = -(-conflict * rules.stitch // rules.conflict)  # In the user's ratio, rounded up.
+    prices = Rules(rules.masks, conflict, stitch)
     search = Search(problem, prices, Best(graph, prices, present), NORMAL)
     loyalty = _loyalty(graph, present, prices)
 
@@ -61,7 +62,8 @@ def _with_fewest_changes(problem: Problem, present: Colors, rules: Rules) -> Col
         ties_to = piece if number % 2 == 0 else None
         window = Window.of(terms, graph.variables(is_free), colors, 1 + added_reluctance, effort, group=ties_to)
         colors = window.solve(colors)
-        piece, added_reluctance = graph.pieces(colors), added_reluctance / 2 + window.separators
+        piece = graph.pieces(colors)
+        added_reluctance = added_reluctance / 2 + window.separators
         was_corrected = search.correct_terms(colors, piece).any()
         is_hindered = window.separators.any() and len(graph.conflicting_contacts(colors, piece).u)
         if not (was_corrected or is_hindered):

@@ -72,8 +72,9 @@ def held_around(problem: Problem, colors: Colors, is_free: Mask) -> tuple[Proble
     graph = problem.graph
     u, v = graph.cuts
     stretch = graph.joined(~is_free[u] & ~is_free[v] & ~graph.stitches(colors))
-    takes_part = marked(label_count(graph.feature), graph.feature[graph.grown(is_free)])[graph.feature]
-    label = renumber(marked(label_count(stretch), stretch[takes_part]))[stretch]
+    is_near_feature = marked(label_count(graph.feature), graph.feature[graph.grown(is_free)])
+    is_near_stretch = marked(label_count(stretch), stretch[is_near_feature[graph.feature]])
+    label = renumber(is_near_stretch)[stretch]
     held = graph.with_fixed(np.where(is_free, graph.fixed, colors))
     return replace(problem, graph=held).mapped(label), label
 
@@ -108,6 +109,7 @@ def windows_to_restore(problem: Problem, seeds: Mask) -> Mask:
         return whole_components & bool(whole_components[graph.cuts.u[may_be_dropped]].any())
     is_free = graph.grown_up_to_hubs(seeds, RADIUS) & ~graph.hubs()
     windows = graph.components_among(is_free)
-    size = windows.totals(is_free) * windows.holding(graph.ends_of(graph.cuts.take(may_be_dropped)))
+    has_a_dropped_cut = windows.holding(graph.ends_of(graph.cuts.take(may_be_dropped)))
+    size = windows.totals(is_free) * has_a_dropped_cut
     is_chosen = smallest_within(size, limit=RESTORED_SEGMENTS + RESTORED_SHARE * len(graph))
     return is_chosen[windows.label]

@@ -34,6 +34,7 @@ HUB_RELUCTANCE = 1e3
 STRONG_HUB_RELUCTANCE = 1e6
 """The same where there is no good color to hold the hub at yet."""
 SEEDS_IN_A_SEARCH = 1000
+"""Each seed of a budget stands for so many of its own, one for each pass."""
 
 
 class Best:

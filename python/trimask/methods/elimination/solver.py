@@ -34,7 +34,7 @@ from ...config.rules import Rules
 from ...errors import OutOfTime
 from ...graph.equals import find_models
 from ...graph.reductions.base import Problem
-from ...runtime.arrays import Colors, Costs, Mask, renumber
+from ...runtime.arrays import Array, Colors, Costs, Mask, renumber
 from ..greedy import greedy_coloring
 from .budget import LARGE, NORMAL, Budget
 from .domains import permute_domains
@@ -66,11 +66,14 @@ def solve(
         return Proven(graph.fixed, bound, is_unsolved)
     best = Best(graph, rules, greedy_coloring(graph, rules.masks) if hint is None else hint)
 
-    model = find_models(graph, best.components, LARGE, [problem.is_coarse, *([] if hint is None else [hint])])
-    has_cost, is_a_model = (best.cost > 0)[best.components.label], model == np.arange(len(graph))
+    traits: list[Array] = [problem.is_coarse] if hint is None else [problem.is_coarse, hint]
+    model = find_models(graph, best.components, LARGE, traits)
+    has_cost = (best.cost > 0)[best.components.label]
+    is_a_model = model == np.arange(len(graph))
     is_open = has_cost & is_a_model
     if not is_open.all():
-        colors, open_hint = best.colors.copy(), None if hint is None else hint[is_open]
+        colors = best.colors.copy()
+        open_hint = None if hint is None else hint[is_open]
         rest = problem.mapped(renumber(is_open))
         found = solve(rest, rules, open_hint, budget, with_bound=with_bound)
         colors[is_open], bound[is_open], is_unsolved[is_open] = found

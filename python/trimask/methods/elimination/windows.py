@@ -73,11 +73,10 @@ class Window:
 
     def holding(self, vertices: Mask) -> Window:
         """With these vertices as untied separators too. They have to be whole components."""
-        order, is_held = self.order, marked(len(self.order.round), self.variable[vertices & (self.variable >= 0)])
-        rounds, tied_to = (
-            np.where(is_held, SEPARATOR, order.round),
-            np.where(is_held, np.arange(len(is_held)), order.tied_to),
-        )
+        order = self.order
+        is_held = marked(len(order.round), self.variable[vertices & (self.variable >= 0)])
+        rounds = np.where(is_held, SEPARATOR, order.round)
+        tied_to = np.where(is_held, np.arange(len(is_held)), order.tied_to)
         return replace(self, order=Order(rounds, order.scopes.take(~is_held[order.scopes.u]), tied_to))
 
     def solve(self, colors: Colors, subset: Terms | None = None, *, ignore_separators: bool = False) -> Colors:
