@@ -47,7 +47,7 @@ def test_wide_rails_take_the_masks_in_turn(options):
     plain, limited = (decomposed(region(*rails, *wires), max_du=du, **options).report for du in (None, 1.5))
     assert (plain["conflicts"], plain["density"]["du_median"] > 3) == (0, True)
     assert (limited["conflicts"], limited["density"]["du_median"] <= 1.5) == (0, True)
-    assert ("give a max-du" in summary(plain), "--max-du" in summary(limited)) == (True, False)
+    assert ("give a max-du" in summary(plain), "give a max-du" in summary(limited)) == (True, False)
 
 
 @pytest.mark.parametrize("tiles", [{}, {"tile_size": "10um", "workers": 1}], ids=["flat", "tiles"])
