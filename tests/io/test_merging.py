@@ -163,3 +163,25 @@ def test_the_largest_coordinate_is_refused_before_klayout_hangs_on_it():
     layout = cell_with([(end - 100, end - 100, end, end), (end - 400, end - 100, end - 300, end)])
     with pytest.raises(TrimaskError, match="reaches the coordinate 2,147,483,647"):
         merging.merged_features(layout.top_cell(), [0])
+
+
+@pytest.mark.parametrize(
+    ("is_alike", "has_a_middle", "is_searched"), [(False, True, False), (True, True, True), (False, False, True)]
+)
+def test_a_sample_spares_the_search_where_nothing_repeats(is_alike, has_a_middle, is_searched, monkeypatch):
+    layout, searches = pya.Layout(), []
+    top, layer = layout.create_cell("TOP"), layout.layer(1, 0)
+    for number in range(1600):
+        column, row = divmod(number, 40)
+        if has_a_middle or not 8 < column < 32:
+            box = pya.Box(0, 0, 30, 30) if is_alike else pya.Box(0, 0, 30 + column, 30 + row)
+            top.shapes(layer).insert(box.moved(100 * column, 100 * row))
+    for name, value in {
+        "FEW_SHAPES": 0,
+        "SAMPLE": 100,
+        "WORTH_SAMPLING": 500,
+        "find_patterns": searches.append,
+    }.items():
+        monkeypatch.setattr(merging, name, value)
+    assert len(merging.merged_features(top, [layer]).features) == top.shapes(layer).size()
+    assert bool(searches) == is_searched

@@ -36,6 +36,8 @@ MOST_TOUCHES = 20
 """For each box, on average. In a higher pile of shapes, listing the pairs would take longer than merging them all."""
 WORTH_SHARING = 0.75
 """The models may have this share of all points. With more, passing them back to KLayout takes longer than it saves."""
+HARDLY_SHARING = 0.97
+"""The same for a sample, in which many patterns are met only once."""
 
 
 class Sums(NamedTuple):
@@ -124,7 +126,16 @@ def find_patterns(shapes: Copies) -> Patterns | None:
     It is also None where an edge is slanted. How KLayout rounds the crossings of such edges depends on what else it
     merges with them, so only one merge of everything gives the features that the user's own tools will see.
     """
-    most_points = WORTH_SHARING * shapes.originals.size[shapes.original].sum()
+    return _patterns_if_models_have(WORTH_SHARING, shapes)
+
+
+def has_repeats(sample: Copies) -> bool:
+    """Whether a small part of a layer gives any hope of patterns."""
+    return _patterns_if_models_have(HARDLY_SHARING, sample) is not None
+
+
+def _patterns_if_models_have(share_of_points: float, shapes: Copies) -> Patterns | None:
+    most_points = share_of_points * shapes.originals.size[shapes.original].sum()
     if len(shapes.originals.x) > most_points or shapes.originals.slanted().any():
         return None
     # A shape may overlap itself. Its rectangles then overlap too, but still cover all that KLayout would fill.

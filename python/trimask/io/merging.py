@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..geometry.boxes import Boxes
 from ..geometry.copies import Copies
 from ..geometry.imprint import Imprint
-from ..geometry.patterns import Patterns, find_patterns
+from ..geometry.patterns import Patterns, find_patterns, has_repeats
 from ..geometry.polygons import Polygons
 from .binding import pya
 from .guard import imprint_of_copies, imprint_of_input
-from .regions import extent_of, merge, merged_region, require_in_range, sides, span
+from .regions import extent_of, flat_count, merge, merged_region, require_in_range, sides, span
 from .shapes import staged
 from .transfer import stored_polygons, to_region
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 FEW_SHAPES = 2000
 """KLayout merges so many in less time than a search for patterns takes."""
+SAMPLE, WORTH_SAMPLING = 1500, 30_000
+"""In shapes. A search that finds no patterns adds a seventh to a run, and a sample takes about 5 ms."""
 MAX_EXTENT = 2**30
 """Within it, the way from any shape to any other fits 32 bits."""
 
@@ -69,5 +72,18 @@ def _patterns(
         window = None if within is None else Boxes.of(sides(within))
         shapes = by_cells.meeting(window)
         return find_patterns(shapes) if len(shapes) > FEW_SHAPES else None
+    if within is None and _seems_unrepeated(cell, layers):
+        return None
     staging = staged(cell, layers, within)
     return find_patterns(Copies.among(staging.polygons())) if staging.shapes.size() > FEW_SHAPES else None
+
+
+def _seems_unrepeated(cell: pya.Cell, layers: Sequence[int]) -> bool:
+    """By the shapes around the layer's center. Too few shapes there say nothing."""
+    count, extent = flat_count(cell, layers), extent_of(cell, layers)
+    if count < WORTH_SAMPLING:
+        return False
+    half = math.sqrt(SAMPLE / count) / 2  # of the window's sides, as a share of the layer's
+    center = pya.Box(extent.center(), extent.center())
+    sample = staged(cell, layers, center.enlarged(round(half * extent.width()), round(half * extent.height())))
+    return sample.shapes.size() >= SAMPLE // 2 and not has_repeats(Copies.among(sample.polygons()))
