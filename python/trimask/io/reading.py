@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 from ..config.units import show_length
 from ..errors import TrimaskError, is_out_of_memory
+from ..runtime.memory import make_room_for
 from .binding import pya
 from .files import reason
 from .names import quoted
@@ -153,6 +154,7 @@ class InputFile:
         if not os.path.isfile(self.path):
             raise self._changed()
         with _reading(self.name):
+            make_room_for(os.path.getsize(self.path))
             with open(self.path, "rb") as file:
                 data = file.read()
             if hashlib.sha256(data).hexdigest() != self.digest:
