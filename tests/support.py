@@ -68,9 +68,9 @@ def clone_into(folder):
     return folder
 
 
-def borrowing_venv(folder, *, own_pip=False):
+def borrowing_venv(folder):
     """A new environment without trimask. It sees the libraries of this one, so they are not fetched again."""
-    run(sys.executable, "-m", "venv", *["--without-pip"] * (not own_pip), folder, check=True)
+    run(sys.executable, "-m", "venv", folder, check=True)
     (packages,) = folder.glob("lib/python*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     return folder / "bin"

@@ -62,7 +62,7 @@ def test_the_readme_the_tutorial_and_the_recipes_run_as_they_are_written(klayout
     clone, home = clone_into(tmp_path / "clone"), tmp_path / "home"
     home.mkdir()
     hide_tips(home)
-    programs = borrowing_venv(clone / ".venv", own_pip=True)
+    programs = borrowing_venv(clone / ".venv")
     environment = {**os.environ, "KLAYOUT_HOME": str(home), "PATH": f"{programs}:{os.environ['PATH']}"}
     environment |= {"PYTHONPATH": "", "PIP_REQUIRE_VIRTUALENV": "true"}
     script = shlex.join(["-r", str(GUI_DRIVER), "-rd", f"folder={clone / 'samples'}", "-rd", "scenario=tutorial"])

@@ -46,11 +46,16 @@ def test_pip_then_install_gives_a_command_a_menu_and_a_verb(source, klayout, xvf
 
     assert str(tmp_path) in run(programs / "python", "-c", "import trimask; print(trimask.__file__)", **here).stdout
     assert "0 conflicts, 1 stitch" in run(command, "decompose", "in.gds", "out.gds", *RULES, **here).stdout
+
+    next((tmp_path / "venv").rglob("borrowed.pth")).unlink()  # The installer needs none of the dependencies.
     assert run(command, "doctor", **here).returncode == 1
+    assert run(command, "install", env={**here["env"], "PATH": ""}).returncode == 0
     assert run(command, "install", "--minimal", **here).returncode == 0
     assert not (home / "trimask-libraries").exists()  # This KLayout has NumPy.
     if source == "wheel":  # The libraries are the same from git, and fetching them takes most of the time.
         assert_a_full_install_adds_what_it_announces(run(command, "install", **here), home)
+        again = run(command, "install", **here)
+        assert (again.returncode, "Adding" in again.stdout) == (0, False), again.stdout + again.stderr
     assert run(command, "doctor", **here).returncode == 0
     assert (home / "macro-templates" / "trimask_template.lydrc").exists()
 
@@ -63,7 +68,8 @@ def test_pip_then_install_gives_a_command_a_menu_and_a_verb(source, klayout, xvf
 
     (tmp_path / "deck.drc").write_text(DECK)
     method = "sdp" if source == "wheel" else "auto"
-    assert run(klayout, "-b", "-r", "deck.drc", "-rd", "input=in.gds", "-rd", f"method={method}", **here).stderr == ""
+    done = run(klayout, "-b", "-r", "deck.drc", "-rd", "input=in.gds", "-rd", f"method={method}", **here)
+    assert (done.returncode, done.stderr) == (0, "")
     assert not masks_in(tmp_path / "deck.gds")[0].is_empty()
 
     assert run(command, "uninstall", **here).returncode == 0

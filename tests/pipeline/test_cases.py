@@ -39,20 +39,14 @@ AS_CELLS = ("aes45", "aes7", "sram_via")
 """These are written with `hierarchical`, which has to keep their files small."""
 
 
-def unscored(name, tmp_path, **options):
-    """The report alone, for a run that is only compared with a scored one."""
+def scored(name, tmp_path, **options):
+    """The report and the scorer's verdict, which must agree and be sound."""
     case = CASES.get(name) or GOALS[name]
     source, output = SHARED / "layouts" / case["file"], tmp_path / "out.gds"
     rules = {key: f"{case[f'{key}_nm']}nm" for key in ("distance", "overlap", "min_piece")}
-    return trimask.decompose_file(
+    report = trimask.decompose_file(
         source, output, layer=case["layer"], hierarchical=name in AS_CELLS, **{**rules, **options}
     )
-
-
-def scored(name, tmp_path, **options):
-    """The report and the scorer's verdict, which must agree and be sound."""
-    case, report = CASES.get(name) or GOALS[name], unscored(name, tmp_path, **options)
-    source, output = SHARED / "layouts" / case["file"], tmp_path / "out.gds"
     assert name not in AS_CELLS or output.stat().st_size <= 2.5 * len(gzip.decompress(source.read_bytes()))
     lengths = "--min-width", case["min_piece_nm"], "--overlap", options.get("overlap", case["overlap_nm"])
     for name in options.keys() & {"tip_width", "tip_to_side", "tip_to_tip", "wide", "bin_size"}:
@@ -124,7 +118,7 @@ def test_a_density_limit_on_rails(name, conflicts, cost, shared, tmp_path):
 def test_balance(name, method, most, shared, tmp_path):
     balanced = scored(name, tmp_path, method=method)[1]
     assert balanced["du_median"] <= most
-    assert method == "sdp" or balanced["cost"] == unscored(name, tmp_path, no_balance=True)["cost"]
+    assert method == "sdp" or balanced["cost"] == scored(name, tmp_path, no_balance=True)[1]["cost"]
 
 
 def test_the_sdp_method_matches_the_paper(shared, tmp_path):
@@ -191,10 +185,10 @@ def test_the_small_inputs(name, output, options, status, said, shared, tmp_path)
 
 
 def test_tiles_cost_at_most_two_percent_more(shared, tmp_path):
-    whole = unscored("c10_total", tmp_path)
+    whole = scored("c10_total", tmp_path)[0]
     assert scored("c10_total", tmp_path, tile_size="12um", workers=2)[0]["cost"] <= 1.02 * whole["cost"]
     masks = masks_in(tmp_path / "out.gds")
-    unscored("c10_total", tmp_path, tile_size="12um", workers=1)
+    scored("c10_total", tmp_path, tile_size="12um", workers=1)
     assert same(masks_in(tmp_path / "out.gds"), masks)
 
 

@@ -23,7 +23,7 @@ from trimask.runtime.progress import current
 
 @settings(max_examples=settings().max_examples // 4)
 @given(
-    layouts(extent=2600) | layouts(slanted=True, extent=2000),
+    layouts(extent=3000) | layouts(slanted=True, extent=3000),
     st.sampled_from([2, 3, 4]),
     st.sampled_from(["0", "10nm"]),
 )
