@@ -19,7 +19,7 @@ import numpy as np
 import trimask
 from layouts import copies_of, one_rail, routed_wires, unalike, with_edits
 from scipy import sparse
-from timing import RIVAL, SHARED, Case, measure, print_table, rival_header
+from timing import RIVAL, SHARED, Case, Measurement, measure, print_table, rival_header
 from trimask.io.transfer import to_arrays
 from trimask.methods.sdp import coloring
 from trimask.methods.sdp import program as sdp
@@ -162,13 +162,19 @@ def chip(cases: Sequence[Case], repeats: int) -> None:
         _sized(((array, flags) for array in arrays for flags in kinds), repeats)
 
 
+def _in_turns(runs: Sequence[tuple[Case, list[str]]], repeats: int) -> list[list[Measurement]]:
+    """For each turn, one measurement of each case with its further flags."""
+    return [
+        [measure(case, flags, 1, baseline=None) or sys.exit(f"{case.name} failed.") for case, flags in runs]
+        for _ in range(repeats)
+    ]
+
+
 def hierarchy(cases: Sequence[Case], repeats: int) -> None:
     """Each case with flat masks and with cells, in turns."""
 
     def row(case: Case) -> list[Any]:
-        pairs = [[measure(case, more, 1, baseline=None) for more in ([], ["--hierarchical"])] for _ in range(repeats)]
-        if not all(all(pair) for pair in pairs):
-            sys.exit(f"{case.name} failed.")
+        pairs = _in_turns([(case, []), (case, ["--hierarchical"])], repeats)
         size = len((gzip.decompress if case.file.suffix == ".gz" else bytes)(case.file.read_bytes()))
         ratio = statistics.median(cells.seconds / flat.seconds for flat, cells in pairs)
         return [case.name, pairs[0][1].report["cost"], *(f"{run.size / size:.2f}" for run in pairs[0]), f"{ratio:.2f}"]
@@ -185,9 +191,7 @@ def largest_spacing(cases: Sequence[Case], repeats: int) -> None:
         largest = max([case.distance_nm, *(spacing.removesuffix("nm") for spacing in spacings)], key=float)
         flags = tuple(flag for flag in case.flags if flag == "--no-stitches")
         plain = dataclasses.replace(case, distance_nm=largest, flags=flags)
-        pairs = [[measure(each, [], 1, baseline=None) for each in (case, plain)] for _ in range(repeats)]
-        if not all(all(pair) for pair in pairs):
-            sys.exit(f"{case.name} failed.")
+        pairs = _in_turns([(case, []), (plain, [])], repeats)
         ratio = statistics.median(ruled.seconds / other.seconds for ruled, other in pairs)
         return [case.name, *(run.report["cost"] for run in pairs[0]), f"{ratio:.2f}"]
 
@@ -202,9 +206,7 @@ def edits(cases: Sequence[Case], repeats: int) -> None:
             earlier = Path(folder) / "earlier.gds"
             trimask.decompose_file(case.file, earlier, **case.options())
             edited, kinds = with_edits(case, folder), ([], [f"--previous={earlier}"], ["--markers=m.lyrdb"])
-            turns = [[measure(edited, more, 1, baseline=None) for more in kinds] for _ in range(repeats)]
-        if not all(all(turn) for turn in turns):
-            sys.exit(f"{case.name} failed.")
+            turns = _in_turns([(edited, flags) for flags in kinds], repeats)
         ratios = [statistics.median(turn[kind].seconds / turn[0].seconds for turn in turns) for kind in (1, 2)]
         fresh, kept, _ = (run.report for run in turns[0])
         return [case.name, fresh["cost"], kept["cost"], kept["changed_pieces"], *(f"{ratio:.2f}" for ratio in ratios)]

@@ -10,6 +10,7 @@ from pathlib import Path
 import pya
 from trimask.io.styles import Style
 
+Box = tuple[int, int, int, int]
 Point = tuple[float, float]
 """In nanometers, as all lengths here but for the constants, which are pixels."""
 MARGIN, LINE, LETTER, NODE = 14, 18, 13, 12.0
@@ -28,6 +29,10 @@ class Panel:
     contacts: Sequence[tuple[int, int]] = ()
     cuts: Sequence[tuple[int, int]] = ()
     """Both are pairs of nodes."""
+
+
+def region(*boxes: Box) -> pya.Region:
+    return pya.Region([pya.Polygon(pya.Box(*box)) for box in boxes])
 
 
 def rendered(layers: Sequence[tuple[Style, pya.Region]], window: pya.DBox, width: int, height: int) -> pya.QImage:

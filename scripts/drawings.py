@@ -16,12 +16,11 @@ import pya
 sys.path.extend([str(Path(__file__).resolve().parents[1] / folder) for folder in ("scripts", "python")])
 
 import trimask
-from canvas import DRAWN, MARK, Panel, rendered, save_panels
-from example import example_panels
+from canvas import DRAWN, MARK, Box, Panel, region, rendered, save_panels
+from example import FEATURES, example_panels
 from trimask.config.units import counted
 from trimask.io.styles import lock_styles, result_styles
 
-Box = tuple[int, int, int, int]
 NOTHING = pya.Region()
 
 
@@ -30,10 +29,6 @@ class Drawing(NamedTuple):
     window: Box
     width: int = 260
     """Of each panel, in pixels."""
-
-
-def region(*boxes: Box) -> pya.Region:
-    return pya.Region([pya.Polygon(pya.Box(*box)) for box in boxes])
 
 
 def decomposed(shapes: pya.Region, **options: Any) -> trimask.Result:
@@ -73,8 +68,7 @@ def conflict() -> Drawing:
 
 
 def stitch() -> Drawing:
-    shapes = region((-180, -90, -140, 330), (-180, -90, 40, -50), (-180, 290, 130, 330))
-    shapes += region((0, 0, 40, 240), (90, 0, 130, 95), (90, 145, 130, 240))
+    shapes = region(*(box for name in "ABCD" for box in FEATURES[name]))  # Those of the worked example.
     panels = [
         panel_of("Four features, each whole", decomposed(shapes, no_stitches=True)),
         panel_of("Four features in five pieces", decomposed(shapes)),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pya
 import trimask
-from canvas import DRAWN, MARK, Panel, Point
+from canvas import DRAWN, MARK, Panel, Point, region
 from trimask.config.options import Options
 from trimask.config.settings import resolve
 from trimask.flow import steps
@@ -24,10 +24,6 @@ FEATURES = {
 }
 
 
-def _region(boxes: list[tuple[int, int, int, int]]) -> pya.Region:
-    return pya.Region([pya.Polygon(pya.Box(*box)) for box in boxes])
-
-
 def _pairs(edges: Pairs) -> list[tuple[int, int]]:
     return list(zip(edges.u.tolist(), edges.v.tolist()))
 
@@ -45,7 +41,7 @@ def _name_at(point: Point) -> str:
 
 
 def example_panels() -> list[Panel]:
-    shapes = _region([box for boxes in FEATURES.values() for box in boxes]).merged()
+    shapes = region(*(box for boxes in FEATURES.values() for box in boxes)).merged()
     settings = resolve(Options.parse(RULES), 0.001, narrowest=lambda: None)
     scene = steps.find_neighbors(Drawing.of(to_arrays(shapes)), settings)
     candidates = steps.offer_candidates(scene, steps.select_features(scene, settings), settings)
@@ -63,10 +59,10 @@ def example_panels() -> list[Panel]:
     kept = segments.cuts.take(segments.graph.cuts_kept_by(core.label))
     return [
         Panel("1. The conflict graph", [drawn], nodes=features, contacts=_pairs(scene.graph.contacts)),
-        Panel("2. Stitch candidates", [drawn, (MARK, _region(candidates.cuts.placed().corners()))]),
+        Panel("2. Stitch candidates", [drawn, (MARK, region(*candidates.cuts.placed().corners()))]),
         Panel(
             "3. The reduced graph",
-            [drawn, (MARK, _region(kept.placed().corners()))],
+            [drawn, (MARK, region(*kept.placed().corners()))],
             nodes=list(zip(places, numbered)),
             contacts=[pair for pair in _pairs(core.graph.contacts) if pair not in _pairs(core.graph.cuts)],
             cuts=_pairs(core.graph.cuts),

@@ -17,6 +17,7 @@ from ..errors import TrimaskError
 from ..io.files import reason
 from ..runtime.dependencies import ENGINE, OPTIONAL, SDP, klayout_home, private_folder
 
+_PROBE = Path(__file__).resolve().with_name("probe.py")
 _USUAL_PLACES = (
     "/Applications/klayout.app/Contents/MacOS/klayout",
     "/Applications/KLayout/klayout.app/Contents/MacOS/klayout",
@@ -62,14 +63,7 @@ class Embedded:
     def of(cls, program: str) -> Embedded:
         with tempfile.TemporaryDirectory(prefix="trimask-") as folder:
             answer = Path(folder) / "answer.json"
-            command = [
-                program,
-                "-b",
-                "-r",
-                str(Path(__file__).resolve().with_name("probe.py")),
-                "-rd",
-                f"answer={answer}",
-            ]
+            command = [program, "-b", "-r", str(_PROBE), "-rd", f"answer={answer}"]
             try:
                 said = subprocess.run(
                     command, capture_output=True, text=True, timeout=120, stdin=subprocess.DEVNULL

@@ -191,9 +191,9 @@ class Source:
                 checkpoint()
         return count
 
-    def extent(self, cell: pya.Cell | None = None) -> pya.Box:
-        """The features' bounding box, or that of a cell below. Texts may widen it."""
-        return extent_of(self.cell if cell is None else cell, self.drawn)
+    def extent(self) -> pya.Box:
+        """The features' bounding box. Texts may widen it."""
+        return extent_of(self.cell, self.drawn)
 
     def read(self, within: pya.Box | pya.Region | None = None, tile: pya.Box | None = None) -> Intake:
         """From all shapes, or from those that touch an area.

@@ -44,6 +44,7 @@ class Box:
         return Boxes.of((self.x0, self.y0, self.x1, self.y1))
 
     def holds(self, boxes: Boxes) -> Mask:
+        """As `Boxes.hold`, and `meets` as `Boxes.meet`. Every view calls these, and plain numbers need no arrays."""
         return (boxes.x0 >= self.x0) & (boxes.x1 <= self.x1) & (boxes.y0 >= self.y0) & (boxes.y1 <= self.y1)
 
     def meets(self, boxes: Boxes) -> Mask:
