@@ -67,7 +67,7 @@ def _announcement(groups: Sequence[Libraries], embedded: Embedded) -> str:
     lines = [f"Adding up to about {total} MB from the Python package index to {embedded.folder}:"]
     lines += [f"  {', '.join(group.names)}: {group.megabytes()} MB, for {group.purpose}" for group in groups]
     if any([group.purpose != NEEDED.purpose for group in groups]):
-        lines.append("To leave out what only the sdp method needs, press Ctrl+C and run: trimask install --minimal")
+        lines.append("With --minimal, what only the sdp method needs is left out.")
     return "\n".join(lines)
 
 
