@@ -3,7 +3,8 @@
 module Trimask
   Decomposition = Struct.new(:masks, :conflicts, :stitches, :report)
   Check = Struct.new(:conflicts, :stitches, :lost, :added, :slivers, :short_overlaps, :report,
-                     :broken_links, :small_pieces, :bins_over_limit)
+                     :broken_links, :small_pieces, :bins_over_limit,
+                     :off_precolor, :stitches_on_keep_out, :stitches_off_grid)
 
   PYTHON_FOLDER = File.expand_path("../python", File.dirname(__FILE__))
   BRIDGE = "__import__('importlib').import_module('trimask.frontends.drc')".freeze
@@ -63,6 +64,8 @@ module Trimask
       answer = python.eval_expr("#{BRIDGE}.call(*_trimask_arguments)")
       raise "trimask: #{answer['error']}" if answer["error"]
 
+      unchecked = answer["report"]["not_checked"] || []
+      engine.warn("trimask: not checked, as no layer was passed for it: #{unchecked.join(', ')}") if unchecked.any?
       result.new(*result.members.map { |name| to_drc(engine, answer[name.to_s]) })
     ensure
       python.define_variable("_trimask_arguments", nil)

@@ -150,6 +150,8 @@ def check(
     *,
     dbu: float,
     layer: pya.Region | None = None,
+    keep_out: pya.Region | None = None,
+    precolor: Sequence[pya.Region] | None = None,
     separators: pya.Region | pya.EdgePairs | None = None,
     same_mask: pya.Region | pya.EdgePairs | None = None,
     progress: Listener | None = None,
@@ -159,6 +161,12 @@ def check(
     parsed = Options.parse(options, [name for name in CHECK_NAMES if name not in LAYOUT_ONLY])
     masks = _require_regions("check", masks)
     _require_regions("layer", [] if layer is None else [layer])
+    _require_regions("keep-out", [] if keep_out is None else [keep_out])
+    precolor = _require_regions("precolor", [] if precolor is None else precolor)
+    replace(parsed, masks=len(masks)).require_one_per_mask("precolor", len(precolor))
     _require_given(parsed, separators=separators, same_mask=same_mask)
-    given = Given(layer, _shapes_one_by_one("separators", separators), _shapes_one_by_one("same-mask", same_mask))
+    is_passed = {"layer": layer is not None, "precolor": bool(precolor), "keep_out": keep_out is not None}
+    not_checked = [name for name in is_passed if getattr(parsed, name) and not is_passed[name]]
+    marks = _shapes_one_by_one("separators", separators), _shapes_one_by_one("same-mask", same_mask)
+    given = Given(layer, *marks, keep_out, precolor, not_checked)
     return checking.check_regions(masks, given, _require_dbu(dbu), parsed, progress)

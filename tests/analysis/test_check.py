@@ -1,7 +1,11 @@
+import json
+
 import pya
 import pytest
 import trimask
-from support import RULES, SAMPLES, cli, region, write
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import RULES, SAMPLES, cli, layouts, region, write
 
 WIRE, DOT = (0, 0, 1000, 40), (0, 90, 40, 130)
 FAULTS = ("conflicts", "lost_area", "added_area", "slivers", "short_overlaps")
@@ -56,3 +60,119 @@ def test_a_distance_in_the_wrong_unit_is_refused(tmp_path):
     with pytest.raises(trimask.TrimaskError, match="did you mean 120nm"):
         trimask.check([field, pya.Region()], dbu=0.001, distance=120)
     assert cli("check", SAMPLES / "rows.gds", *RULES, "--mask-layers", "7,8,9").returncode == 2
+
+
+LEFT, RIGHT, FAR = (0, 0, 505, 40), (495, 0, 1000, 40), (0, 500, 1000, 540)
+
+
+def checked(tmp_path, layers, rules):
+    (tmp_path / "p.rules").write_text(f"layer = 1/0\ndistance = 120nm\n{rules}")
+    source = write(tmp_path / "in.gds", {layer: region(*boxes) for layer, boxes in layers.items()})
+    done = cli("check", source, "--rules", tmp_path / "p.rules", "--report", tmp_path / "r.json")
+    return done, json.loads((tmp_path / "r.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("rule", "key", "line"),
+    [
+        ("precolor = 1/201,1/202,1/203", "off_precolor", "1 precolored shape on another mask"),
+        ("keep-out = 2/0", "stitches_on_keep_out", "1 stitch on a keep-out"),
+        ("grid = 10nm", "stitches_off_grid", "1 stitch off the grid"),
+        ("no-stitches", "stitches", "no-stitches is given, and the masks have 1 stitch"),
+    ],
+)
+def test_the_rules_of_a_decomposition_are_verified(rule, key, line, tmp_path):
+    masks = {(1, 101): [LEFT], (1, 102): [RIGHT], (1, 103): [FAR]}
+    done, report = checked(tmp_path, {(1, 0): [WIRE], (1, 201): [FAR], (2, 0): [(500, 5, 530, 35)], **masks}, rule)
+    assert (done.returncode, report[key], report["not_checked"]) == (1, 1, [])
+    assert line in done.stdout
+
+
+def test_a_rule_whose_layer_is_absent_is_named_and_the_masks_are_not_said_to_pass(tmp_path):
+    rules = "keep-out = 2/0\nprecolor = 1/201,1/202,1/203"
+    done, report = checked(tmp_path, {(1, 0): [WIRE], (1, 101): [WIRE]}, rules)
+    assert (done.returncode, report["not_checked"], report["off_precolor"]) == (0, ["precolor", "keep_out"], None)
+    assert ("Not checked: precolor, keep-out." in done.stdout, "pass" in done.stdout) == (True, False)
+    in_python = trimask.check([region(WIRE), region(), region()], dbu=0.001, rules=tmp_path / "p.rules")
+    assert in_python.report["not_checked"] == ["layer", "precolor", "keep_out"]
+    direct = cli("check", tmp_path / "in.gds", "--rules", tmp_path / "p.rules", "--keep-out", "2/0")
+    assert (direct.returncode, "no layer '2/0'" in direct.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("masks", "via", "count"),
+    [
+        ([LEFT, RIGHT], (505, 0, 540, 40), 0),
+        ([LEFT, RIGHT], (504, 0, 540, 40), 1),
+        ([(0, 0, 500, 40), (500, 0, 1000, 40)], (500, 0, 540, 40), 0),
+        ([(0, 0, 500, 40), (500, 0, 1000, 40)], (460, 0, 500, 40), 0),
+        ([(0, 0, 500, 40), (500, 0, 1000, 40)], (499, 0, 540, 40), 1),
+    ],
+)
+def test_a_stitch_may_touch_a_keep_out(masks, via, count):
+    found = trimask.check([region(box) for box in masks], dbu=0.001, distance="120nm", keep_out=region(via))
+    assert (found.report["stitches_on_keep_out"], found.stitches_on_keep_out.count()) == (count, count)
+
+
+def test_abutting_pieces_can_be_off_the_grid():
+    masks = [region((0, 0, 501, 40)), region((501, 0, 1000, 40))]
+    assert trimask.check(masks, dbu=0.001, distance="120nm", grid="5nm").report["stitches_off_grid"] == 1
+
+
+GOOD_RULES = {
+    **{"distance": "100nm", "masks": "3", "overlap": "10nm", "min-piece": "30nm", "min-area": "900nm2", "grid": "5nm"},
+    **{"tip-width": "30nm", "tip-to-side": "110nm", "tip-to-tip": "130nm", "wide": "60nm:100nm:150nm"},
+}
+BREACHES = {
+    # The boxes on each mask, the box on a marking layer, and the report's count. All are drawn, but for the last two.
+    "distance": ([[(0, 0, 300, 40), (0, 139, 300, 179)]], None, "conflicts"),
+    "tip-to-side": ([[(0, 0, 300, 30), (409, -100, 449, 200)]], None, "conflicts"),
+    "tip-to-tip": ([[(0, 0, 300, 30), (429, 0, 700, 30)]], None, "conflicts"),
+    "wide": ([[(0, 0, 300, 70), (0, 219, 300, 259)]], None, "conflicts"),
+    "separators": ([[(0, 0, 40, 40), (400, 0, 440, 40)]], (0, 0, 440, 10), "conflicts"),
+    "same_mask": ([[(0, 0, 40, 40)], [(400, 0, 440, 40)]], (0, 0, 440, 10), "broken_links"),
+    "overlap": ([[(0, 0, 305, 40)], [(300, 0, 600, 40)]], None, "short_overlaps"),
+    "min-piece": ([[(0, 0, 25, 40)], [(15, 0, 600, 40)]], None, "slivers"),
+    "min-area": ([[(0, 0, 40, 20)], [(30, 0, 600, 20)]], None, "small_pieces"),
+    "grid": ([[(0, 0, 311, 40)], [(300, 0, 600, 40)]], None, "stitches_off_grid"),
+    "keep_out": ([[(0, 0, 310, 40)], [(300, 0, 600, 40)]], (305, 5, 335, 35), "stitches_on_keep_out"),
+    "precolor": ([[], [(0, 0, 600, 40)]], (0, 0, 600, 40), "off_precolor"),
+    "part of a precolor": ([[(0, 0, 310, 40)], [(300, 0, 600, 40)]], (0, 0, 400, 40), "off_precolor"),
+    "stitch on a precolor": ([[(0, 0, 310, 40)], [(300, 0, 600, 40)]], (0, 0, 310, 40), "off_precolor"),
+    "no-stitches": ([[(0, 0, 310, 40)], [(300, 0, 600, 40)]], None, "stitches"),
+    "masks": ([[(0, 0, 40, 40)], [(400, 0, 440, 40)], [(800, 0, 840, 40)]], None, "notes"),
+    "max-du": ([[(0, 0, 3000, 3000)]], None, "density"),
+    "added": ([[(0, 0, 40, 40)]], None, "added_area"),
+    "lost": ([], (0, 0, 40, 40), "lost_area"),
+}
+FURTHER_RULES = {"no-stitches": {"no-stitches": "true"}, "masks": {"masks": "2"}, "max-du": {"max-du": "1e9"}}
+
+
+@pytest.mark.parametrize("breach", BREACHES)
+@settings(max_examples=settings().max_examples // 8)
+@given(layouts(extent=600), st.integers(0, 7), st.integers(-100, 100))
+def test_good_masks_fail_once_they_break_any_rule(breach, tmp_path_factory, drawn, turn, shift):
+    path, rules = tmp_path_factory.mktemp("rules") / "p.rules", GOOD_RULES | FURTHER_RULES.get(breach, {})
+    path.write_text("".join(f"{name} = {value}\n" for name, value in rules.items()))
+    marks = {name: region() for name in ("keep_out", "separators", "same_mask")}
+    result = trimask.decompose(drawn + region((-900, 0, -860, 40)), dbu=0.001, rules=path)
+    everything = sum(result.masks, region())
+    drawn = everything.not_interacting(result.conflicts.sized(1))
+    drawn = drawn.with_area(0, 1601, False) if breach == "max-du" else drawn
+    masks, precolor = [*(mask & drawn for mask in result.masks), region()][:3], [region(), region(), region()]
+
+    def report():
+        return trimask.check(masks, dbu=0.001, rules=path, layer=drawn, precolor=precolor, **marks).report
+
+    before = report()
+    assert before["clean"]
+    per_mask, mark, key = BREACHES[breach]
+    place = pya.Trans(turn % 4, turn > 3, 10_000, 5 * shift)
+    for mask, boxes in zip(masks, per_mask):
+        mask.insert(region(*boxes).transformed(place))
+        drawn += region() if breach == "added" else region(*boxes).transformed(place)
+    if mark:
+        layer = drawn if breach == "lost" else marks.get(breach, precolor[0])
+        layer.insert(region(mark).transformed(place))
+    after = report()
+    assert (after["clean"], after["not_checked"], after[key] != before[key]) == (False, [], True)

@@ -15,6 +15,9 @@ _FAULTS = {
     "short_overlaps": "Short overlaps",
     "broken_links": "Broken links",
     "small_pieces": "Small pieces",
+    "off_precolor": "Off precolor",
+    "stitches_on_keep_out": "On keep-out",
+    "stitches_off_grid": "Off grid",
     "bins_over_limit": "Bins over max-du",
 }
 """Each has a column in the table where some cell has it."""

@@ -11,8 +11,8 @@ import pya
 
 from ..config.options import Options
 from ..config.rules import EdgeRules, Lengths
-from ..config.settings import bin_size_and_step, density_limit, edge_rules, in_units, min_area
-from ..config.units import counted, show_length
+from ..config.settings import bin_size_and_step, density_limit, edge_rules, grid_of, in_units, min_area
+from ..config.units import counted, show_length, spelled
 from ..config.validation import idle_rule_notes
 from ..errors import TrimaskError
 from ..geometry.strips import narrowest_width
@@ -21,14 +21,20 @@ from ..io.markers import CellMarkers
 from ..io.transfer import to_arrays
 from ..runtime.arrays import Reals
 from ..runtime.progress import checkpoint, stage
+from . import verification
 from .cell_table import cell_lines
 from .report import FORMAT, density_figures, density_lines
 from .spacing import Finding, find_conflicts
-from .verification import bin_areas, broken_links, narrow_places, short_stitches, small_pieces
 from .wording import conflict_text, conflicts_description
 
-_ON_REQUEST = {"broken_links": "broken link", "small_pieces": "small piece"}
-"""The findings that are spoken of only where their rule is given."""
+_ON_REQUEST = {
+    "broken_links": ("broken link", ""),
+    "small_pieces": ("small piece", ""),
+    "off_precolor": ("precolored shape", " on another mask"),
+    "stitches_on_keep_out": ("stitch", " on a keep-out"),
+    "stitches_off_grid": ("stitch", " off the grid"),
+}
+"""The findings that are spoken of only where their rule is given: the noun that is counted, and what follows it."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,9 @@ class CheckResult:
     broken_links: pya.Region = field(default_factory=pya.Region)
     small_pieces: pya.Region = field(default_factory=pya.Region)
     bins_over_limit: pya.Region = field(default_factory=pya.Region)
+    off_precolor: pya.Region = field(default_factory=pya.Region)
+    stitches_on_keep_out: pya.Region = field(default_factory=pya.Region)
+    stitches_off_grid: pya.Region = field(default_factory=pya.Region)
 
 
 class Given(NamedTuple):
@@ -53,6 +62,20 @@ class Given(NamedTuple):
     original: pya.Region | None
     separators: pya.Region | None
     links: pya.Region | None
+    keep_out: pya.Region | None
+    precolors: Sequence[pya.Region]
+    """One for each mask, or none."""
+    not_checked: Sequence[str] = ()
+    """The names of the rules that were given, but whose layers are not at hand."""
+
+
+class _Stitches(NamedTuple):
+    """All of them, and those against each rule."""
+
+    places: list[pya.Polygon]
+    short: list[pya.Polygon]
+    on_keep_out: list[pya.Polygon]
+    off_grid: list[pya.Polygon]
 
 
 class Checked(NamedTuple):
@@ -93,50 +116,60 @@ def check_masks(
             for number, mask in enumerate(masks)
             for found in find_conflicts(mask, separators, lengths, dbu)
         ]
-        broken = broken_links(masks, _listed(given.links))
+        broken = verification.broken_links(masks, _listed(given.links))
+        off_precolor = verification.off_precolor(masks, given.precolors)
     with stage("stitches", 0.6):
-        stitches, short = _stitches(masks, lengths.overlap)
+        stitches = _stitches(masks, given.keep_out, lengths)
     with stage("slivers", 0.75):
-        drawn_narrow = narrow_places(drawing, lengths.min_piece)
-        slivers = [
-            each for mask in masks for each in _listed((narrow_places(mask, lengths.min_piece) - drawn_narrow).merged())
-        ]
-        small = [piece for mask in masks if lengths.min_area for piece in small_pieces(mask, drawing, lengths.min_area)]
+        drawn_narrow = verification.narrow_places(drawing, lengths.min_piece)
+        slivers, small = [], []
+        for mask in masks:
+            slivers += _listed((verification.narrow_places(mask, lengths.min_piece) - drawn_narrow).merged())
+            small += verification.small_pieces(mask, drawing, lengths.min_area) if lengths.min_area else []
     with stage("density", 0.9):
         extent = (drawn if drawing.is_empty() else drawing).bbox()
-        bins, areas = bin_areas(masks, extent, *bin_size_and_step(options, dbu))
+        bins, areas = verification.bin_areas(masks, extent, *bin_size_and_step(options, dbu))
         bins_over = [] if limit is None else bins.take(are_over(areas, limit)).corners()
         over = [pya.Polygon(pya.Box(*corners)) for corners in bins_over]
 
-    has_faults = bool(conflicts or slivers or short or broken or small or over)
+    forbidden = _forbidden_notes(masks, len(stitches.places), options)
+    faults = conflicts, slivers, broken, small, over, off_precolor, forbidden
+    has_faults = any(faults) or any([stitches.short, stitches.on_keep_out, stitches.off_grid])
     report = {
         "format": FORMAT,
         "features": drawing.count(),
         "conflicts": len(conflicts),
-        "stitches": len(stitches),
-        "cost": round(len(conflicts) + options.stitch_weight * len(stitches), 6),
+        "stitches": len(stitches.places),
+        "cost": round(len(conflicts) + options.stitch_weight * len(stitches.places), 6),
         "lost_area": None if given.original is None else lost.area(),
         "added_area": None if given.original is None else added.area(),
         "slivers": len(slivers),
-        "short_overlaps": None if options.overlap is None else len(short),
+        "short_overlaps": None if options.overlap is None else len(stitches.short),
         "broken_links": None if given.links is None else len(broken),
         "small_pieces": None if options.min_area is None else len(small),
+        "off_precolor": len(off_precolor) if given.precolors else None,
+        "stitches_on_keep_out": None if given.keep_out is None else len(stitches.on_keep_out),
+        "stitches_off_grid": None if options.grid is None else len(stitches.off_grid),
+        "not_checked": list(given.not_checked),
         "clean": not has_faults and lost.is_empty() and added.is_empty(),
         "density": density_figures(areas, limit),
-        "notes": idle_rule_notes(options),
+        "notes": forbidden + idle_rule_notes(options),
         "dbu": dbu,
     }
     result = CheckResult(
         conflicts=_markers([found.marker() for _, found in conflicts]),
-        stitches=_markers(stitches),
+        stitches=_markers(stitches.places),
         lost=lost,
         added=added,
         slivers=_markers(slivers),
-        short_overlaps=_markers(short),
+        short_overlaps=_markers(stitches.short),
         report=report,
         broken_links=_markers(broken),
         small_pieces=_markers(small),
         bins_over_limit=_markers(over),
+        off_precolor=_markers(off_precolor),
+        stitches_on_keep_out=_markers(stitches.on_keep_out),
+        stitches_off_grid=_markers(stitches.off_grid),
     )
     has_rules = bool(lengths.edge_rules or separators or _listed(given.links))
     _mark_conflicts(markers, conflicts, lengths, dbu, has_rules=has_rules)
@@ -150,21 +183,37 @@ def _lengths(options: Options, drawing: pya.Region, dbu: float) -> Lengths:
         distance=in_units(options, "distance", dbu),
         overlap=in_units(options, "overlap", dbu),
         min_piece=in_units(options, "min_piece", dbu) or narrowest_width(to_arrays(drawing)) or 1,
+        grid=grid_of(options, dbu),
         min_area=min_area(options, dbu),
         edge_rules=EdgeRules(edge_rules(options, dbu)),
     )
 
 
-def _stitches(masks: Sequence[pya.Region], overlap: int) -> tuple[list[pya.Polygon], list[pya.Polygon]]:
-    """All of them, and those that overlap by too little."""
-    stitches, short = [], []
+def _stitches(masks: Sequence[pya.Region], keep_out: pya.Region | None, lengths: Lengths) -> _Stitches:
+    found = _Stitches([], [], [], [])
     for a, b in itertools.combinations(masks, 2):
         a, b = a.interacting(b), b.interacting(a)
         places = (b & a.sized(1)).merged()
-        stitches += _listed(places)
-        short += _listed(short_stitches(a, b, places, overlap)) if overlap else []
+        found.places.extend(_listed(places))
+        if lengths.overlap:
+            found.short.extend(_listed(verification.short_stitches(a, b, places, lengths.overlap)))
+        if keep_out is not None:
+            found.on_keep_out.extend(_listed(verification.stitches_on(keep_out, a, b, places)))
+        if lengths.grid > 1:
+            found.off_grid.extend(_listed(verification.stitches_off(lengths.grid, a, b, places)))
         checkpoint()
-    return stitches, short
+    return found
+
+
+def _forbidden_notes(masks: Sequence[pya.Region], stitches: int, options: Options) -> list[str]:
+    """A sentence for each fault that has no place of its own."""
+    notes = []
+    if options.no_stitches and stitches:
+        notes.append(f"Fault: no-stitches is given, and the masks have {counted(stitches, 'stitch')}.")
+    in_use = sum(not mask.is_empty() for mask in masks)
+    if "masks" in options.from_rules_file and in_use > options.masks:
+        notes.append(f"Fault: the rules file allows {options.masks} masks, and {in_use} have shapes.")
+    return notes
 
 
 def _mark_conflicts(
@@ -191,6 +240,9 @@ def _mark_faults(markers: CellMarkers, result: CheckResult, lengths: Lengths, db
         "short_overlaps": f"Stitches that overlap by less than {show_length(lengths.overlap * dbu)}",
         "broken_links": "Same-mask shapes that touch pieces of several masks",
         "small_pieces": f"Parts of features with less than {lengths.min_area * dbu**2:.6g} um^2",
+        "off_precolor": "Precolored shapes that are not on their own mask alone",
+        "stitches_on_keep_out": "Stitches that overlap a keep-out",
+        "stitches_off_grid": f"Stitches with an edge off the grid of {show_length(lengths.grid * dbu)}",
         "stitches": "Places where a feature changes mask",
     }
     for name, description in descriptions.items():
@@ -210,9 +262,23 @@ def check_summary(report: dict[str, Any]) -> str:
         f"{counted(report['stitches'], 'stitch')}, cost {report['cost']:.10g}",
         coverage,
         f"{counted(report['slivers'], 'sliver')}; {overlaps}",
-        *(counted(report[key], noun) for key, noun in _ON_REQUEST.items() if report.get(key) is not None),
+        *(
+            counted(report[key], noun) + rest
+            for key, (noun, rest) in _ON_REQUEST.items()
+            if report.get(key) is not None
+        ),
         *(cell_lines(report) if "cells" in report else density_lines(report["density"])),
         *report["notes"],
-        "The masks pass." if report["clean"] else "The masks have faults.",
+        *_verdict_lines(report),
     ]
     return "\n".join(lines)
+
+
+def _verdict_lines(report: dict[str, Any]) -> list[str]:
+    not_checked = ", ".join(spelled(name) for name in report.get("not_checked", []))
+    if not not_checked:
+        return ["The masks pass." if report["clean"] else "The masks have faults."]
+    return [
+        f"Not checked: {not_checked}. The layout lacks layers that the rules file names for that.",
+        "No fault was found, but not every rule was checked." if report["clean"] else "The masks have faults.",
+    ]

@@ -18,7 +18,7 @@ from .report import density_figures
 _SUMS = (
     *("features", "conflicts", "precolored_conflicts", "stitches", "cost", "lower_bound", "conflicts_lower_bound"),
     *("lost_area", "added_area", "slivers", "short_overlaps", "broken_links", "small_pieces"),
-    "changed_pieces",
+    *("off_precolor", "stitches_on_keep_out", "stitches_off_grid", "changed_pieces"),
 )
 _OF_ALL = ("optimal", "clean")
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import fields
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from ..config.options import Options
+from ..config.options import NAMES, Options
 from ..config.rules import DensityLimit
 from ..config.settings import density_limit
 from ..config.units import Layer, counted
@@ -77,7 +76,7 @@ def empty_report(options: Options, dbu: float, seconds: dict[str, float]) -> dic
 
 
 def _as_given(options: Options) -> dict[str, Any]:
-    return {f.name: _plain(getattr(options, f.name)) for f in fields(options)}
+    return {name: _plain(getattr(options, name)) for name in NAMES}
 
 
 def _rounded(seconds: dict[str, float]) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -26,6 +27,42 @@ def short_stitches(a: pya.Region, b: pya.Region, stitches: pya.Region, overlap: 
     # The overlap's edges inside the feature are its two ends.
     ends = both.edges() - (a | b).edges()
     return stitches.not_overlapping(both) + stitches.interacting(narrow_places(ends, overlap))
+
+
+def piece_ends(own: pya.Region, other: pya.Region) -> pya.Edges:
+    """The edges of one mask that its stitches with another make: those that lie inside the features."""
+    return own.edges() - (own | other).edges()
+
+
+def stitches_on(keep_out: pya.Region, a: pya.Region, b: pya.Region, stitches: pya.Region) -> pya.Region:
+    """A stitch may touch a keep-out. One whose pieces only abut has no area, and counts where its edge is inside."""
+    by_area = stitches.overlapping(a & b & keep_out)
+    by_edge = stitches.interacting(piece_ends(a, b).inside_part(keep_out))
+    return (by_area + by_edge).merged()
+
+
+def stitches_off(grid: int, a: pya.Region, b: pya.Region, stitches: pya.Region) -> pya.Region:
+    """Only an edge's place along the wire counts, since the wire's own sides may be off the grid."""
+    off_grid = pya.Edges()
+    off_grid.merged_semantics = False  # The ends of abutting pieces would cancel each other.
+    for edge in itertools.chain(piece_ends(a, b).each(), piece_ends(b, a).each()):
+        xs = [] if edge.dy() == 0 else [edge.x1, edge.x2]
+        ys = [] if edge.dx() == 0 else [edge.y1, edge.y2]
+        if any([coordinate % grid for coordinate in xs + ys]):
+            off_grid.insert(edge)
+    return stitches.interacting(off_grid)
+
+
+def off_precolor(masks: Sequence[pya.Region], precolors: Sequence[pya.Region]) -> list[pya.Polygon]:
+    """The precolored shapes that their own mask does not cover, or that another one overlaps without a precolor."""
+    found = []
+    for own, shapes in enumerate(precolors):
+        wrong = shapes - masks[own]
+        for other in range(len(masks)):
+            if other != own:
+                wrong += (shapes & masks[other]) - precolors[other]
+        found += [shape.dup() for shape in shapes.overlapping(wrong).each()]
+    return found
 
 
 def small_pieces(mask: pya.Region, drawing: pya.Region, min_area: int) -> list[pya.Polygon]:

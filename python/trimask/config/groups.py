@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 FIRST_OF_DECOMPOSE = ("layer", "cell", "each_cell", "distance", "masks", "keep_out", "grid")
-FIRST_OF_CHECK = ("mask_layers", "distance", "layer", "cell", "each_cell")
+FIRST_OF_CHECK = ("mask_layers", "distance", "layer", "cell", "each_cell", "keep_out", "grid")
 """What nearly every run needs. These come before the groups, and a dialog shows them unfolded."""
 GROUPS = {
     "Rules": ("tip_width", "tip_to_side", "tip_to_tip", "wide", "separators", "same_mask", "precolor"),

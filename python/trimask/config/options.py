@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from ..errors import TrimaskError
@@ -17,6 +17,9 @@ from .validation import TIP_RULES, validate
 
 @dataclass(frozen=True)
 class Options(Fields):
+    from_rules_file: frozenset[str] = field(default=frozenset(), compare=False)
+    """The names of the options that have their value from there."""
+
     @classmethod
     def parse(cls, given: Mapping[str, Any], allowed: Collection[str] | None = None) -> Options:
         """Read options by name, from text or Python values. None stands for the default, or for the rules file's value.
@@ -31,7 +34,9 @@ class Options(Fields):
                 values[name] = _parsed(key, name, value)
         in_file = read_rules(values["rules"]) if "rules" in values else {}
         in_file = {name: rule for name, rule in in_file.items() if name not in values}
-        options = cls(**values, **{name: rule.value for name, rule in in_file.items()})
+        options = cls(
+            **values, **{name: rule.value for name, rule in in_file.items()}, from_rules_file=frozenset(in_file)
+        )
         try:
             validate(options)
         except TrimaskError as error:
@@ -54,7 +59,7 @@ class Options(Fields):
             raise TrimaskError(f"{spelled(name)} names {count} layers for {self.masks} masks. Give one layer per mask.")
 
 
-_FIELDS = {f.name: f for f in fields(Options)}
+_FIELDS = {f.name: f for f in fields(Fields)}
 NAMES = tuple(_FIELDS)
 _CHOICES = ("masks", "method", "effort")
 """A dialog offers these in a list, and so needs them in their usual spelling."""
@@ -78,7 +83,11 @@ CHECK_NAMES = (
     "wide",
     "separators",
     "same_mask",
+    "precolor",
+    "keep_out",
+    "grid",
     "min_area",
+    "no_stitches",
     "stitch_weight",
     "max_du",
     "bin_size",
@@ -92,6 +101,10 @@ CHECK_HELP = {
     "overlap": "least overlap at a stitch (default: not checked)",
     "min_piece": "least width and length of a piece (default: the original's narrowest width)",
     "min_area": "least area of a piece that is not a whole feature, like 2400nm2",
+    "precolor": "one layer per mask, of shapes that have to be on that mask",
+    "keep_out": "no stitch may overlap these shapes, such as vias",
+    "grid": "grid that the stitches' edges have to lie on (default: not checked)",
+    "no_stitches": "any stitch is a fault",
     "markers": "write a marker database",
 }
 

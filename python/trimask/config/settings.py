@@ -76,6 +76,14 @@ def edge_rules(options: Options, dbu: float) -> tuple[EdgeRule, ...]:
     return tuple([rule for rule in rules if rule.spacing > in_units(options, "distance", dbu)])
 
 
+def grid_of(options: Options, dbu: float) -> int:
+    """In database units."""
+    grid = in_units(options, "grid", dbu, default=1)
+    if options.grid is not None and abs(grid * exact(dbu) - options.grid) > 1e-6 * dbu:
+        raise TrimaskError(f"grid is no multiple of the database unit, {show_length(dbu)}. Use a multiple.")
+    return grid
+
+
 def min_area(options: Options, dbu: float) -> int:
     """In square database units."""
     area = math.ceil((options.min_area or 0) / exact(dbu) ** 2)
@@ -105,9 +113,7 @@ def resolve(
 ) -> Settings:
     """`narrowest` measures the layer's narrowest width; it is called only where a default needs it."""
     require(METHODS[options.method].libraries, f"The {options.method} method")
-    distance, grid = in_units(options, "distance", dbu), in_units(options, "grid", dbu, 1)
-    if options.grid is not None and abs(grid * dbu - options.grid) > 1e-6 * dbu:
-        raise TrimaskError(f"grid is no multiple of the database unit, {show_length(dbu)}. Use a multiple.")
+    distance, grid = in_units(options, "distance", dbu), grid_of(options, dbu)
     needs_width = not options.no_stitches and None in (options.overlap, options.min_piece)
     width = min((narrowest() if needs_width else None) or 1, MAX_LENGTH)
     overlap = in_units(options, "overlap", dbu, default=max(1, round(width / 3)))

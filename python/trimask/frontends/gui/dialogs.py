@@ -8,15 +8,17 @@ from dataclasses import replace
 
 import pya
 
-from ...analysis.check import require_mask_count
 from ...config import units
 from ...config.groups import FIRST_OF_CHECK, FIRST_OF_DECOMPOSE, GROUPS, grouped
 from ...config.options import CHECK_HELP, CHECK_NAMES, Options
 from ...errors import TrimaskError
-from ...io.layouts import default_layers, find_cells, find_layer, layer_index, layers_per_mask, matching_top_cells
+from ...io.layouts import default_layers, find_cells, matching_top_cells
+from ...io.locks import lock_layers
 from ...io.mask_cells import has_mask_name
 from ...io.names import name_of, printable
+from ...io.room import occupied
 from ...io.styles import MAX_MASKS
+from ...pipeline.checking import find_layers
 from . import kinship, layer_list, locking, memory
 from .fields import LAYER_VALUES, Names, described, words_of
 from .form import Contents, Form, Values
@@ -127,17 +129,17 @@ def _without_known_conflicts(plan: Plan) -> Plan:
     return replace(plan, sources=sources)
 
 
-def _for_check(values: Values, layout: pya.Layout) -> Values:
+def _for_check(values: Values, cell: pya.Cell) -> Values:
     """From the fields of a decomposition, those that check its result."""
     found = {name: values[name] for name in CHECK_NAMES if name in values}
-    precolor = units.layers(values["precolor"]) if "precolor" in values else ()
-    anchors = [str(layer) for layer in precolor if layer_index(layout, layer) is not None]
-    found["layer"] = ",".join([found.get("layer", ""), *anchors])  # Precolored shapes are part of what was drawn.
-    number = found["layer"].split("/")[0].split(",")[0].strip()
+    number = found.get("layer", "").split("/")[0].split(",")[0].strip()
     if number.isdigit():
         count = min(int(values.get("masks", 3)), MAX_MASKS + 1)  # A rules file may say anything. Too many are refused.
         *masks, _, _ = default_layers(int(number), count)
         found.setdefault("mask_layers", ",".join(map(str, masks)))
+        locks = lock_layers(int(number), count)
+        if any([occupied(cell, layer) for layer in locks]):
+            found.setdefault("precolor", ",".join(map(str, locks)))
     return found
 
 
@@ -146,18 +148,16 @@ def ask_for_check(here: Current) -> Options | None:
 
     def validated(values: Values) -> Options:
         options = Options.parse(values, CHECK_NAMES)
-        require_mask_count(len(layers_per_mask(layout, options.mask_layers)))
+        find_layers(layout, options)
         find_cells(layout, options)
-        for given in (*options.layer, *options.separators, *options.same_mask):
-            find_layer(layout, given)
         return options
 
     def load(present: Values) -> Values | None:
         values = load_rules(present)
-        return values and _for_check(values, layout)
+        return values and _for_check(values, here.cellview.cell)
 
     last, checked = memory.recall("decompose", {}), memory.recall("check", {})
-    start = _for_check({"layer": _drawn_text(here), **last, "report": "", "markers": ""}, layout)
+    start = _for_check({"layer": _drawn_text(here), **last, "report": "", "markers": ""}, here.cellview.cell)
     start = {**start, **(checked.get("values", {}) if checked.get("after") == last else {})}
     groups = grouped(CHECK_NAMES, FIRST_OF_CHECK)
     contents = Contents(
