@@ -164,6 +164,7 @@ def _shrink(bench: Bench, nearest: list[list[int]], budget: int) -> list[Explana
         numbers = np.array(sorted(members))
         features = bench.drawing.features.take(numbers)
         gaps = all_violations(features, bench.separators_on(numbers), bench.settings.lengths)
+        gaps = gaps.take(gaps.spacing > 0)  # The pieces at a stitch of precolors overlap.
         others = [feature for feature in near[: len(members) + AROUND] if feature not in members]
         around = replace(bench.drawing, features=bench.drawing.features.take(np.array([*numbers, *others])))
         return Explanation(around, len(members), gaps, bench.links_on(numbers).bounds(), is_minimal)

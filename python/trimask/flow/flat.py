@@ -8,8 +8,11 @@ from __future__ import annotations
 import time
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from ..config.settings import Settings
 from ..geometry.bins import Bins
+from ..geometry.boxes import Boxes
 from ..geometry.imprint import Imprint
 from ..runtime.arrays import Costs, Counts, totals
 from ..runtime.progress import seconds_to_spend, stage
@@ -65,14 +68,16 @@ def decompose_with_bounds(
         bins = Bins(left, bottom, settings.bin_size, settings.bin_step)
     found = _afresh(scene, bins, settings) if earlier is None else _from_earlier(scene, earlier, bins, settings)
     masks = found.masks
+    precolored_stitches = np.bincount(drawing.at_stitches().u, minlength=len(features))
+    bound = found.bound + settings.rules.stitch * precolored_stitches
     outcome = Outcome(
         settings=settings,
-        features=len(features),
+        features=drawing.count_features(),
         drawn=imprint,
         masks=lambda: ((mask, masks.pieces.polygons(masks.colors == mask)) for mask in range(settings.masks)),
         conflicts=masks.conflicts,
-        stitches=masks.pieces.stitches.placed(),
-        bound=int(found.bound.sum()),
+        stitches=Boxes.join([masks.pieces.stitches.placed(), drawing.stitches]),
+        bound=int(bound.sum()),
         conflicts_bound=int(found.conflicts_bound.sum()),
         bins=bins.boxes(masks.bins),
         areas=masks.areas,
@@ -80,7 +85,7 @@ def decompose_with_bounds(
         notes=found.notes,
         surroundings=lambda _: drawing,
     )
-    return Bounded(outcome, found.bound, found.conflicts_bound)
+    return Bounded(outcome, bound, found.conflicts_bound)
 
 
 def _afresh(scene: Scene, bins: Bins, settings: Settings) -> _Found:

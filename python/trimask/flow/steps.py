@@ -242,7 +242,7 @@ def slide(
 def measure_areas(scene: Scene, pieces: Pieces, bins: Bins) -> Measured:
     """The pieces' rectangles are quicker, and will do where no edge is slanted."""
     if scene.has_slanted:
-        return bins.measure_exactly(pieces.polygons(np.ones(len(pieces), bool)))
+        return bins.measure_exactly(pieces.all_polygons())
     return bins.measure(pieces.boxes(scene.boxes))
 
 

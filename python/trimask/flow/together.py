@@ -99,7 +99,7 @@ def decompose_together(parts: Sequence[Part]) -> list[Outcome]:
         conflicts = whole.conflicts.take(of_conflict == band)
         return Outcome(
             settings=settings,
-            features=len(part.drawing.features),
+            features=part.drawing.count_features(),
             drawn=part.imprint,
             masks=lambda: iter(own),
             conflicts=replace(conflicts, found=replace(conflicts.found, boxes=conflicts.boxes.shifted(-dx, -dy))),

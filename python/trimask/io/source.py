@@ -20,6 +20,7 @@ from .binding import pya
 from .layouts import find_layer, layers_per_mask
 from .merging import merged_features
 from .names import name_of, quoted
+from .precolors import read_precolors
 from .reading import InputFile
 from .regions import extent_of, flat_count, merged_region, unmerged_region
 from .shapes import is_quicker_by_cells, read_by_cells
@@ -211,10 +212,11 @@ class Source:
 
         by_cells = self._shapes_by_cells if within is None or tile is not None else None
         features, imprint = merged_features(self.cell, self.drawn, within, by_cells)
+        precolored = [merged_region(self.cell, layers, within) for layers in self.precolor]
         drawing = Drawing(
             features=features,
             keep_out=covers(marks(self.keep_out)) if self.keep_out else Boxes.none(),
-            precolors=Precolors.of([marks(layers) for layers in self.precolor]) if self.precolor else Precolors.none(),
+            precolors=read_precolors(precolored, tile) if precolored else Precolors.none(),
             separators=one_by_one(self.separators),
             links=one_by_one(self.links),
         )

@@ -29,6 +29,7 @@ from ..io.writing import Decomposed
 from ..runtime.arrays import reuse_freed_memory
 from ..runtime.progress import Listener, Watch, current, out_of_time, stage, watching
 from ..stitches.precolors import joined_with_colors
+from ..stitches.scene import Drawing
 
 
 @contextmanager
@@ -65,7 +66,19 @@ def read_flat(source: Source, options: Options, read: Callable[[], Intake] | Non
             raise source.empty()
         dbu = source.layout.dbu
         settings = resolve(options, dbu, lambda: narrowest_width(drawing.features), wide_edges_as_arrays)
-        return Part(drawing, imprint, settings)
+        return Part(_with_precolored_stitches(drawing, options, dbu), imprint, settings)
+
+
+def _with_precolored_stitches(drawing: Drawing, options: Options, dbu: float) -> Drawing:
+    if not len(drawing.precolors.overlaps):
+        return drawing
+    from ..stitches.precolored_stitches import require_legal, require_no_overlaps, split_at_overlaps
+
+    as_given = resolve(options, dbu, narrowest=lambda: None)
+    require_legal(drawing.precolors.overlaps, drawing.keep_out, as_given)
+    drawing = split_at_overlaps(drawing)
+    require_no_overlaps(drawing, dbu)
+    return drawing
 
 
 def _from_earlier_masks(part: Part, previous: Previous) -> Outcome:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..errors import Contradiction
 from ..geometry.boxes import Boxes
+from ..geometry.edges import doubled_areas
 from ..geometry.points import covers, inner_points, locate
 from ..geometry.polygons import Polygons
-from ..graph.model import uncolored
+from ..graph.model import FREE, uncolored
 from ..runtime.arrays import Colors, Index, Mask, Reals
 from ..runtime.pairs import Pairs
 
@@ -22,14 +23,74 @@ def joined_with_colors(per_mask: Sequence[Polygons]) -> tuple[Polygons, Colors]:
 
 
 @dataclass(frozen=True, eq=False)
+class Overlaps:
+    """The places where two precolors overlap. `precolored_stitches.py` makes stitches of them."""
+
+    boxes: Boxes
+    x: Reals
+    y: Reals
+    """A point inside each."""
+    along_x: Mask
+    below: Colors
+    above: Colors
+    """The masks that go on at its two ends. Both are FREE unless it is a box with one of its masks at each end."""
+
+    @classmethod
+    def none(cls) -> Overlaps:
+        return cls(Boxes.none(), np.zeros(0), np.zeros(0), np.zeros(0, bool), uncolored(0), uncolored(0))
+
+    @classmethod
+    def of(cls, shared: Polygons, masks: tuple[int, int], alone: Sequence[Polygons]) -> Overlaps:
+        """`shared` is what these two masks have in common. `alone` has the rest of each mask's precolors."""
+        shapes, color = joined_with_colors(alone)
+        boxes, count = shared.bounds(), len(shared)
+        is_box = doubled_areas(shared) == 2 * boxes.area
+        along_x, below, above = np.zeros(count, bool), uncolored(count), uncolored(count)
+        for is_along_x in (False, True):
+            point, shape = locate(shapes, *_beyond_ends(boxes, np.full(count, is_along_x)))
+            at_ends = uncolored(2 * count)
+            at_ends[point] = color[shape]
+            low, high = at_ends.reshape(2, count)
+            fits = is_box & np.isin(low, masks) & np.isin(high, masks) & (low != high)
+            along_x[fits], below[fits], above[fits] = is_along_x, low[fits], high[fits]
+        return cls(boxes, *inner_points(shared), along_x, below, above)
+
+    @staticmethod
+    def join(parts: Sequence[Overlaps]) -> Overlaps:
+        columns = zip(*((part.x, part.y, part.along_x, part.below, part.above) for part in parts))
+        return Overlaps(Boxes.join([part.boxes for part in parts]), *(np.concatenate(column) for column in columns))
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def is_end_to_end(self) -> Mask:
+        is_end_to_end: Mask = self.below != FREE
+        return is_end_to_end
+
+    def take(self, keep: Mask) -> Overlaps:
+        x, y = self.x[keep], self.y[keep]
+        return Overlaps(self.boxes.take(keep), x, y, self.along_x[keep], self.below[keep], self.above[keep])
+
+
+def _beyond_ends(boxes: Boxes, along_x: Mask) -> tuple[Reals, Reals]:
+    """The x and y of the points half a unit below each box along its wire, and then of those above."""
+    upright, along_x = boxes.transposed(along_x), np.tile(along_x, 2)
+    across = np.tile((upright.x0 + upright.x1) / 2, 2)
+    along = np.append(upright.y0 - 0.5, upright.y1 + 0.5)
+    return np.where(along_x, along, across), np.where(along_x, across, along)
+
+
+@dataclass(frozen=True, eq=False)
 class Precolors:
-    """A point inside each precolored shape, and its mask."""
+    """A point inside each precolored shape, and its mask. No point lies where two precolors overlap."""
 
     x: Reals
     y: Reals
     color: Colors
     boxes: Boxes
     """They cover the shapes. No stitch is placed within them, so a shape lies in the one segment that has its point."""
+    overlaps: Overlaps = field(default_factory=Overlaps.none)
 
     @classmethod
     def of(cls, per_mask: Sequence[Polygons]) -> Precolors:
@@ -43,7 +104,13 @@ class Precolors:
     @classmethod
     def join(cls, parts: Sequence[Precolors]) -> Precolors:
         x, y, color = (np.concatenate(column) for column in zip(*((part.x, part.y, part.color) for part in parts)))
-        return cls(x, y, color, Boxes.join([part.boxes for part in parts]))
+        boxes, overlaps = Boxes.join([part.boxes for part in parts]), Overlaps.join([part.overlaps for part in parts])
+        return cls(x, y, color, boxes, overlaps)
+
+    def with_ends_of(self, stitches: Overlaps) -> Precolors:
+        """With a point at each end of these, for a tile whose own points may not reach both pieces."""
+        x, y = _beyond_ends(stitches.boxes, stitches.along_x)
+        return Precolors.join([self, Precolors(x, y, np.append(stitches.below, stitches.above), Boxes.none())])
 
     def place(self, shape: int, dbu: float) -> str:
         return f"({self.x[shape] * dbu:.10g}, {self.y[shape] * dbu:.10g}) um"

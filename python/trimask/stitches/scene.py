@@ -15,11 +15,14 @@ from ..geometry.edges import Edges, doubled_areas
 from ..geometry.facing import Facings, facings_within
 from ..geometry.neighbors import close_pairs
 from ..geometry.outlines import Outlines, outlines
+from ..geometry.points import locate
 from ..geometry.polygons import Polygons
 from ..geometry.strips import rectangles
+from ..graph.components import components
 from ..graph.model import Graph, uncolored
 from ..runtime.arrays import Mask
-from ..runtime.pairs import Pairs, distinct_pairs
+from ..runtime.pairs import Pairs, distinct_pairs, pack, unpack
+from ..runtime.sorting import distinct
 from .marks import Touches
 from .precolors import Precolors
 
@@ -37,6 +40,8 @@ class Drawing:
     facings: Facings = field(default_factory=Facings.none)
     """Those of the edge rules. Like all of the above they go by place and not by owner, so they still hold for a
     part of the features, or for features that tiles have cut up."""
+    stitches: Boxes = field(default_factory=Boxes.none)
+    """Those that precolors make. Their pieces stand among the features (`precolored_stitches.py`)."""
 
     @classmethod
     def of(cls, features: Polygons) -> Drawing:
@@ -52,14 +57,29 @@ class Drawing:
             Polygons.join([part.separators for part in parts]),
             Polygons.join([part.links for part in parts]),
             Facings.join([part.facings for part in parts]),
+            Boxes.join([part.stitches for part in parts]),
         )
 
     def shifted(self, dx: int, dy: int) -> Drawing:
-        """Before it has facings."""
+        """After it is split at the overlaps of precolors, and before it has facings."""
         given = self.precolors
         precolors = Precolors(given.x + dx, given.y + dy, given.color, given.boxes.shifted(dx, dy))
         marks = self.separators.shifted(dx, dy), self.links.shifted(dx, dy)
-        return Drawing(self.features.shifted(dx, dy), self.keep_out.shifted(dx, dy), precolors, *marks)
+        features, keep_out = self.features.shifted(dx, dy), self.keep_out.shifted(dx, dy)
+        return Drawing(features, keep_out, precolors, *marks, stitches=self.stitches.shifted(dx, dy))
+
+    def at_stitches(self) -> Pairs:
+        """For each stitch of precolors, its two pieces."""
+        if not len(self.stitches):
+            return Pairs.none()
+        boxes = self.stitches
+        stitch, piece = locate(self.features, (boxes.x0 + boxes.x1) / 2, (boxes.y0 + boxes.y1) / 2)
+        piece = unpack(distinct(pack(stitch, piece))).v
+        return Pairs(piece[0::2], piece[1::2])
+
+    def count_features(self) -> int:
+        """As they were drawn, before precolors split them."""
+        return components(len(self.features), *self.at_stitches()).number
 
     def with_facings(self, rules: EdgeRules, distance: int) -> Drawing:
         """Once, while the features are whole."""

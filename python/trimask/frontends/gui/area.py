@@ -88,11 +88,13 @@ class Area:
         touching = {marker.bbox() for marker in markers.interacting(self.zone.sized(1)).each()}
         is_new = np.array([pya.Box(*box) in touching for box in places.corners()], bool)
         neighbors = sum(mask.count() for mask in self._neighbors())
+        old_conflicts = int((~is_new).sum())
         return replace(
             outcome,
             features=outcome.features - neighbors,
             conflicts=outcome.conflicts.take(is_new),
-            bound=max(0, outcome.bound - outcome.settings.rules.conflict * int((~is_new).sum())),
+            bound=max(0, outcome.bound - outcome.settings.rules.conflict * old_conflicts),
+            conflicts_bound=max(0, outcome.conflicts_bound - old_conflicts),
             notes=[*outcome.notes, AREA_NOTE],
         )
 

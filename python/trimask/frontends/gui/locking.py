@@ -11,9 +11,12 @@ from ...config.units import Layer
 from ...errors import TrimaskError
 from ...io.layouts import layer_index
 from ...io.locks import lock_layers
+from ...io.precolors import read_precolors
 from ...io.regions import merged_region
 from ...io.room import require_room
 from ...io.styles import MAX_MASKS, lock_styles
+from ...io.transfer import to_arrays
+from ...stitches.precolored_stitches import pieces_between
 from . import kinship, layer_list, memory, unsaved
 from .window import Current, current, main_window, one_undo_step
 
@@ -68,8 +71,19 @@ def _precolor_layers(drawn: list[Layer]) -> list[Layer]:
     return lock_layers(drawn[0].number or 0, MAX_MASKS)
 
 
-def _remove(selection: _Selection, layers: list[Layer]) -> int:
-    """The locks under the selection. A shape of the user's own precolor layers goes only if it is drawn as well."""
+def _make_stitches(lock: pya.Region, selection: _Selection) -> bool:
+    """Whether a lock and the selection overlap only as two pieces do at their stitches."""
+    overlaps = read_precolors([lock.merged(), selection.shapes]).overlaps
+    both = selection._replace(shapes=lock + selection.shapes)
+    features = to_arrays(both.region_of(selection.drawn))
+    return len(pieces_between(overlaps, features).stitches) == len(overlaps)
+
+
+def _remove(selection: _Selection, layers: list[Layer], new_layer: Layer | None = None) -> int:
+    """The locks under the selection, but for those that will make a stitch with its lock on the `new_layer`.
+
+    A shape of the user's own precolor layers goes only if it is drawn as well.
+    """
     cell, removed = selection.here.cellview.cell, 0
     for layer in layers:
         index = layer_index(cell.layout(), layer)
@@ -81,6 +95,8 @@ def _remove(selection: _Selection, layers: list[Layer]) -> int:
             goes = own.bbox().overlaps(selection.shapes.bbox()) and not (own & selection.shapes).is_empty()
             if goes and not is_a_lock_layer:
                 goes = (own - selection._replace(shapes=own).region_of(selection.drawn)).is_empty()
+            if goes and new_layer not in (None, layer):
+                goes = not _make_stitches(own, selection)
             if not goes:
                 staying.insert(shape)
         if staying.size() < cell.shapes(index).size():
@@ -103,7 +119,7 @@ def lock(mask: int) -> None:
     require_room(cell, [])
     view.clear_selection()
     with one_undo_step(view, f"Lock to mask {mask + 1}"):
-        if _remove(selection, layers):
+        if _remove(selection, layers, new_layer=layers[mask]):
             _loosened.add(selection.here.cellview.name)
         layer, known = layers[mask], layer_index(cell.layout(), layers[mask])
         cell.shapes(cell.layout().layer(layer.number, layer.datatype) if known is None else known).insert(shapes)

@@ -50,8 +50,9 @@ def _touching_fragments(view: View, segments: Segments) -> Pairs:
     polygons = Polygons.join([view.polygons.select(is_whole), segments.parts.polygons.select(is_part)])
     segment = np.append(segments.of_feature[is_whole], segments.of_part[is_part])
     touching = touching_polygons(polygons).mapped(segment)
-    fragment = segments.graph.feature
-    return touching.take(fragment[touching.u] != fragment[touching.v])
+    u, v = touching.mapped(segments.graph.feature)
+    are_of_one_feature = view.long_feature[u] == view.long_feature[v]  # The pieces at a stitch of precolors are not.
+    return touching.take((u != v) & are_of_one_feature)
 
 
 def _of_one_slanted_feature(view: View, segments: Segments) -> Pairs:

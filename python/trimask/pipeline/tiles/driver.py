@@ -6,12 +6,12 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ...config.options import Options
+from ...config.options import NAMES, Options
 from ...config.rules import Lengths
 from ...config.settings import Settings, resolve, worker_count
 from ...config.units import to_units
@@ -29,6 +29,7 @@ from ...io.transfer import to_region
 from ...io.wide import wide_edges_as_arrays
 from ...runtime.arrays import marked
 from ...runtime.progress import checkpoint
+from ...stitches.precolored_stitches import split_at_overlaps
 from ...stitches.scene import Drawing
 from .chip_counts import chip_areas, chip_changes
 from .executors import InProcess, open_executor
@@ -134,8 +135,8 @@ def _settings(source: Source, options: Options, narrowest: int | None = None) ->
 
 
 def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Runner) -> Outcome:
-    lengths, measures_width = _settings(source, options).lengths, None in (options.overlap, options.min_piece)
-    brief = Brief(lengths.distance, lengths.edge_rules, measures_width, source.flat_count() > MAX_SHAPES)
+    as_given, measures_width = _settings(source, options), None in (options.overlap, options.min_piece)
+    lengths, brief = as_given.lengths, Brief(as_given, measures_width, source.flat_count() > MAX_SHAPES)
     surveyed = _survey(source, brief, grid, given, runner)
     digests = {tile: digest for tile, digest in surveyed.items() if len(digest.corner)}
     if not digests:
@@ -154,20 +155,21 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
 
     def surroundings(places: Boxes) -> Drawing:
         drawing = source.read(to_region(marker_polygons(places.grown(grid.edge_sight)))).drawing
-        drawing = drawing.with_facings(lengths.edge_rules, lengths.distance)
+        drawing = split_at_overlaps(drawing).with_facings(lengths.edge_rules, lengths.distance)
         is_known = marked(len(drawing.facings), touching_boxes(drawing.facings.bounds(), places).u)
         return replace(drawing, facings=drawing.facings.take(is_known))
 
+    precolored_stitches = Boxes.join([digest.stitches for digest in digests.values()])
     keys, areas = chip_areas(colored.tallies)
     has_long_slanted = any([digest.is_slanted.any() for digest in digests.values()])
     return Outcome(
         settings=settings,
-        features=sum(digest.owned for digest in digests.values()) + len(passes.blocs.long_features.name),
+        features=sum(digest.own_features for digest in digests.values()) + passes.blocs.long_features.count_as_drawn,
         drawn=sum((digest.imprint for digest in surveyed.values()), Imprint()),
         masks=masks,
         conflicts=colored.conflicts,
-        stitches=colored.stitches,
-        bound=colored.bound.cost,
+        stitches=Boxes.join([colored.stitches, precolored_stitches]),
+        bound=colored.bound.cost + settings.rules.stitch * len(precolored_stitches),
         conflicts_bound=colored.bound.conflicts,
         bins=bins.boxes(keys),
         areas=areas,
@@ -190,7 +192,7 @@ def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
         folder = WorkFolder(os.path.realpath(path))
         stack.enter_context(folder.locked())
         resumed = folder.is_claimed()
-        identity = {f.name: str(getattr(options, f.name)) for f in fields(options) if f.name not in _NO_EFFECT}
+        identity = {name: str(getattr(options, name)) for name in NAMES if name not in _NO_EFFECT}
         try:
             given = Input.of(source, options, folder)
             run = folder.claim({**identity, **given.digests(), **versions()})

@@ -50,6 +50,10 @@ class Box:
     def meets(self, boxes: Boxes) -> Mask:
         return (boxes.x1 >= self.x0) & (boxes.x0 <= self.x1) & (boxes.y1 >= self.y0) & (boxes.y0 <= self.y1)
 
+    def has_corner_of(self, boxes: Boxes) -> Mask:
+        """Whether each one's lower left corner lies here. The right and the upper side belong to the next tile."""
+        return (boxes.x0 >= self.x0) & (boxes.x0 < self.x1) & (boxes.y0 >= self.y0) & (boxes.y0 < self.y1)
+
     def clip(self, boxes: Boxes) -> Boxes:
         return boxes.clipped(self.as_boxes())
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.boxes import Boxes
-from ...geometry.sweep import touching_boxes
 from ...graph.components import components
 from ...runtime.arrays import Index, Mask, offsets, spread
+from ...runtime.pairs import Pairs
 from ...runtime.sorting import classes
+from .fragments import joined_at_ports
 from .grid import Tile
 from .survey import Digest
 
@@ -30,11 +30,14 @@ class LongFeatures:
         self._first_name, self._first_fragment = offsets(self._owned + fragments), offsets(fragments)
         fragment_name = spread(self._first_name[:-1] + self._owned, fragments).value
 
-        ports = Boxes.join([d.ports.owned_by(d.ports.owner + first) for d, first in zip(found, self._first_fragment)])
-        features = components(len(fragment_name), *touching_boxes(ports, None).mapped(ports.owner))
+        joined = joined_at_ports([digest.ports for digest in found], self._first_fragment)
+        features = components(len(fragment_name), *joined)
         self.name: Index = fragment_name[classes(features.label).first]
         self.of_fragment: Index = self.name[features.label]
         self._is_slanted = features.reached_from(np.concatenate([digest.is_slanted for digest in found]))
+        stitched = [Pairs(d.below + first, d.above + first) for d, first in zip(found, self._first_fragment)]
+        self.count_as_drawn = components(features.number, *Pairs.join(stitched).mapped(features.label)).number
+        """Before precolors split them."""
 
     def first_name(self, tile: Tile) -> int:
         return int(self._first_name[self.tiles[tile]])

@@ -23,7 +23,6 @@ from ...geometry.boxes import Boxes
 from ...geometry.neighbors import close_pairs
 from ...geometry.outlines import outlines
 from ...geometry.polygons import Polygons
-from ...geometry.sweep import touching_boxes
 from ...graph.components import components
 from ...graph.model import FREE, any_colors, uncolored
 from ...methods.greedy import best_responses
@@ -34,9 +33,10 @@ from ...stitches.cuts import Cuts
 from ...stitches.earlier import MOST_MASKS, Overlay, legal_stitches, main_colors
 from ...stitches.marks import Touches
 from ...stitches.pieces import Pieces
+from .fragments import joined_at_ports, ports_of
 from .grid import Box, Grid, Tile
 from .store import Store
-from .survey import Past, ports_of, tile_name
+from .survey import Past, tile_name
 from .tethers import Tethers
 from .view import KEPT, NO_BLOC, NOT_LONG, VOTE, Patch, Stitches, View, home_first, load_view
 
@@ -83,7 +83,7 @@ def recall_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> Non
     everything, view = view.polygons, view.take(view.is_home)
     stitches = _stitches(view, past, box, settings) if settings.stitches else Cuts.none()
     pieces = Pieces.of(view.polygons, stitches)
-    polygons, source = pieces.polygons(np.ones(len(pieces), bool)), pieces.feature()
+    polygons, source = pieces.all_polygons(), pieces.feature()
     overlay = Overlay(polygons, past.earlier)
     colors, is_shared = main_colors(overlay.areas), view.bloc[source] != NO_BLOC
 
@@ -161,8 +161,7 @@ def agree(tiles: Mapping[Tile, Shared], masks: int) -> dict[Tile, Colors]:
 
 def _joints(found: list[Shared], first: Index) -> Pairs:
     """The pairs of shared pieces that must have one mask. `first` is the number of each tile's first piece."""
-    ports = Boxes.join([each.ports.owned_by(each.ports.owner + start) for each, start in zip(found, first)])
-    at_ports = touching_boxes(ports, None).mapped(ports.owner)
+    at_ports = joined_at_ports([each.ports for each in found], first)
 
     links = Tethers.join([each.links.renamed(each.links.touched + start) for each, start in zip(found, first)])
     linked = links.rows().chains().mapped(links.touched)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config.rules import EdgeRules
+from ...config.settings import Settings
 from ...geometry.boxes import Boxes
 from ...geometry.copies import Copies
 from ...geometry.imprint import Imprint
@@ -26,16 +26,27 @@ from ...graph.model import uncolored
 from ...io.binding import pya
 from ...io.previous import read_earlier
 from ...io.source import MAX_SHAPES, Source, require_flat
-from ...io.transfer import to_arrays, to_polygon, to_region
-from ...runtime.arrays import Colors, Coords, Mask
+from ...runtime.arrays import Colors, Coords, Index, Mask
 from ...stitches.earlier import Earlier
 from ...stitches.marks import Touches
+from ...stitches.precolored_stitches import (
+    pieces_between,
+    require_legal,
+    require_no_overlaps,
+    split_at_overlaps,
+    with_pieces,
+)
 from ...stitches.scene import Drawing
+from .fragments import cut_fragments
 from .grid import Box, Grid, Tile, meets_any
 from .store import Store
 from .tethers import Tethers, are_far_reaching
 
 TILE_TOO_FULL = "That is in one tile: use a smaller tile-size."
+PRECOLOR_REMEDY = (
+    " Tiles can also be the cause: a tile's border may leave no room, and a long feature with a slanted edge gets no "
+    "stitch. Then try another tile-size, or none."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +66,13 @@ class Digest:
     """What the whole chip needs to know of a tile."""
 
     owned: int
+    own_features: int
+    """Fewer than `owned`, where precolors split a feature."""
+    stitches: Boxes
+    """Those that precolors make."""
+    below: Index
+    above: Index
+    """For those of them that lie on long features, the fragments at their two sides."""
     ports: Boxes
     """Where each fragment meets the tile's border."""
     is_slanted: Mask
@@ -93,10 +111,10 @@ def tile_names(tile: Tile, *kinds: str) -> tuple[str, ...]:
 
 
 class Brief(NamedTuple):
-    """What the survey is to do. It comes before the settings, which need the narrowest width."""
+    """What the survey is to do."""
 
-    distance: int
-    edge_rules: EdgeRules
+    as_given: Settings
+    """Without the defaults that need the narrowest width."""
     measures_width: bool
     counts_first: bool
     """For an input of which one tile might have too many shapes."""
@@ -110,16 +128,23 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Bri
     if brief.counts_first:
         require_flat(source.count_within(reach, MAX_SHAPES), TILE_TOO_FULL)
     drawing, imprint = source.read(reach, tile=pya.Box(*box.corners()))
-    drawing = drawing.with_facings(brief.edge_rules, brief.distance)
-    drawing = with_marks_meeting([near], drawing)  # Farther out, the features lack shapes, and have false tips.
+    overlaps, lengths = drawing.precolors.overlaps, brief.as_given.lengths
+    require_legal(overlaps.take(box.meets(overlaps.boxes)), drawing.keep_out, brief.as_given)
+    facings = split_at_overlaps(drawing).with_facings(lengths.edge_rules, lengths.distance).facings
+    # Farther out than `near`, the features lack shapes, and have false tips.
+    drawing = with_marks_meeting([near], replace(drawing, facings=facings))
     bounds = drawing.features.bounds()
     is_small = (bounds.width <= grid.halo) & (bounds.height <= grid.halo)
-    has_corner_here = (bounds.x0 >= box.x0) & (bounds.x0 < box.x1) & (bounds.y0 >= box.y0) & (bounds.y0 < box.y1)
-    is_owned = (is_small & has_corner_here) | box.grown(-1).holds(bounds)
+    is_owned = (is_small & box.has_corner_of(bounds)) | box.grown(-1).holds(bounds)
     own, long = drawing.features.select(is_owned), drawing.features.select(~is_small & ~is_owned & box.meets(bounds))
-    fragments, ports = _fragments(long, box)
-    polygons = Polygons.join([own, fragments])
-    sheet = Sheet(replace(drawing, features=Polygons.none()), Copies.of(polygons), len(own))
+    own_pieces, fragments = pieces_between(overlaps, own), cut_fragments(long, box, overlaps, grid.halo)
+    share = _share(drawing.features, imprint, Polygons.join([own, fragments.polygons]), box)
+    polygons = Polygons.join([own_pieces.all_polygons(), fragments.polygons])
+    stitches = Boxes.join([own_pieces.stitches.placed(), fragments.stitches])
+    if len(overlaps):
+        drawing = with_pieces(drawing, polygons, stitches)
+        require_no_overlaps(drawing, brief.as_given.dbu, PRECOLOR_REMEDY)
+    sheet = Sheet(replace(drawing, features=Polygons.none()), Copies.of(polygons), len(own_pieces))
     store.save(tile_name("sheet", tile), sheet)
 
     if source.previous is not None:
@@ -133,15 +158,19 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Bri
     )
     tethering = drawing.separators.select(are_far_reaching(drawing.separators, grid.halo))
     digest = Digest(
-        owned=len(own),
-        ports=ports,
-        is_slanted=fragments.slanted(),
-        precolor=precolor[len(own) :],
+        owned=len(own_pieces),
+        own_features=len(own),
+        stitches=stitches,
+        below=fragments.at_stitches.u,
+        above=fragments.at_stitches.v,
+        ports=fragments.ports,
+        is_slanted=fragments.polygons.slanted(),
+        precolor=precolor[len(own_pieces) :],
         links=Tethers.of(Touches.of(drawing.links, polygons), number, precolor),
         separators=Tethers.of(Touches.of(tethering, polygons), number, precolor),
         narrowest=min(filter(None, widths), default=0),
         corner=np.array([polygons.bounds().hull().corners()[0][:2]] if len(polygons) else np.zeros((0, 2)), np.int64),
-        imprint=_share(drawing.features, imprint, polygons, box),
+        imprint=share,
     )
     store.save(tile_name("digest", tile), digest)
 
@@ -153,33 +182,6 @@ def with_marks_meeting(area: list[Box], drawing: Drawing) -> Drawing:
     separators, links = (marks.select(meets_any(area, marks.bounds())) for marks in (drawing.separators, drawing.links))
     facings = drawing.facings.take(meets_any(area, drawing.facings.bounds()))
     return replace(drawing, separators=separators, links=links, facings=facings)
-
-
-def _fragments(long: Polygons, box: Box) -> tuple[Polygons, Boxes]:
-    """The fragments, and their ports.
-
-    Clipping would round a slanted edge, so a polygon with one is its own fragment, and overlaps other tiles'.
-    """
-    window, is_slanted = pya.Region(pya.Box(*box.corners())), long.slanted()
-    clipped = to_arrays((to_region(long.select(~is_slanted)) & window).merged())
-    kept_whole: list[int] = []
-    ports = [ports_of(clipped, box)]
-    for index in np.flatnonzero(is_slanted).tolist():
-        own_ports = ports_of(to_arrays((pya.Region(to_polygon(long, index)) & window).merged()), box)
-        if len(own_ports):
-            ports.append(own_ports.owned_by(np.full(len(own_ports), len(clipped) + len(kept_whole))))
-            kept_whole.append(index)
-    return Polygons.join([clipped, long.take(np.array(kept_whole, np.int64))]), Boxes.join(ports)
-
-
-def ports_of(clipped: Polygons, box: Box) -> Boxes:
-    """For each corner on the border: the edge that leaves it along the border, or else the corner alone."""
-    x, y, following = clipped.x.astype(np.int64), clipped.y.astype(np.int64), clipped.successors()
-    on_a_side, on_top_or_bottom = (x == box.x0) | (x == box.x1), (y == box.y0) | (y == box.y1)
-    runs_along = (on_a_side & (x[following] == x)) | (on_top_or_bottom & (y[following] == y))
-    to_x, to_y = np.where(runs_along, x[following], x), np.where(runs_along, y[following], y)
-    sides = np.minimum(x, to_x), np.minimum(y, to_y), np.maximum(x, to_x), np.maximum(y, to_y)
-    return Boxes(*sides, clipped.point_owners()).take(on_a_side | on_top_or_bottom)
 
 
 def _share(features: Polygons, imprint: Imprint, kept: Polygons, box: Box) -> Imprint:

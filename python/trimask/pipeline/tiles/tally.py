@@ -29,9 +29,9 @@ from .grid import PHASES, Box, Grid, Tile
 from .interior import known_in
 from .rail_plan import Rails
 from .store import Store
-from .survey import Past, tile_name
+from .survey import PRECOLOR_REMEDY, Past, tile_name
 from .tethers import Tethers, are_far_reaching
-from .view import PRECOLOR_REMEDY, View, home_first, load_view
+from .view import View, home_first, load_view
 
 _PART_BITS = 20
 """A piece's name in the chip is its polygon's name, followed by so many bits for its place within the polygon."""
@@ -73,7 +73,7 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
     pieces, colors = view.pieces()
     source = pieces.feature()
     is_home, is_fragment = view.is_home[source], view.is_fragment[source]
-    polygons = pieces.polygons(np.ones(len(pieces), bool))
+    polygons = pieces.all_polygons()
     boxes = rectangles(polygons)
     pins, links = view.drawing.precolors.pins_in(polygons), Touches.of(view.drawing.links, polygons)
     _verify_precolors(pins, links, source, colors, settings.dbu)
@@ -97,11 +97,12 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
     tethered = separated.take(is_tether & is_home[separated.touched])
 
     own = boxes.take(is_home[boxes.owner])
-    may_overhang = is_fragment[own.owner]
+    is_in_other_tiles = view.is_slanted[source]
+    may_overhang = is_in_other_tiles[own.owner]
     own = Boxes.join([own.take(~may_overhang), box.clip(own.take(may_overhang))])
     density, keys = bins.measure(own)
     if polygons.slanted().any():
-        density, keys = bins.measure_exactly(polygons, _shares(polygons.bounds(), is_home, is_fragment, box))
+        density, keys = bins.measure_exactly(polygons, _shares(polygons.bounds(), is_home, is_in_other_tiles, box))
     differences, changed = Changes.join([]), nothing()
     if grid.keeps_masks:
         earlier = store.trunk.load(tile_name("past", tile), Past).earlier
@@ -123,10 +124,10 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
     store.save(tile_name(f"{prefix}counts", tile), tally)
 
 
-def _shares(bounds: Boxes, is_home: Mask, is_fragment: Mask, box: Box) -> Boxes:
+def _shares(bounds: Boxes, is_home: Mask, is_in_other_tiles: Mask, box: Box) -> Boxes:
     """For each piece, the box in which its area counts for this tile. That of another tile's piece has no height."""
     x0, y0, x1, y1 = (
-        np.where(is_fragment, part, whole) for part, whole in zip(box.clip(bounds).sides(), bounds.sides())
+        np.where(is_in_other_tiles, part, whole) for part, whole in zip(box.clip(bounds).sides(), bounds.sides())
     )
     return Boxes(x0, y0, x1, np.where(is_home, y1, y0), bounds.owner)
 

@@ -23,12 +23,8 @@ from ...stitches.scene import Drawing
 from .bound import Claims
 from .grid import TILE, Box, Grid, Step, Tile, meets_any
 from .store import Store
-from .survey import Sheet, tile_name, with_marks_meeting
+from .survey import PRECOLOR_REMEDY, Sheet, tile_name, with_marks_meeting
 
-PRECOLOR_REMEDY = (
-    " Tiles can also be the cause: a tile's border may leave no room, and a long feature with a slanted edge gets no "
-    "stitch. Then try another tile-size, or none."
-)
 TWO_PRECOLORS = "A long feature has two precolors with no room for a stitch between them." + PRECOLOR_REMEDY
 VOTE = -1
 """The phase before the first tile is solved, with the drafts, the seeds and the votes."""

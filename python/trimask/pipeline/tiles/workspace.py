@@ -25,8 +25,9 @@ from .bound import Claims, relieved_segments
 from .grid import Box, Grid, Step, lies_in_any
 from .interior import known_in
 from .store import Store
+from .survey import PRECOLOR_REMEDY
 from .tethers import are_far_reaching
-from .view import PRECOLOR_REMEDY, Patch, Stitches, home_first, load_view
+from .view import Patch, Stitches, home_first, load_view
 
 
 @dataclass(frozen=True, eq=False)
