@@ -4,7 +4,7 @@
  <version>0.1.0</version>
  <api-version>0.28</api-version>
  <title>Multiple-patterning decomposition</title>
- <doc>Splits a layer into two, three or four masks with few conflicts and stitches and an even density, and shows how to fix the conflicts that remain.</doc>
+ <doc>Splits a layer into two, three or four masks with few conflicts and stitches and an even density, and shows how to fix the conflicts that remain. It needs a KLayout that embeds Python 3.9 or newer, and NumPy.</doc>
  <doc-url>docs/manual.html</doc-url>
  <license>MIT</license>
  <author>The trimask authors</author>

@@ -7,6 +7,11 @@ import pya
 
 sys.path.insert(0, os.path.join(os.path.dirname(os.path.dirname(os.path.abspath(__file__))), "python"))
 
-from trimask.frontends import batch
-
-pya.Application.instance().exit(batch.main(globals()))
+try:
+    from trimask.frontends import batch
+except ImportError as error:  # This KLayout's Python is too old.
+    print(error, file=sys.stderr, flush=True)
+    if pya.Application.instance().main_window() is None:
+        pya.Application.instance().exit(2)
+else:
+    batch.run(globals())

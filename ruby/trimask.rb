@@ -9,6 +9,7 @@ module Trimask
   PYTHON_FOLDER = File.expand_path("../python", File.dirname(__FILE__))
   BRIDGE = "__import__('importlib').import_module('trimask.frontends.drc')".freeze
 
+  CONTEXT_CELL = "$$$CONTEXT_INFO$$$".freeze
   TAKE_EDGE_PAIRS = %w[separators same_mask].freeze
 
   def self.to_python(value, name = nil)
@@ -51,6 +52,10 @@ module Trimask
     if engine.is_tiled?
       raise "trimask does not work in tiled DRC mode, where each tile would be colored alone. " \
             "Switch to flat or deep first; for large layouts, pass tile_size: 100.um."
+    end
+    if engine.instance_variable_get(:@def_cell)&.name == CONTEXT_CELL
+      raise "trimask: The cell #{CONTEXT_CELL} holds metadata and is no part of the design. " \
+            "Name the design's own cell in source."
     end
     python = RBA::Interpreter.python_interpreter
     raise "trimask needs a KLayout that was built with Python." unless python

@@ -147,7 +147,7 @@ drawn = pya.Region(layout.top_cell().begin_shapes_rec(0)).interacting(pya.Region
 def trace(frame, event, argument):
     if event == "exception" and argument[0] is not StopIteration:
         print(argument[0].__name__, frame.f_code.co_filename, frame.f_lineno)
-    return trace if "trimask" in frame.f_code.co_filename else None
+    return trace if frame.f_code.co_filename.startswith(trimask.__path__[0]) else None
 
 sys.settrace(trace)
 rules = dict(dbu=0.001, distance=0.12, overlap=0.01, markers="m.lyrdb", workers=1)

@@ -1,13 +1,19 @@
 """Multiple-patterning layout decomposition for KLayout.
 
-Importing this package loads nothing heavy, because KLayout imports it at start-up.
+Importing this package loads nothing heavy, because KLayout imports it at start-up. Python 3.6 can parse this file, so
+that a KLayout which embeds it gets one clear message.
 """
-
-from __future__ import annotations
 
 import importlib
 import importlib.util
+import sys
 from typing import TYPE_CHECKING, Any
+
+if sys.version_info < (3, 9):  # noqa: UP036
+    raise ImportError(
+        "trimask needs Python 3.9 or newer, and this is Python {}.{}. Use a KLayout that embeds a newer one, or the "
+        "trimask command with a newer Python.".format(*sys.version_info)
+    )
 
 from .errors import TrimaskError
 

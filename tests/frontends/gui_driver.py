@@ -512,6 +512,23 @@ def marks_in_the_area(person):
     person.layout.write(person.path("area.gds"))
 
 
+def overlapping_locks(person):
+    for x, action in ((0.1, "lock_2"), (0.5, "lock_3")):
+        person.view.select_from(person.pya.DPoint(x, 0.02))
+        person.choose(action)
+    person.choose("decompose", person.fill(distance="120nm", grid=""))
+    person.layout.write(person.path("locked.gds"))
+    for name, grid in (("check", ""), ("check with a grid", "20nm")):
+        person.choose("check", person.fill(grid=grid))
+        person.seen[name] = person.summary()
+
+
+def batch_in_the_editor(person):
+    person.pya.Macro(person.path("home/salt/trimask/pymacros/trimask_batch.py")).run()
+    person.wait(0.2)
+    person.seen["is alive"] = person.window.current_view() is not None
+
+
 def closing(person):
     def decompose():
         person.choose("decompose", person.fill(distance="120nm"))

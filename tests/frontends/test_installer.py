@@ -1,3 +1,4 @@
+import ast
 import base64
 import json
 import os
@@ -19,6 +20,7 @@ from support import (
     clone_into,
     hide_tips,
     klayout_environment,
+    linked_home,
     masks_in,
     run,
 )
@@ -118,3 +120,49 @@ def test_the_grain_has_what_the_catalog_shows():
     icon = pya.PixelBuffer.from_png_data(base64.b64decode(grain.findtext("icon")))
     assert (icon.width(), icon.height()) == (64, 64)
     assert base64.b64decode(grain.findtext("screenshot")).startswith(b"\xff\xd8")  # A JPEG.
+
+
+OLD_PYTHON = "import sys\nsys.version_info = (3, 6, 8, 'final', 0)\n"
+
+
+def test_python_3_6_can_parse_what_has_to_say_that_it_is_too_old():
+    paths = "python/trimask/__init__.py", "python/trimask/__main__.py", "python/trimask/frontends/probe.py"
+    texts = [(ROOT / path).read_text() for path in (*paths, "pymacros/trimask_batch.py")]
+    for text in (*texts, ET.parse(ROOT / "pymacros" / "trimask_menu.lym").findtext("text")):
+        assert "__future__" not in ast.dump(ast.parse(text, feature_version=(3, 6)))
+    assert "Python 3.9" in ET.parse(ROOT / "grain.xml").findtext("doc")
+
+
+def test_a_klayout_with_an_old_python_gets_one_message(klayout, tmp_path):
+    packages = tmp_path / "lib" / f"python{Embedded.of(klayout).python.rpartition('.')[0]}" / "site-packages"
+    packages.mkdir(parents=True)
+    (packages / "usercustomize.py").write_text(OLD_PYTHON)
+    old = {"PYTHONUSERBASE": str(tmp_path)}
+    (tmp_path / "nothing.py").write_text("")
+    start = run(klayout, "-zz", "-r", tmp_path / "nothing.py", env=linked_home(tmp_path / "linked") | old)
+    assert (start.stdout.count("needs Python 3.9 or newer, and this is Python 3.6"), start.stderr) == (1, "")
+
+    environment = klayout_environment(tmp_path / "home") | old
+    script = run(klayout, "-b", "-r", ROOT / "pymacros" / "trimask_batch.py", env=environment)
+    assert (script.returncode, len(script.stderr.splitlines())) == (2, 1)
+    doctor, install = cli("doctor", env=environment), cli("install", env=environment)
+    assert (doctor.returncode, "embeds Python 3.6.8, and trimask needs 3.9" in doctor.stdout) == (1, True)
+    assert (install.returncode, "embeds Python 3.6.8" in install.stderr) == (2, True)
+    assert not (tmp_path / "home" / "salt").exists()
+
+
+def test_a_central_install_finds_its_libraries(klayout, tmp_path):
+    linked_home(tmp_path / "central")
+    environment = klayout_environment(tmp_path / "home") | {"KLAYOUT_PATH": str(tmp_path / "central")}
+    libraries = tmp_path / "central" / "trimask-libraries" / Embedded.of(klayout).tag
+    libraries.mkdir(parents=True)
+    (libraries / "clarabel.py").write_text("__version__ = 'central'")
+    doctor = cli("doctor", env=environment)
+    assert (doctor.returncode, "clarabel central" in doctor.stdout) == (0, True)
+
+
+def test_pip_fetches_for_the_processor_of_klayout(tmp_path, monkeypatch):
+    monkeypatch.setenv("KLAYOUT_HOME", str(tmp_path))
+    on_a_mac = Embedded("KLayout 0.30.0", "3.11.2", "tag", {"clarabel": ""}, machine="arm64", macos="14.5")
+    assert on_a_mac.add(["numpy"]) is None
+    assert re.search("Tag: .*macosx.*arm64", next(on_a_mac.folder.glob("numpy-*/WHEEL")).read_text())

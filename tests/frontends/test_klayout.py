@@ -247,3 +247,32 @@ def test_a_deck_keeps_earlier_masks(klayout, tmp_path):
     """
     done = run_deck(klayout, tmp_path, deck)
     assert (done.stdout, done.stderr) == ("[0, 0]\n0\n", "")
+
+
+def test_a_deck_checks_precolors_keep_outs_and_the_grid_or_says_that_it_did_not(klayout, tmp_path):
+    (tmp_path / "p.rules").write_text("distance = 120nm\nkeep-out = 2/0\n")
+    deck = """
+        def wire(left, right) = polygon_layer.insert(box(left, 0.0, right, 0.04))
+        masks, via = [wire(0.0, 0.313), wire(0.293, 0.6)], wire(0.29, 0.32)
+        found = check_masks(masks, 120.nm, keep_out: via, grid: 5, precolor: [wire(0.5, 0.6), polygon_layer])
+        puts [found.off_precolor, found.stitches_on_keep_out, found.stitches_off_grid].map(&:count).inspect
+        check_masks(masks, rules: File.join(File.dirname($output), "p.rules"))
+    """
+    done = run_deck(klayout, tmp_path, deck)
+    assert (done.returncode, done.stderr, "[1, 1, 1]" in done.stdout) == (0, "", True)
+    assert "not checked, as no layer was passed for it: keep_out" in done.stdout
+
+
+@pytest.mark.parametrize("is_on_layout", [False, True])
+def test_metadata_is_read_or_named_as_the_cause(is_on_layout, klayout, tmp_path):
+    layout, top = trio()
+    (layout if is_on_layout else top).add_meta_info(pya.LayoutMetaInfo("width", 0.04, None, True))
+    layout.write(str(tmp_path / "in.gds"))
+    given = {"input": tmp_path / "in.gds", "output": tmp_path / "o.gds", "layer": "1/0", "distance": "120nm"}
+    done = batch(klayout, ROOT / "pymacros" / "trimask_batch.py", klayout_environment(tmp_path / "home"), **given)
+    assert "3 features" in done.stdout or ("has metadata" in done.stderr and "0.29 or newer" in done.stderr)
+
+
+def test_the_batch_script_gives_its_status_where_klayout_has_a_window(klayout, xvfb, tmp_path):
+    script = ROOT / "pymacros" / "trimask_batch.py"
+    assert run(*xvfb, klayout, "-z", "-r", script, env=klayout_environment(tmp_path / "home")).returncode == 2

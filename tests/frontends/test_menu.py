@@ -1,6 +1,7 @@
 """The menu, in KLayout's own window. gui_driver.py holds what is clicked in each scenario."""
 
 import shutil
+from dataclasses import replace
 
 import pya
 import pytest
@@ -23,6 +24,10 @@ from support import (
     write,
 )
 from trimask.config.options import NAMES, Options
+from trimask.frontends.gui.area import Area
+from trimask.io.layouts import default_layers
+from trimask.io.source import Source
+from trimask.pipeline import job
 
 GROUPED = """<layer-properties><properties><name>Metals</name><source>*/*@*</source>
 <group-members><name>Metal 1</name><source>1/0@1</source></group-members>
@@ -199,8 +204,8 @@ def test_the_dialogs_load_and_save_rules_and_the_visible_area_obeys_them(play, t
 
     assert "bad.rules', line 2: cannot read '<b>bold</b> = 1'" in seen["bad"]["problem"]
     assert (seen["loaded"]["distance"], seen["loaded"]["folded"]) == ("100nm", False)
-    saved, given = (vars(Options.parse({"rules": tmp_path / f"{name}.rules"})) for name in ("saved", "metal"))
-    assert {**saved, "rules": None} == {**given, "rules": None}
+    saved, given = (Options.parse({"rules": tmp_path / f"{name}.rules"}) for name in ("saved", "metal"))
+    assert replace(saved, rules=None) == replace(given, rules=None)
     result = trimask.decompose(drawn, **rules)
     assert same(masks_in(tmp_path / "whole.gds"), result.masks)
     assert (seen["markers"][0]["bins_over_limit"], "Bins over max-du: 0 of 25" in seen["summary"]) == (0, True)
@@ -253,3 +258,28 @@ def test_each_cell_of_a_library(mode, play, tmp_path):
     assert ("3 cells, 2 with conflicts" in seen["summary"], "\n  <b>B " in seen["check"]) == (True, True)
     assert (seen["markers"][0]["conflicts"], sorted(seen["shown"])) == (2, ["<b>B", "C"])
     assert cells_of(load(tmp_path / "removed.gds")) == cells_of(layout)
+
+
+def test_the_visible_area_counts_no_conflict_between_its_neighbors_as_unavoidable():
+    layout, top = trio()
+    neighbors = region(square(0, 145), square(140, 145))
+    top.shapes(layout.layer(1, 101)).insert(neighbors)
+    options = Options.parse({"layer": "1/0", "distance": "120nm"})
+    source = Source.of(top, options)
+    area = Area.of(source, pya.Box(70, 60, 100, 90), default_layers(1, 3), spacing=120)
+    with job.running(options, None), job.outcome_of(source, options, area.read) as outcome:
+        own = area.without_neighbors(outcome)
+    assert (len(outcome.conflicts), len(own.conflicts), own.conflicts_bound, own.bound) == (1, 0, 0, 0)
+
+
+def test_two_locks_that_overlap_are_a_stitch_and_check_masks_verifies_them(play, tmp_path):
+    left, right = region((0, 0, 320, 40)), region((290, 0, 600, 40))
+    write(tmp_path / "in.gds", {(1, 0): left + right})
+    seen = play("overlapping_locks")
+    assert same(masks_in(tmp_path / "locked.gds"), [region(), left, right])
+    assert ("0 precolored shapes on another mask" in seen["check"], "The masks pass." in seen["check"]) == (True, True)
+    assert "1 stitch off the grid" in seen["check with a grid"]
+
+
+def test_the_batch_script_does_not_end_a_klayout_that_was_started_for_something_else(play):
+    assert play("batch_in_the_editor", "clique")["is alive"]

@@ -11,7 +11,7 @@ from support import SAMPLES, decompose_file, layouts, region, same, sample
 from trimask.geometry.imprint import Imprint
 from trimask.io import merging, transfer
 from trimask.io.transfer import stored_polygons
-from trimask.pipeline.tiles import survey
+from trimask.pipeline.tiles import fragments
 from trimask.stitches.pieces import Pieces
 
 
@@ -56,7 +56,7 @@ def test_a_polygon_that_never_reaches_the_engine_is_missed(monkeypatch):
 
 
 def test_a_fragment_that_no_tile_keeps_is_missed(monkeypatch):
-    plant(monkeypatch, survey, "to_region", lambda long: long - pya.Region(pya.Box(1000, 0, 1001, 40)))
+    plant(monkeypatch, fragments, "to_region", lambda long: long - pya.Region(pya.Box(1000, 0, 1001, 40)))
     with pytest.raises(trimask.TrimaskError, match=r"4e-05 um\^2 lost"):
         trimask.decompose(pya.Region(pya.Box(0, 0, 9000, 40)), dbu=0.001, distance=0.1, tile_size=3, workers=1)
 

@@ -19,6 +19,7 @@ from support import (
     with_a_fixable_cell,
     write,
 )
+from trimask.analysis.report import summary
 
 TILES = {"tile_size": "3um", "workers": 1}
 
@@ -110,3 +111,17 @@ def test_the_layer_properties_style_the_masks_and_keep_the_other_layers(tmp_path
     assert [(entry.source_layer, entry.source_datatype) for entry in entries[:3]] == [(1, 0), (2, 0), (1, 101)]
     assert [entry.name for entry in entries[2:4]] == ["mask 1 1/101", "mask 2 1/102"]
     assert len({entry.fill_color for entry in entries}) == len(entries) == 7
+
+
+@pytest.mark.parametrize("tiles", [{}, {**TILES, "tile_size": "4um"}], ids=["flat", "tiles"])
+def test_a_thorough_effort_is_advised_only_for_conflicts_that_the_earlier_run_had(tiles, tmp_path):
+    drawn = sample("rows") & region((0, 0, 6000, 3000))
+    source = write(tmp_path / "in.gds", {(1, 0): drawn})
+    assert decompose_file(source, tmp_path / "clean.gds", distance="60nm")["conflicts"] == 0
+
+    def is_advised(earlier, output):
+        report = decompose_file(source, tmp_path / output, distance="200nm", previous=tmp_path / earlier, **tiles)
+        assert report["conflicts"] > report["conflicts_lower_bound"]
+        return "Earlier conflicts" in summary(report)
+
+    assert (is_advised("clean.gds", "tight.gds"), is_advised("tight.gds", "again.gds")) == (False, True)

@@ -11,8 +11,9 @@ import numpy as np
 from ..config.options import NAMES, Options
 from ..config.rules import DensityLimit
 from ..config.settings import density_limit
-from ..config.units import Layer, counted
+from ..config.units import Layer, counted, exact
 from ..flow.outcome import Outcome
+from ..geometry.sweep import touching_boxes
 from ..graph.density import are_judged, are_over, uniformity
 from ..io.names import printable
 from ..runtime.arrays import Reals
@@ -83,6 +84,15 @@ def _rounded(seconds: dict[str, float]) -> dict[str, float]:
     return {name: round(value, 3) for name, value in seconds.items()}
 
 
+def _earlier_conflict_notes(outcome: Outcome) -> list[str]:
+    """Advice where a conflict of the earlier run is still there, and a thorough effort might remove it."""
+    if outcome.changes is None or outcome.settings.is_thorough or len(outcome.conflicts) <= outcome.conflicts_bound:
+        return []
+    if not len(touching_boxes(outcome.conflicts.boxes, outcome.changes.earlier_conflicts).u):
+        return []
+    return ["Earlier conflicts are tried again only near edits. A thorough effort tries them all."]
+
+
 def build_report(
     outcome: Outcome, causes: list[dict[str, Any]], options: Options, seconds: dict[str, float]
 ) -> dict[str, Any]:
@@ -92,7 +102,7 @@ def build_report(
     resolved = _as_given(options)
     in_units = {name: getattr(lengths, name) for name in ("distance", "overlap", "min_piece", "grid")}
     in_units |= {"bin_size": settings.bin_size, "bin_overlap": settings.bin_size - settings.bin_step}
-    resolved.update({name: float(f"{value * settings.dbu:.12g}") for name, value in in_units.items()})
+    resolved.update({name: float(value * exact(settings.dbu)) for name, value in in_units.items()})
     if not settings.stitches:
         resolved.update(overlap=None, min_piece=None)
     return {
@@ -108,7 +118,7 @@ def build_report(
         "causes": causes,
         **({} if outcome.changes is None else {"changed_pieces": outcome.changes.pieces}),
         "density": density_figures(outcome.areas, settings.density_limit),
-        "notes": outcome.notes,
+        "notes": _earlier_conflict_notes(outcome) + outcome.notes,
         "dbu": settings.dbu,
         "options": resolved,
         "seconds": _rounded(seconds),
@@ -171,8 +181,6 @@ def _change_lines(report: dict[str, Any]) -> list[str]:
         return []
     changed = report["changed_pieces"]
     lines = [f"Earlier masks kept; {counted(changed, 'piece') if changed else 'no piece'} changed mask"]
-    if report["conflicts"] > report["conflicts_lower_bound"] and report["options"]["effort"] != "thorough":
-        lines.append("Earlier conflicts are tried again only near edits. A thorough effort tries them all.")
     if report["density"].get("bins_over_limit"):
         lines.append("Kept masks are not evened out. To meet max-du, start afresh.")
     return lines

@@ -25,6 +25,8 @@ _MICROMETERS: dict[str, Any] = {
 _SQUARE_MICROMETERS = {"": 1} | {
     unit + square: factor * factor for unit, factor in _MICROMETERS.items() for square in ("2", "^2") if unit
 }
+_SINGLE_PRECISION = 1e-6
+"""The relative error of a number with 24 bits, of which up to three are lost where the exponent is of 16, as in GDS."""
 _SECONDS = {"": 1, "s": 1, "sec": 1, "min": 60, "h": 3600}
 
 
@@ -168,6 +170,15 @@ def layers(value: Any) -> tuple[Layer, ...]:
 
 @lru_cache
 def exact(dbu: float) -> Fraction:
+    """The database unit that was meant. Some programs store it in single precision.
+
+    >>> [str(exact(dbu)) for dbu in (0.00099999997, 0.0003, 1 / 3000)]
+    ['1/1000', '3/10000', '1/3000']
+    """
+    short_decimal, whole_per_micrometer = Fraction(f"{dbu:.3g}"), Fraction(1, max(round(1 / dbu), 1))
+    for meant in (short_decimal, whole_per_micrometer):
+        if math.isclose(meant, dbu, rel_tol=_SINGLE_PRECISION):
+            return meant
     return Fraction(f"{dbu:.12g}")
 
 

@@ -56,12 +56,15 @@ class Changes:
     before: Colors
     after: Colors
     """For each of its polygons."""
+    earlier_conflicts: Boxes
+    """The markers that came with the earlier masks."""
 
     @staticmethod
     def join(parts: Sequence[Changes]) -> Changes:
         before = np.concatenate([uncolored(0), *(part.before for part in parts)])
         after = np.concatenate([uncolored(0), *(part.after for part in parts)])
-        return Changes(sum(part.pieces for part in parts), Polygons.join([part.areas for part in parts]), before, after)
+        areas, markers = Polygons.join([p.areas for p in parts]), Boxes.join([p.earlier_conflicts for p in parts])
+        return Changes(sum(part.pieces for part in parts), areas, before, after, markers)
 
 
 @dataclass(frozen=True, eq=False)

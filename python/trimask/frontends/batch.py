@@ -3,13 +3,38 @@
 from __future__ import annotations
 
 import difflib
+import os
+import signal
+import sys
 from collections.abc import Mapping
 from typing import Any
+
+import pya
 
 from ..config.options import NAMES, Options
 from ..errors import TrimaskError
 from ..runtime.dependencies import require_engine
-from .exits import exit_status
+from .exits import exit_status, say
+
+
+def run(variables: Mapping[str, Any]) -> None:
+    """End KLayout with the exit status only if it was started for this script. Else it may hold unsaved edits."""
+    application, handler = pya.Application.instance(), signal.getsignal(signal.SIGTERM)
+    if _is_main_script(application, variables.get("__file__", "")):
+        application.exit(main(variables))
+    elif isinstance(variables.get("input"), str):
+        main(variables)
+        signal.signal(signal.SIGTERM, handler or signal.SIG_DFL)
+    else:
+        say("trimask: This script is for klayout -b -r. Here, choose Tools > trimask > Decompose Layer.", sys.stderr)
+
+
+def _is_main_script(application: Any, script: str) -> bool:
+    if application.main_window() is None:
+        return True
+    words = application.arguments() if hasattr(application, "arguments") else []  # That needs the Qt bindings.
+    main_scripts = [os.path.basename(word) for option, word in zip(words, words[1:]) if option == "-r"]
+    return os.path.basename(script) in main_scripts
 
 
 def main(variables: Mapping[str, Any]) -> int:

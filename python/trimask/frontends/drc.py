@@ -8,6 +8,7 @@ from typing import Any
 import trimask
 
 from ..config.options import NAMES, describe
+from ..config.units import exact
 from ..errors import Cancelled, TrimaskError
 from .progress_bar import progress_bar
 
@@ -29,7 +30,7 @@ def call(verb: str, layers: Any, dbu: float, options: dict[str, Any]) -> dict[st
     """The fields of the verb's result, or `error`. As everywhere in a deck, a whole number is in database units."""
     for name, value in options.items():
         if name in NAMES and (power := _POWERS.get(describe(name)[0])):
-            options[name] = _in_micrometers(value, dbu**power)
+            options[name] = _in_micrometers(value, float(exact(dbu) ** power))
     try:
         with progress_bar() as listener:
             result = getattr(trimask, verb)(layers, dbu=dbu, progress=listener, **options)

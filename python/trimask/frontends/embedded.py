@@ -23,6 +23,8 @@ _USUAL_PLACES = (
     "/Applications/KLayout/klayout.app/Contents/MacOS/klayout",
     os.path.expandvars(r"%APPDATA%\KLayout\klayout_app.exe"),
 )
+_OLDEST_GLIBC = 17
+"""The minor version that manylinux2014 stands for."""
 _MEGABYTES = {"numpy": 60, "scipy": 115, "networkx": 7, "cvxpy": 280, "clarabel": 5}
 """On disk, each with the further libraries that it brings, as measured for their newest versions on Linux.
 
@@ -58,6 +60,13 @@ class Embedded:
     tag: str
     libraries: dict[str, str]
     """Their versions by name, which are empty for those that are missing."""
+    machine: str = ""
+    """The processor as KLayout sees it. On a Mac, the installer's own Python may be for another."""
+    macos: str = ""
+    glibc: str = ""
+    """Their versions, where there are any."""
+    is_too_old: bool = False
+    """Whether trimask cannot run in this Python."""
 
     @classmethod
     def of(cls, program: str) -> Embedded:
@@ -83,7 +92,29 @@ class Embedded:
 
     @property
     def is_usable(self) -> bool:
-        return all([self.libraries[name] for name in NEEDED.names])
+        return not self.is_too_old and all([self.libraries[name] for name in NEEDED.names])
+
+    @property
+    def age_complaint(self) -> str:
+        return (
+            f"{self.klayout} embeds Python {self.python}, and trimask needs 3.9 or newer. Use a KLayout that embeds a "
+            "newer one. The trimask command works without it."
+        )
+
+    def platforms(self) -> list[str]:
+        """The wheels' tags that suit it, for pip. Without any, pip takes those of its own Python.
+
+        >>> Embedded("KLayout", "3.11.2", "", {}, machine="arm64", macos="14.5").platforms()
+        ['macosx_14_0_arm64']
+        """
+        if self.macos:  # pip adds the older versions, and the wheels for several processors.
+            major, minor, *_ = [*self.macos.split("."), "0"]
+            return [f"macosx_{major}_{minor if major == '10' else 0}_{self.machine}"]
+        if self.glibc:
+            newest = int(self.glibc.split(".")[1])
+            kinds = [f"manylinux_2_{minor}" for minor in range(newest, _OLDEST_GLIBC - 1, -1)]
+            return [f"{kind}_{self.machine}" for kind in (*kinds, "manylinux2014", "linux")]
+        return []
 
     def to_add(self, *, minimal: bool) -> list[Libraries]:
         """Those that are missing, in the order in which they need each other."""
@@ -105,6 +136,7 @@ class Embedded:
                 "".join(f"{name}=={version}\n" for name, version in present.items()), encoding="utf-8"
             )
             command = [sys.executable, "-m", "pip", "install", "--no-input", "--only-binary=:all:", "--no-compile"]
+            command += [f"--platform={name}" for name in self.platforms()]
             command += ["--python-version", self.python, "--target", str(staging), "-c", str(constraints), *names]
             done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
             if done.returncode:
@@ -116,6 +148,8 @@ class Embedded:
         return None
 
     def lines(self) -> list[str]:
+        if self.is_too_old:
+            return [self.age_complaint]
         lines = [f"{self.klayout} embeds Python {self.python}"]
         for names, purpose in (NEEDED, *EXTRAS):
             absent = "is missing" if names == NEEDED.names else "is not installed"

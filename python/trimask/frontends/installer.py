@@ -13,7 +13,16 @@ from pathlib import Path
 from .. import __version__
 from ..errors import TrimaskError
 from ..io.files import reason
-from ..runtime.dependencies import ENGINE, OPTIONAL, SDP, klayout_home, package_files, private_folder, source_folder
+from ..runtime.dependencies import (
+    ENGINE,
+    OPTIONAL,
+    SDP,
+    klayout_home,
+    klayout_homes,
+    package_files,
+    private_folder,
+    source_folder,
+)
 from .embedded import NEEDED, Embedded, Libraries, find_klayout
 from .exits import say
 
@@ -85,6 +94,8 @@ def install(klayout: str | None = None, minimal: bool = False) -> tuple[str, int
     program = find_klayout(klayout)
     try:
         embedded = Embedded.of(program) if program else None
+        if embedded and embedded.is_too_old:
+            raise TrimaskError(embedded.age_complaint)
         groups = embedded.to_add(minimal=minimal) if embedded else []
         if embedded and groups:
             say(_announcement(groups, embedded), sys.stdout)
@@ -131,9 +142,10 @@ def doctor(klayout: str | None = None) -> tuple[str, int]:
             lines.append(f"  {name} {importlib.metadata.version(name)}")
         except importlib.metadata.PackageNotFoundError:
             lines.append(f"  {name} is not installed")
-    installed = (_target() / "python" / "trimask").is_dir()
+    packages = [Path(home) / "salt" / "trimask" for home in klayout_homes()]
+    installed = [package for package in packages if (package / "python" / "trimask").is_dir()]
     lines.append(
-        f"The KLayout package is in {_target()}"
+        f"The KLayout package is in {installed[0]}"
         if installed
         else f"No KLayout package in {_target()}: run trimask install"
     )

@@ -5,12 +5,18 @@ from __future__ import annotations
 import errno
 import gzip
 import os
+import re
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from ..errors import TrimaskError, is_out_of_memory
+from .file_locks import try_lock
+
+_HIDDEN = re.compile(r"\.trimask-(?P<run>[0-9a-f]{8})(-|\.old-|\.lock-)(?P<name>.*?)(\.~backup)?", re.DOTALL)
+"""A draft, the file that it replaces, or its lock. KLayout adds the ending to a file that it is overwriting."""
+_NAME_LENGTH = 100
 
 
 def reason(error: Exception) -> str:
@@ -60,55 +66,107 @@ def size_limit_as_error() -> Iterator[None]:
         signal.signal(number, signal.SIG_DFL)
 
 
+def _hidden(target: str, run: str, kind: str = "") -> str:
+    folder, name = os.path.split(target)
+    return os.path.join(folder, f".trimask-{run}{kind}-{name[-_NAME_LENGTH:]}")
+
+
+def _remove(path: str) -> None:
+    if os.path.lexists(path):
+        with suppress(OSError):
+            os.unlink(path)
+
+
+def _remove_leftovers(target: str) -> None:
+    """The hidden files that killed runs made for this output. A run that is alive holds the lock of its own."""
+    folder, name = os.path.split(target)
+    with suppress(OSError):
+        for found in filter(None, map(_HIDDEN.fullmatch, os.listdir(folder))):
+            if found["name"] == name[-_NAME_LENGTH:] and not _is_locked(_hidden(target, found["run"], ".lock")):
+                _remove(os.path.join(folder, found[0]))
+
+
+def _is_locked(path: str) -> bool:
+    if not os.path.exists(path):
+        return False
+    with open(path, "r+b") as lock:
+        return not try_lock(lock)
+
+
+def _not_writable(path: str, error: Exception, cause: str) -> TrimaskError:
+    remedy = "Free some space, or write elsewhere."
+    if isinstance(error, PermissionError):  # Windows says so of a file that is open, too.
+        remedy = "Close it in the program that has it open, or choose another name."
+    return TrimaskError(f"Cannot write {path!r}: {cause}. {remedy}")
+
+
 class Drafts:
     """A hidden file beside each output, which takes its place at the end."""
 
     def __init__(self) -> None:
-        self._drafts: dict[str, str] = {}
+        self._runs: dict[str, str] = {}
+        """For each output, what tells its hidden files from those of other runs."""
+        self._locks = ExitStack()
 
     def reserve(self, path: str, inputs: Sequence[str]) -> None:
         target = os.path.realpath(path)
-        if os.path.exists(target) and any(os.path.exists(i) and os.path.samefile(i, target) for i in inputs):
+        if os.path.exists(target) and any([os.path.exists(i) and os.path.samefile(i, target) for i in inputs]):
             raise TrimaskError(f"{path!r} is the input file, which is never changed. Choose another output name.")
-        if target in self._drafts:
+        if target in self._runs:
             raise TrimaskError(f"{path!r} is given for two outputs. Give each its own file.")
         if os.path.exists(target) and not (os.path.isfile(target) and os.access(target, os.W_OK)):
             raise TrimaskError(f"Cannot write {path!r}: it is a folder, a device or read-only. Choose another name.")
-        folder, name = os.path.split(target)
-        draft = os.path.join(folder, f".trimask-{os.urandom(4).hex()}-{name[-100:]}")
-        self._drafts[target] = draft
+        run = self._runs[target] = os.urandom(4).hex()
         try:
-            open(draft, "xb").close()
-            os.unlink(draft)  # A run that is killed leaves nothing.
+            open(_hidden(target, run), "xb").close()
+            _remove(_hidden(target, run))  # A run that is killed before it writes leaves nothing.
         except OSError as error:
             raise TrimaskError(
                 f"Cannot write {path!r}: {reason(error)}. Choose an existing, writable folder."
             ) from None
+        _remove_leftovers(target)
 
     @contextmanager
     def writing(self, path: str) -> Iterator[str]:
         """The name to write to in place of `path`. It has the same ending."""
-        draft = self._drafts[os.path.realpath(path)]
+        target = os.path.realpath(path)
+        draft, lock = _hidden(target, self._runs[target]), _hidden(target, self._runs[target], ".lock")
         try:
+            if not os.path.exists(lock):
+                self._locks.callback(_remove, lock)
+                try_lock(self._locks.enter_context(open(lock, "ab")))  # noqa: SIM115
             yield draft
         except (OSError, RuntimeError) as error:
             if is_out_of_memory(error) or not is_system_failure(error):
                 raise
-            cause = reason(error).replace(draft, path)
-            raise TrimaskError(f"Cannot write {path!r}: {cause}. Free some space, or write elsewhere.") from None
+            raise _not_writable(path, error, reason(error).replace(draft, path)) from None
 
     def publish(self) -> None:
-        for target, draft in self._drafts.items():
-            with self.writing(target):
-                if os.path.exists(target):
-                    os.chmod(draft, os.stat(target).st_mode & 0o777)
-                os.replace(draft, target)
-        self._drafts.clear()
+        """Each earlier file is set aside until all are replaced, and comes back if one cannot be."""
+        last = next(reversed(self._runs), None)
+        with ExitStack() as undo:
+            for target, run in self._runs.items():
+                with self.writing(target) as draft:
+                    existed = os.path.exists(target)
+                    if existed:
+                        os.chmod(draft, os.stat(target).st_mode & 0o777)
+                    if existed and target != last:  # Nothing can fail after the last.
+                        os.replace(target, _hidden(target, run, ".old"))
+                        undo.callback(os.replace, _hidden(target, run, ".old"), target)
+                    os.replace(draft, target)
+                    if not existed:
+                        undo.callback(_remove, target)
+            undo.pop_all()
+        for target, run in self._runs.items():
+            _remove(_hidden(target, run, ".old"))
+        self._runs.clear()
+        self._locks.close()
 
     def discard(self) -> None:
-        for draft in self._drafts.values():
-            with suppress(OSError):
-                os.unlink(draft)
+        """Remove all that was written and not published."""
+        for target, run in self._runs.items():
+            _remove(_hidden(target, run))
+        self._locks.close()
 
 
 @contextmanager

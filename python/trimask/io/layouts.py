@@ -9,6 +9,7 @@ from ..config.options import Options
 from ..config.units import Layer
 from ..errors import TrimaskError
 from .binding import pya
+from .diagnosis import CONTEXT_CELL
 from .mask_cells import has_mask_name
 from .names import as_bytes, listed, name_of, printable, quoted
 
@@ -48,6 +49,16 @@ def matching_top_cells(layout: pya.Layout, pattern: str | None) -> list[pya.Cell
 
 def find_cells(layout: pya.Layout, options: Options) -> list[pya.Cell]:
     """The one cell to work on, or with `each_cell` the top cells that match."""
+    cells = _chosen_cells(layout, options)
+    if layout.has_cell(CONTEXT_CELL) and layout.cell(CONTEXT_CELL).cell_index() in [c.cell_index() for c in cells]:
+        raise TrimaskError(
+            f"The cell {CONTEXT_CELL} holds metadata and is no part of the design. Choose the design's own cell, or "
+            "delete this one without its subcells."
+        )
+    return cells
+
+
+def _chosen_cells(layout: pya.Layout, options: Options) -> list[pya.Cell]:
     if not options.each_cell or not layout.top_cells():
         return [find_cell(layout, options.cell)]
     if cells := matching_top_cells(layout, options.cell):

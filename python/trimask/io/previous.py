@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config.options import Options
-from ..config.units import Layer, show_length
+from ..config.units import Layer, exact, show_length
 from ..errors import TrimaskError
 from ..flow.outcome import Changes
+from ..geometry.boxes import Boxes
 from ..geometry.edges import doubled_areas
 from ..geometry.imprint import equal_polygons
 from ..geometry.neighbors import touching_polygons
@@ -41,7 +42,7 @@ def with_previous_file(sources: Sequence[Source], options: Options, layers: Sequ
     assert options.previous is not None
     file = InputFile.at(options.previous, "previous")
     layout, dbu = file.layout(), sources[0].layout.dbu
-    if not math.isclose(layout.dbu, dbu, rel_tol=1e-9):
+    if not math.isclose(exact(layout.dbu), exact(dbu), rel_tol=1e-9):
         raise TrimaskError(
             f"previous: {file.name!r} has a database unit of {show_length(layout.dbu)}, and the input has "
             f"{show_length(dbu)}. Give an earlier output of this layout, or leave previous out."
@@ -180,8 +181,10 @@ def compare(pieces: Polygons, colors: Colors, earlier: Earlier) -> Comparison:
             if len(areas):
                 holder = locate(pieces.take(number), *inner_points(areas)).v
                 is_changed[number[holder]] = True
-                found.append(Changes(0, areas, *(np.full(len(areas), mask, np.int8) for mask in (before, after))))
-    return Comparison(is_changed, replace(Changes.join(found), pieces=int(is_changed.sum())))
+                old_mask, new_mask = (np.full(len(areas), mask, np.int8) for mask in (before, after))
+                found.append(Changes(0, areas, old_mask, new_mask, Boxes.none()))
+    changes = replace(Changes.join(found), pieces=int(is_changed.sum()), earlier_conflicts=earlier.conflicts)
+    return Comparison(is_changed, changes)
 
 
 def _near(earlier: Earlier, polygons: Polygons) -> Earlier:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gzip
 import hashlib
 import os
 import re
@@ -10,18 +9,19 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..config.units import show_length
 from ..errors import TrimaskError, is_out_of_memory
 from ..runtime.memory import make_room_for
 from .binding import pya
+from .diagnosis import CONTEXT_CELL, GZIP, absolute_width_notes, open_unzipped, remedy_for, warnings_as_notes
 from .files import reason
 from .names import quoted
 
 GDS, OASIS, OTHER = "GDS2", "OASIS", "other"
 """The first two are KLayout's names for them."""
 _BEGINNINGS = {GDS: b"\x00\x06\x00\x02", OASIS: b"%SEMI-OASIS"}
-_GZIP = b"\x1f\x8b"
 _LEF_OR_DEF = re.compile(r"\.(t?lef|def)(\.gz)?$", re.IGNORECASE)
 """KLayout, too, knows these by their names alone."""
 _UNUSED_TECHNOLOGY = "trimask: reading as stored"
@@ -41,11 +41,8 @@ def _stamp(path: str) -> tuple[int, int, int]:
 
 
 def _format(path: str) -> str:
-    with open(path, "rb") as file:
+    with open_unzipped(path) as file:
         beginning = file.read(16)
-    if beginning.startswith(_GZIP):
-        with gzip.open(path) as file:
-            beginning = file.read(16)
     matching = [name for name, magic in _BEGINNINGS.items() if beginning.startswith(magic)]
     return matching[0] if matching else OTHER
 
@@ -84,17 +81,21 @@ def read_as_stored(path: str, options: pya.LoadLayoutOptions | None = None) -> p
 
 
 @contextmanager
-def _reading(name: str) -> Iterator[None]:
+def _reading(name: str, path: str) -> Iterator[None]:
     """Turn the many ways in which reading fails into one refusal."""
     try:
         yield
     except (RuntimeError, UnicodeError, SystemError, OSError, EOFError, zlib.error) as error:
         if is_out_of_memory(error):
             raise
-        remedy = (
-            "Check its permissions." if isinstance(error, PermissionError) else "Give a complete GDS or OASIS file."
-        )
+        remedy = "Check its permissions." if isinstance(error, PermissionError) else remedy_for(reason(error), path)
         raise TrimaskError(f"Cannot read {name!r}: {reason(error)}. {remedy}") from None
+
+
+class Loaded(NamedTuple):
+    layout: pya.Layout
+    notes: list[str]
+    """On what may have been misread."""
 
 
 @dataclass(frozen=True)
@@ -118,16 +119,8 @@ class InputFile:
                 f"{name!r} is LEF or DEF, which trimask does not read: the cells' shapes lie in other files, and "
                 "KLayout rounds DEF to 1 nm. Export the design with its cells to GDS or OASIS, and give that file."
             )
-        with _reading(name):
+        with _reading(name, path):
             return cls(name, path, _format(path), _digest(path))
-
-    def notes(self, layout: pya.Layout) -> list[str]:
-        if self.format != OTHER:
-            return []
-        return [
-            f"The input is neither GDS nor OASIS. KLayout read it onto a grid of {show_length(layout.dbu)}, and "
-            "rounded any finer coordinate."
-        ]
 
     def _changed(self) -> TrimaskError:
         return TrimaskError(
@@ -136,24 +129,47 @@ class InputFile:
         )
 
     def layout(self) -> pya.Layout:
+        return self._read().layout
+
+    def load(self) -> Loaded:
+        layout, notes = self._read()
+        if self.format == GDS:
+            with _reading(self.name, self.path):
+                notes += absolute_width_notes(self.path, layout)
+        if self.format == OTHER:
+            notes.append(
+                f"The input is neither GDS nor OASIS. KLayout read it onto a grid of {show_length(layout.dbu)}, and "
+                "rounded any finer coordinate."
+            )
+        return Loaded(layout, notes)
+
+    def _read(self) -> Loaded:
         if not os.path.isfile(self.path):
             raise self._changed()
-        with _reading(self.name):
+        notes: list[str] = []
+        with _reading(self.name, self.path):
             stamp = _stamp(self.path)
             if _digest(self.path) != self.digest:
                 raise self._changed()
-            layout = read_as_stored(self.path)
+            with warnings_as_notes(notes):
+                layout = read_as_stored(self.path)
             if _stamp(self.path) != stamp:
                 raise self._changed()
         if not 1e-9 < layout.dbu < 1e6:
             raise TrimaskError(f"{self.name!r} has a database unit of {layout.dbu:g} um. Give a file with valid units.")
-        return layout
+        if layout.has_cell(CONTEXT_CELL):  # KLayout knows it only as a file's first cell.
+            layout.delete_cell(layout.cell(CONTEXT_CELL).cell_index())
+            notes.append(
+                f"The cell {CONTEXT_CELL} holds metadata and is no part of the design, so it was passed over. Only an "
+                "output from GDS to GDS keeps it."
+            )
+        return Loaded(layout, notes)
 
     def content(self) -> bytes:
         """The file's bytes, unzipped."""
         if not os.path.isfile(self.path):
             raise self._changed()
-        with _reading(self.name):
+        with _reading(self.name, self.path):
             make_room_for(os.path.getsize(self.path))
             with open(self.path, "rb") as file:
                 data = file.read()
@@ -164,10 +180,10 @@ class InputFile:
 
 def _unzipped(data: bytes) -> bytes:
     """As KLayout reads it: all members of a gzip file, but not the padding that may follow them."""
-    if not data.startswith(_GZIP):
+    if not data.startswith(GZIP):
         return data
     members = []
-    while data.startswith(_GZIP):
+    while data.startswith(GZIP):
         member = zlib.decompressobj(wbits=zlib.MAX_WBITS | 16)
         members.append(member.decompress(data))
         data = member.unused_data

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from ..config.units import Layer
 from ..errors import TrimaskError
 from .binding import pya
+from .diagnosis import NEWER_KLAYOUT
 from .layouts import layer_index, shown
 from .mask_cells import Clearing, has_mask_name
-from .names import listed, name_of, quoted
+from .names import listed, name_of, quoted, text_of
 
 
 def occupied(cell: pya.Cell, layer: Layer) -> bool:
@@ -46,6 +47,11 @@ def _is_covered_from(parent: pya.Cell, cell: pya.Cell, index: int) -> bool:
 def require_room(cell: pya.Cell, layers: Sequence[Layer]) -> None:
     """Refuse a cell in which new shapes would not last, or would spoil the masks of a cell above it."""
     layout, name = cell.layout(), quoted(name_of(cell))
+    if cell.is_proxy() and cell.library() is None and text_of(cell, "x.display_title") == name_of(cell):
+        raise TrimaskError(
+            f"The cell {name} has metadata, which this KLayout is too old for: it takes the cell for one of a lost "
+            f"library, and may drop it on saving. {NEWER_KLAYOUT}"
+        )
     if cell.is_proxy():
         raise TrimaskError(
             f"The cell {name} is a PCell or a library cell. KLayout draws those anew on opening, and the masks would "

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from ..errors import TrimaskError
 from ..runtime.progress import checkpoint
+from .diagnosis import CONTEXT_CELL
 
 _ENDLIB, _BGNSTR, _STRNAME, _ENDSTR, _LAYER, _ENDEL, _SNAME = 0x04, 0x05, 0x06, 0x07, 0x0D, 0x11, 0x12
 _SHAPES = (0x08, 0x09, 0x0C, 0x2D)
@@ -117,7 +118,9 @@ def _spans_of(data: bytes, leaving: Leaving) -> list[tuple[int, int]]:
     cell, start_of_cell, element, layer, datatype, child = b"", 0, None, None, None, None
     for kind, start, end in _records(data):
         if element is not None and (kind == _ENDEL or kind in _AFTER_AN_ELEMENT):  # KLayout forgives a missing ENDEL.
-            if cell in leaving.emptied and ((layer, datatype) in leaving.layers or child in leaving.unplaced):
+            is_cleared = cell in leaving.emptied and ((layer, datatype) in leaving.layers or child in leaving.unplaced)
+            is_metadata_of_deleted_cell = cell == CONTEXT_CELL.encode() and child in leaving.deleted
+            if is_cleared or is_metadata_of_deleted_cell:
                 found.append((element, end if kind == _ENDEL else start))
             element = None
         if kind in _SHAPES or kind in _PLACEMENTS:

@@ -74,9 +74,8 @@ def check_file(path: str, options: Options, listener: Listener | None = None) ->
         job.running(options, listener),
         drafts([options.report, options.markers], [path, *options.files_read]) as files,
     ):
-        file = InputFile.at(path)
-        layout = file.layout()
-        return check_layout(layout, options, files, file.notes(layout))[0]
+        layout, notes = InputFile.at(path).load()
+        return check_layout(layout, options, files, notes)[0]
 
 
 def check_layout(

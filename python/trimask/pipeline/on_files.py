@@ -30,7 +30,7 @@ class _Prepared(NamedTuple):
 def _prepare(path: str, output: str, options: Options, files: Drafts) -> _Prepared:
     """Read the input, and refuse all that can be refused before the work."""
     file = InputFile.at(path)
-    layout = file.layout()
+    layout, notes = file.load()
     cells = find_cells(layout, options)
     sources = Source.of_each(cells, options, file)
     for source in sources:
@@ -43,7 +43,7 @@ def _prepare(path: str, output: str, options: Options, files: Drafts) -> _Prepar
         from ..io.previous import with_previous_file
 
         sources = with_previous_file(sources, options, layers)
-    notes = passed_over_notes(layout, options)
+    notes += passed_over_notes(layout, options)
     if not options.replace:
         notes += _require_free(cells, filled, layers, options)
     cleared = [layer for layer in layers if options.replace and any([occupied(cell, layer) for cell in cells])]
@@ -51,10 +51,11 @@ def _prepare(path: str, output: str, options: Options, files: Drafts) -> _Prepar
     if options.each_cell:
         require_unshared(layout, leaving)
     target = Output(file, layout, layers, leaving, output_format(output), options.hierarchical)
+    notes += leftover_notes(layout, leaving)
     with files.writing(output) as draft:
-        return _Prepared(
-            sources, target, notes + leftover_notes(layout, leaving) + file.notes(layout) + target.prepare(draft)
-        )
+        notes += target.prepare(draft)
+    files.discard()  # That only tried the format. If the work is killed, it leaves nothing.
+    return _Prepared(sources, target, notes)
 
 
 def _require_free(cells: list[pya.Cell], filled: list[pya.Cell], layers: list[Layer], options: Options) -> list[str]:

@@ -44,14 +44,23 @@ def klayout_home() -> str:
     return os.environ.get("KLAYOUT_HOME") or os.path.expanduser("~/KLayout" if os.name == "nt" else "~/.klayout")
 
 
+def klayout_homes() -> list[str]:
+    """The user's own, and the central ones, in which KLayout finds packages too."""
+    central = os.environ.get("KLAYOUT_PATH", "").split(os.pathsep)
+    packages = os.path.dirname(package_root())
+    if os.path.basename(packages) == "salt":  # The batch script runs from there without KLAYOUT_PATH.
+        central.append(os.path.dirname(packages))
+    return [klayout_home(), *filter(None, central)]
+
+
 def in_application() -> bool:
     """Whether this Python is embedded in KLayout."""
     return hasattr(sys.modules.get("pya"), "Application")
 
 
 def missing(names: tuple[str, ...]) -> list[str]:
-    if in_application():
-        folder = private_folder(klayout_home(), interpreter_tag())
+    for home in klayout_homes() if in_application() else []:
+        folder = private_folder(home, interpreter_tag())
         if folder not in sys.path and os.path.isdir(folder):
             sys.path.append(folder)
             importlib.invalidate_caches()

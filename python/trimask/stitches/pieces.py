@@ -50,11 +50,13 @@ class Pieces:
 
     def polygons(self, chosen: Mask) -> Polygons:
         """The marked pieces, in order."""
+        if not len(self.stitches):
+            return self.features.select(chosen)
         of_whole, of_parts = np.split(chosen, [len(self.whole)])
         return Polygons.join([self.features.take(self.whole[of_whole]), self.parts.polygons.select(of_parts)])
 
     def all_polygons(self) -> Polygons:
-        return self.polygons(np.ones(len(self), bool)) if len(self.stitches) else self.features
+        return self.polygons(np.ones(len(self), bool))
 
     def owning(self, feature_boxes: Boxes, part_boxes: Boxes) -> Boxes:
         """Boxes of the features and of the parts, as boxes of the pieces. Those of stitched features are left out."""

@@ -1,4 +1,6 @@
+import concurrent.futures.process
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pya
@@ -18,6 +20,7 @@ from support import (
     sample,
 )
 from trimask.flow import steps
+from trimask.pipeline.tiles import executors
 from trimask.runtime.progress import current
 
 
@@ -155,3 +158,10 @@ def test_workers_get_a_region_exactly():
     drawn = pya.Region(top.begin_shapes_rec(0))
     masks = trimask.decompose(drawn, dbu=0.001, distance=0.1, tile_size=2, workers=2).masks
     assert same([sum(masks, pya.Region())], [drawn])
+
+
+def test_windows_gets_no_more_workers_than_python_allows_there(monkeypatch):
+    for module in (executors, concurrent.futures.process):
+        monkeypatch.setattr(module, "sys", SimpleNamespace(**{**vars(sys), "platform": "win32"}))
+    with executors.open_executor(None, 64) as pool:
+        assert pool._max_workers == 61

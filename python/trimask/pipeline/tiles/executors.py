@@ -22,6 +22,8 @@ from ...io.files import reason
 from ...runtime.dependencies import in_application, missing
 
 CONNECT_SECONDS = 8
+MAX_ON_WINDOWS = 61
+"""Processes in one pool. Python allows no more there."""
 _CLIENT_LOGS = ("distributed.client", "distributed.batched", "tornado.application")
 
 
@@ -59,6 +61,7 @@ class _Processes(ProcessPoolExecutor):
 
 @contextmanager
 def _local(workers: int) -> Iterator[Executor]:
+    workers = min(workers, MAX_ON_WINDOWS) if sys.platform == "win32" else workers
     others = set(multiprocessing.active_children())
     with _Processes(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
         try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import hashlib
 import json
 import os
@@ -14,29 +13,12 @@ from dataclasses import dataclass
 from typing import IO
 
 from ...errors import TrimaskError
+from ...io.file_locks import try_lock
 from ...io.files import reason
 
 MANIFEST = "trimask-run.json"
 _LOCK = "lock.trimask"
 _OURS = re.compile(r".*\.trimask(\.\w+)?")
-_LOCKS_UNSUPPORTED = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
-
-
-def _try_lock(file: IO[bytes]) -> bool:
-    """Whether the lock was free. The system releases it when the process ends, however that happens."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return error.errno in _LOCKS_UNSUPPORTED  # Without locks, the manifest still keeps different runs apart.
-    # A run that just ended may have deleted the file that we opened.
-    return os.path.exists(file.name) and os.path.samestat(os.fstat(file.fileno()), os.stat(file.name))
 
 
 @dataclass(frozen=True)
@@ -70,7 +52,7 @@ class WorkFolder:
     def locked(self) -> Iterator[None]:
         """Create the folder if need be, and keep other runs out of it. At the end it goes, if it is empty."""
         with self._open_lock() as lock:
-            if not _try_lock(lock):
+            if not try_lock(lock):  # Without locks, the manifest still keeps different runs apart.
                 raise TrimaskError(
                     f"Another run is using the work folder {self.path!r}. Wait for it, or give another work-dir."
                 )

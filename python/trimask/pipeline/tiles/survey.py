@@ -140,11 +140,12 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Bri
     own_pieces, fragments = pieces_between(overlaps, own), cut_fragments(long, box, overlaps, grid.halo)
     share = _share(drawing.features, imprint, Polygons.join([own, fragments.polygons]), box)
     polygons = Polygons.join([own_pieces.all_polygons(), fragments.polygons])
+    owned = len(polygons) - len(fragments.polygons)
     stitches = Boxes.join([own_pieces.stitches.placed(), fragments.stitches])
     if len(overlaps):
         drawing = with_pieces(drawing, polygons, stitches)
         require_no_overlaps(drawing, brief.as_given.dbu, PRECOLOR_REMEDY)
-    sheet = Sheet(replace(drawing, features=Polygons.none()), Copies.of(polygons), len(own_pieces))
+    sheet = Sheet(replace(drawing, features=Polygons.none()), Copies.of(polygons), owned)
     store.save(tile_name("sheet", tile), sheet)
 
     if source.previous is not None:
@@ -158,14 +159,14 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Bri
     )
     tethering = drawing.separators.select(are_far_reaching(drawing.separators, grid.halo))
     digest = Digest(
-        owned=len(own_pieces),
+        owned=owned,
         own_features=len(own),
         stitches=stitches,
         below=fragments.at_stitches.u,
         above=fragments.at_stitches.v,
         ports=fragments.ports,
         is_slanted=fragments.polygons.slanted(),
-        precolor=precolor[len(own_pieces) :],
+        precolor=precolor[owned :],
         links=Tethers.of(Touches.of(drawing.links, polygons), number, precolor),
         separators=Tethers.of(Touches.of(tethering, polygons), number, precolor),
         narrowest=min(filter(None, widths), default=0),
