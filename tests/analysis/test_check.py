@@ -5,7 +5,8 @@ import pytest
 import trimask
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import RULES, SAMPLES, cli, layouts, region, write
+from support import RULES, SAMPLES, cli, layouts, polygon, region, write
+from trimask.analysis.verification import bin_areas
 
 WIRE, DOT = (0, 0, 1000, 40), (0, 90, 40, 130)
 FAULTS = ("conflicts", "lost_area", "added_area", "slivers", "short_overlaps")
@@ -33,12 +34,21 @@ def test_a_planted_fault_is_found_and_nothing_else(fault, masks):
     assert fault is None or getattr(result, fault.removesuffix("_area")).count() == 1
 
 
-def test_density_is_the_same_without_rasterize(monkeypatch):
-    masks = [region((0, 0, 3000, 40 * k)).moved(0, 300 * k) for k in (1, 2, 3)]
-    density = trimask.check(masks, dbu=0.001, distance="120nm").report["density"]
-    assert (density["bins"], density["du_median"]) == (3, 3)
-    monkeypatch.setattr("trimask.analysis.verification.MAX_RASTER", 0)
-    assert trimask.check(masks, dbu=0.001, distance="120nm").report["density"] == density
+@given(layouts() | layouts(slanted=True), st.sampled_from([0, 40]))
+def test_density_is_that_of_the_decomposition_and_of_klayouts_own_areas(drawn, overlap):
+    bins = {"distance": "60nm", "bin_size": "100nm", "bin_overlap": f"{overlap}nm"}
+    result = trimask.decompose(drawn, dbu=0.001, **bins)
+    assert trimask.check(result.masks, dbu=0.001, **bins).report["density"] == result.report["density"]
+    boxes, areas = bin_areas(result.masks, drawn.bbox(), 100, 100 - overlap)
+    by_klayout = [[(mask & region(box)).area() for mask in result.masks] for box in boxes.corners()]
+    assert abs(areas - by_klayout).max() <= (0 if drawn.non_rectilinear().is_empty() else 200)
+
+
+def test_a_bin_counts_however_little_of_a_slanted_shape_it_holds():
+    wedge = region(polygon((0, 0), (0, 1199), (1200, 1201), (2400, 1199), (2400, 0)), polygon((0, 0), (-1, 0), (0, 9)))
+    report = trimask.decompose(wedge, dbu=0.001, distance="120nm").report
+    for each in (report, trimask.check([wedge, region()], dbu=0.001, distance="120nm").report):
+        assert each["density"]["bins"] == 5
 
 
 def test_recolor_by_hand_and_check_again(tmp_path):

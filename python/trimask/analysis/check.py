@@ -24,7 +24,7 @@ from ..runtime.progress import checkpoint, stage
 from . import verification
 from .cell_table import cell_lines
 from .report import FORMAT, density_figures, density_lines
-from .spacing import Finding, find_conflicts
+from .spacing import Finding, find_conflicts, pieces_near
 from .wording import conflict_text, conflicts_description
 
 _ON_REQUEST = {
@@ -191,9 +191,11 @@ def _lengths(options: Options, drawing: pya.Region, dbu: float) -> Lengths:
 
 def _stitches(masks: Sequence[pya.Region], keep_out: pya.Region | None, lengths: Lengths) -> _Stitches:
     found = _Stitches([], [], [], [])
-    for a, b in itertools.combinations(masks, 2):
-        a, b = a.interacting(b), b.interacting(a)
-        places = (b & a.sized(1)).merged()
+    with_rim = [mask.sized(1) for mask in masks[:-1]]
+    for first, second in itertools.combinations(range(len(masks)), 2):
+        a, b, grown = masks[first], masks[second], with_rim[first]
+        places = (b & grown).merged()
+        a, b = (pieces_near(mask, places, lengths.distance) for mask in (a, b))
         found.places.extend(_listed(places))
         if lengths.overlap:
             found.short.extend(_listed(verification.short_stitches(a, b, places, lengths.overlap)))

@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Generator
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pya
@@ -22,6 +23,7 @@ from ..geometry.boxes import Boxes
 from ..geometry.outlines import outlines
 from ..geometry.polygons import Polygons
 from ..geometry.sweep import close_boxes
+from ..io.regions import MANY_POINTS
 from ..io.transfer import from_polygons, to_polygon
 from ..runtime.arrays import offsets
 from ..runtime.progress import checkpoint, out_of_time, unstaged
@@ -29,7 +31,7 @@ from ..runtime.sorting import classes, distinct, sort_order
 from ..stitches.scene import Drawing
 from ..stitches.violations import Violations, all_violations
 from .bench import Bench
-from .stretches import stretch_near
+from .stretches import Stretches
 
 RADIUS = 12
 """Distances around a conflict within which features are considered."""
@@ -39,10 +41,11 @@ MAX_CONFLICTS = 5000
 BUDGET = 5_000_000
 """Polygon points in all tested sets together. More explains more conflicts of a dense layout, and takes longer."""
 CONFLICTS_AT_A_TIME = 300
+SAMPLE = 16
+"""Where the run proved no conflict unavoidable, so many are tried first. While none has an explanation, the others get
+the smallest of the SIZES alone: a set that can be colored takes the longest to test."""
 AROUND = 16
 """So many further features come with an explanation, for a fix to be verified among."""
-MAX_POINTS = 200
-"""A feature with more, such as a power rail, takes part with its stretch around the conflict only."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +66,14 @@ class Explanation:
         return self.surroundings.features.part(slice(0, self.count))
 
 
+class _Nearest(NamedTuple):
+    """The features around a place, nearest first."""
+
+    features: list[int]
+    gaps: list[int]
+    """How far away each one is."""
+
+
 def explain(outcome: Outcome, conflicts: Boxes) -> list[Explanation | None]:
     """For each of some conflicts its explanation, or None where it is unproven."""
     places, distance = conflicts.take(slice(MAX_CONFLICTS)), outcome.settings.lengths.reach
@@ -70,52 +81,55 @@ def explain(outcome: Outcome, conflicts: Boxes) -> list[Explanation | None]:
     if len(places) and not out_of_time():
         with unstaged():
             drawing = outcome.surroundings(places.grown(RADIUS * distance))
-            nearest = _nearest_features(drawing.features, places, distance)
-            budget = BUDGET
+            nearest, budget = _nearest_features(drawing.features, places, distance), BUDGET
             while len(explanations) < len(places) and budget > 0 and not out_of_time():
-                batch = slice(len(explanations), len(explanations) + CONFLICTS_AT_A_TIME)
-                polygons, sets = _with_stretches(drawing.features, nearest[batch], places.take(batch), distance)
+                is_promising = outcome.conflicts_bound > 0 or any(explanations)
+                is_sample = not is_promising and not explanations
+                batch = slice(len(explanations), len(explanations) + (SAMPLE if is_sample else CONFLICTS_AT_A_TIME))
+                size = SIZES[-1] if is_promising or is_sample else SIZES[0]
+                near = [_Nearest(each.features[:size], each.gaps[:size]) for each in nearest[batch]]
+                polygons, sets = _with_stretches(drawing.features, near, places.take(batch), distance)
                 bench = Bench(replace(drawing, features=polygons), outcome.settings)
                 explanations += _shrink(bench, sets, budget)
                 budget -= bench.points_tested
     return explanations + [None] * (len(conflicts) - len(explanations))
 
 
-def _nearest_features(features: Polygons, places: Boxes, distance: int) -> list[list[int]]:
-    """For each place, the features around it, nearest first."""
+def _nearest_features(features: Polygons, places: Boxes, distance: int) -> list[_Nearest]:
     in_reach = distinct(close_boxes(places, features.bounds(), RADIUS * distance).v)
     shapes = outlines(features.take(in_reach), distance).boxes.relabelled(in_reach)
     place, shape = close_boxes(places, shapes, RADIUS * distance)
     own, near = places.take(place), shapes.take(shape)
-    order = sort_order(place, np.hypot(own.gap_x(near), own.gap_y(near)).astype(np.int64), near.owner)
-    place, feature = place[order], near.owner[order]
-    nearest_of_feature = np.sort(classes(place, feature).first)
-    place, feature = place[nearest_of_feature], feature[nearest_of_feature]
+    gap = np.hypot(own.gap_x(near), own.gap_y(near)).astype(np.int64)
+    order = sort_order(place, gap, near.owner)
+    nearest_of_feature = order[np.sort(classes(place[order], near.owner[order]).first)]
+    place, feature, gap = place[nearest_of_feature], near.owner[nearest_of_feature], gap[nearest_of_feature]
     start = offsets(np.bincount(place, minlength=len(places)))
-    return [feature[first:end][: SIZES[-1]].tolist() for first, end in zip(start, start[1:])]
+    spans = [slice(first, min(end, first + SIZES[-1])) for first, end in zip(start, start[1:])]
+    return [_Nearest(feature[span].tolist(), gap[span].tolist()) for span in spans]
 
 
 def _with_stretches(
-    features: Polygons, sets: list[list[int]], places: Boxes, distance: int
+    features: Polygons, sets: list[_Nearest], places: Boxes, distance: int
 ) -> tuple[Polygons, list[list[int]]]:
     """The same sets over a few polygons, among which each place has its own stretch of each large feature.
 
     What cannot be colored with a part of a feature cannot be colored with all of it.
     """
-    is_large = features.point_counts() > MAX_POINTS
-    members = distinct(np.array([feature for each in sets for feature in each], np.int64))
+    is_large = features.point_counts() > MANY_POINTS
+    members = distinct(np.array([feature for each in sets for feature in each.features], np.int64))
     small = members[~is_large[members]]
     number_of_small = {feature: number for number, feature in enumerate(small.tolist())}
-    as_polygon = cache(lambda feature: to_polygon(features, feature))
+    stretches_of = cache(lambda feature: Stretches(to_polygon(features, feature)))
     stretches: list[Polygons] = []
     new_sets = []
-    for members_of_set, corners in zip(sets, places.corners()):
+    for (members_of_set, gaps), corners in zip(sets, places.corners()):
         checkpoint()
         new_set = []
         for feature in members_of_set:
             if is_large[feature]:
                 new_set.append(len(small) + len(stretches))
-                stretch = stretch_near(as_polygon(feature), pya.Box(*corners), 2 * RADIUS * distance)
+                stretch = stretches_of(feature).near(pya.Box(*corners), margin=gaps[-1] + 2 * distance)
                 stretches.append(from_polygons([stretch]))
             else:
                 new_set.append(number_of_small[feature])

@@ -22,7 +22,7 @@ from ..io.transfer import to_polygon
 from .causes import MAX_FIXED, Group
 from .explanations import Explanation
 from .fixes import Fix
-from .stretches import features_at_gaps, stretch_near
+from .stretches import Stretches, features_at_gaps
 from .wording import conflict_text, conflicts_description, rule_name
 
 STRETCH_MARGIN = 4
@@ -49,7 +49,7 @@ def _gap_text(rule: int, spacing: float, center: pya.DPoint, lengths: Lengths, d
 def _features(explanation: Explanation, place: pya.DBox, lengths: Lengths, dbu: float) -> list[pya.DPolygon]:
     near = sum(in_micrometers(explanation.gaps.boxes, dbu), place).to_itype(dbu)
     features = (to_polygon(explanation.features, k) for k in range(explanation.count))
-    return [stretch_near(feature, near, STRETCH_MARGIN * lengths.reach).to_dtype(dbu) for feature in features]
+    return [Stretches(feature).near(near, STRETCH_MARGIN * lengths.reach).to_dtype(dbu) for feature in features]
 
 
 def _explained(group: Group, place: pya.DBox, lengths: Lengths, dbu: float) -> Item:

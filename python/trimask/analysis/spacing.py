@@ -15,13 +15,15 @@ from ..config.units import show_length
 from ..errors import TrimaskError
 from ..geometry.boxes import Boxes
 from ..geometry.sweep import touching_boxes
-from ..io.regions import sides
+from ..io.regions import MAX_SPAN, in_parts, sides
 from ..io.wide import wide_edges
 from ..runtime.progress import checkpoint
 from ..stitches.marks import require_few_separated
 
 MAX_CROWD = 2000
 """Pieces within the distance of one piece, on average over a sample. Beyond it, the distance is taken for a slip."""
+LONG_OUTLINE = 400
+"""Distances. A piece with a longer outline may have very many points and neighbors."""
 _WHOLE_EDGES, _SHIELDED = True, False
 """KLayout 0.28 takes no keywords."""
 
@@ -43,7 +45,7 @@ def find_conflicts(mask: pya.Region, separators: Sequence[pya.Polygon], lengths:
     """For each pair of pieces that break a rule, the place that falls shortest of its rule."""
     _refuse_crowds(mask, lengths.reach, dbu)
     near = _closer_than(mask, lengths.reach)
-    pieces = [piece.dup() for piece in (mask if separators else mask.interacting(near.edges())).each()]
+    pieces = [piece.dup() for piece in (mask if separators else pieces_near(mask, near.edges(), lengths.reach)).each()]
     owners = {edge: number for number, piece in enumerate(pieces) for edge in piece.each_edge()}
 
     too_close = _closer_than(mask, lengths.distance) if lengths.edge_rules else near
@@ -64,18 +66,31 @@ def find_conflicts(mask: pya.Region, separators: Sequence[pya.Polygon], lengths:
     return [next(of_pair) for (one, other), of_pair in by_pair if one != other]
 
 
+def pieces_near(mask: pya.Region, places: pya.Region | pya.Edges, distance: int) -> pya.Region:
+    """The pieces that touch one of some small places, and all long ones: finding out would take quadratic time."""
+    if places.is_empty():
+        return pya.Region()
+    limit = min(LONG_OUTLINE * distance, MAX_SPAN)
+    short, long = mask.with_perimeter(0, limit, False), mask.with_perimeter(0, limit, True)
+    return short.interacting(places) + long
+
+
 def touched_pieces(shapes: Sequence[pya.Polygon], pieces: Sequence[pya.Polygon]) -> list[list[int]]:
     """For each shape, the pieces that it touches, in order."""
 
     def bounds(polygons: Sequence[pya.Polygon]) -> Boxes:
         return Boxes.of(*[sides(polygon.bbox()) for polygon in polygons])
 
-    touched: list[list[int]] = [[] for _ in shapes]
-    if shapes:
-        for shape, piece in zip(*(side.tolist() for side in touching_boxes(bounds(shapes), bounds(pieces)))):
-            checkpoint()
-            if pieces[piece].touches(shapes[shape]):
-                touched[shape].append(piece)
+    if not shapes:
+        return []
+    parts = [(number, part) for number, piece in enumerate(pieces) for part in in_parts(piece)]
+    near = touching_boxes(bounds(shapes), bounds([part for _, part in parts]))
+    touched: list[set[int]] = [set() for _ in shapes]
+    for shape, index in zip(near.u.tolist(), near.v.tolist()):
+        checkpoint()
+        piece, part = parts[index]
+        if part.touches(shapes[shape]):
+            touched[shape].add(piece)
     return [sorted(numbers) for numbers in touched]
 
 

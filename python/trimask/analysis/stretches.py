@@ -6,7 +6,7 @@ import numpy as np
 import pya
 
 from ..geometry.transforms import MIRRORED
-from ..io.regions import unmerged_region
+from ..io.regions import in_parts, unmerged_region
 from ..io.sites import Sites
 from ..io.source import Source
 from ..runtime.progress import checkpoint
@@ -15,20 +15,30 @@ MAX_SPOTS = 1000
 """The distinct gaps whose markers show their features. Each takes a few milliseconds."""
 
 
-def stretch_near(feature: pya.Polygon, place: pya.Box, margin: int) -> pya.Polygon:
-    """One connected part of the feature that holds all of it within half the margin of the place."""
-    bounds = feature.bbox()
+class Stretches:
+    """Of one feature."""
 
-    def window(reach: int) -> pya.Region:
-        low = max(place.left - reach, bounds.left), max(place.bottom - reach, bounds.bottom)
-        return pya.Region(pya.Box(*low, min(place.right + reach, bounds.right), min(place.top + reach, bounds.top)))
+    def __init__(self, feature: pya.Polygon) -> None:
+        self._feature, self._parts = feature, pya.Shapes()
+        self._parts.insert(pya.Region(in_parts(feature)))
 
-    while 4 * margin < max(bounds.right - bounds.left, bounds.top - bounds.bottom):
-        parts = (pya.Region(feature) & window(margin)).merged().interacting(window(margin // 2))
-        if parts.count() == 1:
-            return next(parts.each()).dup()
-        margin *= 2
-    return feature
+    def near(self, place: pya.Box, margin: int) -> pya.Polygon:
+        """One connected part of the feature that holds all of it within half the margin of the place."""
+        bounds = self._feature.bbox()
+
+        def window(reach: int) -> pya.Box:
+            low = max(place.left - reach, bounds.left), max(place.bottom - reach, bounds.bottom)
+            return pya.Box(*low, min(place.right + reach, bounds.right), min(place.top + reach, bounds.top))
+
+        while 4 * margin < max(bounds.right - bounds.left, bounds.top - bounds.bottom):
+            nearby = pya.Region()
+            for part in self._parts.each_touching(window(margin)):
+                nearby.insert(part.polygon)
+            parts = (nearby & pya.Region(window(margin))).merged().interacting(pya.Region(window(margin // 2)))
+            if parts.count() == 1:
+                return next(parts.each()).dup()
+            margin *= 2
+        return self._feature
 
 
 def features_at_gaps(source: Source, sites: Sites, margin: int) -> list[list[pya.DPolygon]]:

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 import pya
 
+from ..geometry.bins import Bins
 from ..geometry.boxes import Boxes
+from ..geometry.strips import rectangles
+from ..io.regions import sides
+from ..io.transfer import to_arrays
 from ..runtime.arrays import Reals
-from ..runtime.progress import checkpoint
+from ..stitches.precolors import joined_with_colors
 from .spacing import touched_pieces
-
-MAX_RASTER = 1 << 18
-"""Bins that KLayout measures in one call."""
 
 
 def narrow_places(region: pya.Region | pya.Edges, width: int) -> pya.Region:
@@ -75,49 +75,17 @@ def broken_links(masks: Sequence[pya.Region], links: Sequence[pya.Polygon]) -> l
     return [link for link, *touched in zip(links, *by_mask) if sum(map(bool, touched)) > 1]
 
 
-class _Block(NamedTuple):
-    """Some rows and columns of bins, from the lower left corner of the first."""
-
-    x: int
-    y: int
-    columns: int
-    rows: int
-
-    def halves(self, step: int) -> tuple[_Block, _Block]:
-        if self.columns > self.rows:
-            half = self.columns // 2
-            return self._replace(columns=half), self._replace(x=self.x + half * step, columns=self.columns - half)
-        half = self.rows // 2
-        return self._replace(rows=half), self._replace(y=self.y + half * step, rows=self.rows - half)
-
-    def box(self, size: int, step: int, extent: pya.Box) -> pya.Box:
-        right, top = self.x + (self.columns - 1) * step + size, self.y + (self.rows - 1) * step + size
-        return pya.Box(self.x, self.y, min(right, extent.right), min(top, extent.top))
-
-
 def bin_areas(masks: Sequence[pya.Region], extent: pya.Box, size: int, step: int) -> tuple[Boxes, Reals]:
-    """The bins that hold anything, and their areas by mask."""
+    """The bins that hold anything within the extent, and their areas by mask.
 
-    def areas(masks: Sequence[pya.Region], block: _Block) -> Iterator[tuple[int, int, list[float]]]:
-        """(left, bottom, area of each mask) for the bins of a block, by halving it."""
-        checkpoint()
-        x, y, columns, rows = block
-        if all([mask.is_empty() for mask in masks]):
-            return
-        if columns * rows == 1:
-            yield x, y, [mask.area() for mask in masks]
-        elif columns * rows <= MAX_RASTER and step == size and hasattr(pya.Region, "rasterize"):
-            raster = np.array(
-                [mask.rasterize(pya.Point(x, y), pya.Vector(size, size), columns, rows) for mask in masks]
-            )
-            for row, column in np.argwhere(raster.sum(axis=0) > 0).tolist():
-                yield x + column * size, y + row * size, raster[:, row, column].tolist()
-        else:
-            for half in block.halves(step):
-                yield from areas([mask & pya.Region(half.box(size, step, extent)) for mask in masks], half)
-
-    inside = [mask if mask.bbox().inside(extent) else mask & pya.Region(extent) for mask in masks]
-    everything = _Block(extent.left, extent.bottom, -(-extent.width() // step), -(-extent.height() // step))
-    found = list(areas(inside, everything))
-    bins = Boxes.of(*((x, y, x + size, y + size) for x, y, _ in found))
-    return bins, np.array([areas for _, _, areas in found], float).reshape(-1, len(masks))
+    KLayout rounds where a slanted edge crosses a bin's side, and may so lose a bin. So this is not left to it.
+    """
+    bins = Bins(extent.left, extent.bottom, size, step)
+    pieces, colors = joined_with_colors([to_arrays(mask) for mask in masks])
+    limits = Boxes.of(sides(extent))
+    if pieces.slanted().any():
+        density, keys = bins.measure_exactly(pieces, limits.take(np.zeros(len(pieces), np.int64)))
+    else:
+        inside = rectangles(pieces).clipped(limits)
+        density, keys = bins.measure(inside.take(inside.area > 0))
+    return bins.boxes(keys), density.by_mask(colors, len(masks))

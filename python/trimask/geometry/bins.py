@@ -97,8 +97,7 @@ class Bins:
         firsts = range(0, len(boxes) + 1, BOXES_AT_A_TIME)
         parts = [boxes.take(slice(first, first + BOXES_AT_A_TIME)) for first in firsts]
         counts = np.array(list(in_threads(lambda part: self._reaches(part).entries(), parts)))
-        if counts.sum() > MAX_ENTRIES:
-            raise TrimaskError("The layer covers too many density bins. Use a larger bin-size, or check the distance.")
+        _require_few(counts.sum())
         start = offsets(counts.astype(np.int64))
         owner, key, area = (np.empty(start[-1], kind) for kind in (np.int64, np.int64, float))
         for part, found in enumerate(in_threads(self._entries, parts)):
@@ -110,6 +109,8 @@ class Bins:
     def measure_exactly(self, polygons: Polygons, limits: Boxes | None = None) -> Measured:
         """Slower, but right for slanted polygons too. Each counts only within its box of `limits`."""
         trapezoids = Trapezoids.of(polygons)
+        _require_few((trapezoids.top - trapezoids.bottom).sum() / self.step)
+        trapezoids = trapezoids.sliced(self.y, self.step)
         bounds = trapezoids.bounds()
         if limits is not None:
             bounds = bounds.clipped(limits.take(bounds.owner))
@@ -130,6 +131,11 @@ class Bins:
         row, column = unpack(keys)
         x, y = self.x + column * self.step, self.y + row * self.step
         return Boxes(x, y, x + self.size, y + self.size, np.arange(len(keys)))
+
+
+def _require_few(entries: float) -> None:
+    if entries > MAX_ENTRIES:
+        raise TrimaskError("The layer covers too many density bins. Use a larger bin-size, or check the distance.")
 
 
 def _numbered(key: Keys) -> tuple[Index, Keys]:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Index, Reals
+from ..runtime.arrays import Coords, Index, Reals, spread
 from .boxes import Boxes
 from .edges import Edges
 from .polygons import Polygons
@@ -37,6 +37,16 @@ class Trapezoids(NamedTuple):
 
     def take(self, index: Index) -> Trapezoids:
         return Trapezoids(self.left.take(index), self.right.take(index), self.bottom[index], self.top[index])
+
+    def sliced(self, y: int, step: int) -> Trapezoids:
+        """The slanted ones are cut at every step from y. A long diagonal's bounds would else be far larger than it."""
+        is_slanted = (self.left.dx != 0) | (self.right.dx != 0)
+        first, last = (self.bottom - y) // step, (self.top - 1 - y) // step
+        trapezoid, row = spread(first, np.where(is_slanted, last + 1 - first, 1))
+        whole, is_slanted = self.take(trapezoid), is_slanted[trapezoid]
+        bottom = np.maximum(whole.bottom, y + row * step)
+        top = np.where(is_slanted, np.minimum(whole.top, y + (row + 1) * step), whole.top)
+        return whole._replace(bottom=bottom, top=top)
 
     def bounds(self) -> Boxes:
         """Owned by their polygons."""

@@ -10,6 +10,8 @@ from .binding import pya
 
 MAX_SPAN = 2**31 - 1
 """Of one shape. KLayout keeps the differences of coordinates in 32 bits, too."""
+MANY_POINTS = 200
+"""A polygon with more, such as a power rail, is worked on in parts."""
 SAMPLE = 30
 """Shapes that show whether one layer lies on another. Each takes up to a few milliseconds."""
 
@@ -113,3 +115,13 @@ def lies_mostly_on(shapes: pya.RecursiveShapeIterator, cell: pya.Cell, layers: S
             inside.append(2 * (own & merged_region(cell, layers, own.bbox())).area() >= own.area())
         shapes.next()
     return 2 * sum(inside) >= len(inside)
+
+
+def in_parts(polygon: pya.Polygon) -> list[pya.Polygon]:
+    """Boxes that make up a polygon with many points, or else the polygon. A slanted one cannot be cut exactly.
+
+    KLayout goes through all of a polygon's points for each shape that it is compared with.
+    """
+    if polygon.num_points() <= MANY_POINTS or not polygon.is_rectilinear():
+        return [polygon]
+    return [pya.Polygon(part) for part in polygon.decompose_trapezoids()]

@@ -166,7 +166,7 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, brief: Bri
         above=fragments.at_stitches.v,
         ports=fragments.ports,
         is_slanted=fragments.polygons.slanted(),
-        precolor=precolor[owned :],
+        precolor=precolor[owned:],
         links=Tethers.of(Touches.of(drawing.links, polygons), number, precolor),
         separators=Tethers.of(Touches.of(tethering, polygons), number, precolor),
         narrowest=min(filter(None, widths), default=0),
