@@ -1,4 +1,5 @@
 import codecs
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
@@ -36,7 +37,7 @@ def parsed(tmp_path, content, **given):
     ],
 )
 def test_a_file_as_people_and_their_editors_write_it(content, tmp_path):
-    assert {**vars(parsed(tmp_path, content)), "rules": None} == vars(Options.parse(EXPECTED))
+    assert replace(parsed(tmp_path, content), rules=None) == Options.parse(EXPECTED)
 
 
 def test_options_that_are_given_directly_win(tmp_path):

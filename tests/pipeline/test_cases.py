@@ -9,6 +9,7 @@ import pytest
 import trimask
 from support import (
     RULES,
+    SAMPLES,
     SHARED,
     changed_pieces,
     cli,
@@ -224,15 +225,64 @@ def test_three_edits_change_few_masks(name, shared, tmp_path):
     assert same(masks_in(tmp_path / "new.gds", number), masks_in(old, number))
 
 
-def test_each_fix_removes_its_cause_and_adds_no_conflict(shared, tmp_path):
-    source, output = shared / "layouts" / CASES["gcd45"]["file"], tmp_path / "out.gds"
-    options = {"layer": "11/0", **rules_of("gcd45")}
+def enclosures(layout, number, cuts):
+    """For each layer of cuts, the most by which all of its shapes can grow along x, and along y, within the layer."""
+    metal = pya.Region(layout.top_cell().begin_shapes_rec(layout.layer(number, 0))).merged()
+    found = []
+    for cut in cuts:
+        shapes = pya.Region(layout.top_cell().begin_shapes_rec(layout.layer(cut, 0))).merged()
+        for step in (pya.Vector(1, 0), pya.Vector(0, 1)):
+            sizes = range(0, round(0.1 / layout.dbu), round(0.005 / layout.dbu))
+            fits = [(shapes.sized(step.x * size, step.y * size, 2) - metal).is_empty() for size in sizes]
+            found.append(sum(fits))
+    return found
+
+
+@pytest.mark.parametrize("has_keep_out", [False, True])
+@pytest.mark.parametrize(
+    ("file", "number", "cuts", "options"),
+    [
+        ("layouts/gcd_nangate45.gds.gz", 11, (10, 12), {"distance": "200nm"}),
+        (SAMPLES / "block.gds", 11, (10, 12), {"distance": "200nm"}),
+        ("designs/gcd.gds.gz", 13, (12, 14), {"distance": "140nm", "masks": 2}),
+        ("designs/gcd.gds.gz", 13, (12, 14), {"distance": "200nm", "masks": 2}),
+    ],
+)
+def test_each_fix_removes_its_conflicts_and_keeps_the_enclosures(
+    file, number, cuts, options, has_keep_out, shared, tmp_path
+):
+    source, output = shared / file, tmp_path / "out.gds"
+    options = {"layer": number, "keep_out": cuts if has_keep_out else None, **options}
     first = trimask.decompose_file(source, output, markers=tmp_path / "m.lyrdb", **options)
-    fixes = fixes_in(tmp_path / "m.lyrdb", first["dbu"])
-    assert {cell for cell, _ in fixes} == {cause["cell"] for cause in first["causes"]}
-    for cell, box in fixes:
+    fixes, least = fixes_in(tmp_path / "m.lyrdb", first["dbu"]), enclosures(load(source), number, cuts)
+    assert len(fixes) == len(first["fixes"]) >= 3 * (source == SAMPLES / "block.gds")
+    for (cell, box), entry in zip(fixes, first["fixes"]):
         layout = load(source)
-        trim(layout, cell, (11, 0), box)
+        trim(layout, cell, (number, 0), box)
+        assert enclosures(layout, number, cuts) == least
         layout.write(str(tmp_path / "fixed.gds"))
         report = trimask.decompose_file(tmp_path / "fixed.gds", tmp_path / "new.gds", previous=output, **options)
-        assert report["causes"] == [cause for cause in first["causes"] if cause["cell"] != cell]
+        assert report["conflicts"] == first["conflicts"] - entry["conflicts"]
+
+
+def test_the_fixes_of_a_library_are_those_that_keep_its_contacts_covered(shared, tmp_path):
+    source, options = shared / "layouts" / "library_nangate45.gds.gz", {"layer": 11, "distance": "200nm"}
+    report = trimask.decompose_file(source, tmp_path / "o.gds", each_cell=True, markers=tmp_path / "m.lyrdb", **options)
+    layout = load(source)
+    for cell, box in fixes_in(tmp_path / "m.lyrdb", report["dbu"]):
+        assert (pya.Region(layout.cell(cell).shapes(layout.layer(10, 0))) & pya.Region(box)).is_empty()
+    assert {fix["cell"] for fix in report["fixes"]} == {
+        *(
+            "DFFRS_X2",
+            "NOR3_X1",
+            "NOR4_X1",
+            "OAI221_X1",
+            "OAI221_X2",
+            "OAI222_X4",
+            "OR2_X2",
+            "OR2_X4",
+            "OR4_X2",
+            "OR4_X4",
+        )
+    }
+    assert report["cells"]["OAI221_X2"]["fixes"][0]["cautions"][0].startswith("It uncovers the label 'B1'.")

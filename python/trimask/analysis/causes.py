@@ -17,8 +17,9 @@ from ..io.sites import Sites
 from ..io.source import Source
 from ..runtime.arrays import by_label
 from ..runtime.progress import out_of_time
+from .connections import Connections
 from .explanations import Explanation, explain
-from .fixes import Fix, find_fixes
+from .fixes import Cause, Fix, find_fixes
 
 MAX_FIXED = 24
 """Groups for which fixes are sought, the largest first. Each takes about a tenth of a second."""
@@ -48,7 +49,7 @@ def _largest_first(groups: list[Group]) -> list[Group]:
     return sorted(groups, key=lambda group: (-len(group.conflicts), group.conflicts[0]))
 
 
-def explained_groups(outcome: Outcome, sites: Sites, source: Source) -> list[Group]:
+def explained_groups(outcome: Outcome, sites: Sites, source: Source, connections: Connections) -> list[Group]:
     spots = spots_of(sites)
     examples = np.array([spot.conflicts[0] for spot in spots], np.int64)
     for spot, explanation in zip(spots, explain(outcome, outcome.conflicts.boxes.take(examples))):
@@ -57,7 +58,8 @@ def explained_groups(outcome: Outcome, sites: Sites, source: Source) -> list[Gro
 
     explained = [(group, group.explanation) for group in groups if group.explanation][:MAX_FIXED]
     if explained and not out_of_time():
-        found = find_fixes([explanation for _, explanation in explained], source, outcome.settings)
+        causes = [Cause(explanation, len(group.conflicts)) for group, explanation in explained]
+        found = find_fixes(causes, source, connections, outcome.settings)
         for (group, _), fixes in zip(explained, found):
             group.fixes = fixes
     return groups

@@ -129,7 +129,8 @@ def _with_stretches(
         for feature in members_of_set:
             if is_large[feature]:
                 new_set.append(len(small) + len(stretches))
-                stretch = stretches_of(feature).near(pya.Box(*corners), margin=gaps[-1] + 2 * distance)
+                margin = (gaps[-1] // distance + 3) * distance  # In whole distances, the cut stays on the grid.
+                stretch = stretches_of(feature).near(pya.Box(*corners), margin)
                 stretches.append(from_polygons([stretch]))
             else:
                 new_set.append(number_of_small[feature])

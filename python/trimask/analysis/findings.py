@@ -12,10 +12,12 @@ import numpy as np
 import pya
 
 from ..config.rules import BY_DISTANCE, BY_SEPARATOR, Lengths
-from ..config.units import counted, show_length
+from ..config.units import counted, exact, show_length
 from ..flow.outcome import Changes, Outcome
 from ..geometry.boxes import Boxes
+from ..io.layouts import as_option
 from ..io.markers import CellMarkers, in_micrometers
+from ..io.names import name_of, printable
 from ..io.sites import Sites
 from ..io.source import Source
 from ..io.transfer import to_polygon
@@ -28,7 +30,14 @@ from .wording import conflict_text, conflicts_description, rule_name
 STRETCH_MARGIN = 4
 """Distances of a long feature that an explanation shows around its gaps: the browser zooms to all of a marker."""
 CAUSES = "Conflicts by the cell that draws them"
-NO_MOVE = "No move of one edge was found that removes it, and neither narrows a wire nor uncovers a keep-out."
+NO_MOVE = (
+    "No move of one edge was found that removes it, keeps the wires' widths and the contacts' enclosures, and changes "
+    "a cell only if most of its instances have the conflict."
+)
+OTHER_LAYERS_UNSEEN = (
+    "The fixes know only the layers that were passed, and the other layers were not seen. A fix may uncover a contact "
+    "or a via that is not in keep-out."
+)
 
 Item = list[Any]
 
@@ -76,8 +85,33 @@ def _arrow(fix: Fix, size: int, dbu: float) -> list[pya.DEdge]:
     return [pya.DEdge(tail, tip) * dbu for tail in tails]
 
 
-def _fix_items(group: Group, title: str, place: pya.DBox, lengths: Lengths, dbu: float) -> Iterator[Item]:
-    explanation = group.explanation
+def _effect_text(fix: Fix, source: Source) -> str:
+    cautions = [*fix.cautions] if source.has_other_layers else [*fix.cautions, OTHER_LAYERS_UNSEEN]
+    effect = f"Caution: {' '.join(cautions)}" if cautions else "Contacts and vias keep their enclosure."
+    return f"The edit changes {counted(fix.instances, 'instance')} of the cell. {effect}"
+
+
+def fix_entries(groups: Sequence[Group], source: Source) -> list[dict[str, Any]]:
+    """For the report."""
+
+    def entry(fix: Fix, conflicts: int) -> dict[str, Any]:
+        box = [float(side * exact(source.layout.dbu)) for side in fix.in_cell.trim]
+        layers = [as_option(source.layout.get_info(index)) if source.has_other_layers else None for index in fix.layers]
+        edits = [{"layer": layer, "remove": box} for layer in layers]
+        cautions = {"cautions": list(fix.cautions)} if fix.cautions else {}
+        return {
+            "cell": printable(name_of(fix.cell)),
+            "instances": fix.instances,
+            "conflicts": conflicts,
+            "edits": edits,
+            **cautions,
+        }
+
+    return [entry(fix, len(group.conflicts)) for group in groups for fix in group.fixes or []]
+
+
+def _fix_items(group: Group, place: pya.DBox, source: Source, lengths: Lengths) -> Iterator[Item]:
+    explanation, title, dbu = group.explanation, title_of(group), source.layout.dbu
     if explanation is None:
         yield [f"unproven ({title})", "It may be avoidable, or have its cause farther away. No fix was sought.", place]
         return
@@ -97,8 +131,9 @@ def _fix_items(group: Group, title: str, place: pya.DBox, lengths: Lengths, dbu:
         length, edge = show_length(fix.move.length * dbu), f"the edge from {_place(x0, y0)} to {_place(x1, y1)}"
         on_instance = "" if fix.move.direction == fix.in_cell.direction else " on a mirrored or turned instance"
         yield [
-            f"{'or ' * bool(number)}move by {length} ({title})",
-            f"In {fix.cell}, move {edge} {fix.in_cell.direction} by {length}.",
+            f"{'or ' * bool(number)}move by {length}{', with care' * bool(fix.cautions)} ({title})",
+            f"In {printable(name_of(fix.cell))}, move {edge} {fix.in_cell.direction} by {length}.",
+            _effect_text(fix, source),
             f"The arrow shows it{on_instance}. Solved again with that move, the surroundings lose this conflict.",
             why,
             pya.Box(*fix.move.trim).to_dtype(dbu),
@@ -138,7 +173,7 @@ def add_findings(markers: CellMarkers, source: Source, outcome: Outcome, sites: 
         return [f"conflict {index + 1}: {text}{kind}{where}", places[index], *features[index]]
 
     examples = [places[group.conflicts[0]] for group in groups]
-    fixes = [list(_fix_items(group, title_of(group), place, lengths, dbu)) for group, place in zip(groups, examples)]
+    fixes = [list(_fix_items(group, place, source, lengths)) for group, place in zip(groups, examples)]
     add_causes(markers, sites, groups, fixes)
     description = conflicts_description(lengths, dbu, has_other_rules=has_rules)
     markers.add("conflicts", description, map(described, range(len(places))))

@@ -1,19 +1,21 @@
 """Fixes: the moves of one edge (`moves.py`) that are shown to remove a conflict.
 
 1. A move must leave no wire narrower than those around it, and uncover nothing that is barred or marked.
-2. One instance alone must draw its trim, so that one edit of one cell makes it.
+2. One cell's own shapes must draw its trim, and many of that cell's instances must have the conflict.
 3. The explanation's features must no longer be proven uncolorable. That is quick, and sorts out most moves.
-4. The surroundings are decomposed with the move, and must have fewer conflicts than are unavoidable without it.
+4. The move must keep all connections and enclosures, in every instance of its cell (`connections.py`).
+5. The surroundings are decomposed with the move, and must have fewer conflicts than are unavoidable without it.
 
-All moves of all conflicts go through steps 3 and 4 side by side (`bench.py`).
+All moves of all conflicts go through steps 3 and 5 side by side (`bench.py`).
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +36,7 @@ from ..io.transfer import from_polygons, to_polygon
 from ..runtime.arrays import marked
 from ..runtime.progress import checkpoint, unstaged
 from .bench import Bench
+from .connections import Connections, count_instances
 from .explanations import Explanation
 from .moves import Move, find_moves
 
@@ -41,16 +44,29 @@ MAX_MOVES = 40
 """Of one conflict, the shortest. More find a fix for a few more conflicts of dense layouts."""
 MAX_FIXES = 3
 """Of one conflict, each for another edge."""
+LEAST_SHARE = 0.5
+"""Of a cell's instances. A conflict that fewer have comes from how they are placed, and is not the cell's to fix."""
 
 
 @dataclass(frozen=True)
 class Fix:
     move: Move
     """In the top's coordinates."""
-    cell: str
+    cell: pya.Cell
     """The one that draws the edge."""
     in_cell: Move
     """In the coordinates of that cell."""
+    layers: list[int]
+    """Those on which the cell draws the trim."""
+    instances: int
+    """Of the cell, in the whole layout."""
+    cautions: Sequence[str] = ()
+
+
+class Cause(NamedTuple):
+    explanation: Explanation
+    conflicts: int
+    """How many it stands for."""
 
 
 class _Trial(NamedTuple):
@@ -61,39 +77,52 @@ class _Trial(NamedTuple):
     """The feature after the move."""
 
 
-def find_fixes(explanations: Sequence[Explanation], source: Source, settings: Settings) -> list[list[Fix]]:
-    """For each explanation, the shortest first."""
-    fixes: list[list[Fix]] = [[] for _ in explanations]
+def find_fixes(
+    causes: Sequence[Cause], source: Source, connections: Connections, settings: Settings
+) -> list[list[Fix]]:
+    """For each cause, the best first."""
+    explanations = [cause.explanation for cause in causes]
+    fixes: list[list[Fix]] = [[] for _ in causes]
     with unstaged(), suppress(Contradiction):  # A move may take the room for a stitch that precolors need.
-        trials = _trials(explanations, source, settings)
-        trials = _shortest_of_each_edge(_loosening(trials, explanations, settings))
+        trials = _loosening(_trials(causes, source, settings), explanations, settings)
+        trials = _keeping_connections(_shortest_of_each_edge(trials), source, connections)
         for trial in _verified(trials, explanations, settings):
             fixes[trial.conflict].append(trial.fix)
     return fixes
 
 
-def _trials(explanations: Sequence[Explanation], source: Source, settings: Settings) -> list[_Trial]:
+def _trials(causes: Sequence[Cause], source: Source, settings: Settings) -> list[_Trial]:
     """Steps 1 and 2."""
     found = [
         (conflict, move, trimmed)
-        for conflict, explanation in enumerate(explanations)
-        for move, trimmed in _harmless_moves(explanation, settings)
+        for conflict, cause in enumerate(causes)
+        for move, trimmed in _harmless_moves(cause.explanation, settings)
     ]
     sites = sites_of_areas(source, Boxes.of(*(move.trim for _, move, _ in found)))
+    instances_here = cache(lambda cell: count_instances(sites.cells[cell], within=[source.cell]))
+    all_instances = cache(lambda cell: count_instances(sites.cells[cell], within=source.layout.top_cells()))
     to_cell, trials = sites.to_top.inverted(), []
     for number, (conflict, move, trimmed) in enumerate(found):
         checkpoint()
-        in_cell = move.transformed(to_cell.take(np.array([number])))
-        cell = sites.cells[sites.cell[number]]
-        if _drawn_area(cell, source.drawn, in_cell.trim) == _drawn_area(source.cell, source.drawn, move.trim):
-            trials.append(_Trial(conflict, Fix(move, sites.name(number), in_cell), trimmed))
+        site, in_cell = int(sites.cell[number]), move.transformed(to_cell.take(np.array([number])))
+        if causes[conflict].conflicts < LEAST_SHARE * instances_here(site):
+            continue
+        cell, trim = sites.cells[site], pya.Box(*in_cell.trim)
+        own_area = {layer: _area_in(trim, _own_shapes(cell, layer, trim)) for layer in source.drawn}
+        placed = pya.Box(*move.trim)
+        if sum(own_area.values()) == _area_in(placed, unmerged_region(source.cell, source.drawn, placed).each()):
+            layers = [layer for layer, area in own_area.items() if area]
+            trials.append(_Trial(conflict, Fix(move, cell, in_cell, layers, all_instances(site)), trimmed))
     return trials
 
 
-def _drawn_area(cell: pya.Cell, layers: list[int], corners: Sequence[int]) -> int:
-    """Within the box, shape by shape: what is drawn twice counts twice."""
-    box = pya.Box(*corners)
-    return sum((pya.Region(shape) & pya.Region(box)).area() for shape in unmerged_region(cell, layers, box).each())
+def _own_shapes(cell: pya.Cell, layer: int, box: pya.Box) -> list[pya.Polygon]:
+    return [shape.polygon for shape in cell.shapes(layer).each_overlapping(pya.Shapes.SRegions, box)]
+
+
+def _area_in(box: pya.Box, shapes: Iterable[pya.Polygon]) -> int:
+    """What is drawn twice counts twice."""
+    return sum((pya.Region(shape) & pya.Region(box)).area() for shape in shapes)
 
 
 def _harmless_moves(explanation: Explanation, settings: Settings) -> list[tuple[Move, Polygons]]:
@@ -151,14 +180,27 @@ def _loosening(trials: list[_Trial], explanations: Sequence[Explanation], settin
 
 
 def _shortest_of_each_edge(trials: list[_Trial]) -> list[_Trial]:
-    edges: dict[int, dict[tuple[int, ...], _Trial]] = {}
+    by_edge: dict[tuple[int, ...], _Trial] = {}
     for trial in trials:
-        edges.setdefault(trial.conflict, {}).setdefault(trial.fix.move.edge, trial)
-    return [trial for of_conflict in edges.values() for trial in list(of_conflict.values())[:MAX_FIXES]]
+        by_edge.setdefault((trial.conflict, *trial.fix.move.edge), trial)
+    return list(by_edge.values())
+
+
+def _keeping_connections(trials: list[_Trial], source: Source, connections: Connections) -> list[_Trial]:
+    """Step 4: a few of each conflict. Those without a caution come first."""
+    allowed: dict[int, list[_Trial]] = {}
+    for trial in trials:
+        fix, of_conflict = trial.fix, allowed.setdefault(trial.conflict, [])
+        if sum(not each.fix.cautions for each in of_conflict) < MAX_FIXES:
+            verdict = connections.judge(fix.cell, pya.Box(*fix.in_cell.trim), source.cell, pya.Box(*fix.move.trim))
+            if verdict.is_allowed:
+                of_conflict.append(trial._replace(fix=replace(fix, cautions=verdict.cautions)))
+    ranked = [sorted(of_conflict, key=lambda trial: bool(trial.fix.cautions)) for of_conflict in allowed.values()]
+    return [trial for of_conflict in ranked for trial in of_conflict[:MAX_FIXES]]
 
 
 def _verified(trials: list[_Trial], explanations: Sequence[Explanation], settings: Settings) -> list[_Trial]:
-    """Step 4: the trials that leave fewer conflicts than are unavoidable without them."""
+    """Step 5: the trials that leave fewer conflicts than are unavoidable without them."""
     if not trials:
         return []
     bench, before, after = _side_by_side(trials, explanations, settings, with_surroundings=True)

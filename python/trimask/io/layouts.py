@@ -20,6 +20,11 @@ def shown(info: pya.LayerInfo) -> str:
     return name if info.layer < 0 else f"{name} ({numbers})" if name else numbers
 
 
+def as_option(info: pya.LayerInfo) -> str:
+    """A layer for the report: its numbers, or else its name."""
+    return printable(name_of(info)) if info.layer < 0 else f"{info.layer}/{info.datatype}"
+
+
 def find_cell(layout: pya.Layout, name: str | None) -> pya.Cell:
     tops = layout.top_cells()
     if name is not None and layout.has_cell(as_bytes(name)):

@@ -34,6 +34,18 @@ def flat_count(cell: pya.Cell, layers: Sequence[int]) -> int:
     return sum(pya.Region(cell.begin_shapes_rec(layer)).count() for layer in layers)
 
 
+def count_touching(cell: pya.Cell, layers: Sequence[int], box: pya.Box, enough: int) -> int:
+    """The shapes that touch the box, counted no further than one past `enough`."""
+    shapes = pya.RecursiveShapeIterator(cell.layout(), cell, list(layers), box, False)
+    count = 0
+    while count <= enough and not shapes.at_end():
+        shapes.next()
+        count += 1
+        if count % 100_000 == 0:
+            checkpoint()
+    return count
+
+
 def _too_long() -> TrimaskError:
     return TrimaskError(
         f"KLayout cannot merge the layer. The usual cause is a shape that spans over {MAX_SPAN:,} database units, "

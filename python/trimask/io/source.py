@@ -13,7 +13,6 @@ from ..geometry.boxes import Boxes
 from ..geometry.imprint import Imprint
 from ..geometry.points import covers
 from ..geometry.polygons import Polygons
-from ..runtime.progress import checkpoint
 from ..stitches.precolors import Precolors
 from ..stitches.scene import Drawing
 from .binding import pya
@@ -22,7 +21,7 @@ from .merging import merged_features
 from .names import name_of, quoted
 from .precolors import read_precolors
 from .reading import InputFile
-from .regions import extent_of, flat_count, merged_region, unmerged_region
+from .regions import count_touching, extent_of, flat_count, merged_region, unmerged_region
 from .shapes import is_quicker_by_cells, read_by_cells
 from .transfer import to_arrays
 
@@ -103,6 +102,8 @@ class Source:
     file: InputFile | None = None
     """The file that the layout was read from."""
     previous: Previous | None = None
+    has_other_layers: bool = True
+    """False for a copy of some regions."""
 
     @classmethod
     def of(cls, cell: pya.Cell, options: Options, file: InputFile | None = None) -> Source:
@@ -140,7 +141,7 @@ class Source:
     ) -> Source:
         """A copy in a layout of its own."""
         layout, groups = copied_into_a_layout(dbu, [region, keep_out, separators, links, *precolor])
-        return cls.of_groups(layout, layout.cell("TOP"), groups)
+        return replace(cls.of_groups(layout, layout.cell("TOP"), groups), has_other_layers=False)
 
     @property
     def groups(self) -> list[list[int]]:
@@ -182,15 +183,7 @@ class Source:
         return not shapes.at_end()
 
     def count_within(self, box: pya.Box, enough: int) -> int:
-        """The shapes that touch the box, counted no further than one past `enough`."""
-        shapes = pya.RecursiveShapeIterator(self.layout, self.cell, self.drawn, box, False)
-        count = 0
-        while count <= enough and not shapes.at_end():
-            shapes.next()
-            count += 1
-            if count % 100_000 == 0:
-                checkpoint()
-        return count
+        return count_touching(self.cell, self.drawn, box, enough)
 
     def extent(self) -> pya.Box:
         """The features' bounding box. Texts may widen it."""

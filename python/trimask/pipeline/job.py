@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, Callable
+from typing import TYPE_CHECKING, Any, Callable
 
 from ..analysis.report import build_report
 from ..config.options import Options
@@ -30,6 +30,9 @@ from ..runtime.arrays import reuse_freed_memory
 from ..runtime.progress import Listener, Watch, current, out_of_time, stage, watching
 from ..stitches.precolors import joined_with_colors
 from ..stitches.scene import Drawing
+
+if TYPE_CHECKING:
+    from .explaining import Explained
 
 
 @contextmanager
@@ -131,25 +134,23 @@ def decomposed(
         files.publish()  # Before a tiled run gives up its work folder, from which a failure here could resume.
 
 
-def marker_database(decomposed: Sequence[Decomposed]) -> pya.ReportDatabase:
-    from ..analysis.causes import explained_groups
-    from ..analysis.findings import add_findings
-    from ..io.markers import Markers
-
-    markers = Markers("trimask decomposition")
-    for each in decomposed:
-        sites = each.sites
-        with stage("explain", 0.95):
-            groups = explained_groups(each.outcome, sites, each.source)
-            add_findings(markers.of_cell(name_of(each.source.cell)), each.source, each.outcome, sites, groups)
-    return markers.database
-
-
 def write_markers(files: Drafts, path: str, database: pya.ReportDatabase) -> None:
     from ..io.markers import save_markers
 
     with files.writing(path) as draft:
         save_markers(database, draft)
+
+
+def write_explained(
+    files: Drafts, decomposed: Sequence[Decomposed], options: Options, found: Explained | None
+) -> Explained | None:
+    """If the options ask for markers. The menu always has them, and has `found` them already."""
+    if options.markers:
+        from .explaining import explained
+
+        found = found or explained(decomposed, options)
+        write_markers(files, options.markers, found.database)
+    return found
 
 
 def write_report(files: Drafts, path: str | None, report: dict[str, Any]) -> None:
@@ -171,11 +172,10 @@ def write_styles(files: Drafts, source: Source, options: Options) -> None:
 
 
 def write_extras(
-    files: Drafts, decomposed: Decomposed, options: Options, database: pya.ReportDatabase | None = None
+    files: Drafts, decomposed: Decomposed, options: Options, found: Explained | None = None
 ) -> dict[str, Any]:
     """Write the marker database, picture, styles and report that the options ask for. Returns the report."""
-    if options.markers:
-        write_markers(files, options.markers, database or marker_database([decomposed]))
+    found = write_explained(files, [decomposed], options, found)
     if options.picture:
         from ..io.picture import write_picture
 
@@ -184,5 +184,7 @@ def write_extras(
     write_styles(files, decomposed.source, options)
     causes = decomposed.sites.causes()
     report = build_report(decomposed.outcome, causes, options, current().seconds)
+    if found:
+        report["fixes"] = found.fixes[name_of(decomposed.source.cell)]
     write_report(files, options.report, report)
     return report

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..analysis.library import library_report
 from ..analysis.report import build_report, empty_report
@@ -17,13 +17,15 @@ from ..errors import TrimaskError
 from ..flow.flat import Part, decompose_features
 from ..flow.outcome import Outcome
 from ..flow.together import MAX_FEATURES, companies, decompose_together
-from ..io.binding import pya
 from ..io.files import Drafts
 from ..io.names import name_of
 from ..io.source import Source
 from ..io.writing import Decomposed
 from ..runtime.progress import current, ending_at, seconds_to_spend, stage, unstaged
 from . import job
+
+if TYPE_CHECKING:
+    from .explaining import Explained
 
 SHAPES_IN_A_FEATURE = 20
 """Only cells of up to MAX_FEATURES can share a run, and so many shapes are allowed for each feature in guessing which
@@ -121,18 +123,21 @@ def write_extras(
     decomposed: Sequence[Decomposed],
     options: Options,
     notes: Sequence[str] = (),
-    database: pya.ReportDatabase | None = None,
+    found: Explained | None = None,
 ) -> dict[str, Any]:
     """As `job.write_extras`. `sources` has the empty cells too, and `notes` are on the whole run."""
-    if options.markers:
-        job.write_markers(files, options.markers, database or job.marker_database(decomposed))
+    found = job.write_explained(files, decomposed, options, found)
     job.write_styles(files, sources[0], options)
     by_name, dbu = {name_of(each.source.cell): each for each in decomposed}, sources[0].layout.dbu
     reports = {}
     for name in [name_of(source.cell) for source in sources]:
         own, each = replace(options, cell=name, each_cell=False), by_name.get(name)
         reports[name] = build_report(each.outcome, each.sites.causes(), own, {}) if each else empty_report(own, dbu, {})
+        if found:
+            reports[name]["fixes"] = found.fixes.get(name, [])
     whole = empty_report(options, dbu, current().seconds)
+    if found:
+        whole["fixes"] = [fix for report in reports.values() for fix in report["fixes"]]
     if options.previous is not None or any([source.previous for source in sources]):
         whole["changed_pieces"] = 0
     report = library_report(whole, reports, [each.outcome.areas for each in decomposed], options, notes)

@@ -18,6 +18,7 @@ from ...io.previous import with_previous_file
 from ...io.room import clearing
 from ...io.writing import Decomposed
 from ...pipeline import job, library
+from ...pipeline.explaining import explained
 from ..progress_bar import progress_bar
 from .area import Area
 from .plan import Plan
@@ -52,18 +53,18 @@ def _on_one_cell(plan: Plan, files: Drafts) -> Run:
         else:
             addition = Addition.of(source, outcome, plan.layers, _namer(plan))
         decomposed = Decomposed(source, outcome)
-        database = job.marker_database([decomposed])
-        report = job.write_extras(files, decomposed, plan.options, database)
-        return Run([decomposed], [addition], database, report)
+        found = explained([decomposed], plan.options)
+        report = job.write_extras(files, decomposed, plan.options, found)
+        return Run([decomposed], [addition], found.database, report)
 
 
 def _on_each_cell(plan: Plan, files: Drafts) -> Run:
     with library.decomposed_cells(plan.sources, plan.options, files) as decomposed:
         namer = _namer(plan)
         additions = [Addition.of(each.source, each.outcome, plan.layers, namer) for each in decomposed]
-        database, notes = job.marker_database(decomposed), passed_over_notes(plan.sources[0].layout, plan.options)
-        report = library.write_extras(files, plan.sources, decomposed, plan.options, notes, database)
-        return Run(decomposed, additions, database, report)
+        found, notes = explained(decomposed, plan.options), passed_over_notes(plan.sources[0].layout, plan.options)
+        report = library.write_extras(files, plan.sources, decomposed, plan.options, notes, found)
+        return Run(decomposed, additions, found.database, report)
 
 
 def _namer(plan: Plan) -> Namer | None:
