@@ -315,6 +315,14 @@ def layouts(draw, slanted=False, extent=1000):
 
 
 @st.composite
+def on_a_corner_of_tiles(draw, shapes, tile):
+    """A small layout, and a dot at which the tiles begin, so that their borders cross anywhere in the layout."""
+    drawn = draw(shapes)
+    x, y = (draw(st.integers(0, side // 10)) * 10 for side in (drawn.bbox().right, drawn.bbox().top))
+    return drawn + region(square(0, 0).moved(x + 2 - tile, y + 2 - tile))
+
+
+@st.composite
 def process_rules(draw):
     """Options in nanometers, for `layouts` at a distance of 90 to 120 nm. Many lie exactly on a drawn length."""
     rules = {}

@@ -11,10 +11,12 @@ from support import (
     decomposed,
     layouts,
     marks,
+    on_a_corner_of_tiles,
     process_rules,
     region,
     same,
     sample,
+    square,
     with_units,
 )
 
@@ -63,6 +65,20 @@ def test_tiles_keep_their_masks_and_stay_sound_after_an_edit(drawn, links, seed)
     first = trimask.decompose(drawn, dbu=0.001, **options)
     assert same(rerun(drawn, first, **options).masks, first.masks)
     rerun(edited(drawn, seed), first, same_mask=links, **options)
+
+
+@given(
+    on_a_corner_of_tiles(layouts(extent=700), tile=1200),
+    st.sampled_from([2, 3]),
+    st.none() | marks(),
+    st.integers(0, 99),
+)
+def test_wherever_the_borders_cross_tiles_keep_their_masks_and_take_an_edit(drawn, masks, links, seed):
+    options = {"distance": "60nm", "masks": masks, "tile_size": "1.2um", "workers": 1, **RULES}
+    first = trimask.decompose(drawn, dbu=0.001, **options)
+    assert same(rerun(drawn, first, **options).masks, first.masks)
+    corner = drawn.bbox().p1
+    rerun(edited(drawn, seed) + region(square(corner.x, corner.y)), first, same_mask=links, **options)
 
 
 @pytest.fixture(scope="module")

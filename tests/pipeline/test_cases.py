@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+from pathlib import Path
 
 import pya
 import pytest
@@ -25,14 +26,14 @@ from support import (
 )
 
 
-def table(name):
-    path = SHARED / name
+def table(path):
     return {row["name"]: row for row in csv.DictReader(path.read_text().splitlines())} if path.exists() else {}
 
 
-CASES = table("cases.csv")
-GOALS = table("goals.csv")
-UNAVOIDABLE = {"gcd45": 65, "aes45": 1792}
+CASES = table(SHARED / "cases.csv")
+GOALS = table(SHARED / "goals.csv")
+PINNED = table(Path(__file__).with_name("pinned.csv"))
+"""What the engine reaches. A change that does better writes its own figures there."""
 CAUSES_OF_AES45 = [("OAI21_X1", 1760), ("OAI22_X1", 32)]
 CHECKED_TOO = ("C432", "C3540", "S1488", "C6288-160", "c1_total", "gcd45", "gcd45-335")
 """`trimask check` takes as long as the scorer, so it gets small cases of each kind."""
@@ -61,12 +62,18 @@ def scored(name, tmp_path, **options):
     return report, verdict
 
 
+def assert_is_as_pinned(name, report):
+    pinned = {key: float(PINNED[name][key]) for key in ("cost", "lower_bound", "conflicts_lower_bound")}
+    assert {key: report[key] for key in pinned} == pytest.approx(pinned, rel=0.01)
+    assert report["conflicts"] >= report["conflicts_lower_bound"]
+
+
 @pytest.mark.parametrize("name", CASES or ["none"])
 def test_every_case_meets_its_target_and_check_agrees(name, shared, tmp_path):
     report, verdict = scored(name, tmp_path)
     assert report["lower_bound"] <= verdict["cost"] <= float(CASES[name]["target"])
     assert report["optimal"] or CASES[name]["group"] != "iscas"
-    assert report["conflicts"] >= report["conflicts_lower_bound"] >= UNAVOIDABLE.get(name, 0)
+    assert_is_as_pinned(name, report)
     assert name != "aes45" or [tuple(cause.values()) for cause in report["causes"]] == CAUSES_OF_AES45
     assert report["density"]["du_median"] == verdict["du_median"]
     if name in CHECKED_TOO:
@@ -90,6 +97,7 @@ def test_every_goal_meets_its_target(name, shared, tmp_path):
     options = {flag.replace("-", "_"): "".join(value) or True for flag, *value in flags}
     report, verdict = scored(name, tmp_path, masks=GOALS[name]["masks"], **options)
     assert report["lower_bound"] <= verdict["cost"] <= float(GOALS[name]["target"])
+    assert_is_as_pinned(name, report)
     if GOALS[name]["group"] == "rules":
         assert scored(name, tmp_path, tile_size="15um", **options)[1]["cost"] <= 1.02 * verdict["cost"]
 
@@ -99,6 +107,7 @@ def test_a_cell_library(shared, tmp_path):
     rules = {"layer": "11/0", "distance": "200nm", "overlap": "10nm", "min_piece": "70nm"}
     report = trimask.decompose_file(source, output, each_cell=True, **rules)
     assert (len(report["cells"]), report["cost"] <= 21.9) == (135, True)
+    assert_is_as_pinned("library", report)
     checked = "--min-width", 70, "--overlap", 10, "--cell"
     for name in ("OAI222_X4", "DFFRS_X2", "SDFFRS_X1", "INV_X1"):
         verdict = score(source, output, "11/0", "11/101,11/102,11/103", 200, *checked, name)

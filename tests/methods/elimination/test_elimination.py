@@ -53,12 +53,12 @@ def test_a_window_under_a_tight_cap_never_makes_things_worse(seed, tied):
 
 @pytest.mark.parametrize("masks", [2, 3, 4])
 @given(data=st.data())
-def test_the_optimum_lies_between_bound_and_cost(masks, data):
+def test_a_small_graph_gets_its_optimum_and_a_true_bound(masks, data):
     graph = data.draw(graphs(size={2: 9, 3: 6, 4: 5}[masks], masks=masks, loops=data.draw(st.booleans())))
     rules = Rules.of(masks, 0.1)
     solution = solve(Problem.of(graph, masks), rules)
     best, cost = optimum(graph, rules), graph.cost(solution.colors, rules).sum()
-    assert solution.bound.sum() <= best <= cost
+    assert solution.bound.sum() <= best == cost
     assert (solution.colors == graph.fixed)[graph.fixed != FREE].all()
     if not len(graph.cuts.u):
         assert solution.bound.sum() == cost
@@ -92,6 +92,18 @@ def test_restoring_and_polishing_keep_colors_legal_and_no_dearer(graph, seed):
         assert not (is_stitch[clashes.u] & is_stitch[clashes.v]).any()
         assert (result == graph.fixed)[graph.is_fixed].all()
         assert graph.cost(result, rules).sum() <= graph.cost(colors, rules).sum()
+
+
+@given(graphs(size=7), st.integers(0, 2**32))
+def test_restoring_and_polishing_reach_the_optimum_from_colors_that_lack_the_spare_cuts(graph, seed):
+    rules, everywhere = Rules.of(3, 0.1), np.ones(len(graph), bool)
+    is_spare = np.random.default_rng(seed).random(len(graph.cuts.u)) < 0.7
+    core = reduce_graph(replace(Problem.of(graph, 3), is_spare=is_spare))
+    poor, best = core.invert(np.maximum(core.graph.fixed, 0)), optimum(graph, rules)
+    assume(graph.cost(poor, rules).sum() > best)
+    restored = restore(replace(Problem.of(graph, 3), is_spare=is_spare), poor, everywhere, rules)
+    polished = [polish(Problem.of(graph, 3), poor, everywhere, rules, number) for number in range(3)]
+    assert [graph.cost(colors, rules).sum() for colors in (restored, *polished)] == [best] * 4
 
 
 def clique(n):
@@ -159,7 +171,7 @@ def test_ties_hold_and_the_optimum_with_them_is_found(graph, seed, is_cramped):
     for each in (colors, restored, polish(Problem.of(graph, 3), colors, everywhere, rules, number=2)):
         assert keeps_ties(graph, each)
         assert (each[graph.is_fixed] == graph.fixed[graph.is_fixed]).all()
-    assert found.bound.sum() <= best <= graph.cost(colors, rules).sum()
+    assert found.bound.sum() <= best
     assert rules.conflict * find_knots(Problem.of(graph, 3), colors, everywhere).unavoidable.sum() <= best
     assert is_cramped or graph.cost(colors, rules).sum() == best
 

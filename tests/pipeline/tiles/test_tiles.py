@@ -13,6 +13,8 @@ from support import (
     decomposed,
     explained_sets,
     layouts,
+    marks,
+    on_a_corner_of_tiles,
     region,
     regular,
     run,
@@ -33,6 +35,24 @@ from trimask.runtime.progress import current
 def test_tiled_masks_are_sound(drawn, masks, overlap):
     report = decomposed(drawn, "60nm", tile_size="1.2um", masks=masks, overlap=overlap, workers=1).report
     assert report["features"] == drawn.count()
+
+
+@settings(max_examples=2 * settings().max_examples)
+@given(
+    on_a_corner_of_tiles(layouts(extent=700) | layouts(slanted=True, extent=700), tile=1200),
+    st.sampled_from([2, 3, 4]),
+    st.sampled_from(["0", "10nm"]),
+    st.none() | marks(),
+)
+def test_wherever_the_borders_cross_tiles_are_sound_and_no_dearer_than_without_stitches(
+    drawn, masks, overlap, keep_out
+):
+    options = {"distance": "60nm", "masks": masks, "tile_size": "1.2um", "workers": 1}
+    tiled = decomposed(drawn, overlap=overlap, keep_out=keep_out, **options)
+    assert tiled.report["features"] == drawn.count()
+    assert tiled.report["cost"] <= trimask.decompose(drawn, dbu=0.001, stitches=False, **options).report["cost"]
+    checked = trimask.check(tiled.masks, dbu=0.001, distance="60nm", keep_out=keep_out).report
+    assert (checked["density"], checked["stitches_on_keep_out"] or 0) == (tiled.report["density"], 0)
 
 
 def test_tiles_cost_little_and_measure_on_one_grid(reference):

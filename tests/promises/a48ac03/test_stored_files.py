@@ -1,4 +1,4 @@
-"""The second promise: what users stored with a48ac03 opens whole. The files are in the folder of that name."""
+"""The second promise: what users stored with a48ac03 opens whole."""
 
 import json
 import shutil
@@ -10,7 +10,7 @@ import trimask
 from support import cli, explained_sets, masks_in, read, same
 from trimask.analysis.report import summary
 
-RELEASED = Path(__file__).with_name("a48ac03")
+RELEASED = Path(__file__).parent
 REPORT = json.loads((RELEASED / "report.json").read_text())
 CHECK = "--layer=1/0,3/1,3/2,3/3", "--mask-layers=1/101,1/102,1/103", "--distance=120nm", "--overlap=10nm"
 

@@ -16,7 +16,7 @@ import pytest
 import trimask
 from support import ROOT, SAMPLES, TRIMASK, cli, klayout_environment, linked_home, read, run, wait_for
 
-RELEASED = Path(__file__).with_name("a48ac03")
+RELEASED = Path(__file__).parent
 INPUT = RELEASED / "input.gds"
 REGION_OPTIONS = {
     "distance": "120nm",
