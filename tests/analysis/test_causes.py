@@ -82,9 +82,20 @@ def test_the_report_has_the_fixes_with_their_instances(tmp_path):
         ((5, 160, 35, 190), (405, 11, 435, 41), [RIGHT_FIX]),
         ((5, 160, 35, 190), (405, 10, 435, 40), [LEFT_FIX, RIGHT_FIX]),
         ((5, 250, 35, 280), (405, 10, 435, 40), [LEFT_FIX, RIGHT_FIX]),
+        ((5, 129, 35, 159), None, [RIGHT_FIX]),
+        ((-10, 130, 50, 160), None, [RIGHT_FIX]),
         ((-500, 135, 35, 165), None, [LEFT_FIX, RIGHT_FIX]),
     ],
-    ids=["uncovered", "less enclosed", "a unit less", "as enclosed as another", "far", "a crossing wire"],
+    ids=[
+        "uncovered",
+        "less enclosed",
+        "a unit less",
+        "as enclosed as another",
+        "far",
+        "overhangs",
+        "is wider",
+        "a crossing wire",
+    ],
 )
 def test_a_via_keeps_the_least_enclosure_of_its_layer_though_nobody_named_it(via, elsewhere, fixes, tmp_path):
     layout = with_a_fixable_cell()

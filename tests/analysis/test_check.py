@@ -124,6 +124,12 @@ def test_a_stitch_may_touch_a_keep_out(masks, via, count):
     assert (found.report["stitches_on_keep_out"], found.stitches_on_keep_out.count()) == (count, count)
 
 
+@pytest.mark.parametrize(("min_piece", "slivers"), [(80, 0), (81, 1), (200, 1)])
+def test_a_short_piece_is_found_on_a_wire_that_is_narrower_than_min_piece(min_piece, slivers):
+    masks = [region((0, 0, 80, 40)), region((70, 0, 1000, 40))]
+    assert trimask.check(masks, dbu=0.001, distance="120nm", min_piece=f"{min_piece}nm").report["slivers"] == slivers
+
+
 def test_abutting_pieces_can_be_off_the_grid():
     masks = [region((0, 0, 501, 40)), region((501, 0, 1000, 40))]
     assert trimask.check(masks, dbu=0.001, distance="120nm", grid="5nm").report["stitches_off_grid"] == 1

@@ -91,6 +91,12 @@ def test_colored_cells_are_used_again_with_earlier_masks_and_one_by_one(tmp_path
     assert same(masks_in(tmp_path / "kept.gds"), masks)
 
 
+@given(layouts())
+def test_no_stitch_without_overlap_slips_into_a_precolor(drawn):
+    first = decomposed(drawn, "100nm", overlap=0)
+    assert same(decomposed(drawn, "100nm", overlap=0, precolor=first.masks).masks, first.masks)
+
+
 RING = region((0, 0, 600, 600)) - region((40, 40, 560, 560))
 
 

@@ -122,9 +122,14 @@ def check_masks(
         stitches = _stitches(masks, given.keep_out, lengths)
     with stage("slivers", 0.75):
         drawn_narrow = verification.narrow_places(drawing, lengths.min_piece)
+        outline = pieces_near(drawn, _markers(stitches.places), lengths.distance).edges()
         slivers, small = [], []
         for mask in masks:
-            slivers += _listed((verification.narrow_places(mask, lengths.min_piece) - drawn_narrow).merged())
+            narrow = verification.narrow_places(mask, lengths.min_piece) - drawn_narrow
+            if stitches.places:  # A wire that is narrower than min-piece hides its short pieces from that.
+                stitched = pieces_near(mask, _markers(stitches.places), lengths.distance)
+                narrow += verification.short_pieces(stitched, outline, lengths.min_piece)
+            slivers += _listed(narrow.merged())
             small += verification.small_pieces(mask, drawing, lengths.min_area) if lengths.min_area else []
     with stage("density", 0.9):
         extent = (drawn if drawing.is_empty() else drawing).bbox()

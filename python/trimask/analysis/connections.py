@@ -38,6 +38,9 @@ MAX_INSTANCES = 20_000
 """Of a cell, in which a trim is tried. A fix says so if there are more."""
 MAX_SAMPLE = 50_000
 """Shapes among which a layer's least enclosures are sought. Any that lie elsewhere could only allow more fixes."""
+OVERHANGING_VIA, LARGEST_VIA = 0.4, 1
+"""A shape with this share of its box on the features, and at most so many distances long, may be a via that overhangs.
+No trim touches it. A wire that merely crosses has a smaller share, and a cell's implant is larger."""
 MAX_ENCLOSURE = 3
 """Distances. More counts as this much."""
 
@@ -75,18 +78,18 @@ class Connections:
     def __init__(self, layout: pya.Layout, drawn: Sequence[int], others: Sequence[int], distance: int) -> None:
         """Any of the `others` may hold contacts."""
         self._layout, self._drawn, self._others = layout, drawn, others
-        self._limit = MAX_ENCLOSURE * distance
+        self._limit, self._largest_via = MAX_ENCLOSURE * distance, LARGEST_VIA * distance
         self._enclosures: dict[int, set[tuple[int, int]]] = {}
 
     def judge(self, cell: pya.Cell, trim: pya.Box, example: pya.Cell, place: pya.Box) -> Verdict:
         """`trim` is in the cell's coordinates. At the `place` in the `example`, it is known to cut off no wire."""
-        usual_area = self._area_around(example, Boxes.of(sides(place)))[0]
+        usual_area = self._drawn_area(example, Boxes.of(sides(place)).grown(1))[0]
         everywhere = [(top, _placed(trim, cell, top)) for top in self._layout.top_cells()]
         cautions: list[str] = []
         for top, trims in [(example, Boxes.of(sides(place))), *everywhere]:  # Most fail in the example, and quickly.
             if not len(trims):
                 continue
-            has_a_further_wire = (self._area_around(top, trims) > usual_area).any()
+            has_a_further_wire = (self._drawn_area(top, trims.grown(1)) > usual_area).any()
             verdict = _REFUSED if has_a_further_wire else self._judge_contacts(top, trims)
             if not verdict.is_allowed:
                 return verdict
@@ -95,12 +98,15 @@ class Connections:
             cautions.append(f"Contacts were looked at only in the first {MAX_INSTANCES:,} instances. Check the others.")
         return Verdict(is_allowed=True, cautions=list(dict.fromkeys(cautions)))
 
-    def _area_around(self, top: pya.Cell, trims: Boxes) -> Reals:
-        """What is drawn in each trim, and a unit beyond."""
-        around = trims.grown(1)
-        drawn = rectangles(to_arrays(merged_region(top, self._drawn, _region(around))))
-        trim, box = overlapping_boxes(around, drawn)
-        return np.bincount(trim, drawn.take(box).clipped(around.take(trim)).area, len(trims)).astype(float)
+    def _drawn_area(self, top: pya.Cell, boxes: Boxes) -> Reals:
+        """In each box."""
+        drawn = rectangles(to_arrays(merged_region(top, self._drawn, _region(boxes))))
+        box, part = overlapping_boxes(boxes, drawn)
+        return np.bincount(box, drawn.take(part).clipped(boxes.take(box)).area, len(boxes)).astype(float)
+
+    def _has_overhanging_via(self, top: pya.Cell, shapes: pya.Region) -> bool:
+        boxes = to_arrays(shapes.with_bbox_max(0, self._largest_via + 1, False)).bounds()
+        return bool(len(boxes) and (self._drawn_area(top, boxes) >= OVERHANGING_VIA * boxes.area).any())
 
     def _label_cautions(self, top: pya.Cell, trims: Boxes) -> list[str]:
         """On the texts that a trim leaves beside the feature, where they name no pin any more."""
@@ -118,6 +124,8 @@ class Connections:
         for layer in self._others:
             checkpoint()
             shapes = merged_region(top, [layer], near)
+            if self._has_overhanging_via(top, shapes.overlapping(trimmed)):
+                return _REFUSED
             covered_so_far = shapes.not_overlapping(shapes & uncovered).overlapping(near)
             if covered_so_far.is_empty():
                 continue

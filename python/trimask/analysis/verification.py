@@ -17,9 +17,19 @@ from ..runtime.arrays import Reals
 from ..stitches.precolors import joined_with_colors
 from .spacing import touched_pieces
 
+_ONLY_PARALLEL = 1.0
+"""The angle in degrees from which a check passes over two edges."""
+
 
 def narrow_places(region: pya.Region | pya.Edges, width: int) -> pya.Region:
     return region.width_check(width, False, pya.Region.Projection).polygons()
+
+
+def short_pieces(mask: pya.Region, outline: pya.Edges, length: int) -> pya.Region:
+    """Where a piece is shorter than this from an end that a stitch made. `outline` is that of the drawn layer."""
+    edges = mask.edges()
+    ends = edges - outline
+    return ends.overlap_check(edges, length, False, pya.Edges.Projection, _ONLY_PARALLEL, None, None).polygons()
 
 
 def short_stitches(a: pya.Region, b: pya.Region, stitches: pya.Region, overlap: int) -> pya.Region:

@@ -26,6 +26,13 @@ def covers(polygons: Polygons) -> Boxes:
     return _strip_bounds(polygons, strips(polygons))
 
 
+def seamless_covers(polygons: Polygons) -> Boxes:
+    """As `covers`, with further boxes across the seams between those. A stitch without overlap would fit into one."""
+    with_seams = np.flatnonzero(polygons.point_counts() > 4)
+    columns = covers(polygons.take(with_seams).transposed()).transposed()
+    return Boxes.join([covers(polygons), columns.relabelled(with_seams)])
+
+
 def inner_points(polygons: Polygons) -> tuple[Reals, Reals]:
     """The x and y of a point strictly inside each polygon: the middle of its first strip."""
     found = strips(polygons)

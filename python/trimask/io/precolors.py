@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..geometry.points import covers
+from ..geometry.points import seamless_covers
 from ..geometry.polygons import Polygons
 from ..stitches.precolors import Overlaps, Precolors
 from .binding import pya
@@ -29,4 +29,6 @@ def read_precolors(regions: Sequence[pya.Region], tile: pya.Box | None = None) -
     alone = [(region - everything_shared).merged() for region in regions]
     unclipped = [to_arrays(region) for region in alone]
     overlaps = Overlaps.join([Overlaps.of(to_arrays(region), masks, unclipped) for masks, region in shared.items()])
-    return replace(Precolors.of(clipped(alone)), boxes=covers(Polygons.join(clipped(regions))), overlaps=overlaps)
+    return replace(
+        Precolors.of(clipped(alone)), boxes=seamless_covers(Polygons.join(clipped(regions))), overlaps=overlaps
+    )

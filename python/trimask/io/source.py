@@ -11,7 +11,7 @@ from ..config.options import Options
 from ..errors import TrimaskError
 from ..geometry.boxes import Boxes
 from ..geometry.imprint import Imprint
-from ..geometry.points import covers
+from ..geometry.points import seamless_covers
 from ..geometry.polygons import Polygons
 from ..stitches.precolors import Precolors
 from ..stitches.scene import Drawing
@@ -208,7 +208,7 @@ class Source:
         precolored = [merged_region(self.cell, layers, within) for layers in self.precolor]
         drawing = Drawing(
             features=features,
-            keep_out=covers(marks(self.keep_out)) if self.keep_out else Boxes.none(),
+            keep_out=seamless_covers(marks(self.keep_out)) if self.keep_out else Boxes.none(),
             precolors=read_precolors(precolored, tile) if precolored else Precolors.none(),
             separators=one_by_one(self.separators),
             links=one_by_one(self.links),

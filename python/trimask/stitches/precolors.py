@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import Contradiction
 from ..geometry.boxes import Boxes
 from ..geometry.edges import doubled_areas
-from ..geometry.points import covers, inner_points, locate
+from ..geometry.points import inner_points, locate, seamless_covers
 from ..geometry.polygons import Polygons
 from ..graph.model import FREE, uncolored
 from ..runtime.arrays import Colors, Index, Mask, Reals
@@ -95,7 +95,7 @@ class Precolors:
     @classmethod
     def of(cls, per_mask: Sequence[Polygons]) -> Precolors:
         shapes, color = joined_with_colors(per_mask)
-        return cls(*inner_points(shapes), color, covers(shapes))
+        return cls(*inner_points(shapes), color, seamless_covers(shapes))
 
     @classmethod
     def none(cls) -> Precolors:

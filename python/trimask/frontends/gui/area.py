@@ -15,7 +15,7 @@ import pya
 from ...config.units import Layer
 from ...flow.outcome import Outcome, marker_boxes
 from ...geometry.imprint import Imprint
-from ...geometry.points import covers
+from ...geometry.points import seamless_covers
 from ...geometry.polygons import Polygons
 from ...io.layouts import layer_index
 from ...io.regions import merged_region, unmerged_region
@@ -75,7 +75,7 @@ class Area:
             mask - sum(neighbors[:k] + neighbors[k + 1 :], pya.Region()).sized(1) for k, mask in enumerate(neighbors)
         ]
         pieces = Polygons.join([to_arrays(mask) for mask in neighbors])
-        held = Drawing(pieces, covers(pieces), Precolors.of([to_arrays(mask.merged()) for mask in alone]))
+        held = Drawing(pieces, seamless_covers(pieces), Precolors.of([to_arrays(mask.merged()) for mask in alone]))
         separators, links = (to_arrays(self._marks(layers)) for layers in (self.source.separators, self.source.links))
         both = replace(Drawing.join([drawing, held]), separators=separators, links=links)
         return Intake(both, imprint + Imprint.of(pieces))
