@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint benchmark manual pictures
+.PHONY: demo test test-slow test-all lint benchmark manual pictures
 
 demo: .venv/.has-product
 	mkdir -p build
@@ -9,7 +10,12 @@ demo: .venv/.has-product
 		--report build/rows.json --markers build/rows.lyrdb --picture build/rows.png
 
 test: .venv/.has-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.has-test
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 lint: .venv/.has-lint
 	$(BIN)/ruff check .

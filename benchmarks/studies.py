@@ -19,7 +19,8 @@ import numpy as np
 import trimask
 from layouts import copies_of, one_rail, routed_wires, unalike, with_edits
 from scipy import sparse
-from timing import RIVAL, SHARED, Case, Measurement, measure, print_table, rival_header
+from shortcuts import ARRAY, LIBRARY, SHORTCUTS
+from timing import HERE, RIVAL, SHARED, Case, Measurement, measure, print_table, rival_header
 from trimask.io.transfer import to_arrays
 from trimask.methods.sdp import coloring
 from trimask.methods.sdp import program as sdp
@@ -227,10 +228,39 @@ def library(cases: Sequence[Case], repeats: int) -> None:
     )
 
 
+def shortcuts(cases: Sequence[Case], repeats: int) -> None:
+    """Each shortcut of the default method, with and without it in turns, on those of the cases that it is meant for."""
+    by_name = {case.name: case for case in cases}
+    if gcd45 := by_name.get("gcd45"):
+        file = gcd45.file.with_name("library_nangate45.gds.gz")
+        by_name[LIBRARY] = dataclasses.replace(gcd45, name=LIBRARY, file=file, flags=("--each-cell",))
+
+    def row(shortcut: str, run: str) -> list[Any]:
+        name, *flags = run.split()
+        programs = [(HERE / "shortcuts.py", without) for without in ("", shortcut)]
+        turns = [
+            [
+                measure(by_name[name], flags, 1, baseline=None, program=each) or sys.exit(f"{run} failed.")
+                for each in programs
+            ]
+            for _ in range(repeats)
+        ]
+        ratio = statistics.median(off.seconds / on.seconds for on, off in turns)
+        figures = [" / ".join(f"{each.report[key]:g}" for each in turns[0]) for key in ("cost", "lower_bound")]
+        return [shortcut, run, *figures, f"{ratio:.2f}"]
+
+    header = ["Switched off", "Case", "Cost, on / off", "Lower bound, on / off", "Time, off ÷ on"]
+    with tempfile.TemporaryDirectory() as folder:
+        if "C7552" in by_name:
+            by_name[ARRAY] = copies_of(by_name["C7552"], 7, 7, folder, flat=False)
+        runs = [(name, run) for name, each in SHORTCUTS.items() for run in each.runs if run.split()[0] in by_name]
+        print_table(header, (row(*run) for run in runs))
+
+
 STUDIES = {
     study.__name__.replace("_", "-"): study
     for study in (
         *(speed_ups, sdp_growth, regular, scale, million, unrepeated, tiles, chip),
-        *(hierarchy, largest_spacing, edits, library),
+        *(hierarchy, largest_spacing, edits, library, shortcuts),
     )
 }

@@ -153,13 +153,14 @@ def _paired(
     )
 
 
-def measure(case: Case, extra: Sequence[str], repeats: int, *, baseline: Case | None) -> Measurement | None:
+def measure(
+    case: Case, extra: Sequence[str], repeats: int, *, baseline: Case | None, program: Sequence[Any] = ("-m", "trimask")
+) -> Measurement | None:
     """None if the run fails, after its message. Each run is paired with the baseline of a case, if one is given."""
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in case.options().items()]
     command = [
         sys.executable,
-        "-m",
-        "trimask",
+        *program,
         "decompose",
         case.file,
         "out.gds",

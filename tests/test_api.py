@@ -135,6 +135,7 @@ def test_a_region_counts_with_its_transformation(deep, dbu):
     assert trimask.check(halved, dbu=dbu, distance=dbu, layer=drawn).report["lost_area"] > 0
 
 
+@pytest.mark.slow
 def test_a_sound_run_raises_nothing_that_a_debugger_would_stop_at(tmp_path):
     """KLayout's macro editor opens a box for every exception but StopIteration, even one that is caught."""
     script = f"""

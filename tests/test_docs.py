@@ -58,6 +58,7 @@ class Terminal(NamedTuple):
         return self.window.format(line) if line.startswith("klayout -e") else line
 
 
+@pytest.mark.slow
 def test_the_readme_the_tutorial_and_the_recipes_run_as_they_are_written(klayout, xvfb, tmp_path):
     clone, home = clone_into(tmp_path / "clone"), tmp_path / "home"
     home.mkdir()
@@ -160,6 +161,7 @@ def test_the_manual_and_the_grain_are_current():
     assert set(re.findall(r'href="#([^"]+)"', manual)) <= set(re.findall(r'name="([^"]+)"', manual))
 
 
+@pytest.mark.slow
 def test_the_drawings_show_what_their_pages_say(klayout, tmp_path):
     environment = {**klayout_environment(tmp_path / "home"), "QT_QPA_PLATFORM": "offscreen"}
     done = run(klayout, "-z", "-r", ROOT / "scripts" / "drawings.py", "-rd", f"folder={tmp_path}", env=environment)

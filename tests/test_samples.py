@@ -1,5 +1,6 @@
 import sys
 
+import pytest
 from support import ROOT, SAMPLES, cells_of, load, run
 
 
@@ -10,6 +11,7 @@ def test_the_samples_are_what_the_script_draws(tmp_path):
     assert [name for name in names if cells_of(load(tmp_path / name)) != cells_of(load(SAMPLES / name))] == []
 
 
+@pytest.mark.slow
 def test_the_benchmark_runs_on_the_samples_and_times_a_peer(tmp_path):
     peer = tmp_path / "peer"
     peer.write_text('#!/bin/sh\ntest -s "$2" && case "$*" in *"-algo DL"*) exit 0;; esac\nexit 1\n')

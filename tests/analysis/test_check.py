@@ -164,6 +164,7 @@ BREACHES = {
 FURTHER_RULES = {"no-stitches": {"no-stitches": "true"}, "masks": {"masks": "2"}, "max-du": {"max-du": "1e9"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("breach", BREACHES)
 @settings(max_examples=settings().max_examples // 8)
 @given(layouts(extent=600), st.integers(0, 7), st.integers(-100, 100))

@@ -24,6 +24,7 @@ from trimask.pipeline.tiles import passes
 ROWS = sample("rows") & region((0, -100, 12000, 11000))
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 2)
 @given(layouts(extent=1400), process_rules(), st.none() | marks(1400), st.sampled_from([1.1, 1.5, 3]), st.booleans())
 def test_it_never_adds_a_conflict_or_an_uneven_bin(drawn, rules, links, limit, overlapping):
@@ -36,6 +37,7 @@ def test_it_never_adds_a_conflict_or_an_uneven_bin(drawn, rules, links, limit, o
     assert limited.report["density"]["bins_over_limit"] <= before["bins_over_limit"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"method": "sdp"}, {"tile_size": "8um", "workers": 1}], ids=["auto", "sdp", "tiles"]
 )
@@ -91,6 +93,7 @@ def test_the_summary_has_no_infinite_median():
     )
 
 
+@pytest.mark.slow
 def test_in_tiles_no_step_is_taken_twice_and_workers_do_not_matter(monkeypatch):
     options = {"dbu": 0.001, "rules": SAMPLES / "metal.rules", "tile_size": "7um", "bin_size": "2um"}
     in_two = trimask.decompose(ROWS, workers=2, **options)

@@ -13,6 +13,7 @@ CROWD = region(*((60 * x, 60 * y, 60 * x + 30, 60 * y + 30) for x, y in itertool
 """Too dense for a proof."""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tiles", [{}, {"tile_size": "8um", "workers": 1}], ids=["flat", "tiles"])
 def test_thorough_is_no_worse_than_normal(tiles):
     drawn = CROWD + (sample("rows") & region((0, 0, 9000, 1500))).moved(0, 1000)
@@ -51,6 +52,7 @@ def test_an_effort_that_the_method_lacks_is_refused_by_name():
         decomposed(sample("clique"), effort="high")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["auto", "sdp"])
 def test_the_summary_says_that_a_conflict_is_the_layouts_fault(name, tmp_path):
     rules = "--layer", "1/0", "--distance", "120nm", "--method", name

@@ -23,12 +23,14 @@ def squares(places):
     return region(*((70 * x, 70 * y, 70 * x + 30, 70 * y + 30) for x, y in places))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("masks", [2, 3, 4])
 @given(layouts() | layouts(slanted=True), rules)
 def test_masks_are_sound(masks, drawn, options):
     assert len(decomposed(drawn, masks=masks, **options).masks) == masks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("masks", "method"), [(2, "auto"), (3, "auto"), (4, "auto"), (3, "sdp")])
 @given(layouts() | layouts(slanted=True), rules, spots, spots)
 def test_precolors_and_keep_outs_hold(masks, method, drawn, options, anchors, vias):
@@ -68,6 +70,7 @@ def test_a_stitch_may_lie_flush_with_a_corner(overlap):
     assert same(result.masks, [region((40, 0, 400, 40)), region((0, 0, 40, 400), (0, 0, 40 + overlap, 40))])
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 2)
 @given(layouts())
 def test_balance_is_free(drawn):
@@ -75,6 +78,7 @@ def test_balance_is_free(drawn):
     assert (balanced["conflicts"], balanced["stitches"]) == (plain["conflicts"], plain["stitches"])
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 2)
 @given(layouts(extent=1400), st.sampled_from([2, 3, 4]), st.sampled_from([0, 0.1, 0.9, 3]))
 def test_allowing_stitches_never_raises_the_cost(drawn, masks, weight):
@@ -83,6 +87,7 @@ def test_allowing_stitches_never_raises_the_cost(drawn, masks, weight):
     assert stitched <= whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"effort": "thorough"}, {"method": "sdp"}])
 def test_a_method_that_stitches_badly_still_does_no_worse_than_without(options, monkeypatch):
     sound = steps.solve
@@ -105,6 +110,7 @@ def test_masks_do_not_depend_on_workers_or_on_the_order_of_shapes():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"method": "sdp"}, {"effort": "thorough"}, {"tile_size": "8um", "workers": 1}])
 def test_a_time_limit_leaves_sound_masks_and_no_claim(options):
     report = decomposed(sample("rows"), time_limit=0.001, **options).report

@@ -41,6 +41,7 @@ def rerun(drawn, first, **options):
     return result
 
 
+@pytest.mark.slow
 @FEW
 @given(layouts(slanted=True), process_rules(), st.sampled_from([2, 3, 4]), st.sampled_from(["0nm", "10nm"]))
 def test_without_an_edit_nothing_changes(drawn, rules, masks, overlap):
@@ -58,6 +59,7 @@ def test_any_edit_and_any_new_rule_leave_sound_masks(drawn, rules, separators, l
     rerun(edited(drawn, seed), first, distance="100nm", **options)
 
 
+@pytest.mark.slow
 @settings(max_examples=max(settings.default.max_examples // 12, 1))
 @given(layouts(extent=3000), marks(3000), st.integers(0, 99))
 def test_tiles_keep_their_masks_and_stay_sound_after_an_edit(drawn, links, seed):
@@ -67,6 +69,7 @@ def test_tiles_keep_their_masks_and_stay_sound_after_an_edit(drawn, links, seed)
     rerun(edited(drawn, seed), first, same_mask=links, **options)
 
 
+@pytest.mark.slow
 @given(
     on_a_corner_of_tiles(layouts(extent=700), tile=1200),
     st.sampled_from([2, 3]),
@@ -86,6 +89,7 @@ def rows():
     return decomposed(sample("rows"), **RULES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tiles", [{}, {**TILES, "tile_size": "12um"}])
 def test_a_lock_moves_its_shape_and_little_else(rows, tiles):
     lock = next(rows.masks[0].not_interacting(rows.stitches).with_area(0, 30_000, False).each()).dup()
@@ -102,6 +106,7 @@ def test_a_conflict_goes_with_the_lock_that_caused_it():
     assert (first.report["conflicts"], report["conflicts"], report["changed_pieces"]) == (1, 0, 1)
 
 
+@pytest.mark.slow
 def test_allowing_stitches_removes_the_conflicts_that_were_known(rows):
     first = decomposed(sample("rows"), stitches=False)
     assert (

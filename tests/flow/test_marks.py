@@ -54,6 +54,7 @@ def test_a_stitch_lets_a_link_and_a_precolor_both_hold(tiles):
     assert (result.report["cost"], mask_at(result, 0, 0), mask_at(result, 599, 0)) == (0.1, [0], [1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tiles", [[], ["--tile-size=2.5um", "--workers=1"]], ids=["flat", "tiles"])
 @pytest.mark.parametrize("length", [500, 9000])
 def test_a_link_between_two_precolors_is_refused_with_both_sides_and_the_place(tiles, length, tmp_path):
@@ -69,6 +70,7 @@ def test_a_link_between_two_precolors_is_refused_with_both_sides_and_the_place(t
     assert all(words in done.stderr for words in ("same-mask shape at (0.02, 0.01) um", "mask 1", "mask 3"))
 
 
+@pytest.mark.slow
 @TILES
 def test_links_in_an_array_leave_it_without_conflicts(tiles):
     witness, options = regular("staggered", 80)

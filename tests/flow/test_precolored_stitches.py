@@ -31,6 +31,7 @@ def test_the_stitch_stays_as_it_is_drawn(options):
     assert result.stitches.bbox() == pya.Box(293, 0, 313, 40)
 
 
+@pytest.mark.slow
 @given(layouts() | layouts(slanted=True), process_rules())
 def test_masks_are_the_precolors_of_the_next_run(drawn, rules):
     first = decomposed(drawn, "100nm", **with_units(rules))
@@ -39,6 +40,7 @@ def test_masks_are_the_precolors_of_the_next_run(drawn, rules):
     assert again.report["cost"] == first.report["cost"]
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 4)
 @given(layouts(extent=3000), st.sampled_from([10, 30]), st.booleans())
 def test_stitched_features_keep_their_masks_among_free_ones_in_tiles(drawn, overlap, keeps_masks):
@@ -51,6 +53,7 @@ def test_stitched_features_keep_their_masks_among_free_ones_in_tiles(drawn, over
     assert same([mask & stitched for mask in again.masks], precolor)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_turned", [False, True])
 @pytest.mark.parametrize("y", [0, 2358, 2380, 2398])
 @pytest.mark.parametrize("x", [2370, 2377, 2378, 2390, 2398, 2399])
@@ -91,6 +94,7 @@ def test_colored_cells_are_used_again_with_earlier_masks_and_one_by_one(tmp_path
     assert same(masks_in(tmp_path / "kept.gds"), masks)
 
 
+@pytest.mark.slow
 @given(layouts())
 def test_no_stitch_without_overlap_slips_into_a_precolor(drawn):
     first = decomposed(drawn, "100nm", overlap=0)

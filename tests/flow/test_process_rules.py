@@ -26,6 +26,7 @@ def any_marks(extent=1000):
     return st.fixed_dictionaries({name: st.none() | marks(extent) for name in ("separators", "same_mask")})
 
 
+@pytest.mark.slow
 @given(any_layout(), basics, process_rules(), any_marks(), st.sampled_from([{}, {}, {"effort": "thorough"}]))
 def test_masks_are_sound_and_stitches_do_no_harm(drawn, options, rules, shapes, effort):
     options = {**options, **with_units(rules), **shapes, **effort}
@@ -39,6 +40,7 @@ def test_the_sdp_method_honors_them(drawn, rules, shapes):
     assert len(decomposed(drawn, "110nm", method="sdp", **with_units(rules), **shapes).masks) == 3
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 4)
 @given(layouts(extent=1000), st.integers(0, 3), basics, process_rules(), any_marks(6000))
 def test_tiles_count_as_the_check_does(patch, turn, options, rules, shapes):

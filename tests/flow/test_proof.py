@@ -70,6 +70,7 @@ def with_all_candidates(drawn, precolor, lengths):
     return cut_features(scene, everything, lengths, masks=len(precolor))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("relaxing", [False, True])
 @settings(max_examples=3 * settings().max_examples)
 @given(st.integers(0, 2**32))

@@ -14,6 +14,7 @@ def test_a_regular_layout_costs_nothing(kind, size, drop):
     assert decomposed(sum(witness, pya.Region()), **options).report["cost"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("places", [[(700, 700)], [(0, 0), (1300, 1300), (100, 1200)]], ids=["one", "three"])
 def test_precolors_anywhere_set_the_order_of_the_masks(kind, places):
@@ -25,6 +26,7 @@ def test_precolors_anywhere_set_the_order_of_the_masks(kind, places):
     assert kind == "square" or same(result.masks, witness)  # Every row of a square array can swap its two masks.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(3))
 def test_a_few_lone_precolors_leave_no_wall(kind, seed):
@@ -41,6 +43,7 @@ def test_a_flaw_in_an_array_costs_only_what_it_must():
     assert 0 < report["conflicts"] == report["conflicts_lower_bound"]
 
 
+@pytest.mark.slow
 def test_an_array_beside_logic_adds_nothing_to_its_cost():
     witness, _ = regular("staggered", 30)
     logic = sample("rows")

@@ -154,6 +154,7 @@ def test_a_write_that_fails_spoils_nothing(name, tmp_path):
     assert (sorted(os.listdir(tmp_path)), output.read_text()) == (["in.gds", name], "earlier")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["out.oas", "out.oas.gz", "out.gds"])
 def test_a_file_that_lacks_its_last_bytes_is_not_published(name, tmp_path):
     ballast = region(*((k * k % 99_991, k * 7, k * k % 99_991 + k % 977 + 1, k * 7 + 50) for k in range(900)))
@@ -167,6 +168,7 @@ def test_a_file_that_lacks_its_last_bytes_is_not_published(name, tmp_path):
     assert (done.returncode, os.listdir(tmp_path)) == (2, ["in.oas"])
 
 
+@pytest.mark.slow
 def test_running_out_of_memory_is_a_refusal(tmp_path):
     """KLayout's merge of nine million squares is what fails, and it raises no MemoryError."""
     layout, part = trio("PART")
@@ -186,6 +188,7 @@ def test_a_bug_does_not_end_as_remaining_conflicts_do(tmp_path, monkeypatch, cap
     assert ("ZeroDivisionError at test_cli.py" in message, "This is a bug" in message) == (True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_long_run_shows_a_bar_and_an_interrupt_spoils_nothing(stop, tmp_path):
     (tmp_path / "out.gds").write_text("earlier")

@@ -34,6 +34,7 @@ DECK = """
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_pip_then_install_gives_a_command_a_menu_and_a_verb(source, klayout, xvfb, tmp_path):
     clone, programs = clone_into(tmp_path / "clone"), borrowing_venv(tmp_path / "venv")
@@ -133,6 +134,7 @@ def test_python_3_6_can_parse_what_has_to_say_that_it_is_too_old():
     assert "Python 3.9" in ET.parse(ROOT / "grain.xml").findtext("doc")
 
 
+@pytest.mark.slow
 def test_a_klayout_with_an_old_python_gets_one_message(klayout, tmp_path):
     packages = tmp_path / "lib" / f"python{Embedded.of(klayout).python.rpartition('.')[0]}" / "site-packages"
     packages.mkdir(parents=True)
@@ -151,6 +153,7 @@ def test_a_klayout_with_an_old_python_gets_one_message(klayout, tmp_path):
     assert not (tmp_path / "home" / "salt").exists()
 
 
+@pytest.mark.slow
 def test_a_central_install_finds_its_libraries(klayout, tmp_path):
     linked_home(tmp_path / "central")
     environment = klayout_environment(tmp_path / "home") | {"KLAYOUT_PATH": str(tmp_path / "central")}
@@ -161,6 +164,7 @@ def test_a_central_install_finds_its_libraries(klayout, tmp_path):
     assert (doctor.returncode, "clarabel central" in doctor.stdout) == (0, True)
 
 
+@pytest.mark.slow
 def test_pip_fetches_for_the_processor_of_klayout(tmp_path, monkeypatch):
     monkeypatch.setenv("KLAYOUT_HOME", str(tmp_path))
     on_a_mac = Embedded("KLayout 0.30.0", "3.11.2", "tag", {"clarabel": ""}, machine="arm64", macos="14.5")

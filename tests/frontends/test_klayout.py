@@ -30,6 +30,7 @@ def batch(klayout, script, environment, before=None, **variables):
     return run(klayout, "-b", "-r", script, *definitions, env=environment, preexec_fn=before)
 
 
+@pytest.mark.slow
 def test_the_batch_script(klayout, expected, tmp_path):
     def decompose(**more):
         given = {
@@ -54,6 +55,7 @@ def test_the_batch_script(klayout, expected, tmp_path):
     assert decompose(strict="true", tile_size="15um").returncode == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["flat", "deep"])
 def test_the_example_deck(mode, klayout, expected, tmp_path):
     deck = tmp_path / "deck.drc"
@@ -94,6 +96,7 @@ def test_layers_and_names_pass_through_the_verbs(klayout, tmp_path):
     assert (tmp_path / "a'\"#{b}.json").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("deck", "message"),
     [
@@ -107,6 +110,7 @@ def test_the_verb_refuses(deck, message, klayout, tmp_path):
     assert (done.returncode, message in done.stderr) == (1, True)
 
 
+@pytest.mark.slow
 def test_a_missing_library_is_named_with_the_remedy(klayout, tmp_path):
     hide = "RBA::Interpreter.python_interpreter.eval_string(\"import sys; sys.modules['numpy'] = None\")"
     done = run_deck(klayout, tmp_path, f"{hide}\ninput(1, 0).decompose(120.nm)")
@@ -114,6 +118,7 @@ def test_a_missing_library_is_named_with_the_remedy(klayout, tmp_path):
     assert 'trimask" install' in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["flat", "deep"])
 def test_a_deck_may_have_another_database_unit_than_its_file(mode, klayout, tmp_path):
     deck = f"""
@@ -143,6 +148,7 @@ def test_a_limit_on_file_size_leaves_no_draft(klayout, tmp_path):
     assert (done.returncode, "Cannot write" in done.stderr, os.listdir(source.parent)) == (2, True, ["in.gds"])
 
 
+@pytest.mark.slow
 def test_the_application_reads_stored_shapes_and_odd_names(klayout, tmp_path):
     layout, top = trio("PRXFUNG")
     ring = layout.create_cell("DONUT", "Basic", {"layer": pya.LayerInfo(1, 0), "actual_radius1": 0.3})
@@ -159,6 +165,7 @@ def test_the_application_reads_stored_shapes_and_odd_names(klayout, tmp_path):
     assert same([sum(masks_in(output), pya.Region())], [pya.Region(top.begin_shapes_rec(layout.layer(1, 0)))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["flat", "deep"])
 def test_the_deck_that_colors_vias_by_their_centers(mode, klayout, tmp_path):
     deck = tmp_path / "deck.drc"
@@ -170,6 +177,7 @@ def test_the_deck_that_colors_vias_by_their_centers(mode, klayout, tmp_path):
         assert (len(centers), min(a.distance(b) for a, b in itertools.combinations(centers, 2)) >= 130) == (48, True)
 
 
+@pytest.mark.slow
 def test_process_rules_pass_through_the_verbs(klayout, tmp_path):
     """Whole numbers are database units, in a wide row and in an area too."""
     (tmp_path / "p.rules").write_text("distance = 100nm\ntip-width = 40nm\ntip-to-side = 120nm\nmax-du = 1.01\n")
@@ -189,6 +197,7 @@ def test_process_rules_pass_through_the_verbs(klayout, tmp_path):
     assert (done.stdout, done.stderr) == ("[0.1, [[0.03, 0.2, 0.13]], 0.003]\n[true, 0, 1]\n[0, 1]\n", "")
 
 
+@pytest.mark.slow
 def test_the_batch_script_takes_a_rules_file(klayout, tmp_path):
     files = {"input": SAMPLES / "rows.gds", "output": tmp_path / "o.gds", "rules": SAMPLES / "metal.rules"}
     done = batch(klayout, ROOT / "pymacros" / "trimask_batch.py", klayout_environment(tmp_path / "home"), **files)
@@ -196,6 +205,7 @@ def test_the_batch_script_takes_a_rules_file(klayout, tmp_path):
     assert same(masks_in(tmp_path / "o.gds"), trimask.decompose(sample("rows"), dbu=0.001, rules=files["rules"]).masks)
 
 
+@pytest.mark.slow
 def test_a_deep_deck_gets_deep_masks(klayout, tmp_path):
     layout, top = trio()
     part = layout.create_cell("PART")
@@ -227,6 +237,7 @@ def test_a_deep_deck_gets_deep_masks(klayout, tmp_path):
     assert sum(result.top_cell().shapes(index).size() for index in result.layer_indexes()) == TRIO.count()
 
 
+@pytest.mark.slow
 def test_the_template_and_the_deck_of_the_manual_write_their_masks(klayout, tmp_path):
     template, manual = ROOT / "drc" / "trimask_template.lydrc", (ROOT / "docs" / "klayout.md").read_text()
     assert template.read_text() == (ROOT / "macros" / template.name).read_text()
@@ -238,6 +249,7 @@ def test_the_template_and_the_deck_of_the_manual_write_their_masks(klayout, tmp_
         assert [mask.count() for mask in masks_in(output, 11)] == [1, 1, 1]
 
 
+@pytest.mark.slow
 def test_a_deck_keeps_earlier_masks(klayout, tmp_path):
     deck = """
         metal = input(1, 0)
@@ -249,6 +261,7 @@ def test_a_deck_keeps_earlier_masks(klayout, tmp_path):
     assert (done.stdout, done.stderr) == ("[0, 0]\n0\n", "")
 
 
+@pytest.mark.slow
 def test_a_deck_checks_precolors_keep_outs_and_the_grid_or_says_that_it_did_not(klayout, tmp_path):
     (tmp_path / "p.rules").write_text("distance = 120nm\nkeep-out = 2/0\n")
     deck = """
@@ -263,6 +276,7 @@ def test_a_deck_checks_precolors_keep_outs_and_the_grid_or_says_that_it_did_not(
     assert "not checked, as no layer was passed for it: keep_out" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_on_layout", [False, True])
 def test_metadata_is_read_or_named_as_the_cause(is_on_layout, klayout, tmp_path):
     layout, top = trio()
@@ -273,6 +287,7 @@ def test_metadata_is_read_or_named_as_the_cause(is_on_layout, klayout, tmp_path)
     assert "3 features" in done.stdout or ("has metadata" in done.stderr and "0.29 or newer" in done.stderr)
 
 
+@pytest.mark.slow
 def test_the_batch_script_gives_its_status_where_klayout_has_a_window(klayout, xvfb, tmp_path):
     script = ROOT / "pymacros" / "trimask_batch.py"
     assert run(*xvfb, klayout, "-z", "-r", script, env=klayout_environment(tmp_path / "home")).returncode == 2

@@ -35,6 +35,7 @@ GROUPED = """<layer-properties><properties><name>Metals</name><source>*/*@*</sou
 </properties></layer-properties>"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["-ne", "-e"])
 def test_the_menu(mode, play, expected, tmp_path):
     shutil.copy(SAMPLES / "decompose.drc", tmp_path / "deck.drc")
@@ -85,6 +86,7 @@ def test_the_menu(mode, play, expected, tmp_path):
     assert seen["deck markers"][0]["conflicts"] == conflicts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["-ne", "-e"])
 def test_the_loop_of_running_editing_locking_and_coming_back(mode, play, tmp_path):
     with_a_fixable_cell().write(str(tmp_path / "in.gds"))
@@ -138,6 +140,7 @@ def test_pickers_and_errors_beside_their_fields(play, tmp_path):
     assert all(seen["tooltips"].values())
 
 
+@pytest.mark.slow
 def test_groups_and_the_entries_of_the_user_stay_in_the_layer_list(play, tmp_path):
     (tmp_path / "grouped.lyp").write_text(GROUPED)
     seen = play("groups", "clique")
@@ -147,6 +150,7 @@ def test_groups_and_the_entries_of_the_user_stay_in_the_layer_list(play, tmp_pat
     assert (seen["removed"]["list"], list(seen["removed"]["shapes"])) == (own, ["1/0"])
 
 
+@pytest.mark.slow
 def test_a_cell_is_not_decomposed_into_the_masks_of_a_cell_above_it(play, tmp_path):
     layout, part = trio("PART")
     layout.create_cell("TOPX").insert(pya.CellInstArray(part.cell_index(), pya.Trans(5000, 0)))
@@ -156,6 +160,7 @@ def test_a_cell_is_not_decomposed_into_the_masks_of_a_cell_above_it(play, tmp_pa
     assert ("'TOP\\xdc' places 'PART'" in below["problem"], below["can_run"]) == (True, False)
 
 
+@pytest.mark.slow
 def test_the_visible_area_keeps_the_masks_outside_it_and_suits_them(play, tmp_path):
     seen = play("visible_area", "rows")
     drawn = sample("rows")
@@ -180,6 +185,7 @@ def test_the_visible_area_keeps_the_masks_outside_it_and_suits_them(play, tmp_pa
     assert seen["removed"] == {"shapes": {}, "list": []}
 
 
+@pytest.mark.slow
 def test_viewer_mode_asks_before_masks_are_lost(play, tmp_path):
     assert len(play("closing", "clique", "-ne")["questions"]) == 4
     for name in ("closed.gds", "replaced.oas", "exited.gds"):
@@ -188,6 +194,7 @@ def test_viewer_mode_asks_before_masks_are_lost(play, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_the_macro_editor_has_nothing_to_stop_at(play, tmp_path):
     deck = 'require "trimask"\nmetal = input(1, 0)\nmasks = metal.decompose(120.nm).masks\n'
     (tmp_path / "deck.drc").write_text(deck + "metal.check_masks(masks, 120.nm).stitches.output(9, 0)\n")
@@ -196,6 +203,7 @@ def test_the_macro_editor_has_nothing_to_stop_at(play, tmp_path):
     assert seen["run"]["shapes"]["9/0"] == 1
 
 
+@pytest.mark.slow
 def test_the_dialogs_load_and_save_rules_and_the_visible_area_obeys_them(play, tmp_path):
     shutil.copy(SAMPLES / "metal.rules", tmp_path)
     (tmp_path / "bad.rules").write_text("distance = 1nm\n<b>bold</b> = 1\n")
@@ -214,6 +222,7 @@ def test_the_dialogs_load_and_save_rules_and_the_visible_area_obeys_them(play, t
     assert (after["conflicts"], after["small_pieces"]) == (result.report["conflicts"], 0)
 
 
+@pytest.mark.slow
 def test_the_visible_area_keeps_links_and_separators_that_leave_it(play, tmp_path):
     rows = range(0, 1200, 200)
     drawn = region(*(square(x, y) for x in (0, 9000) for y in rows))
@@ -224,6 +233,7 @@ def test_the_visible_area_keeps_links_and_separators_that_leave_it(play, tmp_pat
     assert trimask.check(masks_in(tmp_path / "area.gds"), layer=drawn, **rules).report["clean"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["-ne", "-e"])
 def test_hierarchical_masks_come_and_go_with_their_cells(mode, play, tmp_path):
     layout, top = trio()
@@ -245,6 +255,7 @@ def test_hierarchical_masks_come_and_go_with_their_cells(mode, play, tmp_path):
         assert (cells("undone"), cells("undone twice")) == (cells("run"), cells("in"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["-ne", "-e"])
 def test_each_cell_of_a_library(mode, play, tmp_path):
     layout = pya.Layout()
@@ -272,6 +283,7 @@ def test_the_visible_area_counts_no_conflict_between_its_neighbors_as_unavoidabl
     assert (len(outcome.conflicts), len(own.conflicts), own.conflicts_bound, own.bound) == (1, 0, 0, 0)
 
 
+@pytest.mark.slow
 def test_two_locks_that_overlap_are_a_stitch_and_check_masks_verifies_them(play, tmp_path):
     left, right = region((0, 0, 320, 40)), region((290, 0, 600, 40))
     write(tmp_path / "in.gds", {(1, 0): left + right})
@@ -281,5 +293,6 @@ def test_two_locks_that_overlap_are_a_stitch_and_check_masks_verifies_them(play,
     assert "1 stitch off the grid" in seen["check with a grid"]
 
 
+@pytest.mark.slow
 def test_the_batch_script_does_not_end_a_klayout_that_was_started_for_something_else(play):
     assert play("batch_in_the_editor", "clique")["is alive"]

@@ -29,6 +29,7 @@ def test_an_output_that_is_held_open_leaves_all_as_they_were(held, earlier, tmp_
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.slow
 def test_the_next_run_removes_what_a_killed_one_left(tmp_path):
     killed = f"""
 import os, signal, trimask

@@ -51,6 +51,7 @@ WIRES = box(0, 0, 600, 40), box(0, 80, 600, 120)
 METADATA = record(0x2B02, b"\0\0") + record(0x2C06, b"META(width)=##0.04")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"each_cell": True}, {"tile_size": "2.4um", "workers": 2}])
 @pytest.mark.parametrize("output", ["o.gds", "o.oas"])
 def test_the_cell_for_metadata_is_not_the_design_wherever_it_stands(output, options, tmp_path):
@@ -102,6 +103,7 @@ def path_of_width(width):
 SHRUNK, TURNED = (record(0x1A01, b"\0\0") + each for each in (record(0x1B05, QUARTER), record(0x1C05, RIGHT_ANGLE)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["in.gds", "in.gds.gz"])
 @pytest.mark.parametrize(
     ("cells", "warning"),

@@ -23,6 +23,7 @@ def with_pcell(path):
     return pya.Region(top.begin_shapes_rec(layout.layer(1, 0))).flatten()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tiles", [{}, {"tile_size": "2.4um", "workers": 2}], ids=["flat", "tiles"])
 @pytest.mark.parametrize(("source", "output"), [("in.gds", "out.gds"), ("in.oas", "out.oas"), ("in.gds", "out.oas")])
 def test_a_pcell_counts_as_stored_and_stays_a_pcell(source, output, tiles, tmp_path):
@@ -131,6 +132,7 @@ def test_the_numbers_that_named_layers_get_are_stated(ending, tmp_path):
     assert same(read(tmp_path / "out.gds", (number, 0)), [TRIO])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["gds", "oas"])
 def test_a_cell_that_is_placed_but_absent_is_named(ending, tmp_path):
     layout, top = trio()
@@ -149,6 +151,7 @@ def test_a_cell_that_is_placed_but_absent_is_named(ending, tmp_path):
         assert ("placed but absent" in note, "'NAND2'." in note, note in said) == (True, True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [b"PR\xdcFUNG", b"TOP\x01CELL", "Prüfung <&>".encode()])
 @pytest.mark.parametrize("options", [(), ("--replace",), ("--tile-size", "3um", "--workers", "2")])
 def test_any_bytes_may_name_a_cell(name, options, tmp_path):

@@ -184,6 +184,7 @@ def mutated(data, changes):
     return b"".join(parts)
 
 
+@pytest.mark.slow
 @settings(max_examples=8 * settings().max_examples)
 @given(edits, st.booleans())
 def test_a_damaged_gds_file_gives_masks_or_a_refusal(changes, replace):

@@ -21,6 +21,7 @@ METHOD = Greedy()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tiles", [(), ("--tile-size=15um", "--workers=2")], ids=["flat", "tiles"])
 def test_a_new_method_reaches_the_command_line(tiles, tmp_path):
     package = shutil.copytree(ROOT / "python" / "trimask", tmp_path / "python" / "trimask")

@@ -25,6 +25,7 @@ def colorings_of_copies(masks, count, pitch):
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 3)
 @given(layouts(extent=500), st.sampled_from([560, 700]), st.sampled_from([2, 3, 4]), st.booleans())
 def test_the_cost_stays_and_no_bin_gets_over_five_percent_less_even(drawn, pitch, masks, has_precolor):

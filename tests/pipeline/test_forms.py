@@ -65,6 +65,7 @@ def draw(form, layout, top):
 FORMS = ["polygons", "boxes", "paths", "duplicates", "cut holes", "properties", "texts", "array", "rotated", "mirrored"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["gds", "oas"])
 @pytest.mark.parametrize("form", [*FORMS, "magnified", "fine unit", "upper limit", "lower limit"])
 def test_every_form_has_the_same_cost(form, ending, tmp_path):

@@ -3,6 +3,7 @@
 import tracemalloc
 
 import pya
+import pytest
 import trimask
 from support import polygon, region
 from trimask.analysis.bench import Bench
@@ -33,6 +34,7 @@ def test_check_compares_no_large_polygon_with_each_of_its_neighbors(monkeypatch)
     assert (report["conflicts"], report["stitches"], any(comparisons)) == (2 * 30 * 30, 1, False)
 
 
+@pytest.mark.slow
 def test_long_diagonals_take_little_memory():
     span = 3_000_000
     wires = region(
@@ -48,6 +50,7 @@ def test_long_diagonals_take_little_memory():
     assert (checked["clean"], checked["density"], peak < 200e6) == (True, result.report["density"], True)
 
 
+@pytest.mark.slow
 def test_markers_on_a_mesh_test_few_points_for_each_conflict(monkeypatch, tmp_path):
     tested = []
 

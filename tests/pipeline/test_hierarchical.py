@@ -74,6 +74,7 @@ def hierarchies(draw):
     return layout
 
 
+@pytest.mark.slow
 @given(hierarchies(), st.sampled_from(["gds", "oas"]), st.sampled_from(["gds", "oas", "gds.gz"]), st.booleans())
 def test_flattened_the_masks_are_the_flat_ones_and_the_users_cells_are_unchanged(layout, given, written, in_tiles):
     options = {"distance": "90nm", **({"tile_size": "3um", "workers": 1} if in_tiles else {})}

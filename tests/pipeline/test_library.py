@@ -58,6 +58,7 @@ def cells(tmp_path):
     return library(tmp_path / "in.gds", **drawn, FILL={2: TRIO})
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 3)
 @given(
     st.lists(st.tuples(layouts(extent=600), st.sampled_from([0, 3, -90_000])), min_size=2, max_size=4),
@@ -187,6 +188,7 @@ def test_precolors_and_keep_outs_hold_in_each_cell(tmp_path):
     assert (report["conflicts"], report["stitches"]) == (1, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["gds", "oas"])
 @pytest.mark.parametrize("more", [{}, {"hierarchical": True}, {"hierarchical": True, "tile_size": "4um", "workers": 1}])
 def test_a_shared_cell_is_not_written_to(more, ending, tmp_path):

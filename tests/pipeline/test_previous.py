@@ -113,6 +113,7 @@ def test_the_layer_properties_style_the_masks_and_keep_the_other_layers(tmp_path
     assert len({entry.fill_color for entry in entries}) == len(entries) == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tiles", [{}, {**TILES, "tile_size": "4um"}], ids=["flat", "tiles"])
 def test_a_thorough_effort_is_advised_only_for_conflicts_that_the_earlier_run_had(tiles, tmp_path):
     drawn = sample("rows") & region((0, 0, 6000, 3000))

@@ -64,6 +64,7 @@ def test_a_small_graph_gets_its_optimum_and_a_true_bound(masks, data):
         assert solution.bound.sum() == cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("masks", [2, 3, 4])
 @settings(max_examples=2 * settings().max_examples)
 @given(data=st.data())
@@ -94,6 +95,7 @@ def test_restoring_and_polishing_keep_colors_legal_and_no_dearer(graph, seed):
         assert graph.cost(result, rules).sum() <= graph.cost(colors, rules).sum()
 
 
+@pytest.mark.slow
 @given(graphs(size=7), st.integers(0, 2**32))
 def test_restoring_and_polishing_reach_the_optimum_from_colors_that_lack_the_spare_cuts(graph, seed):
     rules, everywhere = Rules.of(3, 0.1), np.ones(len(graph), bool)
@@ -155,6 +157,7 @@ def test_a_conflict_between_the_far_ends_of_one_feature_is_mended_and_not_bounde
     assert solution.bound.sum() == graph.cost(solution.colors, rules).sum() == 2
 
 
+@pytest.mark.slow
 @settings(max_examples=3 * settings().max_examples)
 @given(graphs(size=8), st.integers(0, 2**32), st.booleans())
 def test_ties_hold_and_the_optimum_with_them_is_found(graph, seed, is_cramped):

@@ -65,6 +65,7 @@ def refusal(process):
     return message
 
 
+@pytest.mark.slow
 def test_dask_survives_the_loss_of_a_worker(cluster, tmp_path, reference):
     import distributed
 
@@ -82,6 +83,7 @@ def test_dask_survives_the_loss_of_a_worker(cluster, tmp_path, reference):
     assert same(masks_in(tmp_path / "out.gds"), reference)
 
 
+@pytest.mark.slow
 def test_the_loss_of_the_scheduler_is_one_message_and_keeps_the_work(cluster, tmp_path):
     cluster.add_worker()
     process = cluster.decompose()
@@ -91,6 +93,7 @@ def test_the_loss_of_the_scheduler_is_one_message_and_keeps_the_work(cluster, tm
     assert list(tmp_path.glob("out.gds.tiles/tile-*"))
 
 
+@pytest.mark.slow
 def test_a_result_that_comes_into_sight_late_is_waited_for(cluster, tmp_path, reference):
     timers = []
 
@@ -107,11 +110,13 @@ def test_a_result_that_comes_into_sight_late_is_waited_for(cluster, tmp_path, re
     assert same(masks_in(tmp_path / "out.gds"), reference)
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_klayout_is_refused(cluster):
     cluster.add_worker("--preload", "import pya; pya.__version__ = '0.29.0'")
     assert "has the KLayout version 0.29.0" in refusal(cluster.decompose())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("difference", ["a line more", "a module less"])
 def test_a_worker_with_another_trimask_is_refused(difference, cluster, tmp_path):
     other = shutil.copytree(ROOT / "python" / "trimask", tmp_path / "other" / "trimask")
@@ -123,6 +128,7 @@ def test_a_worker_with_another_trimask_is_refused(difference, cluster, tmp_path)
     assert "version" in refusal(cluster.decompose())
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))

@@ -26,6 +26,7 @@ from trimask.pipeline.tiles import executors
 from trimask.runtime.progress import current
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 4)
 @given(
     layouts(extent=3000) | layouts(slanted=True, extent=3000),
@@ -37,6 +38,7 @@ def test_tiled_masks_are_sound(drawn, masks, overlap):
     assert report["features"] == drawn.count()
 
 
+@pytest.mark.slow
 @settings(max_examples=2 * settings().max_examples)
 @given(
     on_a_corner_of_tiles(layouts(extent=700) | layouts(slanted=True, extent=700), tile=1200),
@@ -55,6 +57,7 @@ def test_wherever_the_borders_cross_tiles_are_sound_and_no_dearer_than_without_s
     assert (checked["density"], checked["stitches_on_keep_out"] or 0) == (tiled.report["density"], 0)
 
 
+@pytest.mark.slow
 def test_tiles_cost_little_and_measure_on_one_grid(reference):
     whole = decomposed(sample("rows")).report
     tiled = decomposed(sample("rows"), tile_size="8um", workers=2)
@@ -91,6 +94,7 @@ def test_a_long_slanted_wire_is_warned_of_and_loses_no_precolor():
         decomposed(wire, precolor=[region((0, 0, 100, 50)), region((5000, 0, 5100, 50)), region()], **tiles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "tile"), [("checkers", "0.5um"), ("staggered", "0.6um"), ("square", "0.7um"), ("tracks", "1.2um")]
 )
@@ -99,6 +103,7 @@ def test_seams_do_not_become_walls(kind, tile):
     assert decomposed(sum(witness, pya.Region()), tile_size=tile, workers=1, **options).report["cost"] == 0
 
 
+@pytest.mark.slow
 def test_an_array_grows_around_a_hole_from_its_precolors_with_any_number_of_workers():
     witness, options = regular("staggered", 66)
     witness = [mask.not_interacting(region((500, 500, 1900, 2400))) for mask in witness]
@@ -126,6 +131,7 @@ def test_a_chip_that_stitches_made_dearer_is_colored_without_them(monkeypatch):
     assert stitched.report["lower_bound"] <= 1.1 < whole.report["lower_bound"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("passes_in_time", [1, 2])
 def test_a_time_limit_that_cuts_the_stitches_short_leaves_the_coloring_without_them(passes_in_time):
     drawn, stages = sample("rows") & region((0, 0, 12_000, 3000)), []

@@ -24,6 +24,7 @@ from trimask.pipeline.tiles.seeding import Seeds
 from trimask.pipeline.tiles.store import Store
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_refuses_changes(tmp_path, reference):
     source, output, work = tmp_path / "in.gds", tmp_path / "out.gds", tmp_path / "out.gds.tiles"
     source.write_bytes((SAMPLES / "rows.gds").read_bytes())
@@ -57,6 +58,7 @@ def tiled(folder, **options):
     return decompose_file(SAMPLES / "rows.gds", folder / "out.gds", tile_size="8um", workers=1, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lost", "stage"), [("tile-1-1", "seams"), ("seam-1-1", "tally"), ("roster-1-1", "tally"), ("masks-1-1", "write")]
 )
@@ -97,6 +99,7 @@ def test_the_work_outlasts_an_output_that_cannot_be_put_in_place(tmp_path, monke
     assert "Resumed" in tiled(tmp_path, distance="50nm")["notes"][0]
 
 
+@pytest.mark.slow
 def test_a_second_run_is_kept_out_of_a_folder_in_use(tmp_path, reference):
     second = []
 

@@ -78,6 +78,7 @@ def assert_the_files_are_as_released():
     assert "1/101" in Path("s.lyp").read_text()
 
 
+@pytest.mark.slow
 def test_python_on_regions():
     drawn, separators, same_mask = read(INPUT, (1, 0), (4, 0), (5, 0))
     given = {"dbu": 0.001, "separators": separators, "same_mask": same_mask}
@@ -123,6 +124,7 @@ def test_the_batch_script(klayout, tmp_path):
     assert (ROOT / "drc" / "trimask_template.lydrc").is_file()
 
 
+@pytest.mark.slow
 def test_the_drc_verbs(klayout, tmp_path):
     def keywords(options):
         return ", ".join(f"{name}: {json.dumps(value)}" for name, value in options.items() if name != "distance")

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pya
+import pytest
 import trimask
 from support import cells_of, cli, fixes_in, load, masks_in, read, same
 from trimask.analysis.report import summary
@@ -54,6 +55,7 @@ def test_the_markers_open_with_their_fixes():
     assert fixes_in(RELEASED / "markers.lyrdb")[0] == ("GATE", pya.Box(0, 130, 40, 150))
 
 
+@pytest.mark.slow
 def test_the_menu_recalls_its_settings_and_knows_its_mask_cells(play, tmp_path):
     shutil.copy(RELEASED / "menu.gds", tmp_path / "in.gds")
     seen = play("recall", configuration=(RELEASED / "klayoutrc").read_text())

@@ -162,6 +162,7 @@ def test_the_exit_code_of_an_interrupt():
     assert process.returncode == 130
 
 
+@pytest.mark.slow
 def test_the_other_commands(bare_klayout, tmp_path):
     environment = linked_home(tmp_path / "home")
     assert run(Path(sys.executable).with_name("trimask"), "--version").stdout.startswith("trimask ")
@@ -176,6 +177,7 @@ def test_the_paths_of_the_scripts():
         assert (ROOT / path).is_file()
 
 
+@pytest.mark.slow
 def test_the_batch_script(klayout, tmp_path):
     def batch(**more):
         given = {"input": INPUT, "output": "o.gds", **FILE_OPTIONS, **more}
@@ -191,6 +193,7 @@ def test_the_batch_script(klayout, tmp_path):
     assert (refused.returncode, "Dask" in refused.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_drc_verbs(klayout, tmp_path):
     def keywords(options):
         return ", ".join(f"{name}: {json.dumps(value)}" for name, value in options.items() if name != "distance")

@@ -64,6 +64,7 @@ def test_the_markers_open_and_have_the_categories_of_today(tmp_path):
     assert trimask.decompose(pya.Region(features), dbu=REPORT["dbu"], distance="120nm").report["conflicts"] == 1
 
 
+@pytest.mark.slow
 def test_the_menu_recalls_its_settings_and_knows_its_layers(play, tmp_path):
     shutil.copy(RELEASED / "menu.gds", tmp_path / "in.gds")
     seen = play("recall", configuration=(RELEASED / "klayoutrc").read_text())
