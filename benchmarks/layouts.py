@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import random
 from pathlib import Path
 
@@ -93,3 +94,15 @@ def routed_wires(folder: str, tracks: int = 1500) -> Case:
                 shapes.insert(db.Box(pad, pad).enlarged(25, 20))
             x = end + 10 * chance.randrange(12, 100)
     return _drawn("routed wires", layout, folder)
+
+
+def gappy_array(folder: str) -> Case:
+    """A staggered array of vias, of which a quarter is missing. It has masks without a conflict."""
+    layout, chance = db.Layout(), random.Random(0)
+    shapes = layout.create_cell("TOP").shapes(layout.layer(1, 0))
+    for row, column in itertools.product(range(70), repeat=2):
+        if chance.random() >= 0.25:
+            shapes.insert(db.Box(0, 0, 18, 18).moved(36 * column + 18 * (row % 2), 36 * row))
+    path = Path(folder) / "gappy.gds"
+    layout.write(str(path))
+    return Case("an array with gaps", "", path, "1/0", "30", "6", "18")

@@ -31,41 +31,38 @@ LIBRARY = "library"
 """The Nangate45 library, cell by cell, under the rules of gcd45."""
 ARRAY = "array"
 """7 x 7 instances of C7552."""
+UNALIKE = "unalike"
+"""90,000 features of which no two are alike."""
+GAPPY = "gappy"
+"""A staggered array of 70 x 70 vias, of which a quarter is missing."""
 _TILED_ARRAY = f"{ARRAY} --tile-size=85um --workers=1"
-_TILED = "aes7 --tile-size=30um --workers=1"
-_ELIMINATION = "methods.elimination"
+_SOLVE = "solver.solve"
 SHORTCUTS = {
     "nothing": Shortcut("frontends.exits.REFUSED", 2, ("gcd45",)),
-    "plain terms first": Shortcut(
-        f"{_ELIMINATION}.plain_first.MAX_SEGMENTS", 0, (LIBRARY, "gcd45", "C6288", "c1_total", "gcd45 --markers=m")
+    "reading by cells": Shortcut("layout.merging.MAX_EFFORT", -1, ("aes45", _TILED_ARRAY)),
+    "merging by patterns": Shortcut("layout.merging._patterns", lambda *_: None, ("aes7",)),
+    "a sample before the patterns": Shortcut("layout.merging.WORTH_SAMPLING", math.inf, (UNALIKE,)),
+    "quiet clusters": Shortcut("engine.cheapest.WORTH_NARROWING", -1, ("aes7",)),
+    "plain factors first": Shortcut(f"{_SOLVE}.MAX_SEGMENTS", 0, (LIBRARY,)),
+    "unstitched trunks": Shortcut(
+        "solver.search._trunk_stitch_edges", lambda _: _zeros([], int), ("gcd45-335", "aes45")
     ),
-    "reading by cells": Shortcut("io.shapes.MAX_EFFORT", -1, ("aes7", "aes45", "sram_via", _TILED, _TILED_ARRAY)),
-    "merging by patterns": Shortcut("io.merging._patterns", lambda *_: None, ("aes7", "aes45")),
-    "quiet clusters": Shortcut(f"{_ELIMINATION}.quiet.WORTH_NARROWING", -1, ("aes7",)),
     "equal components": Shortcut(
-        f"{_ELIMINATION}.solver.find_models", lambda graph, *_: _zeros(graph, int).argsort(kind="stable"), ("sram_via",)
+        f"{_SOLVE}.find_models", lambda graph, *_: _zeros(graph, int).argsort(kind="stable"), ("sram_via",)
     ),
-    "growth first": Shortcut(f"{_ELIMINATION}.solver._may_be_a_lattice", lambda _: False, ("hex", "king")),
-    "no second search": Shortcut(
-        f"{_ELIMINATION}.method._are_done",
-        lambda request: _zeros(request.core.graph),
-        ("sram_via", "sram_metal"),
-    ),
-    "permuting domains": Shortcut(
-        f"{_ELIMINATION}.solver.permute_domains", lambda _, colors, *__: colors, ("hex_gaps", "sram_via")
-    ),
+    "DSATUR first": Shortcut(f"{_SOLVE}._may_be_a_lattice", lambda _: False, ("hex",)),
+    "no second search": Shortcut("engine.cheapest._are_done", lambda core, _: _zeros(core.graph), ("sram_via",)),
+    "permuting domains": Shortcut(f"{_SOLVE}.permute_domains", lambda _, colors, *__: colors, (GAPPY,)),
     "restoration": Shortcut(
-        f"{_ELIMINATION}.method.windows_to_restore", lambda _, seeds: _zeros(seeds), ("C6288-160", "c10_total")
+        "solver.restoration.windows_to_restore", lambda _, centers: _zeros(centers), ("C6288-160",)
     ),
-    "window bound": Shortcut(f"{_ELIMINATION}.solver.window_bound", lambda *_: 0, ("C6288",)),
-    "relaxed bound": Shortcut("flow.proof.RELAXED_SEGMENTS", -math.inf, ("C6288",)),
-    "cells in one run": Shortcut("flow.together.MAX_FEATURES", 0, (LIBRARY,)),
-    "known contacts in tiles": Shortcut(
-        "pipeline.tiles.interior.Interior.of", classmethod(lambda kind, *_: kind.none()), (_TILED, _TILED_ARRAY)
+    "window bound": Shortcut("engine.bounds.windows.WORTH_BOUNDING", math.inf, ("C6288",)),
+    "relaxation": Shortcut("engine.bounds.relaxation.RELAXED_SEGMENTS", -math.inf, ("C6288",)),
+    "cells in one run": Shortcut("engine.stacking.MAX_FEATURES", 0, (LIBRARY,)),
+    "known edges in tiles": Shortcut(
+        "tiles.interior.Interior.of", classmethod(lambda kind, *_: kind.none()), (_TILED_ARRAY,)
     ),
-    "seams around costs": Shortcut(
-        "pipeline.tiles.solving.FEW_HOT_PLACES", 0, (_TILED, "C7552 --tile-size=30um --workers=1")
-    ),
+    "seams around costs": Shortcut("tiles.solving.FEW_BORDER_COSTS", 0, (_TILED_ARRAY,)),
 }
 
 

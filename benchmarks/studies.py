@@ -17,16 +17,16 @@ from unittest import mock
 
 import numpy as np
 import trimask
-from layouts import copies_of, one_rail, routed_wires, unalike, with_edits
+from layouts import copies_of, gappy_array, one_rail, routed_wires, unalike, with_edits
 from scipy import sparse
-from shortcuts import ARRAY, LIBRARY, SHORTCUTS
+from shortcuts import ARRAY, GAPPY, LIBRARY, SHORTCUTS, UNALIKE
 from timing import HERE, RIVAL, SHARED, Case, Measurement, measure, print_table, rival_header
-from trimask.io.transfer import to_arrays
-from trimask.methods.sdp import coloring
-from trimask.methods.sdp import program as sdp
-from trimask.methods.sdp.speed_ups import SPEED_UPS
-from trimask.methods.sdp.weighted import Weighted
-from trimask.stitches.scene import Drawing, Scene
+from trimask.layer.scene import Drawing, Scene
+from trimask.layout.transfer import to_arrays
+from trimask.solver.sdp import coloring
+from trimask.solver.sdp import program as sdp
+from trimask.solver.sdp.blocks import SPEED_UPS
+from trimask.solver.sdp.weighted import Weighted
 
 TILE_SIZE = "85um"
 TILES = [f"--tile-size={TILE_SIZE}", "--workers=2"]
@@ -245,12 +245,13 @@ def shortcuts(cases: Sequence[Case], repeats: int) -> None:
             ]
             for _ in range(repeats)
         ]
-        ratio = statistics.median(off.seconds / on.seconds for on, off in turns)
+        ratio = min(off.seconds for _, off in turns) / min(on.seconds for on, _ in turns)  # Noise only adds time.
         figures = [" / ".join(f"{each.report[key]:g}" for each in turns[0]) for key in ("cost", "lower_bound")]
         return [shortcut, run, *figures, f"{ratio:.2f}"]
 
     header = ["Switched off", "Case", "Cost, on / off", "Lower bound, on / off", "Time, off ÷ on"]
     with tempfile.TemporaryDirectory() as folder:
+        by_name.update({UNALIKE: unalike(folder), GAPPY: gappy_array(folder)})
         if "C7552" in by_name:
             by_name[ARRAY] = copies_of(by_name["C7552"], 7, 7, folder, flat=False)
         runs = [(name, run) for name, each in SHORTCUTS.items() for run in each.runs if run.split()[0] in by_name]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pya
-from trimask.io.styles import Style
+from trimask.analysis.styles import Style
 
 Box = tuple[int, int, int, int]
 Point = tuple[float, float]

@@ -18,8 +18,8 @@ sys.path.extend([str(Path(__file__).resolve().parents[1] / folder) for folder in
 import trimask
 from canvas import DRAWN, MARK, Box, Panel, region, rendered, save_panels
 from example import FEATURES, example_panels
+from trimask.analysis.styles import lock_styles, result_styles
 from trimask.config.units import counted
-from trimask.io.styles import lock_styles, result_styles
 
 NOTHING = pya.Region()
 

@@ -5,14 +5,16 @@ from __future__ import annotations
 import pya
 import trimask
 from canvas import DRAWN, MARK, Panel, Point, region
+from trimask.analysis.styles import result_styles
 from trimask.config.options import Options
 from trimask.config.settings import resolve
-from trimask.flow import steps
+from trimask.engine.cheapest import select_features
+from trimask.engine.recolor import FreePart
 from trimask.geometry.boxes import Boxes
-from trimask.io.styles import result_styles
-from trimask.io.transfer import to_arrays
+from trimask.graph.reductions.chain import reduce_graph
+from trimask.layer.scene import Drawing, find_neighbors
+from trimask.layout.transfer import to_arrays
 from trimask.runtime.pairs import Pairs
-from trimask.stitches.scene import Drawing
 
 RULES = {"distance": "120nm", "overlap": "10nm", "min_piece": "40nm"}
 FEATURES = {
@@ -43,10 +45,11 @@ def _name_at(point: Point) -> str:
 def example_panels() -> list[Panel]:
     shapes = region(*(box for boxes in FEATURES.values() for box in boxes)).merged()
     settings = resolve(Options.parse(RULES), 0.001, narrowest=lambda: None)
-    scene = steps.find_neighbors(Drawing.of(to_arrays(shapes)), settings)
-    candidates = steps.offer_candidates(scene, steps.select_features(scene, settings), settings)
-    segments = steps.cut(scene, candidates, settings)
-    core = steps.reduce(segments.problem)
+    scene = find_neighbors(Drawing.of(to_arrays(shapes)), settings)
+    part = FreePart(scene)
+    candidates = part.offer(select_features(scene, part.held_colors(), settings), settings)
+    segments = part.split(candidates, settings).segments
+    core = reduce_graph(segments.problem)
     result = trimask.decompose(shapes, dbu=0.001, **RULES)
 
     drawn = (DRAWN, shapes)
@@ -56,16 +59,18 @@ def example_panels() -> list[Panel]:
     numbered = [
         f"{name}{names[: k + 1].count(name)}" if names.count(name) > 1 else name for k, name in enumerate(names)
     ]
-    kept = segments.cuts.take(segments.graph.cuts_kept_by(core.label))
+    kept = segments.stretches.take(segments.graph.stitch_edges_kept_by(core.label))
     return [
-        Panel("1. The conflict graph", [drawn], nodes=features, contacts=_pairs(scene.graph.contacts)),
-        Panel("2. Stitch candidates", [drawn, (MARK, region(*candidates.cuts.placed().corners()))]),
+        Panel("1. The conflict graph", [drawn], nodes=features, conflict_edges=_pairs(scene.graph.conflict_edges)),
+        Panel("2. Stitch candidates", [drawn, (MARK, region(*candidates.stretches.placed().corners()))]),
         Panel(
             "3. The reduced graph",
             [drawn, (MARK, region(*kept.placed().corners()))],
             nodes=list(zip(places, numbered)),
-            contacts=[pair for pair in _pairs(core.graph.contacts) if pair not in _pairs(core.graph.cuts)],
-            cuts=_pairs(core.graph.cuts),
+            conflict_edges=[
+                pair for pair in _pairs(core.graph.conflict_edges) if pair not in _pairs(core.graph.stitch_edges)
+            ],
+            stretches=_pairs(core.graph.stitch_edges),
         ),
         Panel("4. The masks", list(zip(result_styles(3), [*result.masks, result.conflicts, result.stitches]))),
     ]

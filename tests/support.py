@@ -275,11 +275,11 @@ def graphs(draw, size=7, masks=3, loops=False):
     n = draw(st.integers(max(2, size - 3), size))
     feature = np.cumsum(rng.random(n) < draw(st.sampled_from([0.3, 0.6, 1])))
     feature -= feature[0]
-    cuts = [
+    stitch_edges = [
         (rng.choice(np.flatnonzero(feature[:s] == feature[s])), s) for s in range(1, n) if feature[s] == feature[s - 1]
     ]
     if loops:
-        cuts += [
+        stitch_edges += [
             pair
             for pair in itertools.combinations(range(n), 2)
             if feature[pair[0]] == feature[pair[1]] and rng.random() < 0.3
@@ -287,8 +287,8 @@ def graphs(draw, size=7, masks=3, loops=False):
     u, v = np.triu_indices(n, 1)
     close = rng.random(len(u)) < draw(st.sampled_from([0.3, 0.6, 0.9]))
     fixed = np.where(rng.random(n) < draw(st.sampled_from([0, 0.3])), rng.integers(0, masks, n), FREE).astype(np.int8)
-    cut_u, cut_v = np.array(cuts, np.int64).reshape(-1, 2).T
-    return Graph(feature, fixed, distinct_pairs(u[close], v[close]), Pairs(cut_u, cut_v))
+    stitch_u, stitch_v = np.array(stitch_edges, np.int64).reshape(-1, 2).T
+    return Graph(feature, fixed, distinct_pairs(u[close], v[close]), Pairs(stitch_u, stitch_v))
 
 
 @st.composite

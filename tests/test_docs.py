@@ -23,7 +23,7 @@ from support import (
     run,
     sample,
 )
-from trimask.config.groups import GROUPS
+from trimask.config.fields import GROUPS
 from trimask.config.options import CHECK_NAMES, NAMES
 from trimask.config.units import spelled
 from trimask.frontends.cli import main

@@ -10,11 +10,11 @@ from support import ROOT, SAMPLES, run
 
 SOURCE = ROOT / "python" / "trimask"
 LAYERS = [
-    *("errors", "runtime", "config", "graph", "geometry", "stitches", "methods", "flow", "hierarchy"),
-    *("io", "analysis", "pipeline", "api", "frontends"),
+    *("errors", "runtime", "config", "graph", "geometry", "layer", "solver", "engine"),
+    *("layout", "analysis", "tiles", "run", "api", "frontends"),
 ]
 """Each may import those before it."""
-WITHOUT_KLAYOUT = LAYERS[: LAYERS.index("io")]
+WITHOUT_KLAYOUT = LAYERS[: LAYERS.index("layout")]
 MODULES = {
     ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts): path
     for path in SOURCE.rglob("*.py")

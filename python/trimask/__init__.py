@@ -18,7 +18,7 @@ if sys.version_info < (3, 9):  # noqa: UP036
 from .errors import TrimaskError
 
 if TYPE_CHECKING:
-    from .analysis.check import CheckResult
+    from .analysis.check.verdict import CheckResult
     from .api import Result, check, decompose, decompose_file
 
 __version__ = "0.1.0"

@@ -7,7 +7,7 @@ if __name__ == "__main__":
     if not __package__:
         sys.path[0] = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
     try:
-        from trimask.frontends.cli import run
+        from .frontends.cli import run
     except ImportError as error:  # This Python is too old.
         print(error, file=sys.stderr)
         sys.exit(2)

@@ -10,16 +10,15 @@ from typing import Any
 
 import pya
 
-from .analysis.check import CheckResult, Given
-from .config.options import CHECK_NAMES, LAYOUT_ONLY, NAMES, Options
+from .analysis.check.verdict import CheckResult, Given
+from .config.options import CHECK_NAMES, LAYOUT_ONLY, NAMES, Options, require_keeping_method
 from .config.units import spelled
-from .config.validation import require_keeping_method
 from .errors import TrimaskError
-from .io.delivery import as_shapes
-from .io.files import drafts
-from .io.source import Source
-from .io.writing import Decomposed
-from .pipeline import checking, job, on_files
+from .layout.guard import as_shapes
+from .layout.source import Source
+from .layout.writing import Decomposed
+from .run import checking, job, on_files
+from .runtime.files import output_files
 from .runtime.progress import Listener
 
 _NOT_DEEP = (
@@ -74,7 +73,7 @@ def _require_given(options: Options, **regions: Any) -> None:
 
 
 def _with_previous(source: Source, previous: Any, options: Options) -> Source:
-    from .io.previous import masks_of_regions, with_previous_file
+    from .layout.previous import masks_of_regions, with_previous_file
 
     if options.previous is not None:
         return with_previous_file([source], options, layers=None)[0]
@@ -112,20 +111,20 @@ def decompose(
     options["previous"] = previous if is_file else None
     parsed = Options.parse(options, [name for name in NAMES if name not in LAYOUT_ONLY])
     _require_given(parsed, keep_out=keep_out, precolor=precolor, separators=separators, same_mask=same_mask)
-    separators, links = _shapes_one_by_one("separators", separators), _shapes_one_by_one("same-mask", same_mask)
+    separators, same_mask = _shapes_one_by_one("separators", separators), _shapes_one_by_one("same-mask", same_mask)
     _require_regions("decompose", [region])
     _require_regions("keep-out", [] if keep_out is None else [keep_out])
     precolor = _require_regions("precolor", [] if precolor is None else precolor)
     parsed.require_one_per_mask("precolor", len(precolor))
-    with job.running(parsed, progress), drafts(parsed.extra_files, parsed.files_read) as files:
+    with job.running(parsed, progress), output_files(parsed.extra_files, parsed.files_read) as files:
         source = Source.of_regions(
-            _require_dbu(dbu), region, keep_out=keep_out, separators=separators, links=links, precolor=precolor
+            _require_dbu(dbu), region, keep_out=keep_out, separators=separators, same_mask=same_mask, precolor=precolor
         )
         if previous is not None:
             source = _with_previous(source, previous, parsed)
         with job.decomposed(source, parsed, files) as outcome:
             if parsed.hierarchical and region.is_deep():
-                from .io.hierarchical import as_deep_regions
+                from .layout.hierarchy.as_cells import as_deep_regions
 
                 regions = as_deep_regions(source, outcome, store or pya.DeepShapeStore())
             else:

@@ -6,7 +6,7 @@ import trimask
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import RULES, SAMPLES, cli, layouts, polygon, region, write
-from trimask.analysis.verification import bin_areas
+from trimask.analysis.check.measures import bin_areas
 
 WIRE, DOT = (0, 0, 1000, 40), (0, 90, 40, 130)
 FAULTS = ("conflicts", "lost_area", "added_area", "slivers", "short_overlaps")
@@ -49,6 +49,16 @@ def test_a_bin_counts_however_little_of_a_slanted_shape_it_holds():
     report = trimask.decompose(wedge, dbu=0.001, distance="120nm").report
     for each in (report, trimask.check([wedge, region()], dbu=0.001, distance="120nm").report):
         assert each["density"]["bins"] == 5
+
+
+@pytest.mark.parametrize(
+    "corners", [((100, 2400), (2700, 3800), (0, 2800)), ((3800, 3200), (700, 1100), (1500, 1300))], ids=["a", "b"]
+)
+def test_decompose_and_check_count_the_same_bins_of_a_thin_triangle(corners):
+    triangle = region(polygon(*corners))
+    made = trimask.decompose(triangle, dbu=0.001, distance="120nm").report
+    checked = trimask.check([triangle, region()], dbu=0.001, distance="120nm").report
+    assert made["density"]["bins"] == checked["density"]["bins"]
 
 
 def test_recolor_by_hand_and_check_again(tmp_path):

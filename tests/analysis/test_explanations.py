@@ -1,6 +1,6 @@
 import pya
 from support import decomposed, explained_sets, region, sample
-from trimask.analysis import explanations
+from trimask.analysis.explain import explanations
 
 
 def test_each_set_is_uncolorable_and_minimal(tmp_path):

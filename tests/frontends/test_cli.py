@@ -182,7 +182,7 @@ def test_running_out_of_memory_is_a_refusal(tmp_path):
 
 
 def test_a_bug_does_not_end_as_remaining_conflicts_do(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("trimask.pipeline.job.decompose_features", lambda *_: 1 / 0)
+    monkeypatch.setattr("trimask.run.job.decompose_features", lambda *_: 1 / 0)
     assert decompose(SAMPLES / "clique.gds", tmp_path / "out.gds", *RULES, "--strict") == 2
     [message] = capsys.readouterr().err.splitlines()
     assert ("ZeroDivisionError at test_cli.py" in message, "This is a bug" in message) == (True, True)

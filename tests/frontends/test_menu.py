@@ -25,9 +25,9 @@ from support import (
 )
 from trimask.config.options import NAMES, Options
 from trimask.frontends.gui.area import Area
-from trimask.io.layouts import default_layers
-from trimask.io.source import Source
-from trimask.pipeline import job
+from trimask.layout.layers import default_layers
+from trimask.layout.source import Source
+from trimask.run import job
 
 GROUPED = """<layer-properties><properties><name>Metals</name><source>*/*@*</source>
 <group-members><name>Metal 1</name><source>1/0@1</source></group-members>

@@ -10,12 +10,11 @@ from support import layouts, polygon, region
 from trimask.geometry import diagonals, strips
 from trimask.geometry.bins import Bins
 from trimask.geometry.boxes import Boxes
-from trimask.geometry.neighbors import close_pairs, gaps
-from trimask.geometry.outlines import outlines
+from trimask.geometry.neighbors import close_pairs, gaps, outlines
 from trimask.geometry.polygons import Polygons
 from trimask.geometry.strips import narrowest_width, rectangles
 from trimask.geometry.sweep import close_boxes
-from trimask.io.transfer import to_arrays, to_region
+from trimask.layout.transfer import to_arrays, to_region
 
 
 @given(layouts())

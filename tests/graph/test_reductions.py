@@ -4,27 +4,27 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 from support import colorings, graphs, optimum
-from trimask.config.rules import Rules
+from trimask.config.rules import Weights
 from trimask.graph.model import FREE, Graph
 from trimask.graph.reductions.base import Problem
 from trimask.graph.reductions.chain import REDUCTIONS, reduce_graph
 from trimask.graph.reductions.peeling import Peeling
 from trimask.runtime.pairs import Pairs
 
-RULES = Rules.of(3, 0.1)
+RULES = Weights.of(3, 0.1)
 # Segment 1 has no other neighbor than segment 0 has, but for segment 3 of their own wire.
 HAIRPIN = Graph.drawn(
     feature=[0, 0, 0, 0, 1],
-    contacts=[(0, 4), (1, 3), (1, 4), (2, 3)],
-    cuts=[(0, 1), (1, 2), (2, 3)],
+    conflict_edges=[(0, 4), (1, 3), (1, 4), (2, 3)],
+    stitch_edges=[(0, 1), (1, 2), (2, 3)],
     fixed=[0, FREE, 1, 0, 1],
 )
 
 
 def with_clashes(graph):
     """Each cut clashes with the next."""
-    cut = np.arange(len(graph.cuts.u))
-    return replace(Problem.of(graph, 3), clashes=Pairs(cut[:-1], cut[1:]))
+    edge = np.arange(len(graph.stitch_edges.u))
+    return replace(Problem.of(graph, 3), clashes=Pairs(edge[:-1], edge[1:]))
 
 
 @pytest.mark.parametrize("reduction", REDUCTIONS)
@@ -50,7 +50,9 @@ def test_undoing_a_peeling_adds_no_cost_to_any_coloring_of_the_core(graph):
 
 
 def test_a_feature_that_faces_three_segments_of_two_neighbors_stays():
-    graph = Graph.drawn([0, 0, 1, 2], contacts=[(0, 3), (1, 3), (2, 3)], cuts=[(0, 1)], fixed=[0, 1, 2, FREE])
+    graph = Graph.drawn(
+        [0, 0, 1, 2], conflict_edges=[(0, 3), (1, 3), (2, 3)], stitch_edges=[(0, 1)], fixed=[0, 1, 2, FREE]
+    )
     assert Peeling(Problem.of(graph, 3)).stays.all()
 
 

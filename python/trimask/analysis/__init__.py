@@ -1,4 +1,4 @@
-"""What is said about masks: the check of any masks, the explanations of conflicts, marker databases and the report.
+"""What is said and shown about masks: the report, marker databases and pictures.
 
-Nothing here changes a mask or opens an input file.
+`check/` verifies any masks, and `explain/` finds the causes of conflicts and their fixes.
 """

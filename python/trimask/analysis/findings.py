@@ -6,25 +6,27 @@ The marker browser's list has room for an item's first text, and shows all below
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pya
 
 from ..config.rules import BY_DISTANCE, BY_SEPARATOR, Lengths
-from ..config.units import counted, exact, show_length
-from ..flow.outcome import Changes, Outcome
+from ..config.units import Layer, counted, exact, show_length
+from ..engine.outcome import Changes, Outcome
 from ..geometry.boxes import Boxes
-from ..io.layouts import as_option
-from ..io.markers import CellMarkers, in_micrometers
-from ..io.names import name_of, printable
-from ..io.sites import Sites
-from ..io.source import Source
-from ..io.transfer import to_polygon
-from .causes import MAX_FIXED, Group
-from .explanations import Explanation
-from .fixes import Fix
-from .stretches import Stretches, features_at_gaps
+from ..layout.hierarchy.sites import Sites, sites_of_conflicts
+from ..layout.layers import as_option, layer_index
+from ..layout.names import name_of, printable
+from ..layout.regions import unmerged_region
+from ..layout.source import Source
+from ..layout.transfer import to_arrays, to_polygon
+from .explain.causes import MAX_FIXED, Group, spots_of
+from .explain.excerpts import Excerpts, features_at_gaps
+from .explain.explanations import Explanation
+from .explain.fixes import Fix
+from .markers import CellMarkers, Markers, in_micrometers
+from .report import cause_lines
 from .wording import conflict_text, conflicts_description, rule_name
 
 STRETCH_MARGIN = 4
@@ -40,6 +42,7 @@ OTHER_LAYERS_UNSEEN = (
 )
 
 Item = list[Any]
+FOR_MORE = "Read from the layout's markers, and not checked. Decompose Layer keeps these masks, and adds the fixes."
 
 
 def _place(x: float, y: float) -> str:
@@ -58,7 +61,7 @@ def _gap_text(rule: int, spacing: float, center: pya.DPoint, lengths: Lengths, d
 def _features(explanation: Explanation, place: pya.DBox, lengths: Lengths, dbu: float) -> list[pya.DPolygon]:
     near = sum(in_micrometers(explanation.gaps.boxes, dbu), place).to_itype(dbu)
     features = (to_polygon(explanation.features, k) for k in range(explanation.count))
-    return [Stretches(feature).near(near, STRETCH_MARGIN * lengths.reach).to_dtype(dbu) for feature in features]
+    return [Excerpts(feature).near(near, STRETCH_MARGIN * lengths.reach).to_dtype(dbu) for feature in features]
 
 
 def _explained(group: Group, place: pya.DBox, lengths: Lengths, dbu: float) -> Item:
@@ -69,11 +72,11 @@ def _explained(group: Group, place: pya.DBox, lengths: Lengths, dbu: float) -> I
         return [f"{title}: unproven; no set of features around it was shown to be uncolorable", place]
     gaps, budget = explanation.gaps, "" if explanation.is_minimal else " (the budget ended before the set was minimal)"
     texts = [f"{title}: these {explanation.count} features cannot be colored together{budget}"]
-    boxes, links = in_micrometers(gaps.boxes, dbu), in_micrometers(explanation.links, dbu)
+    boxes, same_mask = in_micrometers(gaps.boxes, dbu), in_micrometers(explanation.same_mask, dbu)
     for index in np.argsort(-gaps.spacing, kind="stable"):
         texts.append(_gap_text(gaps.rule[index], gaps.spacing[index], boxes[index].center(), lengths, dbu))
-    texts += [f"same-mask shape at {_place(link.center().x, link.center().y)}" for link in links]
-    return [*texts, *boxes, *links, *_features(explanation, place, lengths, dbu)]
+    texts += [f"same-mask shape at {_place(shape.center().x, shape.center().y)}" for shape in same_mask]
+    return [*texts, *boxes, *same_mask, *_features(explanation, place, lengths, dbu)]
 
 
 def _arrow(fix: Fix, size: int, dbu: float) -> list[pya.DEdge]:
@@ -192,3 +195,39 @@ def add_stitches(markers: CellMarkers, stitches: Boxes, dbu: float) -> None:
 def _changed(changes: Changes, dbu: float) -> Iterator[Item]:
     for index, (before, after) in enumerate(zip(changes.before, changes.after)):
         yield [f"from mask {before + 1} to mask {after + 1}", to_polygon(changes.areas, index).to_dtype(dbu)]
+
+
+class Recounted(NamedTuple):
+    database: pya.ReportDatabase
+    summary: str
+    usual_gap: float
+    """The extent of a conflict's marker in micrometers, which gives an idea of the distance. 0 without conflicts."""
+
+
+def _boxes(cell: pya.Cell, layer: Layer) -> Boxes:
+    index = layer_index(cell.layout(), layer)
+    markers = unmerged_region(cell, [] if index is None else [index])
+    markers.remove_properties()
+    return to_arrays(markers).bounds()
+
+
+def recount(source: Source, layers: Sequence[Layer]) -> Recounted:
+    """A marker database and a summary from the marker layers of an output alone. Its rules are not known.
+
+    `layers` are those of the masks, the conflicts and the stitches.
+    """
+    conflicts, stitches, dbu = _boxes(source.cell, layers[-2]), _boxes(source.cell, layers[-1]), source.layout.dbu
+    sites, places = sites_of_conflicts(source, conflicts), in_micrometers(conflicts, dbu)
+    usual_gap = int(np.median(np.maximum(conflicts.width, conflicts.height))) if len(conflicts) else 0
+    features, spots = features_at_gaps(source, sites, STRETCH_MARGIN * usual_gap), spots_of(sites)
+
+    database = Markers("trimask results in the layout")
+    markers, examples = database.of_cell(name_of(source.cell)), [spot.conflicts[0] for spot in spots]
+    items = [[[f"{title_of(spot)} at this gap", places[k], *features[k]]] for spot, k in zip(spots, examples)]
+    add_causes(markers, sites, spots, items)
+    listed = ([f"conflict {k + 1}, in {sites.name(k)}", place, *features[k]] for k, place in enumerate(places))
+    markers.add("conflicts", "Pieces of one mask that are too close", listed)
+    add_stitches(markers, stitches, dbu)
+    counts = f"{len(layers) - 2} masks: {counted(len(conflicts), 'conflict')}, {counted(len(stitches), 'stitch')}"
+    lines = [counts, *cause_lines(sites.causes(), name_of(source.cell)), FOR_MORE]
+    return Recounted(database.database, "\n".join(lines), usual_gap * dbu)

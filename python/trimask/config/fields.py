@@ -1,7 +1,8 @@
-"""The options behind every entry: their names, defaults and help. `options.py` reads them."""
+"""The options behind every entry: their names, defaults, help and groups. `options.py` reads them."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Callable
@@ -9,6 +10,20 @@ from typing import Any, Callable
 from . import units
 from .methods import DEFAULT_METHOD, EFFORTS, METHODS
 from .units import Layer, WideRow
+
+FIRST_OF_DECOMPOSE = ("layer", "cell", "each_cell", "distance", "masks", "keep_out", "grid")
+FIRST_OF_CHECK = ("mask_layers", "distance", "layer", "cell", "each_cell", "keep_out", "grid")
+"""What nearly every run needs. These come before the groups, and a dialog shows them unfolded."""
+GROUPS = {
+    "Rules": ("tip_width", "tip_to_side", "tip_to_tip", "wide", "separators", "same_mask", "precolor"),
+    "Stitches": ("overlap", "min_piece", "min_area", "stitch_weight", "no_stitches"),
+    "Density": ("max_du", "bin_size", "bin_overlap", "no_balance", "beta"),
+    "Output": (
+        *("mask_layers", "conflict_layer", "stitch_layer", "hierarchical", "replace", "previous"),
+        *("report", "markers", "picture", "layer_properties"),
+    ),
+    "Scale": ("method", "effort", "time_limit", "workers", "tile_size", "scheduler", "work_dir"),
+}
 
 
 def _option(parse: Callable[[Any], Any], value: str, help: str, default: Any = None) -> Any:
@@ -99,3 +114,14 @@ class Fields:
     picture: str | None = _option(units.path, "F.png", "draw masks and markers")
     layer_properties: str | None = _option(units.path, "F.lyp", "write the styles of masks and markers for KLayout")
     strict: bool = _switch("exit with status 1 where conflicts remain, or bins over max-du")
+
+
+def grouped(names: Sequence[str], first: Sequence[str]) -> dict[str, list[str]]:
+    """The groups by their titles, with those of the names that do not come first.
+
+    >>> grouped(["layer", "report", "mask_layers", "wide"], first=["mask_layers", "layer"])
+    {'Rules': ['wide'], 'Output': ['report']}
+    """
+    others = set(names) - set(first)
+    groups = {title: [name for name in group if name in others] for title, group in GROUPS.items()}
+    return {title: group for title, group in groups.items() if group}

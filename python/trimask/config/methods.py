@@ -1,4 +1,4 @@
-"""The values of the `method` option. To add one, write a module under `trimask/methods/` and give it a line here."""
+"""The values of the `method` option. To add one, write a module under `trimask/solver/` and give it a line here."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ class MethodEntry(NamedTuple):
     """What has to be known of a method before it is imported."""
 
     module: str
-    """Below `trimask.methods`. It holds the method as `METHOD`."""
+    """Below `trimask.solver`. It holds the method as `METHOD`. The default method is the engine itself, and has
+    none."""
     description: str
     masks: tuple[int, ...] = (2, 3, 4)
     libraries: tuple[str, ...] = ()
@@ -22,6 +23,6 @@ class MethodEntry(NamedTuple):
 EFFORTS = ("normal", "thorough")
 DEFAULT_METHOD = "auto"
 METHODS = {
-    "auto": MethodEntry("elimination.method", "exact elimination", efforts=EFFORTS),
+    "auto": MethodEntry("", "exact elimination", efforts=EFFORTS),
     "sdp": MethodEntry("sdp.method", "the paper's SDP flow", masks=(3,), libraries=SDP),
 }

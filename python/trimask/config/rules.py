@@ -12,13 +12,13 @@ BY_DISTANCE, BY_SEPARATOR, FIRST_EDGE_RULE = range(3)
 
 
 @dataclass(frozen=True)
-class Rules:
+class Weights:
     """The number of masks, and the prices of a conflict and of a stitch.
 
     The prices are whole numbers in the user's ratio, so that costs add and compare exactly.
 
-    >>> Rules.of(masks=3, stitch_weight=0.1)
-    Rules(masks=3, conflict=10, stitch=1)
+    >>> Weights.of(masks=3, stitch_weight=0.1)
+    Weights(masks=3, conflict=10, stitch=1)
     """
 
     masks: int
@@ -26,7 +26,7 @@ class Rules:
     stitch: int
 
     @classmethod
-    def of(cls, masks: int, stitch_weight: float) -> Rules:
+    def of(cls, masks: int, stitch_weight: float) -> Weights:
         weight = Fraction(stitch_weight).limit_denominator(1000)
         return cls(masks, weight.denominator, weight.numerator)
 
@@ -56,7 +56,7 @@ class EdgeRules:
     rules: tuple[EdgeRule, ...] = ()
     wide_edges_of_slanted: Callable[[Any, int], Any] | None = None
     """From polygons and a width to edges. Beside slanted edges, what is wide rests on how KLayout rounds, and the
-    engine has no KLayout. So the pipeline lends it this."""
+    engine has no KLayout. So the caller lends it this."""
 
     def __bool__(self) -> bool:
         return bool(self.rules)

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Callable
 
 from ..errors import TrimaskError
 from ..runtime.dependencies import require
-from .methods import METHODS
+from .methods import DEFAULT_METHOD, METHODS
 from .options import Options
-from .rules import TIP_TO_SIDE, TIP_TO_TIP, WIDE, DensityLimit, EdgeRule, EdgeRules, Lengths, Rules
+from .rules import TIP_TO_SIDE, TIP_TO_TIP, WIDE, DensityLimit, EdgeRule, EdgeRules, Lengths, Weights
 from .units import exact, show_length, spelled, to_units
 
 MAX_LENGTH = 2**27
@@ -22,7 +22,7 @@ MAX_LENGTH = 2**27
 @dataclass(frozen=True)
 class Settings:
     dbu: float
-    rules: Rules
+    weights: Weights
     lengths: Lengths
     stitches: bool
     method: str
@@ -41,7 +41,25 @@ class Settings:
 
     @property
     def masks(self) -> int:
-        return self.rules.masks
+        return self.weights.masks
+
+    @property
+    def at_normal_effort(self) -> Settings:
+        return replace(self, is_thorough=False)
+
+    @property
+    def without_stitches(self) -> Settings:
+        return replace(self, stitches=False)
+
+    @property
+    def by_default_method(self) -> Settings:
+        """At a normal effort, for the engine's own trials."""
+        return replace(self, method=DEFAULT_METHOD, is_thorough=False)
+
+    @property
+    def quickest(self) -> Settings:
+        """For a first coloring, whichever method the user chose."""
+        return self.by_default_method.without_stitches
 
 
 def in_units(options: Options, name: str, dbu: float, default: int = 0) -> int:
@@ -123,7 +141,7 @@ def resolve(
     bin_size, bin_step = bin_size_and_step(options, dbu)
     return Settings(
         dbu=dbu,
-        rules=Rules.of(options.masks, options.stitch_weight),
+        weights=Weights.of(options.masks, options.stitch_weight),
         lengths=Lengths(distance, overlap, min_piece, grid, min_area(options, dbu), on_edges),
         stitches=not options.no_stitches,
         method=options.method,

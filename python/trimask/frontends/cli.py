@@ -1,19 +1,53 @@
-"""The `trimask` command."""
+"""The `trimask` command: the words that it takes, its `--help`, and what it runs."""
 
 from __future__ import annotations
 
+import argparse
 import gc
 import os
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
-from ..config.options import Options
+from .. import __version__
+from ..config.fields import FIRST_OF_CHECK, FIRST_OF_DECOMPOSE, grouped
+from ..config.options import CHECK_HELP, CHECK_NAMES, NAMES, Options, describe
+from ..config.units import spelled
+from ..errors import TrimaskError
 from ..runtime.dependencies import require_engine
-from .arguments import parse_arguments
 from .exits import exit_status
+
+_EXAMPLES = """Examples:
+  trimask decompose in.gds out.gds --layer 11/0 --distance 200nm
+  trimask check out.gds --layer 11/0 --distance 200nm \\
+      --mask-layers 11/101,11/102,11/103
+
+Each command has its own --help."""
+_DECOMPOSE_EXAMPLES = """A LENGTH is like 200nm or 0.2um, and a LAYER like 11/0 or a name.
+
+Examples:
+  # Three masks, with no stitch on a via, and markers that say what to fix
+  trimask decompose in.gds out.gds --layer 11/0 --distance 200nm \\
+      --keep-out 12/0 --markers out.lyrdb
+
+  # After an edit: keep the earlier masks
+  trimask decompose edited.gds new.gds --layer 11/0 --distance 200nm \\
+      --previous out.gds
+
+  # A whole chip: in tiles, with the masks as cells
+  trimask decompose in.gds out.gds --layer 11/0 --distance 200nm \\
+      --tile-size 100um --hierarchical"""
+_CHECK_EXAMPLES = """The exit status is 0 for masks without a fault, and 1 otherwise.
+
+Examples:
+  # The spacing on each mask
+  trimask check out.gds --mask-layers 11/101,11/102,11/103 --distance 200nm
+
+  # Also that the masks are what was drawn, and that their stitches overlap
+  trimask check out.gds --mask-layers 11/101,11/102,11/103 --distance 200nm \\
+      --layer 11/0 --overlap 20nm"""
 
 
 class _ProgressBar:
@@ -81,3 +115,63 @@ def run() -> NoReturn:
     if "multiprocessing" in sys.modules:  # It has things of its own to release.
         sys.exit(status)
     os._exit(status)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **keywords)
+
+    def error(self, message: str) -> NoReturn:
+        raise TrimaskError(f"{message[0].upper()}{message[1:]}. See: {self.prog} --help")
+
+
+_ADDING_UP = ("wide", "separators", "same_mask")
+"""Where these are given twice, both count: a rule that is dropped would go unnoticed."""
+
+
+class _AddUp(argparse.Action):
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, ",".join(filter(None, (getattr(namespace, self.dest), value))) or value)
+
+
+def _add_options(parser: _Parser, names: Sequence[str], first: Sequence[str], helps: Mapping[str, str]) -> None:
+    """In the groups of the dialog. Those that it has no field for go with the first."""
+    groups = grouped(names, first)
+    placed = set(first).union(*groups.values())
+    groups = {"Main options": [*first, *(name for name in names if name not in placed)], **groups}
+    for title, members in groups.items():
+        group = parser.add_argument_group(title)
+        for name in members:
+            value, text = describe(name)
+            kind: dict[str, Any] = {"metavar": value} if value else {"action": "store_true", "default": None}
+            if name in _ADDING_UP:
+                kind["action"] = _AddUp
+            group.add_argument(f"--{spelled(name)}", help=helps.get(name, text), **kind)
+
+
+def parse_arguments(words: Sequence[str] | None) -> dict[str, Any]:
+    """By name, as text. `command` is among them."""
+    parser = _Parser(prog="trimask", description="Splits a layer of a chip layout into masks.", epilog=_EXAMPLES)
+    parser.add_argument("--version", action="version", version=f"trimask {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str, **more: Any) -> _Parser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False, **more)
+
+    usage = "%(prog)s IN OUT --layer A[,B] --distance LENGTH [options]"
+    decompose = command("decompose", "split a layer into masks", usage=usage, epilog=_DECOMPOSE_EXAMPLES)
+    decompose.add_argument("input", metavar="IN", help="GDS, gzipped GDS or OASIS")
+    decompose.add_argument("output", metavar="OUT", help="the input with the new layers: .gds, .gds.gz or .oas")
+    _add_options(decompose, NAMES, FIRST_OF_DECOMPOSE, {})
+
+    usage = "%(prog)s LAYOUT --mask-layers A,B,C --distance LENGTH [options]"
+    check = command("check", "verify masks from any source", usage=usage, epilog=_CHECK_EXAMPLES)
+    check.add_argument("input", metavar="LAYOUT", help="the file with the masks")
+    _add_options(check, CHECK_NAMES, FIRST_OF_CHECK, CHECK_HELP)
+
+    install = command("install", "add trimask to KLayout, with the libraries that its Python lacks")
+    install.add_argument("--minimal", action="store_true", help="add only what the default method needs: NumPy")
+    for asking in (install, command("doctor", "show what is installed, and what is missing")):
+        asking.add_argument("--klayout", metavar="PROGRAM", help="the KLayout to ask (default: from PATH)")
+    command("uninstall", "remove trimask from KLayout")
+    return vars(parser.parse_args(words))

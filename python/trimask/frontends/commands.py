@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..analysis.report import has_faults, summary
 from ..config.options import Options
-from ..pipeline.on_files import decompose_file
+from ..run.on_files import decompose_file
 from ..runtime.progress import Listener
 
 
@@ -17,8 +17,8 @@ def run_decompose(path: str, output: str, options: Options, listener: Listener |
 
 
 def run_check(path: str, options: Options, listener: Listener | None) -> tuple[str, int]:
-    from ..analysis.check import check_summary
-    from ..pipeline.checking import check_file
+    from ..analysis.check.verdict import check_summary
+    from ..run.checking import check_file
 
     report = check_file(path, options, listener)
     return check_summary(report), int(not report["clean"])

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import TrimaskError
-from ..io.files import reason
 from ..runtime.dependencies import ENGINE, OPTIONAL, SDP, klayout_home, private_folder
+from ..runtime.files import reason
 
 _PROBE = Path(__file__).resolve().with_name("probe.py")
 _USUAL_PLACES = (

@@ -12,7 +12,6 @@ from pathlib import Path
 
 from .. import __version__
 from ..errors import TrimaskError
-from ..io.files import reason
 from ..runtime.dependencies import (
     ENGINE,
     OPTIONAL,
@@ -23,6 +22,7 @@ from ..runtime.dependencies import (
     private_folder,
     source_folder,
 )
+from ..runtime.files import reason
 from .embedded import NEEDED, Embedded, Libraries, find_klayout
 from .exits import say
 

@@ -14,7 +14,7 @@ from typing import Any
 def libraries() -> "dict[str, Any]":
     sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__)))))
     try:  # Only this module is taken from beside the installer, whose libraries may be for another Python.
-        from trimask.runtime import dependencies
+        from ..runtime import dependencies
     except ImportError:
         return {"tag": "", "libraries": {}, "is_too_old": True}
     finally:

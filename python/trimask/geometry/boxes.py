@@ -1,14 +1,53 @@
-"""Many axis-parallel boxes, as one array for each side."""
+"""Many axis-parallel boxes, as one array for each side. Edges share their base class, `PointPairs`."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Mask, Reals
-from .point_pairs import PointPairs
+from ..runtime.arrays import Array, Bools, Coords, Index, Reals, as_index
+
+Self = TypeVar("Self", bound="PointPairs")
+
+
+@dataclass(frozen=True, eq=False)
+class PointPairs:
+    """From (x0, y0) to (x1, y1), in database units."""
+
+    x0: Coords
+    y0: Coords
+    x1: Coords
+    y1: Coords
+    owner: Index
+    """What each is a part of: a polygon, a segment or a piece."""
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    def columns(self) -> tuple[Array, ...]:
+        return self.x0, self.y0, self.x1, self.y1, self.owner
+
+    def corners(self) -> list[tuple[int, int, int, int]]:
+        """(x0, y0, x1, y1) for each."""
+        return list(zip(self.x0.tolist(), self.y0.tolist(), self.x1.tolist(), self.y1.tolist()))
+
+    def take(self: Self, index: Index | Bools | slice) -> Self:
+        index = as_index(index)
+        return type(self)(*(column[index] for column in self.columns()))
+
+    def owned_by(self: Self, owner: Index) -> Self:
+        """With a new owner for each."""
+        return type(self)(self.x0, self.y0, self.x1, self.y1, owner)
+
+    def relabelled(self: Self, label: Index) -> Self:
+        """With a new number for each owner."""
+        return self.owned_by(label[self.owner])
+
+    def shifted(self: Self, dx: int, dy: int) -> Self:
+        return type(self)(self.x0 + dx, self.y0 + dy, self.x1 + dx, self.y1 + dy, self.owner)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +86,7 @@ class Boxes(PointPairs):
     def sides(self) -> tuple[Coords, Coords, Coords, Coords]:
         return self.x0, self.y0, self.x1, self.y1
 
-    def transposed(self, where: Mask | bool = True) -> Boxes:
+    def transposed(self, where: Bools | bool = True) -> Boxes:
         """With x and y exchanged, in all boxes or in some."""
         swapped = self.y0, self.x0, self.y1, self.x1
         x0, y0, x1, y1 = (np.where(where, other, own) for other, own in zip(swapped, self.sides()))
@@ -60,11 +99,11 @@ class Boxes(PointPairs):
         """The one box around all."""
         return Boxes.of((int(self.x0.min()), int(self.y0.min()), int(self.x1.max()), int(self.y1.max())))
 
-    def hold(self, other: Boxes) -> Mask:
+    def hold(self, other: Boxes) -> Bools:
         """Box by box, whether the other one lies within."""
         return (self.x0 <= other.x0) & (other.x1 <= self.x1) & (self.y0 <= other.y0) & (other.y1 <= self.y1)
 
-    def meet(self, other: Boxes) -> Mask:
+    def meet(self, other: Boxes) -> Bools:
         """Box by box, whether the two share a point."""
         return (self.x0 <= other.x1) & (other.x0 <= self.x1) & (self.y0 <= other.y1) & (other.y0 <= self.y1)
 

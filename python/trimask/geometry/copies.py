@@ -14,9 +14,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Counts, Index, Mask, as_index, batches, marked, offsets, renumber, spread
-from ..runtime.runs import equal_runs
-from ..runtime.threads import in_threads
+from ..runtime.arrays import Bools, Coords, Counts, Index, as_index, batches, marked, offsets, renumber, spread
+from ..runtime.resources import in_threads
+from ..runtime.sorting import equal_runs
 from .boxes import Boxes
 from .polygons import POINTS_AT_A_TIME, Polygons
 
@@ -65,7 +65,7 @@ class Copies:
     def __len__(self) -> int:
         return len(self.original)
 
-    def take(self, index: Index | Mask | slice) -> Copies:
+    def take(self, index: Index | Bools | slice) -> Copies:
         index = as_index(index)
         return Copies(self.originals, self.original[index], self.x[index], self.y[index])
 
@@ -122,7 +122,7 @@ class Repeated(Polygons):
     def point_counts(self) -> Counts:
         return self.copies.originals.point_counts()[self.copies.original]
 
-    def slanted(self) -> Mask:
+    def slanted(self) -> Bools:
         return self.copies.originals.slanted()[self.copies.original]
 
     def bounds(self) -> Boxes:

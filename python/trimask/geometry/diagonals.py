@@ -19,9 +19,9 @@ import itertools
 
 import numpy as np
 
-from ..runtime.arrays import Array, Coords, Index, Mask
-from ..runtime.hashing import scramble
+from ..runtime.arrays import Array, Bools, Coords, Index
 from ..runtime.progress import checkpoint
+from ..runtime.sorting import scramble
 from .polygons import Polygons
 
 MAX_POINTS = 4000
@@ -39,9 +39,9 @@ def has_oversized(polygons: Polygons) -> bool:
     return bool(is_too_large.any() and polygons.select(is_too_large).slanted().any())
 
 
-def exceeds_an_element(polygons: Polygons) -> Mask:
+def exceeds_an_element(polygons: Polygons) -> Bools:
     """Whether each polygon has a hole or too many points for one GDS element."""
-    exceeds: Mask = (polygons.contours > 1) | (polygons.point_counts() > MAX_POINTS)
+    exceeds: Bools = (polygons.contours > 1) | (polygons.point_counts() > MAX_POINTS)
     return exceeds
 
 
@@ -82,7 +82,7 @@ def _signed_area(contour: Coords) -> int:
     return int(_cross(contour - contour[0], _following(contour) - contour[0]).sum())
 
 
-def _leads_inside(contour: Coords, at: Index, toward: Coords) -> Mask:
+def _leads_inside(contour: Coords, at: Index, toward: Coords) -> Bools:
     """Whether the way from corners to points starts inside the polygon, which lies right of its edges."""
     corner = contour[at]
     arriving, leaving = corner - contour[at - 1], contour[(at + 1) % len(contour)] - corner

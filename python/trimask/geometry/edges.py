@@ -19,10 +19,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Counts, Mask, Reals, inverse, nothing, run_sums
+from ..runtime.arrays import Bools, Coords, Counts, Reals, inverse, nothing, run_sums
 from ..runtime.pairs import Pairs
-from .boxes import Boxes
-from .point_pairs import PointPairs
+from .boxes import Boxes, PointPairs
 from .polygons import Polygons
 from .sweep import touching_boxes
 
@@ -60,14 +59,14 @@ class Edges(PointPairs):
         length: Reals = np.hypot(self.dx, self.dy)
         return length
 
-    def is_slanted(self) -> Mask:
-        is_slanted: Mask = (self.dx != 0) & (self.dy != 0)
+    def is_slanted(self) -> Bools:
+        is_slanted: Bools = (self.dx != 0) & (self.dy != 0)
         return is_slanted
 
     def lifted(self, by: Coords) -> Edges:
         return replace(self, y0=self.y0 + by, y1=self.y1 + by)
 
-    def transposed(self, where: Mask | bool = True) -> Edges:
+    def transposed(self, where: Bools | bool = True) -> Edges:
         """With x and y exchanged. They are reversed too, so that the inside stays to their right."""
         swapped = self.y1, self.x1, self.y0, self.x0
         x0, y0, x1, y1 = (np.where(where, other, own) for other, own in zip(swapped, self.columns()))
@@ -114,8 +113,8 @@ class Corners(NamedTuple):
     """The edges of polygons, with the kind of corner at their ends."""
 
     edges: Edges
-    begins_convex: Mask
-    ends_convex: Mask
+    begins_convex: Bools
+    ends_convex: Bools
 
     @classmethod
     def of(cls, polygons: Polygons) -> Corners:
@@ -124,16 +123,16 @@ class Corners(NamedTuple):
         ends_convex = turn(edges.dx, edges.dy, edges.dx[following], edges.dy[following]) < 0
         return cls(edges, ends_convex[inverse(following)], ends_convex)
 
-    def are_tips(self, width: int) -> Mask:
+    def are_tips(self, width: int) -> Bools:
         """As in KLayout, a slanted edge's length is rounded."""
-        are_tips: Mask = self.begins_convex & self.ends_convex & (self.edges.length() < width + 0.5)
+        are_tips: Bools = self.begins_convex & self.ends_convex & (self.edges.length() < width + 0.5)
         return are_tips
 
 
 def without_idle_points(polygons: Polygons) -> Polygons:
     """Without the points that are there twice or lie within a straight edge. A cut at a corner leaves such points."""
 
-    def keeping(polygons: Polygons, kept: Mask) -> Polygons:
+    def keeping(polygons: Polygons, kept: Bools) -> Polygons:
         return Polygons(polygons.x[kept], polygons.y[kept], run_sums(kept, polygons.start), polygons.owner)
 
     edges = Edges.of(polygons)

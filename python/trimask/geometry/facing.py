@@ -19,20 +19,21 @@ the other's lane, and where one of them throws a long enough shadow on the other
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..config.rules import TIP_TO_TIP, WIDE, EdgeRule, EdgeRules
-from ..runtime.arrays import Coords, Index, Mask, Reals, nothing
+from ..runtime.arrays import Bools, Coords, Index, Reals, changes, nothing
 from ..runtime.pairs import Pairs
 from ..runtime.progress import checkpoint
+from ..runtime.sorting import distinct, sort_order
 from .boxes import Boxes
 from .edges import Corners, Edges, coinciding
 from .polygons import Polygons
-from .sweep import sweep
-from .wide import least_wide, wide_edges
+from .strips import strips
+from .sweep import overlapping_boxes, sweep
 
 _SLACK = 1e-9
 """Of an edge's length. Less of it in a lane is a rounding error."""
@@ -97,7 +98,7 @@ class Facings:
     def __len__(self) -> int:
         return len(self.rule)
 
-    def take(self, index: Index | Mask) -> Facings:
+    def take(self, index: Index | Bools) -> Facings:
         return Facings(self.own.take(index), self.other.take(index), self.gap[index], self.rule[index])
 
     def swapped(self) -> Facings:
@@ -109,7 +110,7 @@ class Facings:
     def owners(self) -> Pairs:
         return Pairs(self.own.owner, self.other.owner)
 
-    def is_slanted(self) -> Mask:
+    def is_slanted(self) -> Bools:
         return self.own.is_slanted() | self.other.is_slanted()
 
     def beyond(self, distance: int) -> Facings:
@@ -182,7 +183,7 @@ def _lanes(edges: Edges, depth: int) -> Boxes:
 class _Sight(NamedTuple):
     """For each pair of edges."""
 
-    is_in_lane: Mask
+    is_in_lane: Bools
     gap: Reals
     """To the nearest point in the lane."""
     shadow: Reals
@@ -222,3 +223,70 @@ def _sight(own: Edges, other: Edges, depth: int) -> _Sight:
     gap = ahead_first + np.minimum(enters * drift, leaves * drift)
     shadow = np.clip(along_last, 0, length) - np.clip(along_first, 0, length)
     return _Sight(is_in_depth & (leaves - enters > _SLACK), gap, shadow)
+
+
+def least_wide(width: int) -> int:
+    """The side of the smallest wide square. Layout tools shrink a shape by half the width from each side, in whole
+    units, and call wide what remains. So an odd width is itself wide."""
+    return width // 2 * 2 + 1
+
+
+def wide_edges(polygons: Polygons, width: int) -> Edges:
+    """The edges of the wide parts of axis-parallel polygons: the stretches against which a wide square fits.
+
+            +===========+
+            #           #                  The doubled lines are wide edges. The square may reach
+            #    pad    +--------------+   beyond the end of its edge, as it does beside the wire.
+            #           .     wire     |
+            #           +--------------+
+            +===========+
+
+    >>> pad = Polygons.of_hulls([(0, 0), (0, 90), (90, 90), (90, 30), (300, 30), (300, 0)])
+    >>> sorted(wide_edges(pad, width=80).corners())
+    [(0, 0, 0, 90), (0, 90, 90, 90), (90, 0, 0, 0), (90, 90, 90, 30)]
+    """
+    side, edges = least_wide(width), Edges.of(polygons)
+    upright = _upright_wide_edges(polygons, edges, side)
+    level = _upright_wide_edges(polygons.transposed(), edges.transposed(), side).transposed()
+    return Edges.join([upright, level])
+
+
+def _upright_wide_edges(polygons: Polygons, edges: Edges, side: int) -> Edges:
+    """A square fits where strips that span its width follow each other for its height."""
+    found = strips(polygons)
+    is_wide = found.boxes.width >= side
+    rows = found.boxes.take(is_wide)
+    edges = edges.take(distinct(np.append(found.rising[is_wide], found.falling[is_wide])))
+
+    # The lane beside each edge, in which its squares would lie.
+    extent = edges.bounds()
+    left = np.where(edges.dy > 0, edges.x0, edges.x0 - side)
+    lanes = Boxes(left, extent.y0 - side, left + side, extent.y1 + side, edges.owner)
+    lane, row = overlapping_boxes(lanes, rows)
+    spans_lane = (rows.x0[row] <= lanes.x0[lane]) & (rows.x1[row] >= lanes.x1[lane])
+    lane, row = Pairs(lane, row).take(spans_lane & (rows.owner[row] == lanes.owner[lane]))
+
+    lane, bottom, top = _stacked(lane, rows.y0[row], rows.y1[row])
+    parts = edges.take(lane)
+    parts = replace(parts, y0=np.clip(parts.y0, bottom, top), y1=np.clip(parts.y1, bottom, top))
+    return parts.take((top - bottom >= side) & (parts.dy != 0))
+
+
+class _Stacks(NamedTuple):
+    lane: Index
+    bottom: Coords
+    top: Coords
+
+
+def _stacked(lane: Index, bottom: Coords, top: Coords) -> _Stacks:
+    """Join the rows of a lane that lie right on top of each other.
+
+    >>> stacks = _stacked(lane=np.zeros(3, int), bottom=np.array([0, 4, 9]), top=np.array([4, 7, 12]))
+    >>> stacks.bottom.tolist(), stacks.top.tolist()
+    ([0, 9], [7, 12])
+    """
+    order = sort_order(lane, bottom)
+    lane, bottom, top = lane[order], bottom[order], top[order]
+    begins_stack = changes(lane) | (bottom != np.roll(top, 1))
+    ends_stack = np.roll(begins_stack, -1)
+    return _Stacks(lane[begins_stack], bottom[begins_stack], top[ends_stack])

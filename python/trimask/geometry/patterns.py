@@ -23,8 +23,7 @@ import numpy as np
 from ..graph.components import components
 from ..runtime.arrays import Coords, Counts, Index, changes, label_count, marked, offsets, spread
 from ..runtime.pairs import Pairs
-from ..runtime.runs import equal_runs
-from ..runtime.sorting import Classes, sort_order
+from ..runtime.sorting import Classes, equal_runs, sort_order
 from .boxes import Boxes
 from .copies import Copies, Repeated
 from .edges import doubled_areas

@@ -14,18 +14,21 @@ A polygon has one *contour* for its hull, and one for each hole. An *edge* has t
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Counts, Index, Mask, batches, marked, nothing, offsets, spread
+from ..runtime.arrays import Bools, Coords, Counts, Index, batches, marked, nothing, offsets, spread
 from ..runtime.sorting import sort_order
 from .boxes import Boxes
 
 POINTS_AT_A_TIME = 100_000
 """In one batch of work. Larger batches leave the processor's cache, and smaller ones spend the time in Python."""
+COARSEST = 0.01
+"""Micrometers. A coarser pitch of all coordinates is that of tracks, and no manufacturing grid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +105,7 @@ class Polygons:
     def point_owners(self) -> Index:
         return np.repeat(self.owner, self.size)
 
-    def slanted(self) -> Mask:
+    def slanted(self) -> Bools:
         """Whether each polygon has an edge that is not parallel to an axis."""
         following = self.successors()
         slanted_edges = np.flatnonzero((self.x != self.x[following]) & (self.y != self.y[following]))
@@ -121,7 +124,7 @@ class Polygons:
         points = spread(self.start[contour], self.size[contour]).value
         return Polygons(self.x[points], self.y[points], self.size[contour], owner)
 
-    def select(self, keep: Mask) -> Polygons:
+    def select(self, keep: Bools) -> Polygons:
         return self.take(np.flatnonzero(keep))
 
     def part(self, span: slice) -> Polygons:
@@ -155,3 +158,15 @@ class Polygons:
         """Sorted by first point. For KLayout's merged polygons, that order depends on the geometry alone."""
         x, y = self.first_points()
         return self.take(sort_order(y, x))
+
+
+def drawn_grid(polygons: Polygons, dbu: float) -> int:
+    """In database units. Slanted polygons are left out: merging puts their crossings anywhere.
+
+    >>> from trimask.geometry.boxes import Boxes
+    >>> drawn_grid(Polygons.of_boxes(Boxes.of((0, 0, 65, 130), (190, 0, 260, 70))), dbu=0.001)
+    5
+    """
+    plain = polygons.select(~polygons.slanted())
+    pitch, coarsest = int(np.gcd.reduce(np.append(plain.x, plain.y))), max(round(COARSEST / dbu), 1)
+    return max(pitch, 1) if pitch <= coarsest else math.gcd(pitch, coarsest)

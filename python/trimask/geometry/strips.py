@@ -19,9 +19,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Array, Coords, Counts, Index, Mask, Reals, changes, spread
+from ..runtime.arrays import Array, Bools, Coords, Counts, Index, Reals, changes, spread
+from ..runtime.resources import in_threads
 from ..runtime.sorting import classes, sort_order
-from ..runtime.threads import in_threads
 from .boxes import Boxes
 from .copies import Repeated
 from .polygons import Polygons
@@ -37,7 +37,7 @@ class Strips:
     rising: Index
     falling: Index
     """The edges at the strip's two sides, by their direction along y."""
-    is_upright: Mask
+    is_upright: Bools
     """Whether both sides are vertical."""
 
 
@@ -53,7 +53,7 @@ class _Edges:
         self.owner = polygons.point_owners()[self.point]
         self.x: Coords = x[self.point]
         self.y: Coords = y[self.point]
-        self.rises: Mask = y[end] > self.y
+        self.rises: Bools = y[end] > self.y
         self.slope: Reals = (x[end] - self.x) / (y[end] - self.y)
         """Of x over y."""
         self.has_slanted = bool(self.slope.any())
@@ -107,7 +107,7 @@ class _Crossings(NamedTuple):
     """The order of the rows by slab, and then by x."""
 
 
-def _crossings(edges: _Edges, chosen: Mask) -> _Crossings:
+def _crossings(edges: _Edges, chosen: Bools) -> _Crossings:
     some = np.flatnonzero(chosen)
     row, slab = spread(edges.bottom[some], edges.slabs[some])
     edge = some[row]

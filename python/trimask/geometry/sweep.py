@@ -21,10 +21,10 @@ from typing import Callable, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Index, Mask, batches, spread
+from ..runtime.arrays import Bools, Coords, Index, batches, spread
 from ..runtime.pairs import Pairs
+from ..runtime.resources import in_threads
 from ..runtime.sorting import sort_order
-from ..runtime.threads import in_threads
 from .boxes import Boxes
 
 PAIRS_AT_A_TIME = 100_000
@@ -94,7 +94,7 @@ class _Listing(NamedTuple):
     """Along the line of all bands."""
     bottom: Coords
     top: Coords
-    is_first_band: Mask
+    is_first_band: Bools
 
 
 def _scan(

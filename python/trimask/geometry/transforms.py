@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..runtime.arrays import Coords, Index, Mask
+from ..runtime.arrays import Bools, Coords, Index
 from .boxes import Boxes
 from .polygons import Polygons
 
@@ -58,7 +58,7 @@ class Transforms:
         columns = zip(*((part.orientation, part.x, part.y) for part in parts))
         return Transforms(*map(np.concatenate, columns))
 
-    def take(self, index: Index | Mask) -> Transforms:
+    def take(self, index: Index | Bools) -> Transforms:
         return Transforms(self.orientation[index], self.x[index], self.y[index])
 
     def points(self, x: Coords, y: Coords) -> tuple[Coords, Coords]:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Array, Costs, Index, Mask, as_index, marked, totals
+from ..runtime.arrays import Array, Bools, Costs, Index, as_index, marked, totals
 from ..runtime.pairs import distinct_pairs
 
 UNSORTED_ROUNDS = 2
@@ -33,11 +33,11 @@ class Components(NamedTuple):
         """For each component, the sum of its vertices' values."""
         return totals(self.label, values, self.number)
 
-    def holding(self, vertices: Index | Mask) -> Mask:
+    def holding(self, vertices: Index | Bools) -> Bools:
         """For each component, whether it has one of these vertices."""
         return marked(self.number, self.label[as_index(vertices)])
 
-    def reached_from(self, vertices: Index | Mask) -> Mask:
+    def reached_from(self, vertices: Index | Bools) -> Bools:
         """For each vertex, whether its component has one of these vertices."""
         return self.holding(vertices)[self.label]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..config.rules import DensityLimit
-from ..runtime.arrays import Colors, Index, Mask, Reals, nothing
+from ..runtime.arrays import Bools, Colors, Index, Reals, nothing
 from ..runtime.sorting import classes
 
 
@@ -71,14 +71,14 @@ def uniformity(areas: Reals) -> Reals:
     return np.where(has_all_masks, most / np.where(has_all_masks, least, 1), np.inf)
 
 
-def are_judged(areas: Reals, limit: DensityLimit) -> Mask:
-    is_full_enough: Mask = areas.sum(axis=1) >= max(limit.least_area, 1)
+def are_judged(areas: Reals, limit: DensityLimit) -> Bools:
+    is_full_enough: Bools = areas.sum(axis=1) >= max(limit.least_area, 1)
     return is_full_enough
 
 
-def are_over(areas: Reals, limit: DensityLimit) -> Mask:
+def are_over(areas: Reals, limit: DensityLimit) -> Bools:
     """Whether each bin breaks the limit. Exactly the limit is legal."""
-    is_over: Mask = are_judged(areas, limit) & (uniformity(areas) > limit.du)
+    is_over: Bools = are_judged(areas, limit) & (uniformity(areas) > limit.du)
     return is_over
 
 

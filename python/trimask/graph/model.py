@@ -1,20 +1,20 @@
 """The decomposition graph, and the cost of a coloring as the written masks would show it.
 
-Stitch candidates cut the features into *segments*, which are the vertices. There are two kinds of edges:
+Stitch candidates split the features into *segments*, which are the vertices. There are two kinds of edges:
 
         +-------:-------+
-        |   0   :   1   |    feature 0        a *cut* joins 0 and 1: if their masks differ, that is a stitch
+        |   0   :   1   |    feature 0        a *stitch edge* joins 0 and 1: if their masks differ, that is a stitch
         +-------:-------+
-        +---------------+                     *contacts* join 0 and 2, and 1 and 2: they are closer than the distance
+        +---------------+                     *conflict edges* join 0 and 2, and 1 and 2: they are too close
         |       2       |    feature 1
         +---------------+
 
-Segments of one mask that are joined by cuts form a *piece*. Two pieces of one mask with any contact between them are
-one conflict:
+Segments of one mask that are joined by stitch edges form a *piece*. Two pieces of one mask with any conflict edge
+between them are one conflict:
 
->>> graph = Graph.drawn(feature=[0, 0, 1], contacts=[(0, 2), (1, 2)], cuts=[(0, 1)])
->>> rules = Rules(masks=3, conflict=10, stitch=1)
->>> [int(graph.cost(np.array(colors), rules).sum()) for colors in ([0, 0, 1], [0, 1, 2], [0, 0, 0], [0, 1, 0])]
+>>> graph = Graph.drawn(feature=[0, 0, 1], conflict_edges=[(0, 2), (1, 2)], stitch_edges=[(0, 1)])
+>>> weights = Weights(masks=3, conflict=10, stitch=1)
+>>> [int(graph.cost(np.array(colors), weights).sum()) for colors in ([0, 0, 1], [0, 1, 2], [0, 0, 0], [0, 1, 0])]
 [0, 1, 10, 11]
 
 A *tie* says that two segments must share a mask. It has no price: every coloring keeps it, as it keeps a precolor.
@@ -27,8 +27,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..config.rules import Rules
-from ..runtime.arrays import Colors, Costs, Counts, Index, Mask, label_count, marked, renumber
+from ..config.rules import Weights
+from ..runtime.arrays import Bools, Colors, Costs, Counts, Index, label_count, marked, renumber
 from ..runtime.pairs import Pairs, distinct_pairs, pack, pair_keys
 from ..runtime.sorting import classes, contains
 from .components import Components, components
@@ -36,8 +36,8 @@ from .components import Components, components
 FREE = -1
 """The color of what has no mask yet."""
 
-HUB_LINKS = 64
-"""A vertex with more links is a hub. Fewer would take the wires of dense cells for hubs too."""
+HUB_DEGREE = 64
+"""A vertex with more edges is a hub. Fewer would take the wires of dense cells for hubs too."""
 
 
 def uncolored(count: int) -> Colors:
@@ -64,28 +64,28 @@ def any_colors(colors: Colors, label: Index, count: int) -> Colors:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Segments, joined by contacts and cuts. Where no feature is cut, the segments are the features."""
+    """Segments, joined by conflict edges and stitch edges. Where no feature is split, the segments are the features."""
 
     feature: Index
     """The feature of each segment, in ascending order."""
     fixed: Colors
     """The mask that each segment must take, or FREE."""
-    contacts: Pairs
+    conflict_edges: Pairs
     """Distinct and sorted, with `u < v`."""
-    cuts: Pairs
+    stitch_edges: Pairs
     ties: Pairs = field(default_factory=Pairs.none)
     """Segments that are tied together are all fixed or all free. `with_fixed` and `mapped` see to that."""
 
     @classmethod
-    def unstitched(cls, fixed: Colors, contacts: Pairs, ties: Pairs | None = None) -> Graph:
-        return cls(np.arange(len(fixed)), fixed, contacts, Pairs.none(), ties or Pairs.none()).with_fixed(fixed)
+    def unstitched(cls, fixed: Colors, conflict_edges: Pairs, ties: Pairs | None = None) -> Graph:
+        return cls(np.arange(len(fixed)), fixed, conflict_edges, Pairs.none(), ties or Pairs.none()).with_fixed(fixed)
 
     @classmethod
     def drawn(
         cls,
         feature: Sequence[int],
-        contacts: Sequence[tuple[int, int]],
-        cuts: Sequence[tuple[int, int]] = (),
+        conflict_edges: Sequence[tuple[int, int]],
+        stitch_edges: Sequence[tuple[int, int]] = (),
         fixed: Sequence[int] | None = None,
     ) -> Graph:
         """A small graph from lists, for examples and tests."""
@@ -94,14 +94,14 @@ class Graph:
             return Pairs(*np.array(edges, np.int64).reshape(-1, 2).T)
 
         colors = uncolored(len(feature)) if fixed is None else np.array(fixed, np.int8)
-        return cls(np.array(feature), colors, distinct_pairs(*as_pairs(contacts)), as_pairs(cuts))
+        return cls(np.array(feature), colors, distinct_pairs(*as_pairs(conflict_edges)), as_pairs(stitch_edges))
 
     def __len__(self) -> int:
         return len(self.feature)
 
     @property
-    def is_fixed(self) -> Mask:
-        is_fixed: Mask = self.fixed != FREE
+    def is_fixed(self) -> Bools:
+        is_fixed: Bools = self.fixed != FREE
         return is_fixed
 
     def with_fixed(self, fixed: Colors) -> Graph:
@@ -113,23 +113,23 @@ class Graph:
 
     # Ties
 
-    def tied(self, cuts: Index | Mask | None = None) -> Index:
-        """Labels that merge the segments across all ties, and across these cuts."""
-        edges = self.ties if cuts is None else Pairs.join([self.ties, self.cuts.take(cuts)])
+    def tied(self, stitch_edges: Index | Bools | None = None) -> Index:
+        """Labels that merge the segments across all ties, and across these stitch edges."""
+        edges = self.ties if stitch_edges is None else Pairs.join([self.ties, self.stitch_edges.take(stitch_edges)])
         return components(len(self), *edges).label
 
     def families(self) -> Index:
         """Labels that merge the segments of each feature, and the features that are tied."""
         return components(label_count(self.feature), *self.ties.mapped(self.feature)).label[self.feature]
 
-    def variables(self, is_free: Mask) -> Index:
+    def variables(self, is_free: Bools) -> Index:
         """Labels that number the free segments, with one number for those that are tied, and drop the others."""
         if not len(self.ties.u):
             return renumber(is_free)
         group = self.tied()
         return np.where(is_free, renumber(marked(len(self), group[is_free]))[group], -1)
 
-    def with_tied(self, chosen: Mask) -> Mask:
+    def with_tied(self, chosen: Bools) -> Bools:
         """The chosen segments, and those that are tied to them."""
         return components(len(self), *self.ties).reached_from(chosen) if len(self.ties.u) else chosen
 
@@ -142,49 +142,50 @@ class Graph:
 
     # Structure
 
-    def links(self) -> Pairs:
-        """The contacts, then the cuts, and then the ties."""
-        return Pairs.join([self.contacts, self.cuts, self.ties])
+    def edges(self) -> Pairs:
+        """The conflict edges, then the stitch edges, and then the ties."""
+        return Pairs.join([self.conflict_edges, self.stitch_edges, self.ties])
 
     def components(self) -> Components:
-        return components(len(self), *self.links())
+        return components(len(self), *self.edges())
 
-    def components_among(self, segments: Mask) -> Components:
-        """With only the links between these segments. Each other segment is a component of its own."""
-        links = self.links()
-        return components(len(self), *links.take(segments[links.u] & segments[links.v]))
+    def components_among(self, segments: Bools) -> Components:
+        """With only the edges between these segments. Each other segment is a component of its own."""
+        edges = self.edges()
+        return components(len(self), *edges.take(segments[edges.u] & segments[edges.v]))
 
-    def ends_of(self, edges: Pairs) -> Mask:
+    def ends_of(self, edges: Pairs) -> Bools:
         """Whether each segment is an end of one of these edges."""
         return marked(len(self), edges.u, edges.v)
 
-    def unless_adjoining(self, contacts: Pairs) -> Pairs:
-        """Those of these contacts that are not between the two segments at one cut, which never conflict."""
-        return contacts.take(~contains(np.sort(pair_keys(*self.cuts)), pack(*contacts)))
+    def unless_adjoining(self, conflict_edges: Pairs) -> Pairs:
+        """Those of these conflict edges that are not between the two segments at one stitch edge, which never
+        conflict."""
+        return conflict_edges.take(~contains(np.sort(pair_keys(*self.stitch_edges)), pack(*conflict_edges)))
 
     def degree(self, edges: Pairs) -> Counts:
         """How many of these edges end at each segment."""
         return np.bincount(np.concatenate(edges), minlength=len(self))
 
-    def hubs(self) -> Mask:
-        """The segments with very many links, such as an uncut power rail. Their mask bears on everything around."""
-        return self.degree(self.links()) > HUB_LINKS
+    def hubs(self) -> Bools:
+        """The segments with very many edges, such as an unsplit power rail. Their mask bears on everything around."""
+        return self.degree(self.edges()) > HUB_DEGREE
 
-    def grown(self, chosen: Mask, steps: int = 1) -> Mask:
-        """The chosen segments and those within so many links of them."""
-        u, v = self.links()
+    def grown(self, chosen: Bools, steps: int = 1) -> Bools:
+        """The chosen segments and those within so many edges of them."""
+        u, v = self.edges()
         for _ in range(steps):
             chosen = chosen | marked(len(self), u.compress(chosen[v]), v.compress(chosen[u]))
         return chosen
 
-    def grown_up_to_hubs(self, chosen: Mask, steps: int) -> Mask:
+    def grown_up_to_hubs(self, chosen: Bools, steps: int) -> Bools:
         """As `grown`, but no way leads on from a hub."""
         is_hub = self.hubs()
         for _ in range(steps):
             chosen = chosen | self.grown(chosen & ~is_hub)
         return chosen
 
-    def has_two_precolors(self, label: Index) -> Mask:
+    def has_two_precolors(self, label: Index) -> Bools:
         """For each label, whether the segments that have it are fixed to different masks."""
         precolored = np.flatnonzero(self.is_fixed)
         one_of_them = any_colors(self.fixed, label, label_count(label))
@@ -193,18 +194,18 @@ class Graph:
 
     # Smaller graphs
 
-    def joined(self, cuts: Index | Mask) -> Index:
-        """Labels that merge the segments across these cuts."""
-        return components(len(self), *self.cuts.take(cuts)).label
+    def joined(self, stitch_edges: Index | Bools) -> Index:
+        """Labels that merge the segments across these stitch edges."""
+        return components(len(self), *self.stitch_edges.take(stitch_edges)).label
 
-    def cuts_kept_by(self, label: Index) -> Mask:
-        """Whether each cut is still there in `mapped(label)`."""
-        u, v = label[self.cuts.u], label[self.cuts.v]
-        is_kept: Mask = (u >= 0) & (v >= 0) & (u != v)
+    def stitch_edges_kept_by(self, label: Index) -> Bools:
+        """Whether each stitch edge is still there in `mapped(label)`."""
+        u, v = label[self.stitch_edges.u], label[self.stitch_edges.v]
+        is_kept: Bools = (u >= 0) & (v >= 0) & (u != v)
         return is_kept
 
     def mapped(self, label: Index) -> Graph:
-        """Merge the segments with equal labels, and drop those labelled -1. The cuts keep their order."""
+        """Merge the segments with equal labels, and drop those labelled -1. The stitch edges keep their order."""
         count = label_count(label)
         kept = np.flatnonzero(label >= 0)
         feature = np.zeros(count, np.int64)
@@ -212,54 +213,56 @@ class Graph:
         precolored = kept[self.fixed[kept] != FREE]
         fixed = uncolored(count)
         fixed[label[precolored]] = self.fixed[precolored]
-        contacts = distinct_pairs(*self.contacts.mapped(label))
-        cuts = self.cuts.mapped(label)
+        conflict_edges = distinct_pairs(*self.conflict_edges.mapped(label))
+        stitch_edges = self.stitch_edges.mapped(label)
         ties = distinct_pairs(*self.ties.mapped(label)) if len(self.ties.u) else self.ties
-        return Graph(feature, fixed, contacts, cuts.take(cuts.u != cuts.v), ties).with_fixed(fixed)
+        return Graph(
+            feature, fixed, conflict_edges, stitch_edges.take(stitch_edges.u != stitch_edges.v), ties
+        ).with_fixed(fixed)
 
-    def subgraph(self, keep: Mask) -> Graph:
+    def subgraph(self, keep: Bools) -> Graph:
         return self.mapped(renumber(keep))
 
     # What a coloring means
 
-    def stitches(self, colors: Colors) -> Mask:
-        """Whether the mask changes at each cut."""
-        is_stitch: Mask = colors[self.cuts.u] != colors[self.cuts.v]
+    def stitches(self, colors: Colors) -> Bools:
+        """Whether the mask changes at each stitch edge."""
+        is_stitch: Bools = colors[self.stitch_edges.u] != colors[self.stitch_edges.v]
         return is_stitch
 
     def pieces(self, colors: Colors) -> Index:
         """The piece of each segment."""
         return self.joined(~self.stitches(colors))
 
-    def same_mask_contacts(self, colors: Colors) -> Pairs:
-        u, v = self.contacts
-        return self.contacts.take(np.flatnonzero(colors[u] == colors[v]))
+    def same_mask_edges(self, colors: Colors) -> Pairs:
+        u, v = self.conflict_edges
+        return self.conflict_edges.take(np.flatnonzero(colors[u] == colors[v]))
 
-    def conflicting_contacts(self, colors: Colors, piece: Index | None = None) -> Pairs:
-        """The contacts between different pieces of one mask. `piece` saves time where the caller has it."""
+    def violated_edges(self, colors: Colors, piece: Index | None = None) -> Pairs:
+        """The conflict edges between different pieces of one mask. `piece` saves time where the caller has it."""
         piece = self.pieces(colors) if piece is None else piece
-        same_mask = self.same_mask_contacts(colors)
+        same_mask = self.same_mask_edges(colors)
         return same_mask.take(piece[same_mask.u] != piece[same_mask.v])
 
     def conflicts(self, colors: Colors) -> Pairs:
-        """One contact for each pair of pieces that conflict."""
+        """One conflict edge for each pair of pieces that conflict."""
         piece = self.pieces(colors)
-        contacts = self.conflicting_contacts(colors, piece)
-        return contacts.take(classes(pair_keys(piece[contacts.u], piece[contacts.v])).first)
+        conflict_edges = self.violated_edges(colors, piece)
+        return conflict_edges.take(classes(pair_keys(piece[conflict_edges.u], piece[conflict_edges.v])).first)
 
-    def costly(self, colors: Colors) -> Mask:
+    def costly(self, colors: Colors) -> Bools:
         """The segments in a conflict, and one segment at each stitch."""
-        at_stitch = marked(len(self), self.cuts.u[self.stitches(colors)])
-        return self.ends_of(self.conflicting_contacts(colors)) | at_stitch
+        at_stitch = marked(len(self), self.stitch_edges.u[self.stitches(colors)])
+        return self.ends_of(self.violated_edges(colors)) | at_stitch
 
-    def cost(self, colors: Colors, rules: Rules) -> Costs:
+    def cost(self, colors: Colors, weights: Weights) -> Costs:
         """The cost of a coloring, with each conflict and stitch booked to one of its segments."""
         conflicts = np.bincount(self.conflicts(colors).u, minlength=len(self))
-        stitches = np.bincount(self.cuts.u[self.stitches(colors)], minlength=len(self))
-        return rules.conflict * conflicts + rules.stitch * stitches
+        stitches = np.bincount(self.stitch_edges.u[self.stitches(colors)], minlength=len(self))
+        return weights.conflict * conflicts + weights.stitch * stitches
 
-    def cheaper_of(self, old: Colors, new: Colors, rules: Rules) -> Colors:
+    def cheaper_of(self, old: Colors, new: Colors, weights: Weights) -> Colors:
         """The new colors in the components where they cost less, and the old ones elsewhere."""
         found = self.components()
-        is_cheaper = found.totals(self.cost(new, rules) - self.cost(old, rules)) < 0
+        is_cheaper = found.totals(self.cost(new, weights) - self.cost(old, weights)) < 0
         return np.where(is_cheaper[found.label], new, old)

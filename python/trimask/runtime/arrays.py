@@ -27,18 +27,18 @@ if TYPE_CHECKING:
     Coords = NDArray[np.signedinteger[Any]]
     """Coordinates or lengths, in database units."""
     Costs = NDArray[np.signedinteger[Any]]
-    """Prices, in the whole numbers of `Rules`."""
+    """Prices, in the whole numbers of `Weights`."""
     Keys = NDArray[np.signedinteger[Any]]
     """Words that are only compared or sorted: packed pairs, ranks and hashes."""
     Colors = NDArray[np.int8]
     """The number of a lithography mask, from 0, or FREE."""
-    Mask = NDArray[np.bool_]
+    Bools = NDArray[np.bool_]
     """A selection of elements, as NumPy uses the word. A lithography mask is a color."""
     Reals = NDArray[np.floating[Any]]
     Array = NDArray[Any]
     """For helpers that take any of the above."""
 else:
-    Index = Counts = Coords = Costs = Keys = Colors = Mask = Reals = Array = np.ndarray
+    Index = Counts = Coords = Costs = Keys = Colors = Bools = Reals = Array = np.ndarray
 
 
 def reuse_freed_memory() -> None:
@@ -92,7 +92,7 @@ def run_sums(values: Array, start: Index) -> Counts:
     return np.diff(offsets(values)[start])
 
 
-def changes(values: Array) -> Mask:
+def changes(values: Array) -> Bools:
     """True at the first element of each run of equal values.
 
     >>> changes(np.array([4, 4, 7, 4])).tolist()
@@ -103,7 +103,7 @@ def changes(values: Array) -> Mask:
     return is_first
 
 
-def place_in_run(is_first: Mask) -> Counts:
+def place_in_run(is_first: Bools) -> Counts:
     """How many elements of its run come before each element.
 
     >>> place_in_run(changes(np.array([4, 4, 4, 7, 7]))).tolist()
@@ -114,7 +114,7 @@ def place_in_run(is_first: Mask) -> Counts:
     return position - run_start
 
 
-def marked(length: int, *indices: Index) -> Mask:
+def marked(length: int, *indices: Index) -> Bools:
     """The selection that is true at the indices: the inverse of `np.flatnonzero`."""
     selection = np.zeros(length, bool)
     for index in indices:
@@ -130,7 +130,7 @@ def as_index(selection: Any) -> Any:
     return selection.nonzero()[0] if getattr(selection, "dtype", None) == np.bool_ else selection
 
 
-def renumber(keep: Mask) -> Index:
+def renumber(keep: Bools) -> Index:
     """Labels that number the kept elements consecutively, and drop the others.
 
     >>> renumber(np.array([True, False, True])).tolist()
@@ -172,7 +172,7 @@ def totals(group: Index, values: Array, groups: int) -> Costs:
     return np.bincount(group, values, groups).astype(np.int64)
 
 
-def smallest_within(sizes: Counts, limit: float) -> Mask:
+def smallest_within(sizes: Counts, limit: float) -> Bools:
     """The smallest sizes that are not zero, as far as their sum stays within the limit.
 
     >>> smallest_within(np.array([5, 0, 2, 4]), limit=7).tolist()

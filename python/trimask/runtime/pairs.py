@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Counts, Index, Keys, Mask, as_index, nothing, spread
+from .arrays import Bools, Counts, Index, Keys, as_index, nothing, spread
 from .sorting import distinct
 
 HALF_WORD = 32
@@ -23,7 +23,7 @@ class Pairs(NamedTuple):
     def none(cls) -> Pairs:
         return cls(nothing(), nothing())
 
-    def take(self, index: Index | Mask) -> Pairs:
+    def take(self, index: Index | Bools) -> Pairs:
         index = as_index(index)
         return Pairs(self.u[index], self.v[index])
 

@@ -8,32 +8,29 @@ from typing import Callable
 
 import pya
 
-from ...analysis.check import check_summary
-from ...analysis.recounting import recount
+from ...analysis.check.verdict import check_summary
+from ...analysis.findings import recount
 from ...analysis.report import summary
+from ...analysis.styles import MAX_MASKS, lock_styles, result_styles
 from ...config.options import Options
 from ...config.units import Layer, counted
 from ...errors import TrimaskError
-from ...io.files import drafts
-from ...io.layouts import find_cells
-from ...io.locks import lock_layers
-from ...io.names import listed, name_of, printable, quoted
-from ...io.room import clearing, occupied, occupied_below
-from ...io.source import Source
-from ...io.styles import MAX_MASKS, lock_styles, result_styles
-from ...io.transfer import to_polygon
-from ...pipeline import job
-from ...pipeline.checking import check_layout
+from ...layout.layers import find_cells
+from ...layout.names import listed, name_of, printable, quoted
+from ...layout.output_layers import clearing, lock_layers, occupied, occupied_below
+from ...layout.source import Source
+from ...layout.transfer import to_polygon
+from ...run import job
+from ...run.checking import check_layout
+from ...runtime.files import output_files
 from ..message import tell
 from ..progress_bar import progress_bar
-from . import dialogs, kinship, layer_list, locking, memory, results, unsaved
-from .heat_map import heat_map
-from .plan import Plan, origin_of
-from .running import Run, run
+from . import dialogs, layer_list, locking, memory, related_layers, results, unsaved
+from .overlays import heat_map
+from .plan import Plan, Run, origin_of, run
 from .staleness import Snapshot
-from .summary import Results
+from .summary import Results, rules_in_words
 from .window import Current, current, one_undo_step
-from .wording import rules_in_words
 
 MAX_HIGHLIGHTED = 5000
 """Areas that changed mask. KLayout draws each marker on its own, and gets slow."""
@@ -123,7 +120,7 @@ def check() -> None:
     with (
         progress_bar() as listener,
         job.running(options, listener),
-        drafts([options.report, options.markers], here.own_file) as files,
+        output_files([options.report, options.markers], here.own_file) as files,
     ):
         report, database = check_layout(layout, options, files)
     cells = find_cells(layout, options)
@@ -147,8 +144,8 @@ def _results_in_the_layout(here: Current) -> Results:
     """Of the selected layer, or else of the first one that has any. Their layers get their styles."""
     (view, index, _), cell = here, here.cellview.cell
     for layer in [*here.layers, *layer_list.names(view, index)]:
-        drawn = kinship.drawn_layers(cell, [layer])
-        if layers := kinship.result_layers(cell, drawn):
+        drawn = related_layers.drawn_layers(cell, [layer])
+        if layers := related_layers.result_layers(cell, drawn):
             break
     else:
         raise TrimaskError(
@@ -182,7 +179,7 @@ def remove_results() -> None:
         )
     results.forget(view)
     if removable := {cell: layers for cell, each in written.items() if (layers := each.removable())}:
-        drawn = kinship.drawn_layers(cellview.cell, selected)
+        drawn = related_layers.drawn_layers(cellview.cell, selected)
         with one_undo_step(view, "Remove trimask results"):
             _clear(view, index, removable)
         if drawn:

@@ -13,16 +13,16 @@ import numpy as np
 import pya
 
 from ...config.units import Layer
-from ...flow.outcome import Outcome, marker_boxes
-from ...geometry.imprint import Imprint
+from ...engine.outcome import Outcome, marker_boxes
+from ...geometry.checksum import Checksum
 from ...geometry.points import seamless_covers
 from ...geometry.polygons import Polygons
-from ...io.layouts import layer_index
-from ...io.regions import merged_region, unmerged_region
-from ...io.source import MAX_SHAPES, Intake, Source, require_flat
-from ...io.transfer import to_arrays, to_region, unmerged
-from ...stitches.precolors import Precolors
-from ...stitches.scene import Drawing
+from ...layer.precolors import Precolors
+from ...layer.scene import Drawing
+from ...layout.layers import layer_index
+from ...layout.regions import merged_region, unmerged_region
+from ...layout.source import MAX_SHAPES, Intake, Source, require_flat
+from ...layout.transfer import to_arrays, to_region, unmerged
 
 AREA_NOTE = "Only the visible area was decomposed. These counts are its own; results outside it were kept."
 
@@ -55,18 +55,18 @@ class Area:
         return cls(source, reach, (drawn + gone).merged(), earlier, spacing)
 
     def _marks(self, layers: list[int]) -> pya.Region:
-        """The separators or links that come near the zone."""
+        """The separators or same-mask shapes that come near the zone."""
         return unmerged_region(self.source.cell, layers, self.zone.sized(1))
 
     def _neighbors(self) -> list[pya.Region]:
-        """For each mask, the pieces that stay, and are near the zone or on a separator or link with it."""
-        marks = self._marks([*self.source.separators, *self.source.links]).extents(1)
+        """For each mask, the pieces that stay, and are near the zone or on a separator or same-mask shape with it."""
+        marks = self._marks([*self.source.separators, *self.source.same_mask]).extents(1)
         around = self.zone.sized(self.spacing) + marks
         return [mask.merged().interacting(around).not_interacting(self.zone) for mask in self.earlier[:-2]]
 
     def read(self) -> Intake:
         """The features in the zone, followed by the neighbors, each precolored and barred from stitches."""
-        drawing, imprint = self.source.read(self.reach)
+        drawing, checksum = self.source.read(self.reach)
         neighbors = self._neighbors()
         if not len(drawing.features):
             raise self.source.empty()
@@ -76,9 +76,11 @@ class Area:
         ]
         pieces = Polygons.join([to_arrays(mask) for mask in neighbors])
         held = Drawing(pieces, seamless_covers(pieces), Precolors.of([to_arrays(mask.merged()) for mask in alone]))
-        separators, links = (to_arrays(self._marks(layers)) for layers in (self.source.separators, self.source.links))
-        both = replace(Drawing.join([drawing, held]), separators=separators, links=links)
-        return Intake(both, imprint + Imprint.of(pieces))
+        separators, same_mask = (
+            to_arrays(self._marks(layers)) for layers in (self.source.separators, self.source.same_mask)
+        )
+        both = replace(Drawing.join([drawing, held]), separators=separators, same_mask=same_mask)
+        return Intake(both, checksum + Checksum.of(pieces))
 
     def without_neighbors(self, outcome: Outcome) -> Outcome:
         """With the counts of the zone alone. Conflicts between two neighbors are old, and keep their old markers."""
@@ -93,7 +95,7 @@ class Area:
             outcome,
             features=outcome.features - neighbors,
             conflicts=outcome.conflicts.take(is_new),
-            bound=max(0, outcome.bound - outcome.settings.rules.conflict * old_conflicts),
+            bound=max(0, outcome.bound - outcome.settings.weights.conflict * old_conflicts),
             conflicts_bound=max(0, outcome.conflicts_bound - old_conflicts),
             notes=[*outcome.notes, AREA_NOTE],
         )

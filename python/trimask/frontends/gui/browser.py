@@ -9,7 +9,7 @@ from typing import NamedTuple, SupportsFloat
 
 import pya
 
-from ...io.markers import GENERATOR
+from ...analysis.markers import GENERATOR
 from .window import main_window
 
 MARGIN = 3

@@ -1,4 +1,7 @@
-"""The two dialogs: their fields, what they start with, and the notes beside the fields."""
+"""The two dialogs: their fields, what they start with, and the notes beside the fields.
+
+A rules file is loaded and saved through the fields, so what is shown is what runs.
+"""
 
 from __future__ import annotations
 
@@ -8,22 +11,22 @@ from dataclasses import replace
 
 import pya
 
+from ...analysis.styles import MAX_MASKS
 from ...config import units
-from ...config.groups import FIRST_OF_CHECK, FIRST_OF_DECOMPOSE, GROUPS, grouped
-from ...config.options import CHECK_HELP, CHECK_NAMES, Options
+from ...config.fields import FIRST_OF_CHECK, FIRST_OF_DECOMPOSE, GROUPS, grouped
+from ...config.options import CHECK_HELP, CHECK_NAMES, NOT_IN_RULES, Options, read_rules
+from ...config.rules_file import as_text
 from ...errors import TrimaskError
-from ...io.layouts import default_layers, find_cells, matching_top_cells
-from ...io.locks import lock_layers
-from ...io.mask_cells import has_mask_name
-from ...io.names import name_of, printable
-from ...io.room import occupied
-from ...io.styles import MAX_MASKS
-from ...pipeline.checking import find_layers
-from . import kinship, layer_list, locking, memory
+from ...layout.hierarchy.mask_cells import has_mask_name
+from ...layout.layers import default_layers, find_cells, matching_top_cells
+from ...layout.names import name_of, printable
+from ...layout.output_layers import lock_layers, occupied
+from ...run.checking import find_layers
+from ...runtime.files import output_files
+from . import layer_list, locking, memory, related_layers
 from .fields import LAYER_VALUES, Names, described, words_of
 from .form import Contents, Form, Values
 from .plan import Plan, Planner
-from .rules_files import load_rules, save_rules
 from .window import Current
 
 _FIRST = (*FIRST_OF_DECOMPOSE, "scope", "keep")
@@ -33,6 +36,9 @@ _OF_ONE_LAYER = (
 )
 _OF_ONE_RUN = ("replace", "previous", "keep")
 _RULES = ("distance", "keep_out", "grid", *GROUPS["Rules"], *GROUPS["Stitches"])
+_FILTERS = "Rules files (*.rules *.txt);;All files (*)"
+_OF_THIS_RUN = (*NOT_IN_RULES, "cell", "each_cell", "scope", "keep", "replace")
+"""These fields are not a part of the process."""
 
 
 def cells_of_run(values: Mapping[str, str], cell: pya.Cell) -> list[pya.Cell]:
@@ -64,7 +70,7 @@ def _layer_notes(values: Values, names: Names) -> Values:
 
 
 def _drawn_text(here: Current) -> str:
-    return ",".join(map(str, kinship.drawn_layers(here.cellview.cell, here.layers)))
+    return ",".join(map(str, related_layers.drawn_layers(here.cellview.cell, here.layers)))
 
 
 def _start(here: Current, planner: Planner) -> Values:
@@ -168,3 +174,23 @@ def ask_for_check(here: Current) -> Options | None:
         return None
     memory.remember("check", {"values": values, "after": last})
     return validated(values)
+
+
+def load_rules(present: Mapping[str, str]) -> dict[str, str] | None:
+    """The values for all fields, or None if the user cancels. No rule of an earlier process stays behind."""
+    path = pya.FileDialog.ask_open_file_name("Load rules", "", _FILTERS)
+    if not path:
+        return None
+    kept = {name: value for name, value in present.items() if name in (*_OF_THIS_RUN, "layer", "distance")}
+    return {**kept, **{name: rule.text for name, rule in read_rules(path).items() if name not in _OF_THIS_RUN}}
+
+
+def save_rules(values: Mapping[str, str]) -> None:
+    if path := pya.FileDialog.ask_save_file_name("Save rules", "process.rules", _FILTERS):
+        text = as_text({name: value for name, value in values.items() if name not in _OF_THIS_RUN})
+        with (
+            output_files([path]) as files,
+            files.writing(path) as temporary,
+            open(temporary, "w", encoding="utf-8") as file,
+        ):
+            file.write(text)

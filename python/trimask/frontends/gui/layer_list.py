@@ -6,10 +6,10 @@ from collections.abc import Collection, Sequence
 
 import pya
 
+from ...analysis.styles import MAX_MASKS, Style, lock_styles, result_styles
 from ...config.units import Layer
-from ...io.layouts import layer_index
-from ...io.names import name_of, printable, text_of
-from ...io.styles import MAX_MASKS, Style, lock_styles, result_styles
+from ...layout.layers import layer_index
+from ...layout.names import name_of, printable, text_of
 
 
 def layer_of(info: pya.LayerInfo) -> Layer:

@@ -6,18 +6,17 @@ from typing import NamedTuple
 
 import pya
 
+from ...analysis.styles import MAX_MASKS, lock_styles
 from ...config import units
 from ...config.units import Layer
 from ...errors import TrimaskError
-from ...io.layouts import layer_index
-from ...io.locks import lock_layers
-from ...io.precolors import read_precolors
-from ...io.regions import merged_region
-from ...io.room import require_room
-from ...io.styles import MAX_MASKS, lock_styles
-from ...io.transfer import to_arrays
-from ...stitches.precolored_stitches import pieces_between
-from . import kinship, layer_list, memory, unsaved
+from ...layer.stitches.precolored import pieces_between
+from ...layout.layers import layer_index
+from ...layout.output_layers import lock_layers, require_room
+from ...layout.regions import merged_region
+from ...layout.source import read_precolors
+from ...layout.transfer import to_arrays
+from . import layer_list, memory, related_layers, unsaved
 from .window import Current, current, main_window, one_undo_step
 
 _loosened: set[str] = set()
@@ -48,15 +47,15 @@ def _selection() -> _Selection:
     here = here._replace(cellview_index=objects[0].cv_index)
     cell, from_context = here.cellview.cell, here.cellview.context_trans().inverted()
     layers = [layer_list.layer_of(cell.layout().get_info(each.layer)) for each in objects]
-    drawn = kinship.drawn_layers(cell, layers[:1])
+    drawn = related_layers.drawn_layers(cell, layers[:1])
     if drawn[0].number is None:
         raise TrimaskError(f"The layer {drawn[0]} has no number, and its locks need one. Give it one in Edit > Layer.")
     polygons = [each.shape.polygon.transformed(from_context * each.trans()) for each in objects]
-    everything, masks = _Selection(here, drawn, pya.Region(polygons)), kinship.result_layers(cell, drawn)[:-2]
+    everything, masks = _Selection(here, drawn, pya.Region(polygons)), related_layers.result_layers(cell, drawn)[:-2]
 
     shapes = pya.Region()
     for layer in set(layers):
-        if kinship.drawn_layers(cell, [layer])[0] not in drawn:
+        if related_layers.drawn_layers(cell, [layer])[0] not in drawn:
             raise TrimaskError(f"The selection has shapes of {drawn[0]} and of {layer}. Select those of one layer.")
         own = pya.Region([polygon for polygon, each in zip(polygons, layers) if each == layer])
         shapes += own - everything.region_of([each for each in masks if each != layer]) if layer in masks else own

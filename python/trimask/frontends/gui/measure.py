@@ -10,14 +10,12 @@ import pya
 
 from ...config.settings import MAX_LENGTH
 from ...config.units import show_length
-from ...geometry.grids import drawn_grid
-from ...geometry.neighbors import gaps
-from ...geometry.outlines import outlines
-from ...geometry.polygons import Polygons
+from ...geometry.neighbors import gaps, outlines
+from ...geometry.polygons import Polygons, drawn_grid
 from ...geometry.strips import narrowest_width
-from ...io.regions import unmerged_region
-from ...io.source import Source
-from ...io.transfer import to_arrays
+from ...layout.regions import unmerged_region
+from ...layout.source import Source
+from ...layout.transfer import to_arrays
 
 SAMPLE = 30_000
 """Shapes that can be measured while the dialog opens."""

@@ -9,11 +9,11 @@ from typing import Any
 import pya
 
 from ...config.units import Layer
-from ...io.layouts import find_layer, layer_index
-from ...io.mask_cells import has_mask_name
-from ...io.names import as_bytes, name_of
-from ...io.room import occupied
-from ...io.transfer import fingerprint
+from ...layout.hierarchy.mask_cells import has_mask_name
+from ...layout.layers import find_layer, layer_index
+from ...layout.names import as_bytes, name_of
+from ...layout.output_layers import occupied
+from ...layout.transfer import fingerprint
 
 FORMAT = 1
 MAX_WRITTEN = 3000

@@ -1,27 +1,46 @@
-"""From the dialog's values to what a run reads, keeps and replaces."""
+"""From the dialog's values to what a run reads, keeps and replaces.
+
+The run ends before the layout would change, so that a failure or Cancel leaves it as it was.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pya
 
+from ...analysis.styles import MAX_MASKS
 from ...config.methods import DEFAULT_METHOD
 from ...config.options import Options
 from ...config.settings import resolve
 from ...config.units import Layer, spelled
 from ...errors import TrimaskError
-from ...io.layouts import find_cell, find_cells, layer_index, output_layers
-from ...io.locks import lock_layers, stray_locks
-from ...io.names import name_of, quoted
-from ...io.previous import mask_count, masks_in
-from ...io.room import clearing, occupied, occupied_below, require_room, require_unshared
-from ...io.source import Source
-from ...io.styles import MAX_MASKS
-from . import kinship, memory
+from ...layout.guard import as_shapes
+from ...layout.hierarchy.mask_cells import GDS_NAME, Namer
+from ...layout.layers import find_cell, find_cells, layer_index, output_layers, passed_over_notes
+from ...layout.names import name_of, quoted
+from ...layout.output_layers import (
+    clearing,
+    lock_layers,
+    occupied,
+    occupied_below,
+    require_room,
+    require_unshared,
+    stray_locks,
+)
+from ...layout.previous import mask_count, masks_in, with_previous_file
+from ...layout.source import Source
+from ...layout.writing import Addition, Decomposed
+from ...run import job, library
+from ...run.explaining import explained
+from ...runtime.files import OutputFiles, output_files
+from ..progress_bar import progress_bar
+from . import memory, related_layers
+from .area import Area
 from .fields import MENU_ONLY
 from .measure import Measures, measure
 
@@ -60,7 +79,7 @@ class Planner:
     def _measure(self, layer: str | None, name: str | None) -> Measures:
         try:
             cell, options = find_cell(self.layout, name), Options.parse({"layer": layer, "distance": 1})
-            source, results = Source.of(cell, options), kinship.result_layers(cell, options.layer)
+            source, results = Source.of(cell, options), related_layers.result_layers(cell, options.layer)
             stitches = [layer_index(self.layout, each) for each in results[-1:]]
             return measure(source, [index for index in stitches if index is not None])
         except TrimaskError:
@@ -86,7 +105,7 @@ class Planner:
 
     def _are_masks(self, cell: int, drawn: tuple[int, ...], masks: tuple[Layer, ...]) -> bool:
         edited = [layer for layer in masks if layer not in self.written(cell)]
-        return kinship.are_masks_of(self.layout.cell(cell), list(drawn), edited)
+        return related_layers.are_masks_of(self.layout.cell(cell), list(drawn), edited)
 
     def keeping(self, options: Options) -> Keeping:
         cells, layers = find_cells(self.layout, options), output_layers(self.layout, options)
@@ -173,3 +192,55 @@ class Planner:
 
 def origin_of(options: Options) -> str:
     return ",".join(map(str, options.layer))
+
+
+class Run(NamedTuple):
+    decomposed: list[Decomposed]
+    additions: list[Addition]
+    """For each of those cells, the new content of the plan's layers."""
+    database: pya.ReportDatabase
+    report: dict[str, Any]
+
+
+def run(plan: Plan, inputs: Sequence[str]) -> Run:
+    """`inputs` are the files that no output may replace."""
+    options = plan.options
+    if options.previous is not None:
+        plan = replace(plan, sources=with_previous_file(plan.sources, options, plan.layers))
+    with ExitStack() as stack:
+        stack.enter_context(job.running(options, stack.enter_context(progress_bar())))
+        files = stack.enter_context(output_files(options.extra_files, [*inputs, *options.files_read]))
+        return _on_each_cell(plan, files) if options.each_cell else _on_one_cell(plan, files)
+
+
+def _on_one_cell(plan: Plan, files: OutputFiles) -> Run:
+    source = plan.sources[0]
+    area = None if plan.within is None else Area.of(source, plan.within, plan.layers, plan.reach)
+    with job.decomposed(source, plan.options, files, area.read if area else None) as outcome:
+        if area:
+            outcome = area.without_neighbors(outcome)
+            addition = Addition(plan.layers, area.combined(as_shapes(outcome)))
+        else:
+            addition = Addition.of(source, outcome, plan.layers, _namer(plan))
+        decomposed = Decomposed(source, outcome)
+        found = explained([decomposed], plan.options)
+        report = job.write_extras(files, decomposed, plan.options, found)
+        return Run([decomposed], [addition], found.database, report)
+
+
+def _on_each_cell(plan: Plan, files: OutputFiles) -> Run:
+    with library.decomposed_cells(plan.sources, plan.options, files) as decomposed:
+        namer = _namer(plan)
+        additions = [Addition.of(each.source, each.outcome, plan.layers, namer) for each in decomposed]
+        found, notes = explained(decomposed, plan.options), passed_over_notes(plan.sources[0].layout, plan.options)
+        report = library.write_extras(files, plan.sources, decomposed, plan.options, notes, found)
+        return Run(decomposed, additions, found.database, report)
+
+
+def _namer(plan: Plan) -> Namer | None:
+    """None for flat masks. The layout may be saved in either format, so names get the shorter limit."""
+    if not plan.options.hierarchical:
+        return None
+    layout = plan.sources[0].layout
+    leaving = [clearing(layout, [layout.cell(cell)], layers).deleted for cell, layers in plan.cleared.items()]
+    return Namer(layout, GDS_NAME, set().union(*leaving))

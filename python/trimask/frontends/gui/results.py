@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import pya
 
 from ...config.units import Layer
-from ...io.names import name_of, printable
+from ...layout.names import name_of, printable
 from . import browser, layer_list
-from .highlights import Highlight, fixes_in
+from .overlays import Highlight, fixes_in
 from .summary import Results, Summary
 from .window import Current
 

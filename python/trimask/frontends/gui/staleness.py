@@ -13,9 +13,9 @@ from typing import Any
 import pya
 
 from ...config.units import Layer
-from ...io.layouts import layer_index
-from ...io.regions import flat_count
-from ...io.transfer import fingerprint
+from ...layout.layers import layer_index
+from ...layout.regions import flat_count
+from ...layout.transfer import fingerprint
 from .window import main_window
 
 SMALL, HUGE = 3000, 1_000_000

@@ -11,9 +11,9 @@ import os
 import pya
 
 from ...errors import TrimaskError
-from ...io.conversion import save_options, write_whole
-from ...io.files import reason
-from ...io.writing import output_format
+from ...layout.conversion import save_options, write_whole
+from ...layout.writing import output_format
+from ...runtime.files import reason
 
 VIEWER_NOTE = "The masks are not in a file yet. Keep them with File > Save As."
 POLL_MILLISECONDS = 500

@@ -13,7 +13,7 @@ from typing import Callable, ClassVar
 
 import numpy as np
 
-from ...runtime.arrays import Colors, Coords, Index, Mask, label_count, marked, renumber
+from ...runtime.arrays import Bools, Colors, Coords, Index, label_count, marked, renumber
 from ...runtime.pairs import Pairs
 from ..model import Graph
 
@@ -28,24 +28,24 @@ class Problem:
     graph: Graph
     masks: int
     merit: Coords
-    """For each cut: how good a place for a stitch it is. It breaks ties where one of two has to go."""
-    is_spare: Mask
-    """For each cut, whether thinning may drop it."""
+    """For each stitch edge: how good a place for a stitch it is. It breaks ties where one of two has to go."""
+    is_spare: Bools
+    """For each stitch edge, whether thinning may drop it."""
     clashes: Pairs
-    """The pairs of cuts that are too close together to be stitches both."""
-    is_coarse: Mask
+    """The pairs of stitch edges that are too close together to be stitches both."""
+    is_coarse: Bools
     """For each segment, whether a stitch candidate within it may have been left out."""
 
     @classmethod
     def of(cls, graph: Graph, masks: int) -> Problem:
-        """With cuts that are all alike, of which none clash and none is missing."""
-        merit, is_spare = np.zeros(len(graph.cuts.u), np.int64), np.zeros(len(graph.cuts.u), bool)
+        """With stitch edges that are all alike, of which none clash and none is missing."""
+        merit, is_spare = np.zeros(len(graph.stitch_edges.u), np.int64), np.zeros(len(graph.stitch_edges.u), bool)
         return cls(graph, masks, merit, is_spare, Pairs.none(), is_coarse=np.zeros(len(graph), bool))
 
     def mapped(self, label: Index) -> Problem:
         """Merge the segments with equal labels, and drop those labelled -1."""
         graph = self.graph.mapped(label)
-        is_kept = self.graph.cuts_kept_by(label)
+        is_kept = self.graph.stitch_edges_kept_by(label)
         is_coarse = marked(len(graph), label[self.is_coarse & (label >= 0)])
         clashes = self.clashes.mapped(renumber(is_kept))
         return Problem(graph, self.masks, self.merit[is_kept], self.is_spare[is_kept], clashes, is_coarse)
@@ -63,8 +63,9 @@ class Reduction(ABC):
     def __init__(self, problem: Problem) -> None: ...
 
     def changes(self, graph: Graph) -> bool:
-        """Whether a segment would go, or a cut. The only cut of a ring goes in any step, since it parts nothing."""
-        return label_count(self.label) < len(graph) or not graph.cuts_kept_by(self.label).all()
+        """Whether a segment would go, or a stitch edge. The only stitch edge of a ring goes in any step, since it parts
+        nothing."""
+        return label_count(self.label) < len(graph) or not graph.stitch_edges_kept_by(self.label).all()
 
     def apply(self, problem: Problem) -> Problem:
         smaller = problem.mapped(self.label)

@@ -10,13 +10,12 @@ from ...runtime.arrays import Colors, Index, lookup
 from ...runtime.sorting import sort_order
 from ..model import Graph, uncolored
 from .base import Chooser, Problem, Reduction
+from .lossy import Settling, Thinning
 from .peeling import Peeling
 from .pruning import Pruning
-from .settling import Settling
-from .thinning import Thinning
 
 REDUCTIONS: tuple[type[Reduction], ...] = (Thinning, Pruning, Peeling, Settling)
-"""Thinning comes first: after pruning, it might take the very cuts that the pruned ones gave way to."""
+"""Thinning comes first: after pruning, it might take the very stitch edges that the pruned ones gave way to."""
 WORTH_REPEATING = 0.97
 """Reductions are repeated while they shrink the graph below this share. Later rounds cost more than they save."""
 
@@ -43,9 +42,9 @@ class Core:
     def restrict(self, original: Graph, colors: Colors) -> Colors:
         """From a coloring of the original graph, a like one of the core.
 
-        Merged segments take the color of the one with the most contacts, as pruning would have it.
+        Merged segments take the color of the one with the most conflict edges, as pruning would have it.
         """
-        order = sort_order(original.degree(original.contacts))
+        order = sort_order(original.degree(original.conflict_edges))
         order = order[self.label[order] >= 0]
         restricted = uncolored(len(self.graph))
         restricted[self.label[order]] = colors[order]  # The last one counts.

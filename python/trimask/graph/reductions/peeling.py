@@ -9,7 +9,7 @@ segment and not by feature, because one stitched neighbor may show several masks
         | / \ |
         2 --- 3 --- 4
 
->>> graph = Graph.drawn(range(5), contacts=[(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3), (3, 4)])
+>>> graph = Graph.drawn(range(5), conflict_edges=[(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3), (3, 4)])
 >>> peeling = Peeling(Problem.of(graph, masks=3))
 >>> peeling.stays.tolist()
 [True, True, True, True, False]
@@ -26,11 +26,10 @@ from functools import cache
 
 import numpy as np
 
-from ...runtime.arrays import Colors, Index, Mask, label_count, marked, renumber
-from ...runtime.hashing import scramble, top_bits
+from ...runtime.arrays import Bools, Colors, Index, label_count, marked, renumber
 from ...runtime.pairs import Pairs, pack
 from ...runtime.progress import checkpoint
-from ...runtime.sorting import classes
+from ...runtime.sorting import classes, scramble, top_bits
 from ..model import FREE, Graph, uncolored
 from .base import Chooser, Problem, Reduction
 
@@ -56,8 +55,8 @@ class Peeling(Reduction):
 
         feature, faced = _faced_segments(graph)
         faced_feature = graph.feature[faced]
-        is_bound = graph.is_fixed | graph.ends_of(graph.ties)
-        is_loose = marked(count, graph.feature) & ~marked(count, graph.feature[is_bound])
+        is_constrained = graph.is_fixed | graph.ends_of(graph.ties)
+        is_loose = marked(count, graph.feature) & ~marked(count, graph.feature[is_constrained])
         still_faced = np.bincount(feature, minlength=count)
         for number in range(1, MAX_ROUNDS + 1):
             checkpoint()
@@ -74,7 +73,7 @@ class Peeling(Reduction):
         matters = (own_round != STAYS) & was_still_there
         self._faced = Pairs(feature.astype(np.int32), faced.astype(np.int32)).take(matters)
         """Each peeled feature, with each segment that it still faced in its round."""
-        self.stays: Mask = self._round[graph.feature] == STAYS
+        self.stays: Bools = self._round[graph.feature] == STAYS
         """For each segment."""
         self.label = renumber(self.stays)
 
@@ -121,15 +120,15 @@ class Peeling(Reduction):
 
 def _faced_segments(graph: Graph) -> Pairs:
     """The distinct pairs (feature, segment of another feature that is close to it)."""
-    u, v = graph.contacts
+    u, v = graph.conflict_edges
     feature, faced = np.concatenate([graph.feature[u], graph.feature[v]]), np.concatenate([v, u])
-    if not len(graph.cuts.u):  # Each feature is one segment, so the pairs are distinct already.
+    if not len(graph.stitch_edges.u):  # Each feature is one segment, so the pairs are distinct already.
         return Pairs(feature, faced)
-    # Only a feature with cuts can face one segment twice, or face itself.
-    has_cuts = marked(label_count(graph.feature), graph.feature[graph.cuts.u])
-    is_kept = ~has_cuts.take(feature)
-    of_cut_feature = np.flatnonzero(~is_kept)
-    facing_another = of_cut_feature[feature[of_cut_feature] != graph.feature[faced[of_cut_feature]]]
+    # Only a feature with stitch edges can face one segment twice, or face itself.
+    has_stitch_edges = marked(label_count(graph.feature), graph.feature[graph.stitch_edges.u])
+    is_kept = ~has_stitch_edges.take(feature)
+    of_split_feature = np.flatnonzero(~is_kept)
+    facing_another = of_split_feature[feature[of_split_feature] != graph.feature[faced[of_split_feature]]]
     is_kept[facing_another[classes(feature[facing_another], faced[facing_another]).first]] = True
     feature = feature[is_kept]
     return Pairs(feature, faced[is_kept])

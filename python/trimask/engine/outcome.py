@@ -1,0 +1,118 @@
+"""What a decomposition found, before it is written anywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ..config.settings import Settings
+from ..geometry.boxes import Boxes
+from ..geometry.checksum import Checksum
+from ..geometry.diagonals import fit_for_files
+from ..geometry.polygons import Polygons
+from ..graph.model import uncolored
+from ..layer.scene import Drawing
+from ..layer.violations import Violations
+from ..runtime.arrays import Bools, Colors, Index, Reals
+
+COORDINATE_RANGE = -(2**31), 2**31 - 1
+"""KLayout's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Conflicts:
+    found: Violations
+    """The worst one between the two pieces of each."""
+    mask: Colors
+    is_precolored: Bools
+    """Whether it lies between two precolors."""
+
+    def __len__(self) -> int:
+        return len(self.mask)
+
+    @property
+    def boxes(self) -> Boxes:
+        return self.found.boxes
+
+    def take(self, index: Index | Bools) -> Conflicts:
+        return Conflicts(self.found.take(index), self.mask[index], self.is_precolored[index])
+
+    @staticmethod
+    def join(parts: Sequence[Conflicts]) -> Conflicts:
+        mask, is_precolored = (np.concatenate(column) for column in zip(*((p.mask, p.is_precolored) for p in parts)))
+        return Conflicts(Violations.join([part.found for part in parts]), mask, is_precolored)
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """The pieces that hold area which was on another mask before."""
+
+    pieces: int
+    areas: Polygons
+    """That area."""
+    before: Colors
+    after: Colors
+    """For each of its polygons."""
+    earlier_conflicts: Boxes
+    """The markers that came with the earlier masks."""
+
+    @staticmethod
+    def join(parts: Sequence[Changes]) -> Changes:
+        before = np.concatenate([uncolored(0), *(part.before for part in parts)])
+        after = np.concatenate([uncolored(0), *(part.after for part in parts)])
+        areas, markers = Polygons.join([p.areas for p in parts]), Boxes.join([p.earlier_conflicts for p in parts])
+        return Changes(sum(part.pieces for part in parts), areas, before, after, markers)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The same for a flat run and a tiled one."""
+
+    settings: Settings
+    features: int
+    drawn: Checksum
+    """Of the input, for the guard."""
+    masks: Callable[[], Iterator[tuple[int, Polygons]]]
+    """Yields the masks' polygons in portions, each with the number of its mask."""
+    conflicts: Conflicts
+    stitches: Boxes
+    bound: int
+    """In the units of the rules' prices."""
+    conflicts_bound: int
+    """No coloring with the candidates has fewer conflicts."""
+    bins: Boxes
+    """Those that hold anything."""
+    areas: Reals
+    """By bin and mask."""
+    has_marks: bool
+    """Whether there are separators or same-mask shapes."""
+    notes: list[str]
+    surroundings: Callable[[Boxes], Drawing]
+    """What is drawn, at least near these places."""
+    changes: Changes | None = None
+    """Against the earlier masks, if there were any."""
+
+    def layers(self) -> Iterator[tuple[int, Polygons]]:
+        """The masks, then conflict markers and stitch markers, numbered in that order."""
+        for mask, polygons in self.masks():
+            yield mask, fit_for_files(polygons)
+        yield from self.markers()
+
+    def markers(self) -> Iterator[tuple[int, Polygons]]:
+        yield self.settings.masks, marker_polygons(self.conflicts.boxes)
+        yield self.settings.masks + 1, marker_polygons(self.stitches)
+
+
+def marker_boxes(boxes: Boxes) -> Boxes:
+    """Boxes that have an area, so that they survive KLayout's operations, and lie within its coordinate range."""
+    has_no_width, has_no_height = boxes.width == 0, boxes.height == 0
+    sides = boxes.x0 - has_no_width, boxes.y0 - has_no_height, boxes.x1 + has_no_width, boxes.y1 + has_no_height
+    x0, y0, x1, y1 = (np.clip(side, *COORDINATE_RANGE) for side in sides)
+    return Boxes(x0, y0, x1, y1, boxes.owner)
+
+
+def marker_polygons(boxes: Boxes) -> Polygons:
+    return Polygons.of_boxes(marker_boxes(boxes)) if len(boxes) else Polygons.none()

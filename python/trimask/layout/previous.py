@@ -1,0 +1,193 @@
+"""Earlier masks: find them in a layout, refuse those that do not fit, read them, and tell what has changed since."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..config.options import Options
+from ..config.units import Layer, exact, show_length
+from ..engine.outcome import Changes
+from ..engine.previous.matching import Overlay, PreviousMasks
+from ..errors import TrimaskError
+from ..geometry.boxes import Boxes
+from ..geometry.checksum import equal_polygons
+from ..geometry.edges import doubled_areas
+from ..geometry.neighbors import touching_polygons
+from ..geometry.points import inner_points, locate
+from ..geometry.polygons import Polygons
+from ..geometry.sweep import overlapping_boxes
+from ..graph.model import FREE
+from ..layer.precolors import joined_with_colors
+from ..runtime.arrays import Bools, Colors, lookup, marked
+from .binding import pya
+from .layers import default_layers, layer_index, shown
+from .names import as_bytes, listed, name_of, quoted
+from .output_layers import occupied
+from .reading import InputFile
+from .regions import flat_count, lies_mostly_on, unmerged_region
+from .source import Previous, Source, copied_into_a_layout
+from .transfer import stored_polygons, to_arrays, to_region
+
+SURELY_ALL_MASKS = 40
+"""Files do not keep empty layers. Fewer shapes than this may have left the last mask empty by chance."""
+
+
+def with_previous_file(sources: Sequence[Source], options: Options, layers: Sequence[Layer] | None) -> list[Source]:
+    """`layers` are the run's output layers. A run on regions has none, and takes the file's only default ones."""
+    assert options.previous is not None
+    file = InputFile.at(options.previous, "previous")
+    layout, dbu = file.layout(), sources[0].layout.dbu
+    if not math.isclose(exact(layout.dbu), exact(dbu), rel_tol=1e-9):
+        raise TrimaskError(
+            f"previous: {file.name!r} has a database unit of {show_length(layout.dbu)}, and the input has "
+            f"{show_length(dbu)}. Give an earlier output of this layout, or leave previous out."
+        )
+    layers = layers or _only_default_layers(layout, options.masks, file.name)
+    cells = [_counterpart(source.cell, layout, options, file.name) for source in sources]
+    _require_fitting([cell for cell in cells if cell is not None], layers, options, file.name)
+    return [
+        source if cell is None else replace(source, previous=masks_in(cell, layers, file))
+        for source, cell in zip(sources, cells)
+    ]
+
+
+def masks_in(cell: pya.Cell, layers: Sequence[Layer], file: InputFile | None = None) -> Previous:
+    """`layers` are those of the masks, the conflicts and the stitches."""
+    indexes = [layer_index(cell.layout(), layer) for layer in layers[:-1]]
+    return Previous(cell, [[] if index is None else [index] for index in indexes], cell.layout(), file)
+
+
+def masks_of_regions(dbu: float, masks: Sequence[pya.Region], conflicts: pya.Region | None) -> Previous:
+    layout, groups = copied_into_a_layout(dbu, [*masks, conflicts])
+    return Previous(layout.cell("TOP"), groups, layout)
+
+
+def _only_default_layers(layout: pya.Layout, masks: int, name: str) -> list[Layer]:
+    first_masks = [info for info in layout.layer_infos() if info.datatype == default_layers(0, masks)[0].datatype]
+    if len(first_masks) != 1:
+        found = listed(map(shown, first_masks))
+        raise TrimaskError(
+            f"previous: {name!r} needs exactly one first mask on a layer like 11/101, and has: {found}. "
+            "Pass the earlier masks themselves, as a list of layers or regions."
+        )
+    return default_layers(first_masks[0].layer, masks)
+
+
+def _counterpart(cell: pya.Cell, layout: pya.Layout, options: Options, name: str) -> pya.Cell | None:
+    """The cell of the same name, or the only top cell for a top cell. A library's new cell has none."""
+    if layout.has_cell(as_bytes(name_of(cell))):
+        return layout.cell(as_bytes(name_of(cell)))
+    if options.each_cell:
+        return None
+    if cell.is_top() and len(layout.top_cells()) == 1:
+        return layout.top_cell()
+    raise TrimaskError(f"previous: {name!r} has no cell {quoted(name_of(cell))}. Give an earlier output of that cell.")
+
+
+def _require_fitting(cells: Sequence[pya.Cell], layers: Sequence[Layer], options: Options, name: str) -> None:
+    if not any([occupied(cell, layer) for cell in cells for layer in layers[:-2]]):
+        raise TrimaskError(
+            f"previous: {name!r} has no masks on {', '.join(map(str, layers[:-2]))}. Give the output of an earlier "
+            "run, and the same mask-layers as then."
+        )
+    if (count := mask_count(cells, layers, options)) != options.masks:
+        raise TrimaskError(
+            f"previous: {name!r} has {count} masks, and this run has {options.masks}. "
+            f"Run with {count} masks, or leave previous out."
+        )
+
+
+def mask_count(cells: Sequence[pya.Cell], layers: Sequence[Layer], options: Options) -> int:
+    """The number of masks that the cells were given, as far as their layers show it."""
+
+    def is_used(layer: Layer) -> bool:
+        return any([occupied(cell, layer) for cell in cells])
+
+    *masks, conflicts, stitches = layers
+    if masks == default_layers(masks[0].number or 0, len(masks))[:-2]:
+        masks = default_layers(masks[0].number or 0, 4)[:-2]
+    used = max([number + 1 for number, layer in enumerate(masks) if is_used(layer)], default=0)
+    if used >= options.masks:
+        return used
+    indexes = [index for group in masks_in(cells[0], layers).groups for index in group]
+    shapes = sum(flat_count(cell, indexes) for cell in cells)
+    had_use_for_more = is_used(conflicts) or is_used(stitches) or shapes >= SURELY_ALL_MASKS
+    is_forced = options.precolor or options.same_mask
+    return used if used >= 2 and had_use_for_more and not is_forced else options.masks
+
+
+def misplaced_notes(source: Source) -> list[str]:
+    """A warning if the earlier masks are those of something else."""
+    assert source.previous is not None
+    cell, masks = source.previous.cell, [index for layers in source.previous.groups[:-1] for index in layers]
+    if all([not lies_mostly_on(cell.begin_shapes_rec(index), source.cell, source.drawn) for index in masks]) and masks:
+        return ["Warning: by a sample, the earlier masks do not lie on the layer. Check the file and the origin."]
+    return []
+
+
+def read_previous(previous: Previous, features: Polygons, within: pya.Box) -> PreviousMasks:
+    """As far as they touch the box. Only polygons that touch are merged, such as those of mask cells or tiles."""
+    *masks, markers = (_polygons(previous.cell, layers, within) for layers in previous.groups)
+    pieces, colors = joined_with_colors(masks)
+    is_a_feature = equal_polygons(pieces, features) >= 0
+    parts = []
+    for mask in range(len(masks)):
+        on_mask = colors == mask
+        whole, others = pieces.select(on_mask & is_a_feature), pieces.select(on_mask & ~is_a_feature)
+        touches = marked(len(others), *touching_polygons(others))
+        merged = to_arrays(to_region(others.select(touches)).merged()) if touches.any() else Polygons.none()
+        parts.append(Polygons.join([whole, others.select(~touches), merged]))
+    return PreviousMasks.of(parts, markers.bounds())
+
+
+def _polygons(cell: pya.Cell, layers: list[int], within: pya.Box) -> Polygons:
+    region = unmerged_region(cell, layers, None if cell.bbox().inside(within) else within)
+    region.remove_properties()
+    polygons = stored_polygons(region)
+    return polygons.select(doubled_areas(polygons) != 0)
+
+
+class Comparison(NamedTuple):
+    is_changed: Bools
+    """For each piece."""
+    changes: Changes
+
+
+def compare(pieces: Polygons, colors: Colors, earlier: PreviousMasks) -> Comparison:
+    """Where the pieces lie on another mask than before. `colors` runs over them.
+
+    Checksums and rectangles clear nearly all pieces. KLayout's exact operations get the rest.
+    """
+    earlier_color = lookup(earlier.color, equal_polygons(pieces, earlier.pieces), dropped=FREE)
+    is_suspect = earlier_color != colors
+    suspects = pieces.select(is_suspect)
+    added = Overlay(suspects, _near(earlier, suspects)).added(colors[is_suspect])
+    has_grown = marked(len(suspects), added.owner)
+    is_suspect[is_suspect] = has_grown | suspects.slanted()
+
+    near = _near(earlier, pieces.select(is_suspect))
+    is_changed, found = np.zeros(len(pieces), bool), []
+    old = {mask: to_region(near.pieces.select(near.color == mask)) for mask in sorted(set(near.color.tolist()))}
+    for after in sorted(set(colors[is_suspect].tolist())):
+        number = np.flatnonzero(is_suspect & (colors == after))
+        gained = to_region(pieces.take(number)) - old.get(after, pya.Region())
+        for before, region in old.items():
+            areas = to_arrays((gained & region).merged())
+            if len(areas):
+                holder = locate(pieces.take(number), *inner_points(areas)).v
+                is_changed[number[holder]] = True
+                old_mask, new_mask = (np.full(len(areas), mask, np.int8) for mask in (before, after))
+                found.append(Changes(0, areas, old_mask, new_mask, Boxes.none()))
+    changes = replace(Changes.join(found), pieces=int(is_changed.sum()), earlier_conflicts=earlier.conflicts)
+    return Comparison(is_changed, changes)
+
+
+def _near(earlier: PreviousMasks, polygons: Polygons) -> PreviousMasks:
+    """The earlier pieces whose bounds overlap those of one of the polygons."""
+    overlapping = overlapping_boxes(earlier.pieces.bounds(), polygons.bounds()).u
+    return earlier.select(marked(len(earlier.color), overlapping))

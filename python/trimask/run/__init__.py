@@ -1,0 +1,4 @@
+"""Whole jobs, from a file or a layout to published outputs: one layer, a library, a check.
+
+Every entry goes through these.
+"""

@@ -1,0 +1,187 @@
+"""One check, from a file, a cell or regions to its report and marker database."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pya
+
+from ..analysis.check.verdict import Checked, CheckResult, Given, check_masks, require_mask_count
+from ..analysis.markers import Markers
+from ..analysis.report import library_report
+from ..config.options import Options
+from ..config.units import Layer
+from ..errors import TrimaskError
+from ..layout.layers import (
+    absent_cell_notes,
+    empty_mark_notes,
+    find_cells,
+    find_layer,
+    layer_index,
+    layers_per_mask,
+    output_layers,
+    passed_over_notes,
+)
+from ..layout.names import name_of, quoted
+from ..layout.reading import InputFile
+from ..layout.regions import flat_count, merged_region, require_none_skipped, unmerged_region
+from ..layout.source import copied_into_a_layout, require_flat
+from ..runtime.files import OutputFiles, output_files
+from ..runtime.progress import Listener, stage, unstaged
+from . import job
+
+_TITLE = "trimask check"
+
+
+class Layers(NamedTuple):
+    """The indexes of the layers that a check reads."""
+
+    masks: list[list[int]]
+    original: list[int]
+    separators: list[int]
+    same_mask: list[int]
+    keep_out: list[int]
+    precolor: list[list[int]]
+    not_checked: Sequence[str]
+
+    def flat_count(self, cell: pya.Cell) -> int:
+        """Of the largest group. The masks and the original show the same shapes."""
+        marks = [*self.separators, *self.same_mask, *self.keep_out]
+        groups = self.original, list(itertools.chain(*self.masks)), list(itertools.chain(*self.precolor)), marks
+        return max(flat_count(cell, group) for group in groups)
+
+    def masks_in(self, cell: pya.Cell) -> list[pya.Region]:
+        return [merged_region(cell, mask) for mask in self.masks]
+
+    def given_in(self, cell: pya.Cell) -> Given:
+        """Precolored shapes are a part of the original."""
+        drawn = [*self.original, *itertools.chain(*self.precolor)]
+        return Given(
+            original=merged_region(cell, drawn) if self.original else None,
+            separators=unmerged_region(cell, self.separators) if self.separators else None,
+            same_mask=unmerged_region(cell, self.same_mask) if self.same_mask else None,
+            keep_out=merged_region(cell, self.keep_out) if self.keep_out else None,
+            precolors=[merged_region(cell, layers) for layers in self.precolor],
+            not_checked=self.not_checked,
+        )
+
+
+def check_file(path: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:
+    with (
+        job.running(options, listener),
+        output_files([options.report, options.markers], [path, *options.files_read]) as files,
+    ):
+        layout, notes = InputFile.at(path).load()
+        return check_layout(layout, options, files, notes)[0]
+
+
+def check_layout(
+    layout: pya.Layout, options: Options, files: OutputFiles, notes: Sequence[str] = ()
+) -> tuple[dict[str, Any], pya.ReportDatabase]:
+    """The report and the markers, on one cell or on each. `notes` are for the report."""
+    cells, options, markers = find_cells(layout, options), _completed(options, layout), Markers(_TITLE)
+    layers = find_layers(layout, options)
+    if options.each_cell:
+        checked = {}
+        for done, cell in enumerate(cells):
+            with stage("cells", done / len(cells)), unstaged(), job.about(cell):
+                checked[name_of(cell)] = _check_cell(cell, layers, options, markers)
+        reports = {name: each.result.report for name, each in checked.items()}
+        areas = [each.areas for each in checked.values()]
+        report = library_report(
+            reports[name_of(cells[0])], reports, areas, options, [*passed_over_notes(layout, options), *notes]
+        )
+    else:
+        report = _check_cell(cells[0], layers, options, markers).result.report
+        report["notes"] += notes
+    _save(files, options, report, markers)
+    return report, markers.database
+
+
+def find_layers(layout: pya.Layout, options: Options) -> Layers:
+    """A rules file describes a decomposition, and a file of masks may lack its vias or precolors.
+
+    Such a rule is then named as not checked. A layer that is given directly has to be there.
+    """
+    if len(set(options.mask_layers)) < len(options.mask_layers):
+        raise TrimaskError("mask-layers names a layer twice. Give each mask its own layer.")
+    masks = layers_per_mask(layout, options.mask_layers)
+    require_mask_count(len(masks))
+
+    def present(layers: Sequence[Layer]) -> list[Layer]:
+        return [layer for layer in layers if layer_index(layout, layer) is not None]
+
+    def indexes(layers: Sequence[Layer]) -> list[int]:
+        return [find_layer(layout, layer) for layer in layers]
+
+    keep_out, precolor, not_checked = list(options.keep_out), options.precolor, []
+    if "precolor" in options.from_rules_file and not present(precolor):
+        precolor = ()
+        not_checked.append("precolor")
+    if "keep_out" in options.from_rules_file and present(keep_out) != keep_out:
+        keep_out = present(keep_out)
+        not_checked.append("keep_out")
+    replace(options, masks=len(masks)).require_one_per_mask("precolor", len(precolor))
+    return Layers(
+        masks=masks,
+        original=indexes(options.layer),
+        separators=indexes(options.separators),
+        same_mask=indexes(options.same_mask),
+        keep_out=indexes(keep_out),
+        precolor=layers_per_mask(layout, precolor),
+        not_checked=not_checked,
+    )
+
+
+def _check_cell(cell: pya.Cell, layers: Layers, options: Options, markers: Markers) -> Checked:
+    require_flat(layers.flat_count(cell), "Check a smaller cell.")
+    require_none_skipped(cell, [*layers.original, *itertools.chain(*layers.masks, *layers.precolor)])
+    masks, given, name = layers.masks_in(cell), layers.given_in(cell), name_of(cell)
+    if not options.each_cell:
+        _require_polygons(masks, given, name)
+    checked = check_masks(masks, given, cell.layout().dbu, options, markers.of_cell(name))
+    notes = absent_cell_notes(cell) + empty_mark_notes(cell, layers.separators, layers.same_mask)
+    checked.result.report["notes"] += notes
+    return checked
+
+
+def _require_polygons(masks: Sequence[pya.Region], given: Given, cell: str) -> None:
+    require_mask_count(len(masks))
+    if all([region.is_empty() for region in (masks if given.original is None else [given.original])]):
+        raise TrimaskError(
+            f"The layers have no polygons in the cell {quoted(cell)}. Choose other layers, or another cell."
+        )
+
+
+def _completed(options: Options, layout: pya.Layout) -> Options:
+    """A rules file describes the decomposition. So it also tells where the masks are."""
+    if options.rules is None or not options.layer or options.mask_layers:
+        return options
+    return replace(options, mask_layers=tuple(output_layers(layout, options)[:-2]))
+
+
+def check_regions(
+    masks: Sequence[pya.Region], given: Given, dbu: float, options: Options, listener: Listener | None
+) -> CheckResult:
+    """The regions may be deep or unmerged."""
+    with job.running(options, listener), output_files([options.report, options.markers], options.files_read) as files:
+        regions = given.original, given.separators, given.same_mask, given.keep_out, *masks, *given.precolors
+        layout, (original, separators, same_mask, keep_out, *per_mask) = copied_into_a_layout(dbu, regions)
+        of_masks, of_precolors = per_mask[: len(masks)], per_mask[len(masks) :]
+        layers = Layers(of_masks, original, separators, same_mask, keep_out, of_precolors, given.not_checked)
+        cell, markers = layout.cell("TOP"), Markers(_TITLE)
+        require_flat(layers.flat_count(cell), "Check a smaller area.")
+        flat, given = layers.masks_in(cell), layers.given_in(cell)
+        _require_polygons(flat, given, "TOP")
+        result = check_masks(flat, given, dbu, options, markers.of_cell("TOP")).result
+        _save(files, options, result.report, markers)
+        return result
+
+
+def _save(files: OutputFiles, options: Options, report: dict[str, Any], markers: Markers) -> None:
+    job.write_report(files, options.report, report)
+    if options.markers:
+        job.write_markers(files, options.markers, markers.database)

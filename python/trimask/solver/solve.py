@@ -1,0 +1,179 @@
+"""Color one graph: exactly by elimination where its treewidth allows, and else by a search over exact windows.
+
+1. Components that need no search are set aside: those that cost nothing, and the copies among large equal ones
+   (`graph/equal_components.py`). What may be a lattice gets a try by DSATUR alone.
+2. `find_start` in `search.py` eliminates the whole graph, and clamps vertices where the tables would get too large.
+   Most components need none clamped, and are then solved.
+3. Where the treewidth is far too high, as in a via array, `dsatur.py` and `domains.py` offer another start. So does a
+   hint.
+4. `neighborhood_search.py` frees a window around each place that still costs something, holds the rest, and eliminates
+   again.
+
+Each step but DSATUR poses its problem as a `Window` of `elimination/`. What is minimized comes from `graph/costs.py`.
+
+Four features that are all close to each other need a conflict with three masks, unless one of them can be stitched:
+
+>>> conflict_edges = [(0, 2), (0, 3), (1, 3), (1, 4), (2, 3), (2, 4), (3, 4)]
+>>> graph = Graph.drawn(feature=[0, 0, 1, 2, 3], conflict_edges=conflict_edges, stitch_edges=[(0, 1)])
+>>> weights = Weights(masks=3, conflict=10, stitch=1)
+>>> found = solve(Problem.of(graph, masks=3), weights)
+>>> int(graph.cost(found.colors, weights).sum()), int(found.bound.sum())
+(1, 1)
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Callable, NamedTuple, Optional
+
+import numpy as np
+
+from ..config.rules import Weights
+from ..errors import OutOfTime
+from ..graph.equal_components import find_models
+from ..graph.model import Graph
+from ..graph.reductions.base import Problem
+from ..runtime.arrays import Array, Bools, Colors, Costs, renumber
+from .budget import LARGE, NORMAL, PLAIN, Budget
+from .domains import permute_domains
+from .dsatur import dsatur, dsatur_without_conflicts
+from .greedy import greedy_coloring
+from .neighborhood_search import refine
+from .search import Best, Search, Start, find_start
+
+CELL_SIZES = 30, 200
+"""Segments. The usual try solves a smaller component at once, and the plain one seldom solves a larger one."""
+MAX_SEGMENTS = 6000
+"""In all such components. A layout with more is crowded, so that nearly all of them would need both tries."""
+
+
+class Proven(NamedTuple):
+    colors: Colors
+    bound: Costs
+    """As in `Solution`."""
+    is_unsolved: Bools
+    """The segments of the components for which there may be better colors."""
+
+
+Bounding = Callable[[Search, Costs], Costs]
+"""From a finished search and the bounds that its start proved, bounds for the other components."""
+Solver = Callable[[Problem, Weights, Colors, Budget, Optional[Bounding]], Proven]
+
+
+def solve(
+    problem: Problem,
+    weights: Weights,
+    hint: Colors | None = None,
+    budget: Budget = NORMAL,
+    bounding: Bounding | None = None,
+) -> Proven:
+    """No component comes to cost more than it does under the hint."""
+    graph = problem.graph
+    bound, is_unsolved = np.zeros(len(graph), np.int64), np.zeros(len(graph), bool)
+    if not len(graph):
+        return Proven(graph.fixed, bound, is_unsolved)
+    best = Best(graph, weights, greedy_coloring(graph, weights.masks) if hint is None else hint)
+
+    traits: list[Array] = [problem.is_coarse] if hint is None else [problem.is_coarse, hint]
+    model = find_models(graph, best.components, LARGE, traits)
+    has_cost = (best.cost > 0)[best.components.label]
+    is_a_model = model == np.arange(len(graph))
+    is_open = has_cost & is_a_model
+    if not is_open.all():
+        colors = best.colors.copy()
+        open_hint = None if hint is None else hint[is_open]
+        rest = problem.mapped(renumber(is_open))
+        found = solve(rest, weights, open_hint, budget, bounding)
+        colors[is_open], bound[is_open], is_unsolved[is_open] = found
+        return Proven(colors[model], bound[model], is_unsolved[model])
+
+    is_unsolved = is_open
+    with suppress(OutOfTime):  # These three are valid at any time: `best`, `bound` and `is_unsolved`.
+        if hint is None and _may_be_a_lattice(best):
+            flawless = dsatur_without_conflicts(graph, weights.masks)
+            if flawless is not None:
+                return Proven(flawless, bound, is_unsolved=np.zeros(len(graph), bool))
+        search = Search(problem, weights, best, budget)
+        start = find_start(search, hint)
+        best.offer(start.colors)
+        bound += start.bound
+        start = start.or_else(search, _by_dsatur(search, start) if hint is None else hint)
+        refine(search, start)
+        if bounding is not None:
+            bound += bounding(search, bound)
+        is_unsolved = (~start.is_solved & (best.cost > best.components.totals(bound)))[best.components.label]
+    return Proven(best.colors, bound, is_unsolved)
+
+
+def _may_be_a_lattice(best: Best) -> bool:
+    """DSATUR alone colors most lattices, in a quarter of the time that the start takes to give up on them."""
+    graph = best.graph
+    has_only_conflict_edges = not (len(graph.stitch_edges.u) or len(graph.ties.u))
+    return has_only_conflict_edges and np.bincount(best.components.label).max() >= LARGE and not graph.hubs().any()
+
+
+def _by_dsatur(search: Search, start: Start) -> Colors:
+    """The start's colors, but DSATUR's in the components of high treewidth. A graph with stitch edges has a hint."""
+    graph, masks, seed = search.graph, search.weights.masks, search.budget.seed
+    colors = start.colors.copy()
+    if start.has_high_treewidth.any() and not len(graph.stitch_edges.u):
+        chosen = start.has_high_treewidth[search.best.components.label]
+        subgraph = graph.subgraph(chosen)
+        group = subgraph.tied()
+        colors[chosen] = dsatur(subgraph.mapped(group) if len(subgraph.ties.u) else subgraph, masks, seed)[group]
+        search.best.offer(colors)
+        if len(subgraph.same_mask_edges(colors[chosen]).u):
+            colors[chosen] = permute_domains(subgraph, colors[chosen], masks, seed)
+    return colors
+
+
+def solve_plain_first(
+    problem: Problem, weights: Weights, hint: Colors | None, budget: Budget = NORMAL, bounding: Bounding | None = None
+) -> Proven:
+    """As `solve`, but components of a cell's size first get *plain* factors: one for each edge between two features.
+
+    A cell's treewidth comes mostly from the factors that count several edges between two pieces as one conflict. A
+    coloring without conflicts needs none of those. So the plain try solves and proves most cells. For the others, its
+    colors are the hint of the usual try.
+
+    >>> ring = Graph.drawn([0, 0, *range(1, 41)], [(k, (k + 1) % 42) for k in range(1, 42)], stitch_edges=[(0, 1)])
+    >>> weights = Weights(masks=2, conflict=10, stitch=1)
+    >>> found = solve_plain_first(Problem.of(ring, masks=2), weights, hint=None)
+    >>> int(ring.cost(found.colors, weights).sum()), int(found.bound.sum())
+    (1, 1)
+    """
+    graph, is_cell = problem.graph, _in_cells(problem.graph)
+    if not 0 < is_cell.sum() <= MAX_SEGMENTS:
+        return solve(problem, weights, hint, budget, bounding)
+    start = greedy_coloring(graph, weights.masks) if hint is None else hint
+    plain = solved_within(problem, is_cell, weights, start, PLAIN, bounding)
+    usual = solved_within(problem, ~is_cell | plain.is_unsolved, weights, plain.colors, budget, bounding)
+    components = graph.components()
+    is_higher = (components.totals(plain.bound) > components.totals(usual.bound))[components.label]
+    return usual._replace(bound=np.where(is_higher, plain.bound, usual.bound))
+
+
+def _in_cells(graph: Graph) -> Bools:
+    """Without stitch edges, all factors are plain anyway."""
+    if not len(graph.stitch_edges.u):
+        return np.zeros(len(graph), bool)
+    components = graph.components()
+    size = np.bincount(components.label)
+    is_cell: Bools = (size >= CELL_SIZES[0]) & (size <= CELL_SIZES[1])
+    return is_cell[components.label]
+
+
+def solved_within(
+    problem: Problem,
+    chosen: Bools,
+    weights: Weights,
+    hint: Colors,
+    budget: Budget,
+    bounding: Bounding | None,
+    solver: Solver = solve,
+) -> Proven:
+    """`chosen` has whole components. The others keep the hint, and get no bound."""
+    colors, bound, is_unsolved = hint.copy(), np.zeros(len(hint), np.int64), np.zeros(len(hint), bool)
+    found = solver(problem.mapped(renumber(chosen)), weights, hint[chosen], budget, bounding)
+    colors[chosen], bound[chosen], is_unsolved[chosen] = found
+    return Proven(colors, bound, is_unsolved)

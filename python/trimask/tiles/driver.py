@@ -1,0 +1,210 @@
+"""A tiled run: lay out the grid, claim the work folder, survey the tiles (`survey.py`), and run `passes.py`."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..config.options import NAMES, Options
+from ..config.rules import Lengths
+from ..config.settings import Settings, resolve, worker_count
+from ..config.units import to_units
+from ..engine.outcome import Outcome, marker_polygons
+from ..errors import Contradiction, TrimaskError
+from ..geometry.bins import Bins
+from ..geometry.boxes import Boxes
+from ..geometry.checksum import Checksum
+from ..geometry.copies import Repeated
+from ..geometry.polygons import Polygons
+from ..geometry.sweep import touching_boxes
+from ..layer.scene import Drawing
+from ..layer.stitches.precolored import split_at_overlaps
+from ..layout.binding import pya
+from ..layout.regions import wide_edges_as_arrays
+from ..layout.source import MAX_SHAPES, Source, require_flat
+from ..layout.transfer import to_region
+from ..runtime.arrays import marked
+from ..runtime.progress import checkpoint
+from .executors import STARTED, InProcess, Runner, Task, open_executor, versions
+from .grid import Grid, Tile
+from .inputs import Input, survey_from_file
+from .passes import Chip, run_passes
+from .store import Store, WorkFolder
+from .survey import TILE_TOO_FULL, SurveyOptions, TileSummary, result_name, result_names, survey_tile
+from .tally import chip_areas, chip_changes
+
+MAX_TILES = 1_000_000
+MAX_TILED_SHAPES = 20_000_000_000
+RIM = 2
+"""Database units by which the grid exceeds the layer. No stitch is placed on a tile's border, so the outermost borders
+keep clear of the wires along the chip's edge."""
+SHARED_DISK_LAG = 70
+"""Seconds to wait for a file from another machine. NFS may take a minute to notice that a folder has changed."""
+SLANTED_NOTE = (
+    "Warning: a long feature with a slanted edge crosses tiles. Where its shapes cross each other off the grid, its "
+    "edges may be rounded differently than in the whole layer. Verify with trimask check, or work without tiles."
+)
+_NO_EFFECT = (
+    "rules",
+    "workers",
+    "scheduler",
+    "work_dir",
+    "report",
+    "markers",
+    "picture",
+    "layer_properties",
+    "previous",
+    "strict",
+    "replace",
+    "hierarchical",
+    "mask_layers",
+    "conflict_layer",
+    "stitch_layer",
+)
+"""The options that may change between a run and its resumption. `previous` counts by its file's content."""
+
+
+def _grid(source: Source, options: Options, lengths: Lengths) -> Grid:
+    extent, dbu = source.extent(), source.layout.dbu
+    if extent.empty():
+        raise source.empty()
+    size = min(to_units(options.tile_size or 0, dbu), 2**32)  # type: ignore[arg-type]
+    width, height = extent.right - extent.left + 2 * RIM, extent.top - extent.bottom + 2 * RIM
+    columns, rows = -(-width // size), -(-height // size)
+    count = source.flat_count()
+    if count > MAX_TILED_SHAPES:
+        raise TrimaskError(
+            f"The input has {count:,} shapes when flat, and tiles allow {MAX_TILED_SHAPES:,}. Choose a smaller cell."
+        )
+    if columns * rows > MAX_TILES:
+        raise TrimaskError(
+            f"That makes {columns * rows:,} tiles, and the limit is {MAX_TILES:,}. Use a larger tile-size."
+        )
+    require_flat(count // (columns * rows), TILE_TOO_FULL)
+    return Grid(
+        x=extent.left - RIM,
+        y=extent.bottom - RIM,
+        size=size,
+        columns=columns,
+        rows=rows,
+        distance=lengths.reach,
+        edge_sight=lengths.edge_rules.sight,
+        has_separators=bool(source.separators),
+        keeps_masks=source.previous is not None,
+    )
+
+
+def _drawn_tiles(source: Source, grid: Grid) -> list[Tile]:
+    def is_drawn(tile: Tile) -> bool:
+        checkpoint()
+        box = pya.Box(*grid.box(tile).grown(grid.halo).corners())
+        return not pya.RecursiveShapeIterator(source.layout, source.cell, source.drawn, box, False).at_end()
+
+    return [tile for row in range(grid.rows) for column in range(grid.columns) if is_drawn(tile := (column, row))]
+
+
+def _survey(
+    source: Source, survey_options: SurveyOptions, grid: Grid, given: Input, runner: Runner
+) -> dict[Tile, TileSummary]:
+    tiles = _drawn_tiles(source, grid)
+    layers = None if source.file else source.groups
+    in_process = isinstance(runner.executor, InProcess)
+    survey = partial(survey_tile, source) if in_process else partial(survey_from_file, given, layers)
+    kinds = ("shapes", "summary", "previous") if grid.keeps_masks else ("shapes", "summary")
+    tasks = [
+        Task(
+            partial(survey, runner.store, grid, tile, survey_options),
+            runner.store,
+            result_names(tile, *kinds),
+        )
+        for tile in tiles
+    ]
+    runner.run("survey", (0.02, 0.25), tasks)
+    return {tile: runner.store.load(result_name("summary", tile), TileSummary) for tile in tiles}
+
+
+def _settings(source: Source, options: Options, narrowest: int | None = None) -> Settings:
+    return resolve(options, source.layout.dbu, lambda: narrowest, wide_edges_as_arrays)
+
+
+def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Runner) -> Outcome:
+    as_given, measures_width = _settings(source, options), None in (options.overlap, options.min_piece)
+    lengths = as_given.lengths
+    survey_options = SurveyOptions(as_given, measures_width, source.flat_count() > MAX_SHAPES)
+    surveyed = _survey(source, survey_options, grid, given, runner)
+    summaries = {tile: summary for tile, summary in surveyed.items() if len(summary.corner)}
+    if not summaries:
+        raise source.empty()
+    settings = _settings(source, options, min((d.narrowest for d in summaries.values() if d.narrowest), default=None))
+    x, y = np.concatenate([summary.corner for summary in summaries.values()]).min(axis=0).tolist()
+    bins = Bins(x, y, settings.bin_size, settings.bin_step)
+    chip = Chip(runner, replace(grid, drawn=frozenset(summaries)), bins, summaries, settings)
+    colored = run_passes(chip)
+
+    def masks() -> Iterator[tuple[int, Polygons]]:
+        for tile in summaries:
+            found = colored.masks_of(tile)
+            for mask in range(settings.masks):
+                yield mask, Repeated(found.polygons).select(found.color == mask)
+
+    def surroundings(places: Boxes) -> Drawing:
+        drawing = source.read(to_region(marker_polygons(places.grown(grid.edge_sight)))).drawing
+        drawing = split_at_overlaps(drawing).with_facings(lengths.edge_rules, lengths.distance)
+        is_known = marked(len(drawing.facings), touching_boxes(drawing.facings.bounds(), places).u)
+        return replace(drawing, facings=drawing.facings.take(is_known))
+
+    precolored_stitches = Boxes.join([summary.stitches for summary in summaries.values()])
+    keys, areas = chip_areas(colored.tallies)
+    has_long_slanted = any([summary.is_slanted.any() for summary in summaries.values()])
+    return Outcome(
+        settings=settings,
+        features=sum(summary.own_features for summary in summaries.values()) + chip.groups.long_features.count_as_drawn,
+        drawn=sum((summary.checksum for summary in surveyed.values()), Checksum()),
+        masks=masks,
+        conflicts=colored.conflicts,
+        stitches=Boxes.join([colored.stitches, precolored_stitches]),
+        bound=colored.bound.cost + settings.weights.stitch * len(precolored_stitches),
+        conflicts_bound=colored.bound.conflicts,
+        bins=bins.boxes(keys),
+        areas=areas,
+        has_marks=bool(source.separators or source.same_mask),
+        notes=sorted(colored.notes | {SLANTED_NOTE} if has_long_slanted else colored.notes),
+        surroundings=surroundings,
+        changes=chip_changes(colored.tallies) if grid.keeps_masks else None,
+    )
+
+
+@contextmanager
+def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
+    """The work folder goes when the context ends well. After a failure it stays, if it holds a finished tile.
+
+    A contradiction in the input would stop every resumed run too, so the folder goes then as well.
+    """
+    grid = _grid(source, options, _settings(source, options).lengths)
+    with ExitStack() as stack:
+        path = options.work_dir or stack.enter_context(tempfile.TemporaryDirectory(prefix="trimask-"))
+        folder = WorkFolder(os.path.realpath(path))
+        stack.enter_context(folder.locked())
+        resumed = folder.is_claimed()
+        identity = {name: str(getattr(options, name)) for name in NAMES if name not in _NO_EFFECT}
+        try:
+            given = Input.of(source, options, folder)
+            run = folder.claim({**identity, **given.digests(), **versions()})
+            store = Store(folder.path, run, SHARED_DISK_LAG if options.scheduler else 0)
+            store.save(STARTED, 1)
+            with open_executor(options.scheduler, min(worker_count(options), grid.columns * grid.rows)) as executor:
+                outcome = _run(source, options, grid, given, Runner(store, executor))
+        except (TrimaskError, OSError) as error:
+            if isinstance(error, Contradiction) or not (resumed or folder.has_any("tile-")):
+                folder.clear()
+            raise
+        if resumed:
+            outcome.notes.append("Resumed from the finished tiles of an earlier run.")
+        yield outcome
+        folder.clear()

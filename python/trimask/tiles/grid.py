@@ -1,0 +1,173 @@
+"""The grid of tiles, and the areas that are solved on it, phase by phase.
+
++-------+-------+-------+
+|   2   |   3   |   2   |        Tiles are solved in four phases, so that no two of one phase are neighbors.
++-----[ 7 ]---[ 6 ]-----+        Then the seams are solved in four more, as a cross around each corner.
+|   0   |   1   |   0   |        A thorough run revisits the tiles in four more,
++-------+-------+-------+        and a density limit has them evened out in four last ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from ..geometry.boxes import Boxes
+from ..runtime.arrays import Bools
+
+Tile = tuple[int, int]
+"""Column and row."""
+TILE_PHASES = 4
+TILE, SEAMS, REVISIT, DENSITY = KINDS = range(4)
+"""Of steps, in their order."""
+PHASES = len(KINDS) * TILE_PHASES
+HALO = 20
+SEAM = 50
+"""Distances by which a tile's step reaches beyond it, and a seam's to each side. Wider ones repair more, and repeat
+more work."""
+
+
+@dataclass(frozen=True)
+class Box:
+    x0: int
+    y0: int
+    x1: int
+    y1: int
+
+    def grown(self, margin: int) -> Box:
+        return Box(self.x0 - margin, self.y0 - margin, self.x1 + margin, self.y1 + margin)
+
+    def as_boxes(self) -> Boxes:
+        return Boxes.of((self.x0, self.y0, self.x1, self.y1))
+
+    def holds(self, boxes: Boxes) -> Bools:
+        """As `Boxes.hold`, and `meets` as `Boxes.meet`. Every view calls these, and plain numbers need no arrays."""
+        return (boxes.x0 >= self.x0) & (boxes.x1 <= self.x1) & (boxes.y0 >= self.y0) & (boxes.y1 <= self.y1)
+
+    def meets(self, boxes: Boxes) -> Bools:
+        return (boxes.x1 >= self.x0) & (boxes.x0 <= self.x1) & (boxes.y1 >= self.y0) & (boxes.y0 <= self.y1)
+
+    def has_corner_of(self, boxes: Boxes) -> Bools:
+        """Whether each one's lower left corner lies here. The right and the upper side belong to the next tile."""
+        return (boxes.x0 >= self.x0) & (boxes.x0 < self.x1) & (boxes.y0 >= self.y0) & (boxes.y0 < self.y1)
+
+    def clip(self, boxes: Boxes) -> Boxes:
+        return boxes.clipped(self.as_boxes())
+
+    def corners(self) -> list[int]:
+        """Within KLayout's range of coordinates."""
+        return [min(max(z, 1 - 2**31), 2**31 - 2) for z in (self.x0, self.y0, self.x1, self.y1)]
+
+    def outline(self) -> Boxes:
+        """The four sides, one unit wide to each side."""
+        x0, y0, x1, y1 = self.x0, self.y0, self.x1, self.y1
+        return Boxes.of((x0, y0, x0, y1), (x1, y0, x1, y1), (x0, y0, x1, y0), (x0, y1, x1, y1)).grown(1)
+
+
+def lies_in_any(area: Sequence[Box], boxes: Boxes) -> Bools:
+    return reduce(np.logical_or, [box.holds(boxes) for box in area])
+
+
+def meets_any(area: Sequence[Box], boxes: Boxes) -> Bools:
+    return reduce(np.logical_or, [box.meets(boxes) for box in area])
+
+
+@dataclass(frozen=True)
+class Step:
+    """One solve: of a tile and its halo, or of the seams that meet at a tile's lower left corner.
+
+    Steps of one phase are two tiles apart, and so never read what another one writes.
+    """
+
+    kind: int
+    column: int
+    row: int
+
+    @property
+    def is_seam(self) -> bool:
+        return self.kind == SEAMS
+
+    @property
+    def is_repair(self) -> bool:
+        """Whether all that it sees has a mask already."""
+        return self.kind != TILE
+
+    @property
+    def phase(self) -> int:
+        return TILE_PHASES * self.kind + 2 * (self.row % 2) + self.column % 2
+
+    @property
+    def name(self) -> str:
+        kind = ("tile", "seam", "revisit", "density")[self.kind]
+        return f"{kind}-{self.column}-{self.row}"
+
+    def tiles(self) -> list[Tile]:
+        """Those that it may read and change."""
+        reach = (-1, 0) if self.is_seam else (-1, 0, 1)
+        return [(self.column + dx, self.row + dy) for dy in reach for dx in reach]
+
+
+@dataclass(frozen=True)
+class Grid:
+    x: int
+    y: int
+    size: int
+    columns: int
+    rows: int
+    distance: int
+    """The largest spacing that any rule asks for."""
+    edge_sight: int = 0
+    has_separators: bool = False
+    keeps_masks: bool = False
+    """Whether the run starts from earlier masks."""
+    drawn: frozenset[Tile] = frozenset()
+    """The tiles that hold anything, once the survey has found them. They alone tell which results must exist."""
+    preset: frozenset[Tile] = frozenset()
+    """Those among them that have presets."""
+    later_kinds: tuple[int, ...] = ()
+    """The steps that each tile gets after the seams."""
+
+    @property
+    def halo(self) -> int:
+        """A feature up to this size belongs to one tile, even across a border."""
+        return min(self.size // 8, HALO * self.distance)
+
+    @property
+    def sight(self) -> int:
+        """How far from a polygon anything can bear on its conflicts, but for cross-tile constraints."""
+        return max(self.distance, self.edge_sight, self.halo * self.has_separators)
+
+    def around(self, tile: Tile) -> Grid:
+        """As much of the grid as a task at this tile can need: it reads what its neighbors' neighbors wrote."""
+        near = [(tile[0] + dx, tile[1] + dy) for dx in range(-2, 3) for dy in range(-2, 3)]
+        return replace(self, drawn=self.drawn.intersection(near), preset=self.preset.intersection(near))
+
+    def takes(self, step: Step) -> bool:
+        """Whether the step is part of the run."""
+        if not step.is_seam:
+            return (step.column, step.row) in self.drawn
+        is_inner = 0 < step.column < self.columns or 0 < step.row < self.rows
+        return is_inner and not self.drawn.isdisjoint(step.tiles())
+
+    def steps_changing(self, tile: Tile) -> list[Step]:
+        """In the order of their phases."""
+        tiles = [Step(TILE, *other) for other in Step(TILE, *tile).tiles()]
+        seams = [Step(SEAMS, tile[0] + dx, tile[1] + dy) for dy in (0, 1) for dx in (0, 1)]
+        later = [replace(step, kind=kind) for kind in self.later_kinds for step in tiles]
+        return sorted(filter(self.takes, [*tiles, *seams, *later]), key=lambda step: step.phase)
+
+    def box(self, tile: Tile) -> Box:
+        x, y = self.x + tile[0] * self.size, self.y + tile[1] * self.size
+        return Box(x, y, x + self.size, y + self.size)
+
+    def area(self, step: Step) -> list[Box]:
+        """What lies within one of these boxes may change in the step."""
+        tile = self.box((step.column, step.row))
+        if not step.is_seam:
+            return [tile.grown(self.halo)]
+        x, y, half = tile.x0, tile.y0, self.size // 2
+        band = min(half, SEAM * self.distance)
+        return [Box(x - band, y - half, x + band, y + half), Box(x - half, y - band, x + half, y + band)]

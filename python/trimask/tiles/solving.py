@@ -1,0 +1,163 @@
+"""One step of a tiled run: recolor a tile or a crossing of seams in its workspace, and save what has changed.
+
+The goal follows from the run and from the kind of step: the cheapest masks, the fewest changes to previous masks, or an
+even density.
+"""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ..config.settings import Settings
+from ..engine.bounds.partial import PartialBounds
+from ..engine.bounds.relaxation import prove
+from ..engine.cheapest import Cheapest, Coloring, polish
+from ..engine.density.limit import EvenDensity
+from ..engine.density.rails import AroundRails
+from ..engine.finishing import balance_segments, measure_areas
+from ..engine.previous.repair import Traces, repair
+from ..engine.recolor import Subproblem, recolor
+from ..errors import Contradiction
+from ..geometry.bins import Bins
+from ..geometry.boxes import Boxes
+from ..graph.density import are_over
+from ..graph.model import FREE
+from ..runtime.arrays import marked
+from ..runtime.progress import out_of_time
+from .grid import DENSITY, HALO, REVISIT, SEAM, TILE, Box, Grid, Step, lies_in_any, meets_any
+from .store import Store
+from .survey import result_name
+from .view import TWO_PRECOLORS, Patch
+from .workspace import Workspace
+
+FEW_BORDER_COSTS = 16
+"""Up to so many, only their surroundings are solved again. Those of more would cover most of the seams."""
+
+
+def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: Step, seconds: float | None) -> None:
+    """Saves the step's patch. Under a time limit, a revisit goes on for so many seconds."""
+    area = _around_border_costs(store, grid, step) if step.is_seam else grid.area(step)
+    if not area or (step.is_repair and out_of_time()):
+        patch = None
+    elif step.kind == DENSITY:
+        # It sees as far as it can without meeting a bin that another step of its phase changes.
+        work = Workspace(store, grid, settings, step, for_bins=(grid.size - 2 * grid.halo) // 2)
+        patch = _with_even_density(work, bins, settings)
+    elif grid.keeps_masks:
+        work = Workspace(store, grid, settings, step, for_bins=0)
+        patch = _with_fewest_changes(work, _traces(store, grid, step), bins, settings)
+    else:
+        until = None if seconds is None else time.time() + seconds
+        work = Workspace(store, grid, settings, step, for_bins=grid.halo * settings.balance, area=area)
+        # Without presets, too few masks are there in a tile's first step to start from.
+        from_present = step.is_repair or not grid.preset.isdisjoint(step.tiles())
+        patch = _cheapest(work, Cheapest(settings.at_normal_effort, bins, from_present), until)
+    store.save(step.name, patch or Patch.none())
+
+
+def _around_border_costs(store: Store, grid: Grid, step: Step) -> list[Box]:
+    """The part of the seams where a tile left a cost that its held surroundings may have caused. It may be empty.
+
+                +---+
+        +-------+   +--+-----+--+
+        |              |  x  |  |       The two arms of a seam, a cost x, and the box around it.
+        +-------+   +--+-----+--+
+                +---+
+
+    Only a polygon that lies within the area can change, so long wires need all of the seams.
+    """
+    patches = [store.load(Step(TILE, *tile).name, Patch) for tile in step.tiles() if tile in grid.drawn]
+    arms = grid.area(step)
+    border_costs = Boxes.join([patch.border_costs for patch in patches])
+    border_costs = border_costs.take(meets_any(arms, border_costs))
+    longest = max(patch.longest for patch in patches)
+    has_long_wires = longest > SEAM * grid.distance
+    if len(border_costs) and (len(border_costs) > FEW_BORDER_COSTS or has_long_wires):
+        return arms
+    reach = HALO * grid.distance + longest
+    area = []
+    for arm in arms:
+        surroundings = border_costs.take(arm.meets(border_costs)).grown(reach)
+        area += [Box(*corners) for corners in arm.clip(surroundings).corners()]
+    return area
+
+
+def _cheapest(work: Workspace, usual: Cheapest, until: float | None) -> Patch | None:
+    """A dropped candidate may leave no way to keep the held colors. A second try has less risk of that: it gives the
+    fragments no new candidates, and the rails no anchors. If that fails too, present masks stay as they are."""
+    settings, bins, view = usual.settings, usual.bins, work.view
+    first = usual
+    if (view.anchor != FREE).any():
+        first = AroundRails(settings, bins, view.anchor, starts_from_present=usual.starts_from_present)
+    for goal in (first, replace(usual, may_stitch=~view.is_fragment)):
+        found = recolor(work, goal)
+        coloring = polish(found.result, settings, until=until) if work.step.kind == REVISIT else found.result
+        if work.keeps_held_colors(found.subproblem, coloring.colors):
+            balanced = balance_segments(work.scene, coloring.segments, coloring.colors, bins, settings)
+            return _patch_with_bounds(work, found.subproblem, coloring._replace(colors=balanced), settings)
+    if not work.step.is_repair:
+        raise Contradiction(TWO_PRECOLORS)
+    return None
+
+
+def _patch_with_bounds(work: Workspace, subproblem: Subproblem, coloring: Coloring, settings: Settings) -> Patch:
+    graph, label, view, colors = subproblem.segments.graph, subproblem.label, work.view, coloring.colors
+    if work.step.is_repair:
+        colors = graph.cheaper_of(subproblem.present, colors, settings.weights)
+    patch = work.patch(subproblem, colors, slides=True)
+
+    # A component's bound holds for the chip only if nothing in it was held. It counts once: in the first step of the
+    # tile that has all of it.
+    polygon = subproblem.as_split.graph.feature
+    borders_on_held = coloring.lower_bounds.reached_from(label[~subproblem.is_free | view.is_fragment[polygon]])
+    counts_elsewhere = marked(len(graph), label[~view.is_home[polygon] | work.step.is_repair])
+    polygon_of_segment = np.empty(len(graph), np.int64)
+    polygon_of_segment[label] = polygon
+    own_bounds = coloring.lower_bounds.without(borders_on_held | counts_elsewhere)
+    proven = prove(own_bounds, polygon_of_segment, work.scene, settings)
+
+    is_border_cost = graph.costly(coloring.colors) & borders_on_held
+    return replace(
+        patch,
+        partial_bounds=PartialBounds.of(proven, subproblem.places, patch.partial_bounds.relieved),
+        border_costs=subproblem.places.take(is_border_cost[label]),
+        notes="\n".join(coloring.notes),
+    )
+
+
+def _traces(store: Store, grid: Grid, step: Step) -> Traces:
+    found = [store.load(result_name("traces", tile), Traces) for tile in step.tiles() if tile in grid.drawn]
+    return Traces(Boxes.join([each.edits for each in found]), Boxes.join([each.conflicts for each in found]))
+
+
+def _with_fewest_changes(work: Workspace, traces: Traces, bins: Bins, settings: Settings) -> Patch | None:
+    """None where nothing needs repair."""
+    repaired = repair(work, traces, settings)
+    subproblem, colors, graph = repaired.subproblem, repaired.colors, repaired.subproblem.segments.graph
+    if not (repaired.is_new.any() or repaired.is_open.any()):
+        return None
+    if not work.keeps_held_colors(subproblem, colors):
+        raise Contradiction(TWO_PRECOLORS)
+    if repaired.is_new.any():
+        held = subproblem.segments.with_fixed(np.where(repaired.is_new, graph.fixed, colors))
+        colors = balance_segments(work.scene, held, colors, bins, settings)
+    is_border_cost = graph.ends_of(graph.violated_edges(colors)) & repaired.is_open
+    border_costs = subproblem.places.take(is_border_cost[subproblem.label])
+    return replace(work.patch(subproblem, colors, slides=False), border_costs=border_costs)
+
+
+def _with_even_density(work: Workspace, bins: Bins, settings: Settings) -> Patch | None:
+    """None where no bin needs it. A step knows only the bins that it sees whole."""
+    assert settings.density_limit is not None
+    pieces, colors = work.view.pieces()
+    density, keys = measure_areas(work.scene, pieces, bins)
+    places = bins.boxes(keys)
+    is_known = lies_in_any(work.seen, places)
+    is_uneven = are_over(density.by_mask(colors, settings.masks), settings.density_limit) & is_known
+    if not is_uneven.any():
+        return None
+    found = recolor(work, EvenDensity(settings, bins, places.take(is_uneven), unknown=places.take(~is_known)))
+    return work.patch(found.subproblem, found.result, slides=False)

@@ -1,0 +1,260 @@
+"""The last pass: each tile's pieces, what it counts among them, and the chip's exact sums of that.
+
+Pieces of one mask that touch across a border are one piece, so a conflict between two long ones counts once.
+
+        ==== a ====|==== b ====        The tiles list (a, b) and (c, d) with no spacing, and (a, c) and (b, d) as
+        ==== c ====|==== d ====        too close. The chip has two pieces, and one conflict.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..config.rules import BY_DISTANCE, BY_SEPARATOR
+from ..config.settings import Settings
+from ..engine.density.rails import Rails, find_spines
+from ..engine.outcome import Changes, Conflicts
+from ..geometry.bins import Bins
+from ..geometry.boxes import Boxes
+from ..geometry.copies import Copies
+from ..geometry.edges import Edges, without_idle_points
+from ..geometry.facing import facings_within
+from ..geometry.neighbors import Outlines, close_pairs, outlines
+from ..geometry.polygons import Polygons
+from ..geometry.strips import rectangles
+from ..graph.components import components
+from ..layer.marks import Touches, broken_same_mask
+from ..layer.precolors import Precolored
+from ..layer.scene import Known, find_neighbors
+from ..layer.violations import Violations, of_distance, of_facings, of_separators
+from ..layout.guard import bug
+from ..layout.previous import compare
+from ..layout.transfer import to_arrays, to_region
+from ..runtime.arrays import Bools, Colors, Index, Keys, Reals, changes, marked, nothing, place_in_run
+from ..runtime.pairs import Pairs, pair_keys
+from ..runtime.sorting import classes, contains
+from .constraints import Constraints, are_far_reaching
+from .grid import PHASES, Box, Grid, Tile
+from .interior import known_in
+from .store import Store
+from .survey import PRECOLOR_REMEDY, TilePrevious, result_name
+from .view import View, home_first, load_view
+
+_PART_BITS = 20
+"""A piece's id in the chip is its polygon's id, followed by so many bits for its place within the polygon."""
+
+
+@dataclass(frozen=True, eq=False)
+class TileMasks:
+    polygons: Copies
+    color: Colors
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Pieces go by their ids in the chip."""
+
+    close: Conflicts
+    """The pairs of one mask that break a rule. With no spacing, the two are one piece. A pair may be there often."""
+    separators: Constraints
+    same_mask: Constraints
+    precolored: Index
+    """The pieces that have a precolor and one of those separators."""
+    stitches: Boxes
+    bins: Keys
+    areas: Reals
+    """By bin and mask."""
+    rails: Rails
+    changes: Changes
+    changed: Index
+    """The areas and the pieces that differ from the earlier masks, if there are any."""
+
+
+def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix: str, tile: Tile) -> None:
+    """Saves the tile's masks and its tally, under names with this prefix.
+
+    The arrays here run over the pieces in view, and `source` is the view's polygon that each was cut from.
+    """
+    box = grid.box(tile)
+    view = load_view(store, grid, home_first(tile), [box.grown(grid.halo + grid.sight)], PHASES)
+    pieces, colors = view.pieces()
+    source = pieces.feature()
+    is_home, is_fragment = view.is_home[source], view.is_fragment[source]
+    polygons = pieces.all_polygons()
+    boxes = rectangles(polygons)
+    precolored, same_mask = view.drawing.precolors.located_in(polygons), Touches.of(view.drawing.same_mask, polygons)
+    _verify_precolors(precolored, same_mask, source, colors, settings.dbu)
+
+    separated = Touches.of(view.drawing.separators, polygons)
+    is_far_reaching = are_far_reaching(separated.shapes, grid.halo)[separated.shape]
+    is_doubtful = _may_conflict(view, known_in(view, store, grid, tile))[source]
+    doubtful = outlines(polygons, settings.distance, boxes).of_owners(is_doubtful)
+    found = Violations.join(
+        [
+            _too_close(polygons, doubtful, colors, is_home, settings),
+            _facing(polygons, is_fragment, colors, box.grown(grid.halo), settings),
+            of_separators(separated.take(~is_far_reaching)),
+        ]
+    )
+    found = found.take((colors[found.u] == colors[found.v]) & (found.u != found.v))
+    is_precolored = marked(len(pieces), precolored.holder)
+    polygon_id = np.where(view.is_slanted, view.long_feature, view.ids)  # Slanted fragments overlap, and are one.
+    place_in_polygon = place_in_run(changes(source))
+    ids = polygon_id[source] << _PART_BITS | place_in_polygon
+    constrained = separated.take(is_far_reaching & is_home[separated.touched])
+
+    own = boxes.take(is_home[boxes.owner])
+    is_in_other_tiles = view.is_slanted[source]
+    may_overhang = is_in_other_tiles[own.owner]
+    own = Boxes.join([own.take(~may_overhang), box.clip(own.take(may_overhang))])
+    density, keys = bins.measure(own)
+    if polygons.slanted().any():
+        density, keys = bins.measure_exactly(polygons, _shares(polygons.bounds(), is_home, is_in_other_tiles, box))
+    differences, changed = Changes.join([]), nothing()
+    if grid.keeps_masks:
+        earlier = store.trunk.load(result_name("previous", tile), TilePrevious).masks
+        is_changed, differences = compare(polygons.select(is_home), colors[is_home], earlier)
+        changed = ids[is_home][is_changed]
+    tally = Tally(
+        close=Conflicts(found.relabelled(ids), colors[found.u], is_precolored[found.u] & is_precolored[found.v]),
+        separators=Constraints.of(constrained, ids, colors),
+        same_mask=Constraints.of(same_mask.take(is_home[same_mask.touched]), ids, colors),
+        precolored=ids[constrained.touched[is_precolored[constrained.touched]]],
+        stitches=pieces.stitches.take(view.is_home[pieces.stitches.owner]).placed(),
+        bins=keys,
+        areas=density.by_mask(colors, settings.masks),
+        rails=_rails(view, own, source, colors, bins, settings) if settings.density_limit else Rails.none(),
+        changes=differences,
+        changed=changed,
+    )
+    store.save(result_name(f"{prefix}masks", tile), TileMasks(Copies.of(polygons.select(is_home)), colors[is_home]))
+    store.save(result_name(f"{prefix}counts", tile), tally)
+
+
+def _rails(view: View, boxes: Boxes, polygon: Index, colors: Colors, bins: Bins, settings: Settings) -> Rails:
+    """`boxes` are the tile's share of the pieces, and owned by them. `polygon` and `colors` run over the pieces."""
+    ids = view.feature_id
+    is_rail = marked(len(ids), find_spines(view.polygons, settings.distance).owner)
+    is_long = is_rail | view.is_fragment  # Another tile may have a fragment's spine.
+    scene = find_neighbors(view.take(is_long).drawing, settings)
+    return Rails.of(boxes.take(is_rail[polygon[boxes.owner]]), ids[polygon], colors, bins, scene, ids[is_long])
+
+
+def _shares(bounds: Boxes, is_home: Bools, is_in_other_tiles: Bools, box: Box) -> Boxes:
+    """For each piece, the box in which its area counts for this tile. That of another tile's piece has no height."""
+    x0, y0, x1, y1 = (
+        np.where(is_in_other_tiles, part, whole) for part, whole in zip(box.clip(bounds).sides(), bounds.sides())
+    )
+    return Boxes(x0, y0, x1, np.where(is_home, y1, y0), bounds.owner)
+
+
+def _verify_precolors(precolored: Precolored, same_mask: Touches, polygon: Index, colors: Colors, dbu: float) -> None:
+    """A piece that a same-mask shape held on another mask than its precolor's shows only here."""
+    overruled = precolored.overruled_by(colors)
+    for shape, piece in zip(overruled.shape[:1], overruled.holder):
+        holding = same_mask.shape[polygon[same_mask.touched] == polygon[piece]]
+        if len(holding):
+            one_side = f"mask {precolored.precolors.color[shape] + 1} at {precolored.precolors.place(shape, dbu)}"
+            raise broken_same_mask(
+                same_mask.place(holding[0], dbu), one_side, f"mask {colors[piece] + 1} in another tile", PRECOLOR_REMEDY
+            )
+    overruled.refuse(dbu, PRECOLOR_REMEDY)
+
+
+def _may_conflict(view: View, known: Known | None) -> Bools:
+    """The polygons that have to be measured: all but those whose known neighbors are whole, and on other masks."""
+    if known is None:
+        return np.ones(len(view.ids), bool)
+    is_stitched = marked(len(view.ids), view.stitches.stretches.owner)
+    u, v = known.conflict_edges
+    may_share_a_mask = (view.color[u] == view.color[v]) | is_stitched[u] | is_stitched[v]
+    in_doubt = known.conflict_edges.take(may_share_a_mask)
+    may_conflict: Bools = ~known.is_complete | is_stitched | marked(len(view.ids), *in_doubt)
+    return may_conflict
+
+
+def _too_close(polygons: Polygons, shapes: Outlines, colors: Colors, is_home: Bools, settings: Settings) -> Violations:
+    """Among the polygons whose `shapes` are given. A sweep finds the suspects, and only those are measured."""
+    distance = settings.distance
+    u, v = Pairs.join([close_pairs(shapes.of_owners(colors == mask), distance) for mask in range(settings.masks)])
+    counts_here = is_home[u] | is_home[v]
+    is_suspect = marked(len(colors), u[counts_here], v[counts_here])
+    by_mask = [np.flatnonzero(is_suspect & (colors == mask)) for mask in range(settings.masks)]
+    return Violations.join([of_distance(polygons.take(some), settings.distance).relabelled(some) for some in by_mask])
+
+
+def _facing(polygons: Polygons, is_fragment: Bools, colors: Colors, box: Box, settings: Settings) -> Violations:
+    """The facings that meet the box. Fragments are merged for this, since borders make no tips and end no runs."""
+    found = []
+    for mask in range(settings.masks if settings.lengths.edge_rules else 0):
+        on_mask = np.flatnonzero(colors == mask)
+        pieces = without_idle_points(polygons.take(on_mask))
+        merged = to_arrays(to_region(pieces.select(is_fragment[on_mask])).merged())
+        whole = Polygons.join([pieces.select(~is_fragment[on_mask]), merged])
+        facings = facings_within(whole, settings.lengths.edge_rules)
+        facings = facings.take(box.meets(facings.bounds()) & (facings.own.owner != facings.other.owner))
+        found.append(of_facings(facings.on(Edges.of(pieces))).relabelled(on_mask))
+    return Violations.join(found)
+
+
+def _are_one_piece(close: Violations) -> Bools:
+    touch: Bools = (close.spacing == 0) & (close.rule == BY_DISTANCE)
+    return touch
+
+
+def chip_conflicts(tallies: list[Tally], settings: Settings) -> Conflicts:
+    """The worst violation for each pair of the chip's pieces."""
+    same_mask = Constraints.join([tally.same_mask for tally in tallies])
+    if len(same_mask.rows().broken(same_mask.color)):
+        raise bug("The tiles put pieces that a same-mask shape touches on different masks")
+    close = Conflicts.join([*(tally.close for tally in tallies), _far_separator_conflicts(tallies)])
+    numbered = classes(np.append(close.found.u, close.found.v))  # Consecutive numbers, in place of the sparse ids.
+    u, v = numbered.label.reshape(2, -1)
+    touch = _are_one_piece(close.found)
+    piece = components(len(numbered.first), u[touch], v[touch]).label
+    worst = close.found.worst_of_each(pair_keys(piece[u], piece[v]), settings.lengths)
+    are_two_pieces = piece[u[worst]] != piece[v[worst]]
+    return close.take(worst[are_two_pieces])
+
+
+def _far_separator_conflicts(tallies: list[Tally]) -> Conflicts:
+    """The pairs of one mask that a long separator touches, in whichever tiles."""
+    separators = Constraints.join([tally.separators for tally in tallies])
+    precolored = np.sort(np.concatenate([tally.precolored for tally in tallies]))
+    is_precolored = contains(precolored, separators.touched)
+    rows = separators.rows().all_pairs()
+    a, b = rows.take(separators.color[rows.u] == separators.color[rows.v])
+    rule, spacing = np.full(len(a), BY_SEPARATOR), np.full(len(a), np.inf)
+    found = Violations(separators.touched[a], separators.touched[b], rule, spacing, separators.bounds.take(a))
+    return Conflicts(found, separators.color[a], is_precolored[a] & is_precolored[b])
+
+
+def chip_changes(tallies: list[Tally]) -> Changes:
+    """A piece that crosses tiles counts once."""
+    close = Violations.join([tally.close.found for tally in tallies])
+    touching = close.take(_are_one_piece(close))
+    numbered = classes(np.concatenate([touching.u, touching.v, *(tally.changed for tally in tallies)]))
+    u, v, changed = np.split(numbered.label, [len(touching), 2 * len(touching)])
+    has_changed = components(len(numbered.first), u, v).holding(changed)
+    return replace(Changes.join([tally.changes for tally in tallies]), pieces=int(has_changed.sum()))
+
+
+class ChipAreas(NamedTuple):
+    """Of the bins that hold anything."""
+
+    keys: Keys
+    areas: Reals
+    """By bin and mask."""
+
+
+def chip_areas(tallies: list[Tally]) -> ChipAreas:
+    """A bin on a border is in several tallies."""
+    keys = np.concatenate([tally.bins for tally in tallies])
+    areas = np.concatenate([tally.areas for tally in tallies])
+    same_bin = classes(keys)
+    areas = np.stack([np.bincount(same_bin.label, of_mask) for of_mask in areas.T], axis=1).astype(float)
+    holds_anything = areas.any(axis=1)
+    return ChipAreas(keys[same_bin.first][holds_anything], areas[holds_anything])

@@ -1,0 +1,79 @@
+"""`effort="thorough"`, and what a run says of its conflicts."""
+
+import itertools
+
+import pytest
+import trimask
+from support import SAMPLES, cli, decomposed, region, sample
+from trimask.analysis.report import summary
+from trimask.engine import cheapest
+from trimask.solver import restoration
+
+CROWD = region(*((60 * x, 60 * y, 60 * x + 30, 60 * y + 30) for x, y in itertools.product(range(9), repeat=2)))
+"""Too dense for a proof."""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tiles", [{}, {"tile_size": "8um", "workers": 1}], ids=["flat", "tiles"])
+def test_thorough_is_no_worse_than_normal(tiles):
+    drawn = CROWD + (sample("rows") & region((0, 0, 9000, 1500))).moved(0, 1000)
+    normal, thorough = (decomposed(drawn, effort=effort, **tiles).report for effort in ("normal", "thorough"))
+    assert thorough["cost"] <= normal["cost"]
+    assert tiles or thorough["lower_bound"] > normal["lower_bound"]
+    assert ("polish" in normal["seconds"], "polish" in thorough["seconds"]) == (False, True)
+
+
+@pytest.mark.parametrize("tiles", [{}, {"tile_size": "8um", "workers": 1}], ids=["flat", "tiles"])
+def test_with_a_time_limit_the_rounds_go_on_until_the_time_is_up(tiles, monkeypatch):
+    rounds = []
+
+    def count(problem, colors, is_unproven, rules, number):
+        rounds.append(number)
+        return colors
+
+    monkeypatch.setattr(restoration, "polish", count)
+    monkeypatch.setattr(cheapest, "out_of_time", lambda: len(rounds) == 50)
+    decomposed(CROWD, effort="thorough", **tiles)
+    assert rounds == list(range(cheapest.POLISHING_ROUNDS))
+    rounds.clear()
+    decomposed(CROWD, effort="thorough", time_limit=3600, **tiles)
+    assert rounds == list(range(50))
+
+
+def test_a_proven_result_ends_a_thorough_run_before_its_time_limit():
+    report = decomposed(sample("clique"), effort="thorough", time_limit=3600).report
+    assert (report["cost"], report["optimal"], report["notes"]) == (0.1, True, [])
+
+
+def test_an_effort_that_the_method_lacks_is_refused_by_name():
+    with pytest.raises(trimask.TrimaskError, match="sdp method has no effort thorough"):
+        decomposed(sample("clique"), effort="thorough", method="sdp")
+    with pytest.raises(trimask.TrimaskError, match="Use normal or thorough"):
+        decomposed(sample("clique"), effort="high")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["auto", "sdp"])
+def test_the_summary_says_that_a_conflict_is_the_layouts_fault(name, tmp_path):
+    rules = "--layer", "1/0", "--distance", "120nm", "--method", name
+    done = cli("decompose", SAMPLES / "conflict.gds", tmp_path / "o.gds", *rules)
+    assert "1 conflict, unavoidable with these candidates" in done.stdout.splitlines()
+
+
+def test_the_summary_does_not_blame_the_layout_for_what_a_stitch_would_mend():
+    lines = summary(decomposed(sample("clique"), no_stitches=True).report).splitlines()
+    assert lines[1:3] == ["Cost 1, optimal without stitches", "1 conflict, unavoidable without stitches"]
+
+
+@pytest.mark.parametrize(
+    ("conflicts", "bound", "said"),
+    [
+        (65, 65, ["65 conflicts, all unavoidable with these candidates"]),
+        (65, 60, ["65 conflicts, at least 60 unavoidable with these candidates"]),
+        (65, 0, ["65 conflicts, none proven unavoidable"]),
+        (0, 0, []),
+    ],
+)
+def test_the_summary_claims_no_more_than_the_bound(conflicts, bound, said):
+    report = {**decomposed(sample("clique")).report, "conflicts": conflicts, "conflicts_lower_bound": bound}
+    assert [line for line in summary(report).splitlines() if "avoidable" in line] == said
