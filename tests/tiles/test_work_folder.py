@@ -74,6 +74,17 @@ def test_a_result_that_goes_missing_stops_the_run_and_is_made_again(lost, stage,
     assert same(masks_in(tmp_path / "out.gds"), reference)
 
 
+@pytest.mark.slow
+def test_the_tiles_that_a_time_limit_solves_first_outlast_a_failure(tmp_path):
+    def lose(now, _):
+        for path in tmp_path.glob("out.gds.tiles/stopgap-tile-1-1.*") if now == "tally" else ():
+            path.unlink()
+
+    with pytest.raises(trimask.TrimaskError, match="was finished, but"):
+        tiled(tmp_path, progress=lose, time_limit=600)
+    assert list(tmp_path.glob("out.gds.tiles/stopgap-tile-0-0.*"))
+
+
 @pytest.mark.parametrize("damage", [lambda data: data[:-1], lambda data: data[:9], lambda _: b"", lambda _: b"[]\n"])
 def test_a_damaged_result_is_named(damage, tmp_path):
     store = Store(str(tmp_path), "run")

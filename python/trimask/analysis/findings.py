@@ -30,7 +30,8 @@ from .report import cause_lines
 from .wording import conflict_text, conflicts_description, rule_name
 
 STRETCH_MARGIN = 4
-"""Distances of a long feature that an explanation shows around its gaps: the browser zooms to all of a marker."""
+"""Coloring distances of a long feature that an explanation shows around its gaps: the browser zooms to all of a
+marker."""
 CAUSES = "Conflicts by the cell that draws them"
 NO_MOVE = (
     "No move of one edge was found that removes it, keeps the wires' widths and the contacts' enclosures, and changes "

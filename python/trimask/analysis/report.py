@@ -109,7 +109,7 @@ def _earlier_conflict_notes(outcome: Outcome) -> list[str]:
     """Advice where a conflict of the earlier run is still there, and a thorough effort might remove it."""
     if outcome.changes is None or outcome.settings.is_thorough or len(outcome.conflicts) <= outcome.conflicts_bound:
         return []
-    if not len(touching_boxes(outcome.conflicts.boxes, outcome.changes.earlier_conflicts).u):
+    if not len(touching_boxes(outcome.conflicts.boxes, outcome.changes.previous_conflicts).u):
         return []
     return ["Earlier conflicts are tried again only near edits. A thorough effort tries them all."]
 

@@ -126,7 +126,7 @@ def _without_quiet_clusters(features: Graph, stitchable: Bools, unstitched_color
     take most of the run's time for nothing.
     """
     graph, feature = features.subgraph(stitchable), np.flatnonzero(stitchable)
-    is_troubled = graph.ends_of(graph.same_mask_edges(unstitched_colors[stitchable])) | graph.is_fixed
+    is_troubled = graph.ends_of(graph.monochromatic_edges(unstitched_colors[stitchable])) | graph.is_fixed
     in_troubled_component = graph.components().reached_from(is_troubled)
     is_hub = graph.hubs() & in_troubled_component
     if is_hub.any():

@@ -36,7 +36,7 @@ class FlatLayer(NamedTuple):
 
     drawing: Drawing
     checksum: Checksum
-    """Of the input. It goes into the outcome, for the guard."""
+    """Of the input. Before the masks are written, `layout/guard.py` holds theirs against it."""
     settings: Settings
 
 
@@ -55,7 +55,8 @@ class Run:
     """What has kept its previous mask."""
     bound: Costs = field(init=False)
     conflicts_bound: Counts = field(init=False)
-    """The lower bounds on the cost and on the conflicts, booked to the features."""
+    """For each feature, its share of the lower bounds on the cost and on the conflicts. Only sums over whole components
+    mean anything."""
     notes: list[str] = field(init=False, default_factory=list)
     masks: Masks = field(init=False)
 
@@ -103,8 +104,11 @@ def _color_and_prove(run: Run) -> None:
         coloring = coloring._replace(lower_bounds=proven)
         coloring = cheapest.polish(coloring, settings, first=cheapest.POLISHING_ROUNDS, until=time.time() + seconds)
     run.segments, run.colors, run.notes = coloring.segments, coloring.colors, list(coloring.notes)
-    booked_to, count = proven.one_of_each(feature), len(scene.features)
-    run.bound, run.conflicts_bound = totals(booked_to, proven.value, count), totals(booked_to, proven.conflicts, count)
+    owner, count = proven.one_of_each(feature), len(scene.features)
+    run.bound, run.conflicts_bound = (
+        totals(owner, proven.value, count),
+        totals(owner, proven.conflicts, count),
+    )
 
 
 def _repair_previous_masks(run: Run) -> None:

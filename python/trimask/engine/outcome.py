@@ -56,14 +56,14 @@ class Changes:
     before: Colors
     after: Colors
     """For each of its polygons."""
-    earlier_conflicts: Boxes
-    """The markers that came with the earlier masks."""
+    previous_conflicts: Boxes
+    """The markers that came with the previous masks."""
 
     @staticmethod
     def join(parts: Sequence[Changes]) -> Changes:
         before = np.concatenate([uncolored(0), *(part.before for part in parts)])
         after = np.concatenate([uncolored(0), *(part.after for part in parts)])
-        areas, markers = Polygons.join([p.areas for p in parts]), Boxes.join([p.earlier_conflicts for p in parts])
+        areas, markers = Polygons.join([p.areas for p in parts]), Boxes.join([p.previous_conflicts for p in parts])
         return Changes(sum(part.pieces for part in parts), areas, before, after, markers)
 
 
@@ -80,7 +80,7 @@ class Outcome:
     conflicts: Conflicts
     stitches: Boxes
     bound: int
-    """In the units of the rules' prices."""
+    """In the units of `Weights`."""
     conflicts_bound: int
     """No coloring with the candidates has fewer conflicts."""
     bins: Boxes
@@ -93,7 +93,7 @@ class Outcome:
     surroundings: Callable[[Boxes], Drawing]
     """What is drawn, at least near these places."""
     changes: Changes | None = None
-    """Against the earlier masks, if there were any."""
+    """Against the previous masks, if there were any."""
 
     def layers(self) -> Iterator[tuple[int, Polygons]]:
         """The masks, then conflict markers and stitch markers, numbered in that order."""

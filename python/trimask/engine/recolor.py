@@ -14,6 +14,7 @@ A `Goal` says what is better. It chooses the stitch candidates, and colors the g
     EvenDensity      `density/limit.py`        fewest bins over the density limit
     FewestChanges    `previous/repair.py`      fewest conflicts, by the fewest changes to previous masks
     Relaxation       `bounds/relaxation.py`    a lower bound, which the proof and the explanations need
+    _RailPrices      `tiles/votes.py`          what it costs if two rails share a mask, as a tile's vote
 
 Here the left via is held on mask 2, and its free neighbor leaves that mask:
 
@@ -54,6 +55,7 @@ Result = TypeVar("Result")
 
 
 def recolor(part: FreePart, goal: Goal[Result]) -> Recolored[Result]:
+    """Split the free part at the goal's candidates, fix what is held, and have the goal color that graph."""
     with stage("candidates", 0.2):
         candidates = goal.candidates(part)
         subproblem = part.split(candidates, goal.settings, moves_stitches=goal.moves_stitches)
@@ -164,7 +166,7 @@ class Subproblem:
     present: Colors
     """For each of those."""
     as_split: Segments
-    """The segments before any was held, and before a tile joined those that only its border parts."""
+    """The segments before any was held, and before a tile joined those that only its border separates."""
     label: Index
     is_free: Bools
     """For each segment as it was split: its number in `segments`, and whether it may change."""

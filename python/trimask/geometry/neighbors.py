@@ -32,7 +32,8 @@ from .sweep import close_boxes, sweep
 _WHOLE_EDGES = 1 << 20
 """As the distance for outlines, it leaves slanted edges in one box each."""
 BOX_SIZE = 4
-"""Distances that a slanted edge may drift within one box. Smaller boxes have fewer false neighbors, but are more."""
+"""Coloring distances that a slanted edge may drift within one box. Smaller boxes have fewer false neighbors, but are
+more."""
 MAX_BOXES = 1 << 14
 """For one edge."""
 NOT_SLANTED = -1

@@ -234,14 +234,14 @@ class Graph:
         """The piece of each segment."""
         return self.joined(~self.stitches(colors))
 
-    def same_mask_edges(self, colors: Colors) -> Pairs:
+    def monochromatic_edges(self, colors: Colors) -> Pairs:
         u, v = self.conflict_edges
         return self.conflict_edges.take(np.flatnonzero(colors[u] == colors[v]))
 
     def violated_edges(self, colors: Colors, piece: Index | None = None) -> Pairs:
         """The conflict edges between different pieces of one mask. `piece` saves time where the caller has it."""
         piece = self.pieces(colors) if piece is None else piece
-        same_mask = self.same_mask_edges(colors)
+        same_mask = self.monochromatic_edges(colors)
         return same_mask.take(piece[same_mask.u] != piece[same_mask.v])
 
     def conflicts(self, colors: Colors) -> Pairs:

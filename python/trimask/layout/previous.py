@@ -1,4 +1,4 @@
-"""Earlier masks: find them in a layout, refuse those that do not fit, read them, and tell what has changed since."""
+"""Previous masks: find them in a layout, refuse those that do not fit, read them, and tell what has changed since."""
 
 from __future__ import annotations
 
@@ -122,7 +122,7 @@ def mask_count(cells: Sequence[pya.Cell], layers: Sequence[Layer], options: Opti
 
 
 def misplaced_notes(source: Source) -> list[str]:
-    """A warning if the earlier masks are those of something else."""
+    """A warning if the previous masks are those of something else."""
     assert source.previous is not None
     cell, masks = source.previous.cell, [index for layers in source.previous.groups[:-1] for index in layers]
     if all([not lies_mostly_on(cell.begin_shapes_rec(index), source.cell, source.drawn) for index in masks]) and masks:
@@ -158,19 +158,19 @@ class Comparison(NamedTuple):
     changes: Changes
 
 
-def compare(pieces: Polygons, colors: Colors, earlier: PreviousMasks) -> Comparison:
+def compare(pieces: Polygons, colors: Colors, previous: PreviousMasks) -> Comparison:
     """Where the pieces lie on another mask than before. `colors` runs over them.
 
     Checksums and rectangles clear nearly all pieces. KLayout's exact operations get the rest.
     """
-    earlier_color = lookup(earlier.color, equal_polygons(pieces, earlier.pieces), dropped=FREE)
-    is_suspect = earlier_color != colors
+    previous_color = lookup(previous.color, equal_polygons(pieces, previous.pieces), dropped=FREE)
+    is_suspect = previous_color != colors
     suspects = pieces.select(is_suspect)
-    added = Overlay(suspects, _near(earlier, suspects)).added(colors[is_suspect])
+    added = Overlay(suspects, _near(previous, suspects)).added(colors[is_suspect])
     has_grown = marked(len(suspects), added.owner)
     is_suspect[is_suspect] = has_grown | suspects.slanted()
 
-    near = _near(earlier, pieces.select(is_suspect))
+    near = _near(previous, pieces.select(is_suspect))
     is_changed, found = np.zeros(len(pieces), bool), []
     old = {mask: to_region(near.pieces.select(near.color == mask)) for mask in sorted(set(near.color.tolist()))}
     for after in sorted(set(colors[is_suspect].tolist())):
@@ -183,11 +183,11 @@ def compare(pieces: Polygons, colors: Colors, earlier: PreviousMasks) -> Compari
                 is_changed[number[holder]] = True
                 old_mask, new_mask = (np.full(len(areas), mask, np.int8) for mask in (before, after))
                 found.append(Changes(0, areas, old_mask, new_mask, Boxes.none()))
-    changes = replace(Changes.join(found), pieces=int(is_changed.sum()), earlier_conflicts=earlier.conflicts)
+    changes = replace(Changes.join(found), pieces=int(is_changed.sum()), previous_conflicts=previous.conflicts)
     return Comparison(is_changed, changes)
 
 
-def _near(earlier: PreviousMasks, polygons: Polygons) -> PreviousMasks:
-    """The earlier pieces whose bounds overlap those of one of the polygons."""
-    overlapping = overlapping_boxes(earlier.pieces.bounds(), polygons.bounds()).u
-    return earlier.select(marked(len(earlier.color), overlapping))
+def _near(previous: PreviousMasks, polygons: Polygons) -> PreviousMasks:
+    """The previous pieces whose bounds overlap those of one of the polygons."""
+    overlapping = overlapping_boxes(previous.pieces.bounds(), polygons.bounds()).u
+    return previous.select(marked(len(previous.color), overlapping))

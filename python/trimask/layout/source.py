@@ -65,7 +65,7 @@ class Intake(NamedTuple):
 
 @dataclass(frozen=True)
 class Previous:
-    """Where a source's earlier masks are. `previous.py` finds and reads them. The lists hold layer indexes."""
+    """Where a source's previous masks are. `previous.py` finds and reads them. The lists hold layer indexes."""
 
     cell: pya.Cell
     groups: Sequence[list[int]]

@@ -90,11 +90,11 @@ def _from_earlier_masks(layer: FlatLayer, previous: Previous) -> Outcome:
     with stage("recall", 0.1):
         features = layer.drawing.features
         near = features.bounds().hull().grown(NEAR_AN_EDIT * layer.settings.lengths.reach)
-        earlier = read_previous(previous, features, pya.Box(*marker_boxes(near).corners()[0]))
-    outcome = decompose_features(layer, earlier)
+        previous_masks = read_previous(previous, features, pya.Box(*marker_boxes(near).corners()[0]))
+    outcome = decompose_features(layer, previous_masks)
     with stage("changes", 0.91):
         pieces, colors = joined_with_colors([polygons for _, polygons in outcome.masks()])
-        return replace(outcome, changes=compare(pieces, colors, earlier).changes)
+        return replace(outcome, changes=compare(pieces, colors, previous_masks).changes)
 
 
 @contextmanager

@@ -48,7 +48,7 @@ def dsatur(graph: Graph, masks: int, seed: int = 0) -> Colors:
 def dsatur_without_conflicts(graph: Graph, masks: int) -> Colors | None:
     """The same if it has no conflict. Otherwise None, as soon as that shows."""
     colors = _grown(graph, _Dsatur(graph, masks, gives_up=True), seed=0)
-    return None if (colors == FREE).any() or len(graph.same_mask_edges(colors).u) else colors
+    return None if (colors == FREE).any() or len(graph.monochromatic_edges(colors).u) else colors
 
 
 def _grown(graph: Graph, state: _Dsatur, seed: int) -> Colors:

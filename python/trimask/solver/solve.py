@@ -41,8 +41,9 @@ from .greedy import greedy_coloring
 from .neighborhood_search import refine
 from .search import Best, Search, Start, find_start
 
-CELL_SIZES = 30, 200
-"""Segments. The usual try solves a smaller component at once, and the plain one seldom solves a larger one."""
+MID_SIZES = 30, 200
+"""Segments in the components that `solve_plain_first` tries with plain factors, as a standard cell has. The full
+factors solve a smaller component at once, and the plain ones seldom solve a larger one."""
 MAX_SEGMENTS = 6000
 """In all such components. A layout with more is crowded, so that nearly all of them would need both tries."""
 
@@ -122,7 +123,7 @@ def _by_dsatur(search: Search, start: Start) -> Colors:
         group = subgraph.tied()
         colors[chosen] = dsatur(subgraph.mapped(group) if len(subgraph.ties.u) else subgraph, masks, seed)[group]
         search.best.offer(colors)
-        if len(subgraph.same_mask_edges(colors[chosen]).u):
+        if len(subgraph.monochromatic_edges(colors[chosen]).u):
             colors[chosen] = permute_domains(subgraph, colors[chosen], masks, seed)
     return colors
 
@@ -142,25 +143,25 @@ def solve_plain_first(
     >>> int(ring.cost(found.colors, weights).sum()), int(found.bound.sum())
     (1, 1)
     """
-    graph, is_cell = problem.graph, _in_cells(problem.graph)
-    if not 0 < is_cell.sum() <= MAX_SEGMENTS:
+    graph, is_mid_size = problem.graph, _in_mid_size_components(problem.graph)
+    if not 0 < is_mid_size.sum() <= MAX_SEGMENTS:
         return solve(problem, weights, hint, budget, bounding)
     start = greedy_coloring(graph, weights.masks) if hint is None else hint
-    plain = solved_within(problem, is_cell, weights, start, PLAIN, bounding)
-    usual = solved_within(problem, ~is_cell | plain.is_unsolved, weights, plain.colors, budget, bounding)
+    plain = solved_within(problem, is_mid_size, weights, start, PLAIN, bounding)
+    usual = solved_within(problem, ~is_mid_size | plain.is_unsolved, weights, plain.colors, budget, bounding)
     components = graph.components()
     is_higher = (components.totals(plain.bound) > components.totals(usual.bound))[components.label]
     return usual._replace(bound=np.where(is_higher, plain.bound, usual.bound))
 
 
-def _in_cells(graph: Graph) -> Bools:
+def _in_mid_size_components(graph: Graph) -> Bools:
     """Without stitch edges, all factors are plain anyway."""
     if not len(graph.stitch_edges.u):
         return np.zeros(len(graph), bool)
     components = graph.components()
     size = np.bincount(components.label)
-    is_cell: Bools = (size >= CELL_SIZES[0]) & (size <= CELL_SIZES[1])
-    return is_cell[components.label]
+    is_mid_size: Bools = (size >= MID_SIZES[0]) & (size <= MID_SIZES[1])
+    return is_mid_size[components.label]
 
 
 def solved_within(

@@ -93,7 +93,7 @@ def _grid(source: Source, options: Options, lengths: Lengths) -> Grid:
         size=size,
         columns=columns,
         rows=rows,
-        distance=lengths.reach,
+        reach=lengths.reach,
         edge_sight=lengths.edge_rules.sight,
         has_separators=bool(source.separators),
         keeps_masks=source.previous is not None,
@@ -116,12 +116,12 @@ def _survey(
     layers = None if source.file else source.groups
     in_process = isinstance(runner.executor, InProcess)
     survey = partial(survey_tile, source) if in_process else partial(survey_from_file, given, layers)
-    kinds = ("shapes", "summary", "previous") if grid.keeps_masks else ("shapes", "summary")
+    results = ("shapes", "summary", "previous") if grid.keeps_masks else ("shapes", "summary")
     tasks = [
         Task(
             partial(survey, runner.store, grid, tile, survey_options),
             runner.store,
-            result_names(tile, *kinds),
+            result_names(tile, *results),
         )
         for tile in tiles
     ]
@@ -201,7 +201,7 @@ def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
             with open_executor(options.scheduler, min(worker_count(options), grid.columns * grid.rows)) as executor:
                 outcome = _run(source, options, grid, given, Runner(store, executor))
         except (TrimaskError, OSError) as error:
-            if isinstance(error, Contradiction) or not (resumed or folder.has_any("tile-")):
+            if isinstance(error, Contradiction) or not (resumed or folder.has_a_finished_tile()):
                 folder.clear()
             raise
         if resumed:

@@ -26,8 +26,8 @@ TILE, SEAMS, REVISIT, DENSITY = KINDS = range(4)
 PHASES = len(KINDS) * TILE_PHASES
 HALO = 20
 SEAM = 50
-"""Distances by which a tile's step reaches beyond it, and a seam's to each side. Wider ones repair more, and repeat
-more work."""
+"""Coloring distances by which a tile's step reaches beyond it, and a seam's to each side. Wider ones repair more, and
+repeat more work."""
 
 
 @dataclass(frozen=True)
@@ -91,8 +91,8 @@ class Step:
         return self.kind == SEAMS
 
     @property
-    def is_repair(self) -> bool:
-        """Whether all that it sees has a mask already."""
+    def is_follow_up(self) -> bool:
+        """Whether it follows the tiles' first steps, so that all that it sees has a mask already."""
         return self.kind != TILE
 
     @property
@@ -106,8 +106,8 @@ class Step:
 
     def tiles(self) -> list[Tile]:
         """Those that it may read and change."""
-        reach = (-1, 0) if self.is_seam else (-1, 0, 1)
-        return [(self.column + dx, self.row + dy) for dy in reach for dx in reach]
+        offsets = (-1, 0) if self.is_seam else (-1, 0, 1)
+        return [(self.column + dx, self.row + dy) for dy in offsets for dx in offsets]
 
 
 @dataclass(frozen=True)
@@ -117,28 +117,28 @@ class Grid:
     size: int
     columns: int
     rows: int
-    distance: int
+    reach: int
     """The largest spacing that any rule asks for."""
     edge_sight: int = 0
     has_separators: bool = False
     keeps_masks: bool = False
-    """Whether the run starts from earlier masks."""
+    """Whether the run starts from previous masks."""
     drawn: frozenset[Tile] = frozenset()
     """The tiles that hold anything, once the survey has found them. They alone tell which results must exist."""
     preset: frozenset[Tile] = frozenset()
     """Those among them that have presets."""
     later_kinds: tuple[int, ...] = ()
-    """The steps that each tile gets after the seams."""
+    """The kinds of steps that each tile gets after the seams: REVISIT, DENSITY, both or none."""
 
     @property
     def halo(self) -> int:
         """A feature up to this size belongs to one tile, even across a border."""
-        return min(self.size // 8, HALO * self.distance)
+        return min(self.size // 8, HALO * self.reach)
 
     @property
     def sight(self) -> int:
         """How far from a polygon anything can bear on its conflicts, but for cross-tile constraints."""
-        return max(self.distance, self.edge_sight, self.halo * self.has_separators)
+        return max(self.reach, self.edge_sight, self.halo * self.has_separators)
 
     def around(self, tile: Tile) -> Grid:
         """As much of the grid as a task at this tile can need: it reads what its neighbors' neighbors wrote."""
@@ -169,5 +169,5 @@ class Grid:
         if not step.is_seam:
             return [tile.grown(self.halo)]
         x, y, half = tile.x0, tile.y0, self.size // 2
-        band = min(half, SEAM * self.distance)
+        band = min(half, SEAM * self.reach)
         return [Box(x - band, y - half, x + band, y + half), Box(x - half, y - band, x + half, y + band)]

@@ -54,7 +54,7 @@ def _copied(source: Source | Previous, path: str) -> InputFile:
 
 @dataclass(frozen=True)
 class PreviousInput:
-    """How a worker gets at the earlier masks. A file gives the same indexes each time that it is read."""
+    """How a worker gets at the previous masks. A file gives the same indexes each time that it is read."""
 
     file: InputFile
     groups: Sequence[list[int]]

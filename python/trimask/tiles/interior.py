@@ -46,14 +46,14 @@ class Interior:
         if not len(home.ids) or len(scene.drawing.facings) or len(scene.drawing.separators):
             return cls.none()
         u, v = (ends.astype(np.int32) for ends in scene.graph.conflict_edges)
-        interior = grid.box(tile).grown(-grid.halo - grid.distance - 1)
+        interior = grid.box(tile).grown(-grid.halo - grid.reach - 1)
         return cls(int(home.ids[0]), u, v, is_inside=interior.holds(home.bounds))
 
 
 def known_in(view: View, store: Store, grid: Grid, tile: Tile) -> Known | None:
     """The preview's conflict edges, renumbered for a view whose home is the tile. None where all have to be found anew.
 
-    A run from earlier masks has no previews. A slanted fragment reaches into other tiles, and leaves them no interior.
+    A run from previous masks has no previews. A slanted fragment reaches into other tiles, and leaves them no interior.
     """
     if grid.keeps_masks or tile not in grid.drawn or view.is_slanted.any():
         return None

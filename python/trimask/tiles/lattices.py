@@ -6,7 +6,7 @@ runs so far through it that no seam could remove a wall. The rigid tiles are the
 of them. Each holds what its earlier neighbors chose, and keeps the masks of its large domains as *presets*:
 
         +---+---+---+
-        | 3 | 4 | 5 |        The waves of nine rigid tiles. No two tiles of one wave are neighbors.
+        | 4 | 5 | 6 |        The waves of nine rigid tiles. No two tiles of one wave are neighbors.
         +---+---+---+
         | 2 | 3 | 4 |
         +---+---+---+
@@ -44,7 +44,7 @@ from .view import VOTE, View, home_first, load_view
 SIDES = ((-1, 0), (0, -1), (1, 0), (0, 1))
 """The step to the neighbor at the left, the bottom, the right and the top."""
 NEAR_A_SIDE = 3
-"""Distances. A domain has only some of the features, so it may go on beyond a side without touching it."""
+"""In coloring distances. A domain has only some of the features, so it may go on beyond a side without touching it."""
 LEAST_DOMAIN = 8
 """Polygons. A few long wires also lie far apart, and the votes find better masks for them than the waves do."""
 
@@ -68,11 +68,11 @@ class MasksById:
         return MasksById(self.ids[is_asked_for], self.color[is_asked_for])
 
     def looked_up(self, asked: Index) -> Colors:
-        """As `of`, for ids in any order, where the presets' own ids are distinct and ascending."""
+        """As `of`, for ids in any order, where its own ids are distinct and ascending."""
         return lookup(self.color, positions(self.ids, asked), dropped=FREE).astype(np.int8)
 
     def of(self, asked: Index) -> Colors:
-        """For these ascending ids: the preset of each, or FREE."""
+        """For these ascending ids: the mask of each, or FREE."""
         colors, found = uncolored(len(asked)), self.among(asked)
         colors[np.searchsorted(asked, found.ids)] = found.color
         return colors
@@ -193,7 +193,7 @@ def far_reaching(domain: Index, places: Boxes, grid: Grid) -> Bools:
 
     >>> row = Boxes.of(*[(x, 0, x + 1, 1) for x in range(0, 100, 10)])
     >>> domain = np.array([0, 0, 0, 0, 0, 0, 0, 0, 1, 1])
-    >>> far_reaching(domain, row, Grid(0, 0, size=1000, columns=1, rows=1, distance=1)).astype(int).tolist()
+    >>> far_reaching(domain, row, Grid(0, 0, size=1000, columns=1, rows=1, reach=1)).astype(int).tolist()
     [1, 1, 1, 1, 1, 1, 1, 1, 0, 0]
     """
     domain_size = np.bincount(domain)
@@ -201,7 +201,7 @@ def far_reaching(domain: Index, places: Boxes, grid: Grid) -> Bools:
     label = domain[in_large]
     x0, y0, x1, y1 = places.take(in_large).sides()
     spread = np.maximum(_spread(label, x0 + x1), _spread(label, y0 + y1)) // 2  # Those sums are twice the middles.
-    seam_reach = min(grid.size // 2, SEAM * grid.distance)
+    seam_reach = min(grid.size // 2, SEAM * grid.reach)
     return marked(len(domain), in_large[spread[label] >= seam_reach])
 
 
@@ -234,11 +234,11 @@ def preview_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> No
         is_rigid = far_reaching(domain, box.clip(view.bounds), grid)
         preview = replace(
             preview,
-            rigid_sides=_near_sides(box, view.bounds.take(is_rigid), NEAR_A_SIDE * grid.distance),
+            rigid_sides=_near_sides(box, view.bounds.take(is_rigid), NEAR_A_SIDE * grid.reach),
             precolors=int((features.holding(is_rigid) & graph.is_fixed).sum()),
             floor=max(floor, 0),
             must_stitch=features.has_two_precolors,
-            has_conflicts=bool(len(graph.same_mask_edges(found.colors).u)),
+            has_conflicts=bool(len(graph.monochromatic_edges(found.colors).u)),
         )
     store.save(result_name("interior", tile), interior)
     store.save(result_name("preview", tile), preview)

@@ -2,6 +2,9 @@
 
 Each pass is a set of independent tasks, which hand their results on through the store. A pass that runs a second time,
 as without stitches or with other masks for the rails, does so on a *branch* of the store.
+
+The names that go to `Runner.run`, such as "drafts" for the previews, are public: they are keys of the report's
+`seconds`.
 """
 
 from __future__ import annotations
@@ -46,14 +49,14 @@ PHASE_BEGINS = np.interp(np.arange(PHASES + 1) / TILE_PHASES, [0, 1, 2, 3, 4], [
 
 
 @dataclass(frozen=True, eq=False)
-class Colored:
+class ChipColoring:
     """A chip with masks. The polygons are in the store."""
 
     store: Store
     prefix: str
     """Of the names of the tally's results."""
     later_kinds: tuple[int, ...]
-    """As in `Grid`."""
+    """The kinds of steps that the tiles got after the seams. See `Grid`."""
     bound: ChipBound
     notes: set[str]
     tallies: list[Tally]
@@ -67,10 +70,10 @@ class Colored:
         return self.store.load(result_name(f"{self.prefix}masks", tile), TileMasks)
 
 
-class Chip(Colorer[Colored]):
+class Chip(Colorer[ChipColoring]):
     """What the passes hand on. All polygons stay in the store."""
 
-    colored: Colored
+    colored: ChipColoring
 
     def __init__(
         self, runner: Runner, grid: Grid, bins: Bins, summaries: dict[Tile, TileSummary], settings: Settings
@@ -78,7 +81,7 @@ class Chip(Colorer[Colored]):
         self.runner, self.grid, self.bins, self.summaries, self.settings = runner, grid, bins, summaries, settings
         self.store, self.groups = runner.store, Groups(summaries)
         self._previews: dict[Tile, Preview] = {}
-        self._stopgaps: dict[Settings, Colored] = {}
+        self._stopgaps: dict[Settings, ChipColoring] = {}
 
     def preview_tiles(self) -> None:
         self.groups.publish(self.store, self.groups.precolor, VOTE, NO_MASKS)
@@ -109,10 +112,10 @@ class Chip(Colorer[Colored]):
         self.colored = self.best(self.settings)
 
     def repair_previous_masks(self) -> None:
-        store, kinds = self.store, ["matched", "traces", "shared"]
+        store, results = self.store, ["matched", "traces", "shared"]
         for phase in (VOTE, 0):
             self.groups.publish(store, self.groups.precolor, phase, NO_MASKS)
-        tasks = [self._task(store, tile, kinds, match_tile, self.settings) for tile in self.summaries]
+        tasks = [self._task(store, tile, results, match_tile, self.settings) for tile in self.summaries]
         self.runner.run("recall", (0.25, 0.4), tasks)
         shared = {tile: store.load(result_name("shared", tile), Shared) for tile in self.summaries}
         for tile, colors in agree(shared, self.settings.masks).items():
@@ -142,7 +145,7 @@ class Chip(Colorer[Colored]):
 
     # What `Colorer` needs
 
-    def attempt(self, settings: Settings) -> Colored:
+    def attempt(self, settings: Settings) -> ChipColoring:
         if settings in self._stopgaps:
             return self._stopgaps[settings]
         if self._stopgaps and out_of_time():
@@ -150,7 +153,7 @@ class Chip(Colorer[Colored]):
         store = self.store if settings == self.settings else self.store.on_branch("unstitched")
         return self._elect_solve_and_tally(store, settings)
 
-    def stopgap(self, settings: Settings) -> Colored | None:
+    def stopgap(self, settings: Settings) -> ChipColoring | None:
         """Tiles that come after the limit are poor, so a run without stitches goes first."""
         if not settings.stitches or self.floor == math.inf:
             return None
@@ -158,16 +161,16 @@ class Chip(Colorer[Colored]):
         self._stopgaps[settings.quickest] = quick
         return replace(quick, bound=ChipBound(0, 0))
 
-    def cost(self, result: Colored) -> int:
+    def cost(self, result: ChipColoring) -> int:
         weights = self.settings.weights
         return weights.conflict * len(result.conflicts) + weights.stitch * len(result.stitches)
 
-    def cheaper(self, stitched: Colored, unstitched: Colored) -> Colored:
+    def cheaper(self, stitched: ChipColoring, unstitched: ChipColoring) -> ChipColoring:
         return replace(min(stitched, unstitched, key=self.cost), bound=stitched.bound)
 
     # One coloring of the chip
 
-    def _elect_solve_and_tally(self, store: Store, settings: Settings, anchors: MasksById = NO_MASKS) -> Colored:
+    def _elect_solve_and_tally(self, store: Store, settings: Settings, anchors: MasksById = NO_MASKS) -> ChipColoring:
         self.grid = replace(self.grid, later_kinds=(REVISIT,) if settings.is_thorough else ())
         self._elect(store, settings, anchors)
         return self._solve_and_tally(store, settings)
@@ -192,13 +195,13 @@ class Chip(Colorer[Colored]):
             task.work()
         groups.publish(store, store.load("elected", np.ndarray), 0, anchors, lambda tile, ids: presets_of(tile).of(ids))
 
-    def _solve_and_tally(self, store: Store, settings: Settings, first_kind: int = TILE) -> Colored:
+    def _solve_and_tally(self, store: Store, settings: Settings, first_kind: int = TILE) -> ChipColoring:
         """The store has the steps of earlier kinds already, and keeps its earlier tally."""
         prefix = "evened-" if first_kind == DENSITY else ""
-        steps, kinds = self._solve(store, settings, first_kind), [f"{prefix}masks", f"{prefix}counts"]
-        tasks = [self._task(store, tile, kinds, tally_tile, settings, self.bins, prefix) for tile in self.summaries]
+        steps, results = self._solve(store, settings, first_kind), [f"{prefix}masks", f"{prefix}counts"]
+        tasks = [self._task(store, tile, results, tally_tile, settings, self.bins, prefix) for tile in self.summaries]
         self.runner.run("tally", (0.8, 0.92), tasks)
-        tallies = [store.load(result_name(kinds[1], tile), Tally) for tile in self.summaries]
+        tallies = [store.load(result_name(results[1], tile), Tally) for tile in self.summaries]
         stitches = Boxes.join([tally.stitches for tally in tallies])
         partial_bounds, notes = [], set()
         for step in steps:
@@ -206,7 +209,7 @@ class Chip(Colorer[Colored]):
             partial_bounds.append((step.phase, patch.partial_bounds))
             notes.update(patch.notes.splitlines())
         conflicts, bound = chip_conflicts(tallies, settings), chip_bound(partial_bounds)
-        return Colored(store, prefix, self.grid.later_kinds, bound, notes, tallies, conflicts, stitches)
+        return ChipColoring(store, prefix, self.grid.later_kinds, bound, notes, tallies, conflicts, stitches)
 
     def _solve(self, store: Store, settings: Settings, first_kind: int) -> list[Step]:
         """Returns all steps, with those that were taken before."""
@@ -224,9 +227,9 @@ class Chip(Colorer[Colored]):
             self.runner.run(PHASE_STAGES[phase // TILE_PHASES], (PHASE_BEGINS[phase], PHASE_BEGINS[phase + 1]), tasks)
         return steps
 
-    def _task(self, store: Store, tile: Tile, kinds: Sequence[str], work: Callable[..., None], *given: object) -> Task:
-        """`work` takes the store, the grid, what is given and the tile. It saves results of these kinds."""
-        return Task(partial(work, store, self.grid.around(tile), *given, tile), store, result_names(tile, *kinds))
+    def _task(self, store: Store, tile: Tile, saves: Sequence[str], work: Callable[..., None], *given: object) -> Task:
+        """`work` takes the store, the grid, what is given and the tile. `saves` names its results."""
+        return Task(partial(work, store, self.grid.around(tile), *given, tile), store, result_names(tile, *saves))
 
 
 class Pass(NamedTuple):
@@ -248,7 +251,7 @@ PASSES = (
 )
 
 
-def run_passes(chip: Chip) -> Colored:
+def run_passes(chip: Chip) -> ChipColoring:
     for each in PASSES:
         if each.is_due(chip):
             each.take(chip)

@@ -41,7 +41,7 @@ from .votes import Votes, elect
 
 @dataclass(frozen=True, eq=False)
 class Matched:
-    """A tile's polygons with their earlier stitches."""
+    """A tile's polygons with their previous stitches."""
 
     ids: Index
     """For each polygon."""
@@ -62,7 +62,7 @@ class Shared:
     """A tile's shared pieces, numbered among themselves."""
 
     areas: Reals
-    """By piece and earlier mask."""
+    """By piece and previous mask."""
     precolor: Colors
     """For each piece, or FREE."""
     slanted_feature: Index
@@ -71,7 +71,7 @@ class Shared:
     same_mask: Constraints
     new: Index
     neighbor: Index
-    """Each piece without an earlier mask, with each neighbor: a shared piece, or -1 - its mask for any other."""
+    """Each piece without a previous mask, with each neighbor: a shared piece, or -1 - its mask for any other."""
 
 
 def match_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> None:

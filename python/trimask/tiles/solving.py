@@ -40,7 +40,7 @@ FEW_BORDER_COSTS = 16
 def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: Step, seconds: float | None) -> None:
     """Saves the step's patch. Under a time limit, a revisit goes on for so many seconds."""
     area = _around_border_costs(store, grid, step) if step.is_seam else grid.area(step)
-    if not area or (step.is_repair and out_of_time()):
+    if not area or (step.is_follow_up and out_of_time()):
         patch = None
     elif step.kind == DENSITY:
         # It sees as far as it can without meeting a bin that another step of its phase changes.
@@ -53,7 +53,7 @@ def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: S
         until = None if seconds is None else time.time() + seconds
         work = Workspace(store, grid, settings, step, for_bins=grid.halo * settings.balance, area=area)
         # Without presets, too few masks are there in a tile's first step to start from.
-        from_present = step.is_repair or not grid.preset.isdisjoint(step.tiles())
+        from_present = step.is_follow_up or not grid.preset.isdisjoint(step.tiles())
         patch = _cheapest(work, Cheapest(settings.at_normal_effort, bins, from_present), until)
     store.save(step.name, patch or Patch.none())
 
@@ -74,10 +74,10 @@ def _around_border_costs(store: Store, grid: Grid, step: Step) -> list[Box]:
     border_costs = Boxes.join([patch.border_costs for patch in patches])
     border_costs = border_costs.take(meets_any(arms, border_costs))
     longest = max(patch.longest for patch in patches)
-    has_long_wires = longest > SEAM * grid.distance
+    has_long_wires = longest > SEAM * grid.reach
     if len(border_costs) and (len(border_costs) > FEW_BORDER_COSTS or has_long_wires):
         return arms
-    reach = HALO * grid.distance + longest
+    reach = HALO * grid.reach + longest
     area = []
     for arm in arms:
         surroundings = border_costs.take(arm.meets(border_costs)).grown(reach)
@@ -98,14 +98,14 @@ def _cheapest(work: Workspace, usual: Cheapest, until: float | None) -> Patch | 
         if work.keeps_held_colors(found.subproblem, coloring.colors):
             balanced = balance_segments(work.scene, coloring.segments, coloring.colors, bins, settings)
             return _patch_with_bounds(work, found.subproblem, coloring._replace(colors=balanced), settings)
-    if not work.step.is_repair:
+    if not work.step.is_follow_up:
         raise Contradiction(TWO_PRECOLORS)
     return None
 
 
 def _patch_with_bounds(work: Workspace, subproblem: Subproblem, coloring: Coloring, settings: Settings) -> Patch:
     graph, label, view, colors = subproblem.segments.graph, subproblem.label, work.view, coloring.colors
-    if work.step.is_repair:
+    if work.step.is_follow_up:
         colors = graph.cheaper_of(subproblem.present, colors, settings.weights)
     patch = work.patch(subproblem, colors, slides=True)
 
@@ -113,7 +113,7 @@ def _patch_with_bounds(work: Workspace, subproblem: Subproblem, coloring: Colori
     # tile that has all of it.
     polygon = subproblem.as_split.graph.feature
     borders_on_held = coloring.lower_bounds.reached_from(label[~subproblem.is_free | view.is_fragment[polygon]])
-    counts_elsewhere = marked(len(graph), label[~view.is_home[polygon] | work.step.is_repair])
+    counts_elsewhere = marked(len(graph), label[~view.is_home[polygon] | work.step.is_follow_up])
     polygon_of_segment = np.empty(len(graph), np.int64)
     polygon_of_segment[label] = polygon
     own_bounds = coloring.lower_bounds.without(borders_on_held | counts_elsewhere)

@@ -30,6 +30,7 @@ Record = TypeVar("Record")
 MANIFEST = "trimask-run.json"
 _LOCK = "lock.trimask"
 _OURS = re.compile(r".*\.trimask(\.\w+)?")
+_SOLVED_TILE = re.compile(r"(\w+-)?tile-")
 
 
 @cache
@@ -141,8 +142,9 @@ class WorkFolder:
     def is_claimed(self) -> bool:
         return os.path.exists(self.file(MANIFEST))
 
-    def has_any(self, prefix: str) -> bool:
-        return bool([name for name in os.listdir(self.path) if name.startswith(prefix)])
+    def has_a_finished_tile(self) -> bool:
+        """On any branch."""
+        return bool([name for name in os.listdir(self.path) if _SOLVED_TILE.match(name)])
 
     def _open_lock(self) -> IO[bytes]:
         try:

@@ -1,7 +1,7 @@
 """The first pass: read and merge each tile once, and decide what belongs to it.
 
-A feature belongs whole to one tile if it lies inside it, or if it is no larger than the halo. Any other is *long*, and
-each tile that it crosses has *fragments* of it.
+A feature belongs whole to one tile if it lies inside it, or if it is no larger than the *halo*, the margin that is
+solved with each tile. Any other is *long*, and each tile that it crosses has *fragments* of it.
 
         +-----------+-----------+
         |  [a]     [b]          |        a and b belong to the left tile: b is small, and its corner lies there.
@@ -100,7 +100,7 @@ class TileSummary:
 
 @dataclass(frozen=True, eq=False)
 class TilePrevious:
-    """What a tile needs to keep earlier masks."""
+    """What a tile needs to keep previous masks."""
 
     masks: PreviousMasks
     long: Polygons
@@ -154,8 +154,8 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, survey_opt
     store.save(result_name("shapes", tile), shapes)
 
     if source.previous is not None:
-        earlier = read_previous(source.previous, polygons, pya.Box(*near.corners()))
-        store.save(result_name("previous", tile), TilePrevious(earlier, long))
+        previous = read_previous(source.previous, polygons, pya.Box(*near.corners()))
+        store.save(result_name("previous", tile), TilePrevious(previous, long))
 
     widths = [narrowest_width(own), _narrowest_within(long, box)] if survey_options.measures_width else []
     number, precolor = (

@@ -69,8 +69,9 @@ class Tally:
     """By bin and mask."""
     rails: Rails
     changes: Changes
+    """The areas that differ from the previous masks, if there are any."""
     changed: Index
-    """The areas and the pieces that differ from the earlier masks, if there are any."""
+    """The pieces that hold those areas."""
 
 
 def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix: str, tile: Tile) -> None:
@@ -115,8 +116,8 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
         density, keys = bins.measure_exactly(polygons, _shares(polygons.bounds(), is_home, is_in_other_tiles, box))
     differences, changed = Changes.join([]), nothing()
     if grid.keeps_masks:
-        earlier = store.trunk.load(result_name("previous", tile), TilePrevious).masks
-        is_changed, differences = compare(polygons.select(is_home), colors[is_home], earlier)
+        previous = store.trunk.load(result_name("previous", tile), TilePrevious).masks
+        is_changed, differences = compare(polygons.select(is_home), colors[is_home], previous)
         changed = ids[is_home][is_changed]
     tally = Tally(
         close=Conflicts(found.relabelled(ids), colors[found.u], is_precolored[found.u] & is_precolored[found.v]),

@@ -30,7 +30,7 @@ VOTE = -1
 """The phase before the first tile is solved, with the previews, the presets and the votes."""
 NOT_LONG = NO_GROUP = -1
 KEPT = "kept"
-"""The name of the patch with a tile's earlier masks."""
+"""The name of the patch with a tile's previous masks."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -99,7 +99,7 @@ def elect(fixed: Colors, votes: Votes, masks: int, preferred: Colors | None = No
 def vote(store: Store, grid: Grid, settings: Settings, has_a_stake: bool, tile: Tile) -> None:
     """Saves the tile's votes. Without a stake, it votes only against one mask for groups that are too close."""
     settings, box = settings.by_default_method, grid.box(tile)
-    view = load_view(store, grid, home_first(tile), [box.grown(grid.distance)], VOTE)
+    view = load_view(store, grid, home_first(tile), [box.grown(grid.reach)], VOTE)
     members = view.take(view.group != NO_GROUP)
     too_close = find_neighbors(members.drawing, settings).graph.conflict_edges
     votes = [Votes.against(distinct_pairs(*too_close.mapped(members.group)))]
@@ -122,7 +122,7 @@ class _RailPrices(Goal[Votes]):
 
     def __init__(self, view: View, scene: Scene, settings: Settings) -> None:
         self._view, self.settings = view, settings
-        self._is_rail = _are_rails(view, settings.lengths.reach)
+        self._is_rail = _are_long_groups(view, settings.lengths.reach)
         rails_held = scene.graph.with_fixed(np.where(self._is_rail, 0, FREE).astype(np.int8))
         self._in_a_cell: Bools = Peeling(Problem.of(rails_held, settings.masks)).stays & ~self._is_rail
 
@@ -171,7 +171,7 @@ class _RailPrices(Goal[Votes]):
         return Votes(beside[first], beside[second], np.rint(weight).astype(np.int64))
 
 
-def _are_rails(view: View, reach: int) -> Bools:
+def _are_long_groups(view: View, reach: int) -> Bools:
     """The groups that are as long as a spine. Shorter ones belong to cells, and a seam can still change their masks."""
     member = np.flatnonzero(view.group != NO_GROUP)
     bounds, group = view.bounds.take(member), classes(view.group[member]).label

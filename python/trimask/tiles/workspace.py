@@ -1,7 +1,7 @@
 """What one step of a tiled run sees and may change. All around it is held as earlier phases left it.
 
 The view has each long feature in fragments, one for each tile. Once they are split into segments, those that only a
-border parts are joined again:
+border separates are joined again:
 
         tile 0        |        tile 1
     -----:------------|--------:---------       Segments 1 and 2 touch at the border.
@@ -97,7 +97,7 @@ class Workspace(FreePart):
     def hold(self, segments: Segments, present: Colors) -> Subproblem:
         """A segment is free if it lies wholly within the area, and no constraint holds it from beyond.
 
-        Only the free ones answer for their precolors.
+        The others keep their present masks, even where a precolor asks for another.
         """
         polygon = segments.graph.feature
         is_constrained = self._held_from_afar(segments.same_mask, segments.separators, self.view.is_fragment[polygon])

@@ -22,7 +22,7 @@ from ...runtime.progress import checkpoint
 MAX_CROWD = 2000
 """Pieces within the distance of one piece, on average over a sample. Beyond it, the distance is taken for a slip."""
 LONG_OUTLINE = 400
-"""Distances. A piece with a longer outline may have very many points and neighbors."""
+"""In coloring distances. A piece with a longer outline may have very many points and neighbors."""
 _WHOLE_EDGES, _SHIELDED = True, False
 """KLayout 0.28 takes no keywords."""
 

@@ -42,7 +42,7 @@ OVERHANGING_VIA, LARGEST_VIA = 0.4, 1
 """A shape with this share of its box on the features, and at most so many distances long, may be a via that overhangs.
 No trim touches it. A wire that merely crosses has a smaller share, and a cell's implant is larger."""
 MAX_ENCLOSURE = 3
-"""Distances. More counts as this much."""
+"""In coloring distances. More counts as this much."""
 
 
 class Verdict(NamedTuple):

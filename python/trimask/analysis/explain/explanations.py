@@ -34,7 +34,7 @@ from .excerpts import Excerpts
 from .trials import Trials
 
 RADIUS = 12
-"""Distances around a conflict within which features are considered."""
+"""Coloring distances around a conflict within which features are considered."""
 SIZES = (8, 16, 32, 64)
 """The nearest so many features are tried in turn."""
 MAX_CONFLICTS = 5000

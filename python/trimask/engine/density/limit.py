@@ -37,9 +37,9 @@ RAILS_NOTE = "Giving the rails other masks would have added conflicts, so they k
 RAIL_TRIES = 3
 """Each takes about as long as the cheapest coloring did."""
 NEAR = 8
-"""Distances within which a conflict counts as an old one that has moved, and a rail as its cause."""
+"""Coloring distances within which a conflict counts as an old one that has moved, and a rail as its cause."""
 STRETCHES_IN_A_BIN = 12
-"""Into so many a wire is split across one bin. More would meet tighter limits, in more rounds."""
+"""A wire that crosses a bin gets about so many candidates in it. More would meet tighter limits, in more rounds."""
 
 
 def meet_density_limit(
@@ -55,8 +55,9 @@ def meet_density_limit(
         return min(allowed, key=lambda masks: standing(masks.areas, limit, len(masks.pieces.stitches)))
 
     with suppress(OutOfTime), unstaged(), abandonable():
-        if is_free.all():
-            found += _with_rails_in_turn(scene, cheapest, bins, settings.at_normal_effort, limit)
+        turned = _with_rails_in_turn(scene, cheapest, bins, settings.at_normal_effort, limit) if is_free.all() else None
+        if turned is not None:
+            found.append(turned)
         if len(found[-1].conflicts) > len(cheapest.conflicts):
             notes.append(RAILS_NOTE)
         masks = best()
@@ -71,7 +72,7 @@ def meet_density_limit(
 
 def _with_rails_in_turn(
     scene: Scene, cheapest: Masks, bins: Bins, settings: Settings, limit: DensityLimit
-) -> list[Masks]:
+) -> Masks | None:
     """The last try, if there is any. After one that adds conflicts, the rails around those are *coupled*: they may
     still change masks, but only together, which the cells between them do not notice."""
     spines, count = find_spines(scene.features, settings.distance), len(scene.features)
@@ -79,15 +80,15 @@ def _with_rails_in_turn(
     of_rails = boxes.take(marked(count, spines.owner)[feature[boxes.owner]])
     rails = Rails.of(of_rails, feature, cheapest.colors, bins, scene, feature_id=np.arange(count))
     uneven, tried = cheapest.bins[are_over(cheapest.areas, limit)], None
-    last: list[Masks] = []
+    last = None
     for _ in range(RAIL_TRIES):
         plan = plan_rails(rails, uneven, settings.masks)
         if not plan.changes_anything() or (tried is not None and (plan.wanted == tried).all()):
             break
         tried, last = plan.wanted, _colored_around(scene, any_colors(plan.wanted, plan.ids, count), bins, settings)
-        if not last or len(last[0].conflicts) <= len(cheapest.conflicts):
+        if last is None or len(last.conflicts) <= len(cheapest.conflicts):
             break
-        places, old_places, reach = last[0].conflicts.boxes, cheapest.conflicts.boxes, NEAR * settings.lengths.reach
+        places, old_places, reach = last.conflicts.boxes, cheapest.conflicts.boxes, NEAR * settings.lengths.reach
         rails = rails.coupled(_rails_at_new_conflicts(places, old_places, spines, reach))
     return last
 
@@ -101,13 +102,13 @@ def _rails_at_new_conflicts(places: Boxes, old_places: Boxes, spines: Boxes, rea
     return pairs_within_runs(np.bincount(place)).mapped(rail)
 
 
-def _colored_around(scene: Scene, wanted: Colors, bins: Bins, settings: Settings) -> list[Masks]:
-    """Empty where a precolor needed a candidate that is now missing."""
+def _colored_around(scene: Scene, wanted: Colors, bins: Bins, settings: Settings) -> Masks | None:
+    """None where a precolor needed a candidate that is now missing."""
     unstitched = color_unstitched(scene.graph.with_fixed(wanted), settings.weights).colors
     goal = AroundRails(settings, bins, wanted, starts_from_present=True)
     found = recolor(FreePart(scene, Present.unstitched(unstitched)), goal)
     segments, colors = found.subproblem.segments, found.result.colors
-    return [finish(scene, segments, colors, bins, settings)] if segments.obey(colors) else []
+    return finish(scene, segments, colors, bins, settings) if segments.obey(colors) else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,8 @@ from ..recolor import FreePart, Subproblem
 from .kempe import swap_for_balance
 
 SPINE = 20
-"""Distances. With less, the wires of cells would be anchored too, and take many stitches around them."""
+"""The least length of a spine, in coloring distances. With less, the wires of cells would be anchored too, and take
+many stitches around them."""
 BALANCE_CALLS = 20
 """At most. Each moves a few rails in each bin."""
 LIFTED = 2
@@ -164,7 +165,7 @@ class AroundRails(Cheapest):
         return np.where(self._wanted == FREE, part.held_colors(), self._wanted)
 
     def solve(self, subproblem: Subproblem) -> Coloring:
-        """The rails are fixed in the coloring's segments, so that no later step takes them off their masks."""
+        """The coloring's segments have the rails fixed, so that a tile's balance keeps their masks."""
         scene, segments, settings = subproblem.scene, subproblem.segments, self.settings
         graph = segments.graph
         anchors = _anchors_on(segments, scene, find_spines(scene.features, settings.distance), self._wanted)

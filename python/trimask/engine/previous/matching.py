@@ -1,14 +1,14 @@
-"""What can be kept of earlier masks: their stitches, where those are still legal, and a mask for each piece.
+"""What can be kept of previous masks: their stitches, where those are still legal, and a mask for each piece.
 
-        earlier    +--- 1 ---::--- 2 ---+     +- 3 -+
+        previous   +--- 1 ---::--- 2 ---+     +- 3 -+
 
         now        +---------------------------+       +---+
                    '--- 1 ---::------- 2 ------'       FREE      A piece takes the mask that had the most of its area.
 
 >>> wire = Polygons.of_boxes(Boxes.of((0, 0, 210, 30), (200, 0, 400, 30)))
->>> earlier = PreviousMasks(wire, color=np.array([2, 0], np.int8), conflicts=Boxes.none())
+>>> previous = PreviousMasks(wire, color=np.array([2, 0], np.int8), conflicts=Boxes.none())
 >>> longer_and_a_via = Drawing.of(Polygons.of_boxes(Boxes.of((0, 0, 450, 30), (600, 0, 630, 30))))
->>> kept = match(longer_and_a_via, earlier, Lengths(distance=100, overlap=10, min_piece=30), with_stitches=True)
+>>> kept = match(longer_and_a_via, previous, Lengths(distance=100, overlap=10, min_piece=30), with_stitches=True)
 >>> kept.pieces.stitches.placed().corners(), kept.colors.tolist()
 ([(200, 0, 210, 30)], [-1, 2, 0])
 """
@@ -44,7 +44,7 @@ MOST_MASKS = 4
 
 @dataclass(frozen=True, eq=False)
 class PreviousMasks:
-    """The masks of an earlier run, at least near the features."""
+    """The masks of a previous run, at least near the features."""
 
     pieces: Polygons
     color: Colors
@@ -60,18 +60,18 @@ class PreviousMasks:
 
 
 class Overlay:
-    """Polygons laid over earlier masks, rectangle by rectangle. Beside slanted edges, all of this is rough."""
+    """Polygons laid over previous masks, rectangle by rectangle. Beside slanted edges, all of this is rough."""
 
-    def __init__(self, polygons: Polygons, earlier: PreviousMasks) -> None:
-        self._own, self._old = own, old = rectangles(polygons), rectangles(earlier.pieces)
+    def __init__(self, polygons: Polygons, previous: PreviousMasks) -> None:
+        self._own, self._old = own, old = rectangles(polygons), rectangles(previous.pieces)
         self._pairs = i, j = overlapping_boxes(own, old)
         self._shared = own.take(i).clipped(old.take(j)).area
-        self._color = earlier.color[old.owner[j]]
+        self._color = previous.color[old.owner[j]]
         """For each pair of an own rectangle and an old one: the area that they share, and the old one's mask."""
         slot = own.owner[i] * MOST_MASKS + self._color
         table = np.bincount(slot, self._shared, len(polygons) * MOST_MASKS).reshape(-1, MOST_MASKS)
         self.areas: Reals = table.astype(float)  # Without any pair, `bincount` gives integers.
-        """By polygon and earlier mask."""
+        """By polygon and previous mask."""
 
     def added(self, colors: Colors) -> Boxes:
         """The polygons' rectangles that these masks did not cover. `colors` runs over the polygons."""
@@ -81,7 +81,7 @@ class Overlay:
         return own.take(covered < own.area)
 
     def removed(self, within: Boxes | None = None) -> Boxes:
-        """The earlier rectangles that the polygons do not cover, or do not cover within one box."""
+        """The previous rectangles that the polygons do not cover, or do not cover within one box."""
         old = self._old if within is None else self._old.clipped(within)
         shared = self._own.take(self._pairs.u).clipped(old.take(self._pairs.v)).area
         covered = np.bincount(self._pairs.v, shared, len(old))
@@ -101,15 +101,15 @@ def main_colors(areas: Reals) -> Colors:
     return np.where(areas.any(axis=1), areas.argmax(axis=1), FREE).astype(np.int8)
 
 
-def match(drawing: Drawing, earlier: PreviousMasks, lengths: Lengths, *, with_stitches: bool) -> Kept:
-    """Most features are equal to an earlier piece. Only the others need any geometry."""
+def match(drawing: Drawing, previous: PreviousMasks, lengths: Lengths, *, with_stitches: bool) -> Kept:
+    """Most features are equal to a previous piece. Only the others need any geometry."""
     features = drawing.features
-    twin = equal_polygons(features, earlier.pieces)
-    others = earlier.select(~marked(len(earlier.pieces), twin[twin >= 0]))
+    twin = equal_polygons(features, previous.pieces)
+    others = previous.select(~marked(len(previous.pieces), twin[twin >= 0]))
     stitches = legal_stitches(drawing, np.flatnonzero(twin < 0), others, lengths) if with_stitches else Stretches.none()
 
     pieces = Pieces.of(features, stitches)
-    colors = lookup(earlier.color, twin[pieces.feature()], dropped=FREE).astype(np.int8)
+    colors = lookup(previous.color, twin[pieces.feature()], dropped=FREE).astype(np.int8)
     has_no_twin = colors == FREE
     overlay = Overlay(pieces.polygons(has_no_twin), others)
     colors[has_no_twin] = main_colors(overlay.areas)
@@ -124,10 +124,10 @@ def match(drawing: Drawing, earlier: PreviousMasks, lengths: Lengths, *, with_st
     return Kept(joined, joined.gather(of_feature, below[is_stitch], above[is_stitch]), edits)
 
 
-def legal_stitches(drawing: Drawing, feature: Index, earlier: PreviousMasks, lengths: Lengths) -> Stretches:
+def legal_stitches(drawing: Drawing, feature: Index, previous: PreviousMasks, lengths: Lengths) -> Stretches:
     """On these features. One that the rules no longer allow in its place may move by its own length."""
     sections = legal_sections(sections_of(drawing.features, feature, lengths), drawing, lengths)
-    found = [_on_sections(sections, earlier, lengths, along_x=along_x) for along_x in (False, True)]
+    found = [_on_sections(sections, previous, lengths, along_x=along_x) for along_x in (False, True)]
     stretches, misfit = (
         Stretches.join([each.stretches for each in found]),
         np.concatenate([each.misfit for each in found]),
@@ -144,22 +144,22 @@ def legal_stitches(drawing: Drawing, feature: Index, earlier: PreviousMasks, len
 class _Fitted(NamedTuple):
     stretches: Stretches
     misfit: Coords
-    """By how much each differs from its earlier stitch."""
+    """By how much each differs from its previous stitch."""
 
 
-def _meetings(earlier: PreviousMasks, *, along_x: bool) -> Boxes:
+def _meetings(previous: PreviousMasks, *, along_x: bool) -> Boxes:
     """Where straight wires of two masks overlap or abut, in the upright frame."""
-    found = strips(earlier.pieces.transposed() if along_x else earlier.pieces)
+    found = strips(previous.pieces.transposed() if along_x else previous.pieces)
     wires = found.boxes.take(found.is_upright)
     i, j = pairs = touching_boxes(wires, None)
-    i, j = pairs.take(earlier.color[wires.owner[i]] != earlier.color[wires.owner[j]])
+    i, j = pairs.take(previous.color[wires.owner[i]] != previous.color[wires.owner[j]])
     return wires.take(i).clipped(wires.take(j))
 
 
-def _on_sections(sections: Sections, earlier: PreviousMasks, lengths: Lengths, *, along_x: bool) -> _Fitted:
-    """For each earlier stitch on a wire of this direction, the nearest legal place."""
+def _on_sections(sections: Sections, previous: PreviousMasks, lengths: Lengths, *, along_x: bool) -> _Fitted:
+    """For each previous stitch on a wire of this direction, the nearest legal place."""
     sections = sections.take(sections.wires.along_x == along_x)
-    meetings = _meetings(earlier, along_x=along_x)
+    meetings = _meetings(previous, along_x=along_x)
     meeting, section = touching_boxes(meetings, sections.wires.boxes)
     old, sections = meetings.take(meeting), sections.take(section)
     wires = sections.wires.boxes

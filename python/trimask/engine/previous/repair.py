@@ -42,10 +42,10 @@ FEATURE_RADIUS = 4
 RADII = 3, 9
 """Edges from a conflict to the rim of its window. The first is quick and mostly enough."""
 AROUND_A_PRECOLOR = 3
-"""Candidates within which a feature gives up its masks where it has a new precolor or same-mask shape. A rail keeps the
-rest."""
+"""Stitch edges. Where a feature has a new precolor or same-mask shape, its segments so near that place lose their
+masks. Those farther away keep theirs, so that one precolor does not recolor a whole rail."""
 NEAR_AN_EDIT = 12
-"""Distances within which an edit may have made a conflict avoidable."""
+"""Coloring distances within which an edit may have made a conflict avoidable."""
 SAMPLE = 200
 QUICK_RADIUS = 2
 """So many segments in known conflicts get so small a window, as a test. More would tell better, and take longer."""
@@ -142,8 +142,7 @@ class FewestChanges(Goal[Repaired]):
         problem, graph, weights = subproblem.segments.problem, subproblem.segments.graph, settings.weights
         with stage("solve", 0.5):
             colors, is_new = _with_valid_masks(subproblem.segments, subproblem.present, settings)
-            at_open_places = _segments_at(subproblem, self.open_places)
-            is_open = at_open_places | _around(graph, is_new, RADII[0])
+            is_open = _segments_at(subproblem, self.open_places) | _around(graph, is_new, RADII[0])
             unavoidable = np.zeros(len(graph), np.int64)
             with suppress(OutOfTime):
                 subgraphs = find_uncolorable_subgraphs(problem, colors, np.ones(len(graph), bool), budget_of(settings))
@@ -154,7 +153,7 @@ class FewestChanges(Goal[Repaired]):
                     starts = _starts_of(graph, subgraphs.may_be_avoidable(graph, colors)) & is_open
                     before, colors = colors, _repaired(problem, colors, starts, radius, weights)
                     is_open |= graph.grown(colors != before)  # A conflict may have moved.
-        return Repaired(subproblem, colors, is_new, at_open_places, unavoidable)
+        return Repaired(subproblem, colors, is_new, is_open, unavoidable)
 
 
 def _with_valid_masks(segments: Segments, present: Colors, settings: Settings) -> tuple[Colors, Bools]:
@@ -206,7 +205,8 @@ def _have_become_avoidable(
 ) -> bool:
     """Whether a quick try removes a good share of the known conflicts, as it does once a lock or a rule has gone.
 
-    It takes no candidate that a reduction may have kept from the earlier run, unless that run made no stitches at all.
+    The try leaves out the spare and the clashing candidates, which the previous run may never have had. With them it
+    would gain where nothing has changed. If that run made no stitches at all, the try has every candidate.
     """
     graph = problem.graph
     starts = np.flatnonzero(_starts_of(graph, subgraphs.may_be_avoidable(graph, colors)) & among)

@@ -13,7 +13,8 @@ from ...analysis.markers import GENERATOR
 from .window import main_window
 
 MARGIN = 3
-"""Distances that a click shows around a marker. KLayout's own micrometer would dwarf the features of a fine layer."""
+"""Coloring distances that a click shows around a marker. KLayout's own micrometer would dwarf the features of a fine
+layer."""
 TITLE_BAR = 20
 """Pixels. A new window does not know its frame yet."""
 _BOLD_MARKERS = {"rdb-marker-line-width": "3", "rdb-marker-halo": "1", "rdb-marker-dither-pattern": "1"}

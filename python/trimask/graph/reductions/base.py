@@ -63,8 +63,8 @@ class Reduction(ABC):
     def __init__(self, problem: Problem) -> None: ...
 
     def changes(self, graph: Graph) -> bool:
-        """Whether a segment would go, or a stitch edge. The only stitch edge of a ring goes in any step, since it parts
-        nothing."""
+        """Whether a segment would go, or a stitch edge. The only stitch edge of a ring goes in any step, since it
+        separates nothing."""
         return label_count(self.label) < len(graph) or not graph.stitch_edges_kept_by(self.label).all()
 
     def apply(self, problem: Problem) -> Problem:

@@ -45,7 +45,8 @@ from .stretches import Stretches
 from .valleys import Intervals, Valleys, are_spare, find_valleys
 
 NEAR_OTHERS = 3
-"""Distances within which a section counts as near another selected feature. More offers more, and takes longer."""
+"""Coloring distances within which a section counts as near another selected feature. More offers more, and takes
+longer."""
 
 
 class Selection(NamedTuple):

@@ -41,7 +41,7 @@ from ...runtime.sorting import least_by_group
 from .stretches import Stretches
 
 MAX_WIDTH = 2
-"""Distances. A strip that is wider than that, and also wider than long, is a pad and no wire."""
+"""In coloring distances. A strip that is wider than that, and also wider than long, is a pad and no wire."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ def _sections_along(own: Strips, other: Strips, is_slanted: Bools, lengths: Leng
     feature_bottom = boxes.y0 - least_by_group(wire, boxes.y0[wire] - columns.y0[column], at_most=far_enough)
     feature_top = boxes.y1 + least_by_group(wire, columns.y1[column] - boxes.y1[wire], at_most=far_enough)
     # The lower piece ends where the overlap ends, and the upper one begins where it begins.
-    # An overlap may lie flush with a corner: in a tight cell, that is often the only place that parts two neighbors.
+    # An overlap may lie flush with a corner: in a tight cell, often no other place separates two neighbors.
     first = np.maximum(boxes.y0, feature_bottom + _shortest_piece(lengths) - lengths.overlap)
     last = np.minimum(boxes.y1 - lengths.overlap, feature_top - _shortest_piece(lengths))
     return Sections(wires, first, last).take(is_wire)

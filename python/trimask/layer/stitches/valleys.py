@@ -29,7 +29,8 @@ from ...runtime.sorting import scramble, sort_order
 MAX_VALLEYS = 16
 """A section with more has spare ones."""
 RADIUS = 6
-"""Distances within which a valley has to be the least covered. Less offers more stitches, and makes the graph wider."""
+"""Coloring distances within which a valley has to be the least covered. Less offers more stitches, and makes the graph
+wider."""
 TIE_BITS = 16
 
 
