@@ -26,8 +26,8 @@ class Panel:
     rulers: Sequence[tuple[Point, Point]] = ()
     labels: Sequence[tuple[Point, str]] = ()
     nodes: Sequence[tuple[Point, str]] = ()
-    contacts: Sequence[tuple[int, int]] = ()
-    cuts: Sequence[tuple[int, int]] = ()
+    conflict_edges: Sequence[tuple[int, int]] = ()
+    stitch_edges: Sequence[tuple[int, int]] = ()
     """Both are pairs of nodes."""
 
 
@@ -91,7 +91,7 @@ class _Pen:
         for point, text in panel.labels:
             self.words(self.at(point), text)
         places = [self.at(point) for point, _ in panel.nodes]
-        for pairs, dashed in ((panel.contacts, False), (panel.cuts, True)):
+        for pairs, dashed in ((panel.conflict_edges, False), (panel.stitch_edges, True)):
             for u, v in pairs:
                 self.line(places[u], places[v], 1.6, dashed=dashed)
         self.painter.setBrush(pya.QBrush(pya.QColor(255, 255, 255)))

@@ -70,7 +70,7 @@ def example_panels() -> list[Panel]:
             conflict_edges=[
                 pair for pair in _pairs(core.graph.conflict_edges) if pair not in _pairs(core.graph.stitch_edges)
             ],
-            stretches=_pairs(core.graph.stitch_edges),
+            stitch_edges=_pairs(core.graph.stitch_edges),
         ),
         Panel("4. The masks", list(zip(result_styles(3), [*result.masks, result.conflicts, result.stitches]))),
     ]

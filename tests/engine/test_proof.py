@@ -85,7 +85,7 @@ def test_no_coloring_with_all_candidates_undercuts_the_bound(relaxing, seed):
     assume(masks ** int((segments.graph.fixed == FREE).sum()) <= MOST_COLORINGS)
     with (
         mock.patch.object(spares, "MAX_VALLEYS", 1 if are_rails else spares.MAX_VALLEYS),
-        mock.patch.object(model, "HUB_LINKS", 3 if are_rails else model.HUB_DEGREE),
+        mock.patch.object(model, "HUB_DEGREE", 3 if are_rails else model.HUB_DEGREE),
         mock.patch.object(proof, "RELAXED_SEGMENTS", 1000 * relaxing),
     ):
         rules = {"distance": "120nm", "overlap": "10nm", "min_piece": f"{min_piece}nm"}

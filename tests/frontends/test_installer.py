@@ -134,6 +134,13 @@ def test_python_3_6_can_parse_what_has_to_say_that_it_is_too_old():
     assert "Python 3.9" in ET.parse(ROOT / "grain.xml").findtext("doc")
 
 
+def test_the_probe_describes_klayouts_python(klayout):
+    embedded = Embedded.of(klayout)
+    assert not embedded.is_too_old
+    assert embedded.tag
+    assert "numpy" in embedded.libraries
+
+
 @pytest.mark.slow
 def test_a_klayout_with_an_old_python_gets_one_message(klayout, tmp_path):
     packages = tmp_path / "lib" / f"python{Embedded.of(klayout).python.rpartition('.')[0]}" / "site-packages"

@@ -123,7 +123,7 @@ def test_a_worker_with_another_trimask_is_refused(difference, cluster, tmp_path)
     if difference == "a line more":
         (other / "api.py").write_text((other / "api.py").read_text() + "# another version\n")
     else:
-        (other / "pipeline" / "tiles" / "survey.py").unlink()
+        (other / "tiles" / "survey.py").unlink()
     cluster.add_worker(env={**os.environ, "PYTHONPATH": str(other.parent)})
     assert "version" in refusal(cluster.decompose())
 

@@ -60,7 +60,7 @@ def tiled(folder, **options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("lost", "stage"), [("tile-1-1", "seams"), ("seam-1-1", "tally"), ("roster-1-1", "tally"), ("masks-1-1", "write")]
+    ("lost", "stage"), [("tile-1-1", "seams"), ("seam-1-1", "tally"), ("ids-1-1", "tally"), ("masks-1-1", "write")]
 )
 def test_a_result_that_goes_missing_stops_the_run_and_is_made_again(lost, stage, tmp_path, reference):
     def lose(now, _):

@@ -1,6 +1,7 @@
 """Run inside KLayout by the installer: describe the embedded Python in the file that `-rd answer=` names.
 
-Python 3.6 can run this file, so that the installer can say that it is too old.
+It runs as a script, and so has no relative imports. Python 3.6 can run it, so that the installer can say that it is too
+old.
 """
 
 import importlib
@@ -14,7 +15,7 @@ from typing import Any
 def libraries() -> "dict[str, Any]":
     sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__)))))
     try:  # Only this module is taken from beside the installer, whose libraries may be for another Python.
-        from ..runtime import dependencies
+        from trimask.runtime import dependencies
     except ImportError:
         return {"tag": "", "libraries": {}, "is_too_old": True}
     finally:
