@@ -30,6 +30,11 @@ class Weights:
         weight = Fraction(stitch_weight).limit_denominator(1000)
         return cls(masks, weight.denominator, weight.numerator)
 
+    @classmethod
+    def conflicts_only(cls, masks: int) -> Weights:
+        """Stitches are free, so that a cost is a number of conflicts."""
+        return cls(masks, conflict=1, stitch=0)
+
 
 class EdgeRule(NamedTuple):
     """Some edges need more than the distance to what they face straight ahead.

@@ -190,7 +190,7 @@ def review(coloring: Coloring, settings: Settings) -> Coloring:
     segments, colors, proven, notes = coloring
     problem, graph = segments.problem, segments.graph
     with abandonable(False), stage("review", 0.7), suppress(OutOfTime):
-        conflicts = graph.cost(colors, Weights(settings.masks, conflict=1, stitch=0))
+        conflicts = graph.cost(colors, Weights.conflicts_only(settings.masks))
         is_unproven = lookup(proven.totals(conflicts) > proven.conflicts, proven.component, dropped=False)
         if is_unproven.any():
             subgraphs = find_uncolorable_subgraphs(problem, colors, is_unproven, budget_of(settings))

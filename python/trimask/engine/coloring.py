@@ -35,7 +35,7 @@ class _Attempt(Cheapest):
         segments, was_searched = subproblem.segments, None
         if self.was_searched is not None:
             was_searched = self.was_searched[segments.graph.feature]
-            # Two precolors that no candidate parts are refused before the work, not after it.
+            # Two precolors that no candidate separates are refused before the work, not after it.
             segments.verify(segments.graph.fixed, self.settings.dbu)
         return cheapest.solve(subproblem.scene, segments, self.bins, self.settings, self.hint(subproblem), was_searched)
 

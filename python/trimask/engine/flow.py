@@ -77,7 +77,7 @@ class Run:
             conflicts_bound=int(self.conflicts_bound.sum()),
             bins=self.bins.boxes(masks.bins),
             areas=masks.areas,
-            has_marks=bool(len(drawing.separators) or len(drawing.same_mask)),
+            has_marks=drawing.has_marks,
             notes=self.notes,
             surroundings=lambda _: drawing,
         )

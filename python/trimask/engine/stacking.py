@@ -137,7 +137,7 @@ def decompose_stack(layers: Sequence[FlatLayer]) -> list[Outcome]:
             conflicts_bound=int(conflicts_bound[band]),
             bins=whole.bins.take(of_bin == band).shifted(-dx, -dy),
             areas=whole.areas[of_bin == band],
-            has_marks=bool(len(layer.drawing.separators) or len(layer.drawing.same_mask)),
+            has_marks=layer.drawing.has_marks,
             notes=list(whole.notes),
             surroundings=partial(_with_facings, layer),
         )

@@ -65,6 +65,11 @@ class Drawing:
             Boxes.join([part.stitches for part in parts]),
         )
 
+    @property
+    def has_marks(self) -> bool:
+        """Whether it has separators or same-mask shapes."""
+        return bool(len(self.separators) or len(self.same_mask))
+
     def shifted(self, dx: int, dy: int) -> Drawing:
         """After it is split at the overlaps of precolors, and before it has facings."""
         given = self.precolors

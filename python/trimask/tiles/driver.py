@@ -141,7 +141,8 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
     summaries = {tile: summary for tile, summary in surveyed.items() if len(summary.corner)}
     if not summaries:
         raise source.empty()
-    settings = _settings(source, options, min((d.narrowest for d in summaries.values() if d.narrowest), default=None))
+    narrowest = min((summary.narrowest for summary in summaries.values() if summary.narrowest), default=None)
+    settings = _settings(source, options, narrowest)
     x, y = np.concatenate([summary.corner for summary in summaries.values()]).min(axis=0).tolist()
     bins = Bins(x, y, settings.bin_size, settings.bin_step)
     chip = Chip(runner, replace(grid, drawn=frozenset(summaries)), bins, summaries, settings)

@@ -98,7 +98,7 @@ class LongFeatures:
         self.ids: Index = fragment_id[classes(features.label).first]
         self.of_fragment: Index = self.ids[features.label]
         self._is_slanted = features.reached_from(np.concatenate([summary.is_slanted for summary in found]))
-        stitched = [Pairs(d.below + first, d.above + first) for d, first in zip(found, self._first_fragment)]
+        stitched = [Pairs(each.below + first, each.above + first) for each, first in zip(found, self._first_fragment)]
         self.count_as_drawn = components(features.number, *Pairs.join(stitched).mapped(features.label)).number
         """Before precolors split them."""
 
@@ -109,7 +109,8 @@ class LongFeatures:
         return self.first_id(tile) + np.arange(self._owned[self.tiles[tile]])
 
     def fragments_of(self, tile: Tile) -> Fragments:
-        span = slice(*self._first_fragment[self.tiles[tile] :][:2])
+        number = self.tiles[tile]
+        span = slice(self._first_fragment[number], self._first_fragment[number + 1])
         return Fragments(self.of_fragment[span], self._is_slanted[span])
 
     def features_of(self, tile: Tile) -> Index:

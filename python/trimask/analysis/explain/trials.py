@@ -38,7 +38,7 @@ class Trials:
     def __init__(self, drawing: Drawing, settings: Settings) -> None:
         self.drawing = drawing
         self._plain = replace(settings.by_default_method, balance=False, density_limit=None)
-        self.settings = replace(settings, weights=Weights(settings.masks, conflict=1, stitch=0))
+        self.settings = replace(settings, weights=Weights.conflicts_only(settings.masks))
         self.points_tested = 0
         self._bounds = drawing.features.bounds()
         self._barred = drawing.barred()

@@ -5,8 +5,8 @@ edges, with the stitches for free, is a lower bound. The subset taken here is sm
 keeps the *uncolorable subgraphs* that cause the conflicts:
 
 1. Only the conflict edges near the conflicts of a good coloring stay.
-2. Those of coarse segments go, since a candidate that was left out might part them.
-3. Those of a segment with fewer conflict edges than masks go, again and again: a stitch or two would part them.
+2. Those of coarse segments go, since a candidate that was left out might remove them.
+3. Those of a segment with fewer conflict edges than masks go, again and again: a stitch or two would remove them.
 
 Four features that are all close to each other are an uncolorable subgraph. The stitch edge in the first one does not
 help:
@@ -126,7 +126,7 @@ def _least_conflicts(problem: Problem, budget: Budget) -> Counts:
     graph = problem.graph
     if not len(graph.conflict_edges.u):
         return np.zeros(len(graph), np.int64)
-    edge_costs = build_edge_costs(graph, Weights(problem.masks, conflict=1, stitch=0), budget.bound_earlier)
+    edge_costs = build_edge_costs(graph, Weights.conflicts_only(problem.masks), budget.bound_earlier)
     is_counted = (
         edge_costs.is_exact
         & edge_costs.having(edge_costs.factors.weight != 0)

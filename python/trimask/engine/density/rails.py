@@ -179,6 +179,6 @@ class AroundRails(Cheapest):
         is_lifted = graph.grown(graph.ends_of(graph.violated_edges(colors)), LIFTED) & (anchors != FREE)
         if is_lifted.any() and len(graph.stitch_edges.u):
             lifted = solved(np.where(is_lifted, FREE, anchors).astype(np.int8), colors)
-            colors = graph.cheaper_of(colors, lifted.colors, Weights(settings.masks, conflict=1, stitch=0))
+            colors = graph.cheaper_of(colors, lifted.colors, Weights.conflicts_only(settings.masks))
         with_rails = segments.with_fixed(np.where(anchors != FREE, colors, graph.fixed))
         return coloring._replace(segments=with_rails, colors=colors).without_bounds()
