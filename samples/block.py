@@ -131,14 +131,21 @@ def _draw_cell(cell: db.Cell, gate: Gate) -> None:
     for number, boxes in by_layer.items():
         for box in boxes:
             cell.shapes(cell.layout().layer(number, 0)).insert(box)
+    for name, (track, y) in {"A": gate.input, "Z": (gate.output, HEIGHT // 2)}.items():
+        cell.shapes(cell.layout().layer(METAL_1, 0)).insert(db.Text(name, _middle(track), y))
 
 
-def _connect(top: db.Cell, place: db.Trans, first: int, to: tuple[int, int]) -> None:
+def _named(layout: db.Layout, name: str) -> int:
+    """The properties of a net's shapes, or of an instance."""
+    return layout.properties_id([[1, name]])
+
+
+def _connect(top: db.Cell, place: db.Trans, first: int, to: tuple[int, int], net: str) -> None:
     """A wire on metal 2 from one cell's output to the next one's input, with a via at each end."""
     layout, (last, y) = top.layout(), to
-    top.shapes(layout.layer(METAL_2, 0)).insert(place * level(first, last, y))
+    top.shapes(layout.layer(METAL_2, 0)).insert(place * level(first, last, y), _named(layout, net))
     for track in (first, last):
-        top.shapes(layout.layer(VIA_1, 0)).insert(place * cut(track, y))
+        top.shapes(layout.layer(VIA_1, 0)).insert(place * cut(track, y), _named(layout, net))
 
 
 def block() -> db.Layout:
@@ -150,12 +157,12 @@ def block() -> db.Layout:
         _draw_cell(cells[name], gate)
     for row, names in enumerate(map(str.split, ROWS)):
         track = 0
-        for name, following in zip(names, [*names[1:], None]):
+        for column, (name, following) in enumerate(zip(names, [*names[1:], None])):
             gate, place = GATES[name], db.Trans(0, row % 2 == 1, track * PITCH, (row + row % 2) * HEIGHT)
-            top.insert(db.CellInstArray(cells[name].cell_index(), place))
+            top.insert(db.CellInstArray(cells[name].cell_index(), place), _named(layout, f"u{row}{column}"))
             if following:
                 pin, y = GATES[following].input
-                _connect(top, place, gate.output, (gate.tracks + pin, y))
+                _connect(top, place, gate.output, (gate.tracks + pin, y), net=f"n{row}{column}")
             track += gate.tracks
     return layout
 
@@ -165,7 +172,7 @@ def block_edited() -> db.Layout:
     layout = block()
     wire = level(0, 4, 770)
     for shape in layout.cell("MUX2").shapes(layout.layer(METAL_1, 0)).each():
-        if shape.box == wire:
+        if shape.is_box() and shape.box == wire:
             shape.box = db.Box(wire.left, wire.bottom, wire.right - 120, wire.top)
     return layout
 

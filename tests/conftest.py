@@ -53,6 +53,13 @@ def xvfb():
     return ["xvfb-run", "-a", "-s", "-screen 0 1400x900x24", "timeout", "--signal=KILL", "200"]
 
 
+@pytest.fixture(scope="session")
+def chromium():
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    _need(path, "Chromium")
+    return path
+
+
 @pytest.fixture
 def play(klayout, xvfb, tmp_path):
     """Plays a scenario of frontends/gui_driver.py in KLayout's window, and gives what was seen."""

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pya
 
 from .analysis.check.verdict import CheckResult, Given
-from .config.options import CHECK_NAMES, LAYOUT_ONLY, NAMES, Options, require_keeping_method
+from .config.options import CHECK_NAMES, LAYOUT_ONLY, NAMES, Options
 from .config.units import spelled
+from .config.validation import require_keeping_method
 from .errors import TrimaskError
 from .layout.guard import as_shapes
 from .layout.source import Source
-from .layout.writing import Decomposed
-from .run import checking, job, on_files
+from .run import checking, job, layers, on_files, reporting
 from .runtime.files import output_files
 from .runtime.progress import Listener
 
@@ -72,11 +72,22 @@ def _require_given(options: Options, **regions: Any) -> None:
             )
 
 
+def _options_of_regions(given: Mapping[str, Any], names: Sequence[str]) -> Options:
+    """Regions are one layer. From a rules file with sections, they take those of one."""
+    first, *others = Options.parse(given, [name for name in names if name not in LAYOUT_ONLY]).per_layer
+    if others:
+        raise TrimaskError(
+            f"The rules file {first.rules!r} has sections for several layers, and here one layer is passed. Choose its "
+            f"section with only, like {first.section_name!r}."
+        )
+    return replace(first, section=None, each_cell=False)
+
+
 def _with_previous(source: Source, previous: Any, options: Options) -> Source:
-    from .layout.previous import masks_of_regions, with_previous_file
+    from .layout.previous import PreviousFile, masks_of_regions
 
     if options.previous is not None:
-        return with_previous_file([source], options, layers=None)[0]
+        return PreviousFile(options.previous, source.layout.dbu).given_to([source], options, layers=())[0]
     require_keeping_method(options, "previous")
     masks, conflicts = (previous.masks, previous.conflicts) if isinstance(previous, Result) else (previous, None)
     if len(_require_regions("previous", masks)) != options.masks:
@@ -109,7 +120,7 @@ def decompose(
     store = options.pop("_store", None)  # A deck lends one that lasts as long as its layers.
     is_file = isinstance(previous, (str, os.PathLike))
     options["previous"] = previous if is_file else None
-    parsed = Options.parse(options, [name for name in NAMES if name not in LAYOUT_ONLY])
+    parsed = _options_of_regions(options, NAMES)
     _require_given(parsed, keep_out=keep_out, precolor=precolor, separators=separators, same_mask=same_mask)
     separators, same_mask = _shapes_one_by_one("separators", separators), _shapes_one_by_one("same-mask", same_mask)
     _require_regions("decompose", [region])
@@ -122,7 +133,8 @@ def decompose(
         )
         if previous is not None:
             source = _with_previous(source, previous, parsed)
-        with job.decomposed(source, parsed, files) as outcome:
+        with layers.decomposed([layers.LayerJob(parsed, [source])], files) as done:
+            outcome = done[0].cells[0].outcome
             if parsed.hierarchical and region.is_deep():
                 from .layout.hierarchy.as_cells import as_deep_regions
 
@@ -133,7 +145,7 @@ def decompose(
                     outcome.notes.append(_NOT_DEEP)
             for markers in regions[-2:]:
                 markers.merged_semantics = False  # Two markers may overlap, and remain two.
-            report = job.write_extras(files, Decomposed(source, outcome), parsed)
+            report = reporting.report_on(done, parsed, files).report
             return Result(regions[:-2], regions[-2], regions[-1], report)
 
 
@@ -157,7 +169,7 @@ def check(
     **options: Any,
 ) -> CheckResult:
     """Verify masks; `layer` is the original. `distance` is required; the options are those of `trimask check`."""
-    parsed = Options.parse(options, [name for name in CHECK_NAMES if name not in LAYOUT_ONLY])
+    parsed = _options_of_regions(options, CHECK_NAMES)
     masks = _require_regions("check", masks)
     _require_regions("layer", [] if layer is None else [layer])
     _require_regions("keep-out", [] if keep_out is None else [keep_out])

@@ -40,6 +40,61 @@ def test_a_file_as_people_and_their_editors_write_it(content, tmp_path):
     assert replace(parsed(tmp_path, content), rules=None) == Options.parse(EXPECTED)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("heading", ["[Metal 1]", "  [ Metal  1 ]\t# [why]", "[Metal\N{NO-BREAK SPACE}1]#"])
+@pytest.mark.parametrize("above", range(5))
+def test_a_section_reads_as_a_file_of_its_own(above, heading, encoding, tmp_path):
+    lines = PLAIN.splitlines()
+    content = "\r\n".join([*lines[:above], heading, *lines[above:]]).encode(encoding)
+    (section,) = parsed(tmp_path, content).sections
+    assert (section.section_name, replace(section, rules=None)) == ("Metal 1", Options.parse(EXPECTED))
+
+
+def test_a_section_wins_over_the_lines_above_and_a_direct_option_over_both(tmp_path):
+    text = "distance = 50nm\nno-stitches\n[a]\n[b]\ndistance = 60nm\nstitches = true\nmasks = 2\n"
+
+    def rules(**given):
+        sections = parsed(tmp_path, text, **given).sections
+        return {each.section_name: (each.distance * 1000, each.no_stitches, each.masks) for each in sections}
+
+    assert rules() == rules(only="B, a") == {"a": (50, True, 3), "b": (60, False, 2)}
+    assert rules(distance="70nm", masks=4) == {"a": (70, True, 4), "b": (70, False, 4)}
+    assert rules(only=["b"], layer="5/0", picture="p.png") == {"b": (60, False, 2)}
+
+
+@pytest.mark.parametrize(
+    ("text", "given", "message"),
+    [
+        ("[a]\n[b]\n\n[A]", {}, r"line 5: the section \[A\] begins in line 2 already"),
+        ("[a]\nmasks = 2\nmasks = 2", {}, "line 4: masks is given in line 3 already"),
+        ("[a]\n[b]\nmasks = 5", {}, r"line 4, for \[b\]: masks: 5 masks"),
+        ("[a]\ntip-width = 1nm\n[b]", {"tip_to_tip": "2um"}, r"line 4, for \[b\]: tip-to-tip is given"),
+        *(
+            (f"[a]\n{name} = 1", {}, f"line 3: {name} holds for all layers")
+            for name in ("cell", "each-cell", "workers")
+        ),
+        ("[a]\n[b]", {"only": "a,c"}, "no section 'c'. Choose among: a, b."),
+        ("[a]\n[b]", {"only": " ,"}, "has no name"),
+        ("", {"only": "a"}, "only chooses among sections"),
+        ("[a]\n[b]", {"work_dir": "w"}, "work-dir applies to tiles only"),
+        *(
+            ("[a]\n[b]\n[c]", {name: "1", **only}, "belongs to one layer.* Choose one with only, like 'a'")
+            for name in ("layer", "mask_layers", "conflict_layer", "stitch_layer", "precolor", "picture")
+            for only in ({}, {"only": "a,b"})
+        ),
+    ],
+)
+def test_refusals_of_sections(text, given, message, tmp_path):
+    with pytest.raises(TrimaskError, match=message):
+        parsed(tmp_path, f"distance = 1\n{text}", **given)
+
+
+def test_a_file_that_comes_with_trimask_is_pointed_to(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(TrimaskError, match=r"comes with trimask is '.*samples.freepdk15.rules'"):
+        Options.parse({"rules": "FreePDK15"})
+
+
 def test_options_that_are_given_directly_win(tmp_path):
     options = parsed(tmp_path, PLAIN, distance="60nm", stitches=True, wide=None)
     assert (options.distance, options.no_stitches, len(options.wide)) == (Fraction(3, 50), False, 2)
@@ -63,10 +118,11 @@ def test_a_value_stays_text_and_survives_saving(name, tmp_path):
         ("overlap =", "line 5: overlap has no value"),
         ("cell", "line 5: cell has no value"),
         ("overlap 10nm", "line 5: cannot read 'overlap 10nm'"),
-        ("[metal]", "line 5: cannot read"),
+        *((line, "line 5: cannot read .* Begin a section") for line in ("[metal", "[]", "[a,b]", "[a] b", "[a\x07]")),
+        ("only = metal", "line 5: a rules file cannot choose among its own sections"),
         *(
             (f"{name} = x", "line 5: a rules file cannot name files or a scheduler")
-            for name in ("report", "markers", "picture", "work-dir", "scheduler", "rules", "output")
+            for name in ("report", "markers", "html", "picture", "work-dir", "scheduler", "rules", "output")
         ),
     ],
 )

@@ -505,6 +505,58 @@ def rules(person):
     person.layout.write(person.path("area.gds"))
 
 
+def stack(person):
+    def pick(title):
+        def step(shown):
+            if "trimask_dialog" not in shown:
+                return False
+            shown["pick_rules"].click()
+            menu = person.widgets()["rules_files"]
+            person.seen["offered"] = [action.text for action in menu.actions()]
+            person.look("offered")
+            menu.actions()[person.seen["offered"].index(title)].trigger()
+            menu.close()
+            return True
+
+        return step
+
+    def run(name, *steps, **fields):
+        person.choose("decompose", *steps, person.fill(f"{name} dialog", **fields))
+        person.seen[name] = {"summary": person.summary(), "markers": person.markers()[0], **person.state()}
+        person.layout.write(person.path(f"{name}.gds"))
+        person.look(name)
+
+    seen, view = person.seen, person.view
+    seen["at first"] = person.state()
+    person.select_layers("11/0")
+    person.choose("decompose", pick("freepdk3.rules"), person.fill("other process", "cancel"))
+    person.choose("decompose", pick("block.rules"), person.fill("area", "cancel", scope="visible area"))
+    run("first", pick("block.rules"), person.fill(button="group_output"), html=person.path("first.html"))
+    seen["styles"] = [[node.fill_color, node.dither_pattern] for node in view.each_layer() if ": mask" in node.name]
+    person.click_marker(0)
+    seen["cause"] = {"text": person.widgets()["info_text"].toPlainText(), "highlighted": person.magenta_pixels()}
+    person.look("cause")
+    if view.is_editable():
+        person.window.menu().action("edit_menu.undo").trigger()
+        seen["undone"] = person.state()
+        person.window.menu().action("edit_menu.redo").trigger()
+    person.choose("check", person.fill("check dialog"))
+    seen["check"] = person.summary()
+    person.look("check")
+
+    for node in view.each_layer():
+        node.visible = node.source_layer == 13 and node.source_datatype == 101
+    wire = next(person.cell.shapes(person.layout.layer(13, 101)).each()).dbbox().center()
+    view.select_from(wire)
+    person.choose("lock_2")
+    seen["locked at"] = [wire.x, wire.y]
+    run("second", only="metal2, via1", html="")
+    person.select_layers("9/0")
+    person.choose("decompose", person.fill("other layer", "cancel"))
+    person.choose("remove_results")
+    seen["removed"] = person.state()
+
+
 def marks_in_the_area(person):
     person.choose("decompose", person.fill(distance="120nm"))
     person.view.zoom_box(person.pya.DBox(-1, -0.2, 1, 1.3))

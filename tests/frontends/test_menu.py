@@ -136,7 +136,7 @@ def test_pickers_and_errors_beside_their_fields(play, tmp_path):
     assert (seen["picked"]["keep_out"], seen["picked"]["note_keep_out"]) == ("3/0", "Via <b>& 1")
     assert ("separators" in seen["absent"]["beside"], seen["absent"]["can_run"]) == (True, False)
     assert "no layer '9/9'" in seen["absent"]["problem"] == seen["folded"]["problem"]
-    assert set(NAMES) - seen["tooltips"].keys() == {"rules", "strict"}
+    assert set(NAMES) - seen["tooltips"].keys() == {"strict"}
     assert all(seen["tooltips"].values())
 
 
@@ -220,6 +220,35 @@ def test_the_dialogs_load_and_save_rules_and_the_visible_area_obeys_them(play, t
     assert f"{result.report['conflicts']} conflicts" in seen["check"]
     after = trimask.check(masks_in(tmp_path / "area.gds"), layer=drawn, **rules).report
     assert (after["conflicts"], after["small_pieces"]) == (result.report["conflicts"], 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mode", ["-ne", "-e"])
+def test_a_stack_of_layers(mode, play, tmp_path):
+    seen = play("stack", "block", mode)
+    first, second = seen["first"], seen["second"]
+    trimask.decompose_file(SAMPLES / "block.gds", tmp_path / "batch.gds", rules=SAMPLES / "block.rules")
+
+    assert {"block.rules", "freepdk15.rules", "freepdk3.rules"} <= set(seen["offered"])
+    assert "for [M1]: The layout has no layer '14/0'" in seen["other process"]["problem"]
+    assert "The visible area takes one layer" in seen["area"]["problem"]
+    assert seen["first dialog"]["note_rules"] == "block.rules has contact, metal1, via1, metal2."
+    assert cells_of(load(tmp_path / "first.gds")) == cells_of(load(tmp_path / "batch.gds"))
+    assert first["summary"].splitlines()[-1].startswith("Verdict: 1 of 4 layers is not clean.")
+    assert list(first["markers"]) == ["contact", "metal1", "via1", "metal2"]
+    assert ("via1: mask 2 12/102" in first["list"], len(set(map(tuple, seen["styles"])))) == (True, 10)
+    assert ("In MUX2, move" in seen["cause"]["text"], "instance u" in seen["cause"]["text"]) == (True, True)
+    assert seen["cause"]["highlighted"] > 0
+    assert "In MUX2, move" in (tmp_path / "first.html").read_text(encoding="utf-8")
+    assert seen.get("undone") == (seen["at first"] if mode == "-e" else None)
+    assert seen["check"].endswith("Verdict: The masks have faults. metal1 has 4 conflicts.")
+
+    assert "via1: Earlier masks kept; no piece changed mask" in second["summary"]
+    locked = pya.Region(pya.DBox(*seen["locked at"] * 2).to_itype(0.001).enlarged(1, 1))
+    assert (locked - masks_in(tmp_path / "second.gds", 13)[1]).is_empty()
+    assert all(same(masks_in(tmp_path / "second.gds", k), masks_in(tmp_path / "first.gds", k)) for k in (10, 11, 12))
+    assert (seen["other layer"]["rules"], seen["other layer"]["layer"]) == ("", "9/0")
+    assert seen["removed"] == {"shapes": {**seen["at first"]["shapes"], "13/122": 1}, "list": ["lock 2 13/122"]}
 
 
 @pytest.mark.slow

@@ -21,37 +21,26 @@ from ..layout.names import name_of, printable
 from ..layout.regions import unmerged_region
 from ..layout.source import Source
 from ..layout.transfer import to_arrays, to_polygon
-from .explain.causes import MAX_FIXED, Group, spots_of
+from .conflicts import Located
+from .explain.causes import Group, spots_of
 from .explain.excerpts import Excerpts, features_at_gaps
 from .explain.explanations import Explanation
 from .explain.fixes import Fix
+from .explain.sentences import effect_text, move_text, why_no_fix
 from .markers import CellMarkers, Markers, in_micrometers
-from .report import cause_lines
-from .wording import conflict_text, conflicts_description, rule_name
+from .overview import cause_lines
+from .wording import conflict_text, conflicts_description, place_text, rule_name
 
 STRETCH_MARGIN = 4
 """Coloring distances of a long feature that an explanation shows around its gaps: the browser zooms to all of a
 marker."""
 CAUSES = "Conflicts by the cell that draws them"
-NO_MOVE = (
-    "No move of one edge was found that removes it, keeps the wires' widths and the contacts' enclosures, and changes "
-    "a cell only if most of its instances have the conflict."
-)
-OTHER_LAYERS_UNSEEN = (
-    "The fixes know only the layers that were passed, and the other layers were not seen. A fix may uncover a contact "
-    "or a via that is not in keep-out."
-)
-
 Item = list[Any]
 FOR_MORE = "Read from the layout's markers, and not checked. Decompose Layer keeps these masks, and adds the fixes."
 
 
-def _place(x: float, y: float) -> str:
-    return f"({x:.10g}, {y:.10g})"
-
-
 def _gap_text(rule: int, spacing: float, center: pya.DPoint, lengths: Lengths, dbu: float) -> str:
-    place = _place(center.x, center.y)
+    place = place_text(center.x, center.y)
     if rule == BY_SEPARATOR:
         return f"separator at {place}"
     of_rule = "" if rule == BY_DISTANCE else f" of {rule_name(rule, lengths, dbu)}"
@@ -76,7 +65,7 @@ def _explained(group: Group, place: pya.DBox, lengths: Lengths, dbu: float) -> I
     boxes, same_mask = in_micrometers(gaps.boxes, dbu), in_micrometers(explanation.same_mask, dbu)
     for index in np.argsort(-gaps.spacing, kind="stable"):
         texts.append(_gap_text(gaps.rule[index], gaps.spacing[index], boxes[index].center(), lengths, dbu))
-    texts += [f"same-mask shape at {_place(shape.center().x, shape.center().y)}" for shape in same_mask]
+    texts += [f"same-mask shape at {place_text(shape.center().x, shape.center().y)}" for shape in same_mask]
     return [*texts, *boxes, *same_mask, *_features(explanation, place, lengths, dbu)]
 
 
@@ -87,12 +76,6 @@ def _arrow(fix: Fix, size: int, dbu: float) -> list[pya.DEdge]:
     sideways = pya.DVector(forward.y, -forward.x)
     tails = tip - forward, tip - forward * 0.4 + sideways * 0.25, tip - forward * 0.4 - sideways * 0.25
     return [pya.DEdge(tail, tip) * dbu for tail in tails]
-
-
-def _effect_text(fix: Fix, source: Source) -> str:
-    cautions = [*fix.cautions] if source.has_other_layers else [*fix.cautions, OTHER_LAYERS_UNSEEN]
-    effect = f"Caution: {' '.join(cautions)}" if cautions else "Contacts and vias keep their enclosure."
-    return f"The edit changes {counted(fix.instances, 'instance')} of the cell. {effect}"
 
 
 def fix_entries(groups: Sequence[Group], source: Source) -> list[dict[str, Any]]:
@@ -116,33 +99,24 @@ def fix_entries(groups: Sequence[Group], source: Source) -> list[dict[str, Any]]
 
 def _fix_items(group: Group, place: pya.DBox, source: Source, lengths: Lengths) -> Iterator[Item]:
     explanation, title, dbu = group.explanation, title_of(group), source.layout.dbu
-    if explanation is None:
-        yield [f"unproven ({title})", "It may be avoidable, or have its cause farther away. No fix was sought.", place]
-        return
-    why = f"These {explanation.count} features cannot be colored together. Their gaps are under explanations."
-    shapes = [place, *_features(explanation, place, lengths, dbu)]
-    if group.fixes is None:
-        yield [
-            f"no fix was sought ({title})",
-            f"Only the first {MAX_FIXED} get one, within the time limit.",
-            why,
-            *shapes,
-        ]
-    elif not group.fixes:
-        yield [f"no single move helps ({title})", NO_MOVE, why, *shapes]
+    cause: Item = [place]
+    if explanation is not None:
+        why = f"These {explanation.count} features cannot be colored together. Their gaps are under explanations."
+        cause = [why, place, *_features(explanation, place, lengths, dbu)]
+    if not group.fixes:
+        label, reason = why_no_fix(group)
+        yield [f"{label} ({title})", reason, *cause]
     for number, fix in enumerate(group.fixes or []):
-        x0, y0, x1, y1 = (value * dbu for value in fix.in_cell.edge)
-        length, edge = show_length(fix.move.length * dbu), f"the edge from {_place(x0, y0)} to {_place(x1, y1)}"
+        length = show_length(fix.move.length * dbu)
         on_instance = "" if fix.move.direction == fix.in_cell.direction else " on a mirrored or turned instance"
         yield [
             f"{'or ' * bool(number)}move by {length}{', with care' * bool(fix.cautions)} ({title})",
-            f"In {printable(name_of(fix.cell))}, move {edge} {fix.in_cell.direction} by {length}.",
-            _effect_text(fix, source),
+            move_text(fix, dbu),
+            effect_text(fix, source),
             f"The arrow shows it{on_instance}. Solved again with that move, the surroundings lose this conflict.",
-            why,
             pya.Box(*fix.move.trim).to_dtype(dbu),
             *_arrow(fix, lengths.distance // 2, dbu),
-            *shapes,
+            *cause,
         ]
 
 
@@ -162,7 +136,8 @@ def title_of(group: Group) -> str:
     )
 
 
-def add_findings(markers: CellMarkers, source: Source, outcome: Outcome, sites: Sites, groups: Sequence[Group]) -> None:
+def add_findings(markers: CellMarkers, outcome: Outcome, located: Located, groups: Sequence[Group]) -> None:
+    source, sites = located.source, located.sites
     dbu, lengths, conflicts = outcome.settings.dbu, outcome.settings.lengths, outcome.conflicts
     has_rules = bool(lengths.edge_rules) or outcome.has_marks
     places = in_micrometers(conflicts.boxes, dbu)
@@ -174,10 +149,18 @@ def add_findings(markers: CellMarkers, source: Source, outcome: Outcome, sites: 
         rule, spacing = conflicts.found.rule[index], conflicts.found.spacing[index]
         text = conflict_text(rule, spacing, conflicts.mask[index], lengths, dbu, names_rule=has_rules)
         where = f", in {sites.name(index)}" if sites.cell[index] else ""
-        return [f"conflict {index + 1}: {text}{kind}{where}", places[index], *features[index]]
+        return [
+            f"conflict {index + 1}: {text}{kind}{where}",
+            *located.net_texts(index),
+            places[index],
+            *features[index],
+        ]
 
     examples = [places[group.conflicts[0]] for group in groups]
-    fixes = [list(_fix_items(group, place, source, lengths)) for group, place in zip(groups, examples)]
+    fixes = [
+        [[*item, *located.net_texts(group.conflicts[0])] for item in _fix_items(group, place, source, lengths)]
+        for group, place in zip(groups, examples)
+    ]
     add_causes(markers, sites, groups, fixes)
     description = conflicts_description(lengths, dbu, has_other_rules=has_rules)
     markers.add("conflicts", description, map(described, range(len(places))))

@@ -29,32 +29,42 @@ class Markers:
         self.database = pya.ReportDatabase(title)
         self.database.description = title
         self.database.generator = GENERATOR
-        self._cells = 0
-        self._categories: dict[tuple[str, str], pya.RdbCategory] = {}
+        self._cells: dict[str, int] = {}
+        self._categories: dict[tuple[str, ...], pya.RdbCategory] = {}
 
-    def of_cell(self, name: str) -> CellMarkers:
-        """A database on several cells has no top cell."""
-        name = printable(name)  # KLayout writes control characters as they are, and then cannot load the file.
-        self._cells += 1
-        self.database.top_cell_name = name if self._cells == 1 else ""
-        return CellMarkers(self.database, self._categories, self.database.create_cell(name).rdb_id())
+    def of_cell(self, name: str, section: str = "") -> CellMarkers:
+        """A database on several cells has no top cell. In a stack, the categories lie below one for each section."""
+        if name not in self._cells:
+            shown = printable(name)  # KLayout writes control characters as they are, and then cannot load the file.
+            self.database.top_cell_name = "" if self._cells else shown
+            self._cells[name] = self.database.create_cell(shown).rdb_id()
+        if section:
+            self.category((section,), f"The layer {section}")
+        return CellMarkers(self, self._cells[name], (section,) if section else ())
+
+    def category(self, path: tuple[str, ...], description: str) -> pya.RdbCategory:
+        """It is made on the first call, after its parent. All cells share it."""
+        if path not in self._categories:
+            parent = [self._categories[path[:-1]]] if path[:-1] else []
+            self._categories[path] = self.database.create_category(*parent, path[-1])
+            self._categories[path].description = description
+        return self._categories[path]
+
+    def save(self, path: str) -> None:
+        self.database.save(os.fsencode(path))
+        require_ending(path, b"</report-database>\n")
 
 
 class CellMarkers:
-    def __init__(
-        self, database: pya.ReportDatabase, categories: dict[tuple[str, str], pya.RdbCategory], cell: int
-    ) -> None:
-        self._database, self._categories, self._cell = database, categories, cell
+    def __init__(self, markers: Markers, cell: int, root: tuple[str, ...]) -> None:
+        self._markers, self._cell, self._root = markers, cell, root
 
     def add(self, name: str, description: str, items: Iterable[Sequence[Any]], below: str = "") -> None:
-        """A category, which all cells share; an item is a list of texts and shapes in micrometers."""
-        if (category := self._categories.get((below, name))) is None:
-            parent = [self._categories["", below]] if below else []
-            category = self._categories[below, name] = self._database.create_category(*parent, name)
-            category.description = description
+        """A category. An item is a list of texts and shapes in micrometers."""
+        category = self._markers.category((*self._root, below, name) if below else (*self._root, name), description)
         for values in items:
             checkpoint()
-            item = self._database.create_item(self._cell, category.rdb_id())
+            item = self._markers.database.create_item(self._cell, category.rdb_id())
             for value in values:
                 item.add_value(value)
 
@@ -70,11 +80,6 @@ class CellMarkers:
         self.add(
             "worst_bins", "The bins with the least uniform density", _bin_items(bins.take(worst), areas[worst], dbu)
         )
-
-
-def save_markers(database: pya.ReportDatabase, path: str) -> None:
-    database.save(os.fsencode(path))
-    require_ending(path, b"</report-database>\n")
 
 
 def in_micrometers(boxes: Boxes, dbu: float) -> list[pya.DBox]:

@@ -1,9 +1,19 @@
-"""How markers speak of the rules."""
+"""How markers and headings speak of the rules."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from ..config.options import Options, describe
 from ..config.rules import BY_DISTANCE, BY_SEPARATOR, FIRST_EDGE_RULE, WIDE, Lengths
-from ..config.units import show_length
+from ..config.units import WideRow, show_length, spelled
+
+_RULES = (
+    *("distance", "overlap", "min_piece", "no_stitches", "grid", "keep_out", "precolor", "tip_width", "tip_to_side"),
+    *("tip_to_tip", "wide", "separators", "same_mask", "min_area", "max_du"),
+)
 
 
 def rule_name(rule: int, lengths: Lengths, dbu: float) -> str:
@@ -26,3 +36,30 @@ def conflict_text(rule: int, spacing: float, mask: int, lengths: Lengths, dbu: f
 def conflicts_description(lengths: Lengths, dbu: float, *, has_other_rules: bool) -> str:
     others = ", or against a process rule" if has_other_rules else ""
     return f"Pieces of one mask closer than {show_length(lengths.distance * dbu)}{others}"
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, WideRow):
+        return ":".join(show_length(length).replace(" ", "") for length in value)
+    return ", ".join(map(_in_words, value)) if isinstance(value, tuple) else str(value)
+
+
+def rules_by_name(options: Options, resolved: Mapping[str, Any]) -> dict[str, str]:
+    """Those that were given, and of the `resolved` defaults, the stitches' lengths. A switch has no text.
+
+    >>> rules_by_name(Options.parse({"distance": 0.2, "keep_out": "10,12", "min_area": "900nm2"}), {"overlap": 0.02})
+    {'distance': '200 nm', 'overlap': '20 nm', 'keep-out': '10/0, 12/0', 'min-area': '0.0009 um^2'}
+    """
+    texts = {}
+    for name in _RULES:
+        value, kind = getattr(options, name), describe(name)[0]
+        value = resolved.get(name) or value if name in ("overlap", "min_piece") else value
+        if isinstance(value, (float, Fraction)) and kind != "R":
+            texts[spelled(name)] = show_length(value) if kind == "LENGTH" else f"{float(value):g} um^2"
+        elif value:
+            texts[spelled(name)] = "" if value is True else _in_words(value)
+    return texts
+
+
+def place_text(x: float, y: float) -> str:
+    return f"({x:.10g}, {y:.10g})"

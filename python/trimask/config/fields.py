@@ -11,16 +11,16 @@ from . import units
 from .methods import DEFAULT_METHOD, EFFORTS, METHODS
 from .units import Layer, WideRow
 
-FIRST_OF_DECOMPOSE = ("layer", "cell", "each_cell", "distance", "masks", "keep_out", "grid")
-FIRST_OF_CHECK = ("mask_layers", "distance", "layer", "cell", "each_cell", "keep_out", "grid")
+FIRST_OF_DECOMPOSE = ("rules", "only", "layer", "cell", "each_cell", "distance", "masks", "keep_out", "grid")
+FIRST_OF_CHECK = ("rules", "only", "mask_layers", "distance", "layer", "cell", "each_cell", "keep_out", "grid")
 """What nearly every run needs. These come before the groups, and a dialog shows them unfolded."""
 GROUPS = {
-    "Rules": ("tip_width", "tip_to_side", "tip_to_tip", "wide", "separators", "same_mask", "precolor"),
+    "Rules": ("tip_width", "tip_to_side", "tip_to_tip", "wide", "separators", "same_mask", "precolor", "net_property"),
     "Stitches": ("overlap", "min_piece", "min_area", "stitch_weight", "no_stitches"),
     "Density": ("max_du", "bin_size", "bin_overlap", "no_balance", "beta"),
     "Output": (
         *("mask_layers", "conflict_layer", "stitch_layer", "hierarchical", "replace", "previous"),
-        *("report", "markers", "picture", "layer_properties"),
+        *("report", "markers", "html", "picture", "layer_properties"),
     ),
     "Scale": ("method", "effort", "time_limit", "workers", "tile_size", "scheduler", "work_dir"),
 }
@@ -58,7 +58,10 @@ class Fields:
 
     layer: tuple[Layer, ...] = _option(units.layers, "A[,B]", "layers to decompose, united (required)", ())
     distance: Fraction = _option(units.length, "LENGTH", "minimum same-mask spacing, like 200nm (required)")
-    rules: str | None = _option(units.path, "FILE", "options as name = value lines; those given directly win")
+    rules: str | None = _option(
+        units.path, "FILE", "options as name = value lines, with a [section] for each layer; those given directly win"
+    )
+    only: tuple[str, ...] = _option(units.names, "NAME[,...]", "these sections of the rules file (default: all)", ())
     cell: str | None = _option(str, "NAME", "cell to work on (default: the top cell)")
     each_cell: bool = _switch("work on every top cell alone; cell may then be a pattern like NAND*")
     masks: int = _option(units.whole, "N", "number of masks: 2, 3 or 4 (default: 3)", 3)
@@ -91,6 +94,7 @@ class Fields:
     same_mask: tuple[Layer, ...] = _option(
         units.layers, "LAYER", "all pieces that one of these shapes touches share a mask", ()
     )
+    net_property: int = _option(units.whole, "N", "the shape property that holds net names (default: 1)", 1)
     min_area: Fraction | None = _option(units.area, "AREA", "smallest piece that a stitch may leave, like 2400nm2")
     method: str = _option(_method, "|".join(METHODS), _METHOD_HELP, DEFAULT_METHOD)
     effort: str = _option(
@@ -111,6 +115,7 @@ class Fields:
     work_dir: str | None = _option(units.path, "FOLDER", "where finished tiles are kept (default: OUT.tiles)")
     report: str | None = _option(units.path, "F.json", "write the report")
     markers: str | None = _option(units.path, "F.lyrdb", "write a marker database, with causes and fixes")
+    html: str | None = _option(units.path, "F.html", "write the verdict and the causes as one page for a web browser")
     picture: str | None = _option(units.path, "F.png", "draw masks and markers")
     layer_properties: str | None = _option(units.path, "F.lyp", "write the styles of masks and markers for KLayout")
     strict: bool = _switch("exit with status 1 where conflicts remain, or bins over max-du")

@@ -1,32 +1,29 @@
-"""Read the options, as they are given directly or in a rules file, and refuse those that cannot hold."""
+"""Read the options, as they are given directly or in a rules file: those of one layer, or of a stack of layers."""
 
 from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields
-from fractions import Fraction
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 from ..errors import TrimaskError
-from . import units
 from .fields import Fields
-from .methods import DEFAULT_METHOD, METHODS
-from .rules_file import read_lines
+from .rules_file import Line, Section, place, read_lines
 from .units import spelled
-
-TIP_RULES = ("tip_width", "tip_to_side", "tip_to_tip")
-MAX_DISTANCES = 200
-MAX_RUN = 1000
-"""The longest that a process rule may be, and a wide row's run, in distances."""
-_IN_WORDS = {2: "two", 3: "three", 4: "four"}
+from .validation import TIP_RULES, validate
 
 
 @dataclass(frozen=True)
 class Options(Fields):
-    from_rules_file: frozenset[str] = field(default=frozenset(), compare=False)
-    """The names of the options that have their value from there."""
+    """Those of a *stack* hold what its layers share, and have each layer's whole options in `sections`."""
+
+    from_rules_file: Mapping[str, int] = field(default_factory=dict, compare=False)
+    """The names of the options that have their value from there, each with its line."""
+    section: Section | None = field(default=None, compare=False)
+    """In the options of one layer of a stack."""
+    sections: tuple[Options, ...] = ()
 
     @classmethod
     def parse(cls, given: Mapping[str, Any], allowed: Collection[str] | None = None) -> Options:
@@ -40,27 +37,45 @@ class Options(Fields):
             name = _name_of(key, allowed)
             if value is not None:
                 values[name] = _parsed(key, name, value)
-        in_file = read_rules(values["rules"]) if "rules" in values else {}
-        in_file = {name: rule for name, rule in in_file.items() if name not in values}
-        options = cls(
-            **values, **{name: rule.value for name, rule in in_file.items()}, from_rules_file=frozenset(in_file)
-        )
-        try:
-            validate(options)
-        except TrimaskError as error:
-            subject = re.findall(r"[\w-]+", str(error))[:4]  # Each message begins with the option that it is about.
-            places = [rule.place for name, rule in in_file.items() if spelled(name) in subject]
-            raise TrimaskError(": ".join([*places[:1], str(error)])) from None
-        return options
+        file = read_rules(values["rules"]) if "rules" in values else RulesFile({}, {})
+        shared = _combined(values, file.common)
+        if not file.sections:
+            if shared.only:
+                raise TrimaskError("only chooses among sections. Give a rules file with sections, or leave only out.")
+            return _validated(shared)
+        chosen = file.chosen(shared.only)
+        _require_one_section(values, list(chosen))
+        sections = [_combined(values, rules, section) for section, rules in chosen.items()]
+        return replace(shared, sections=tuple(map(_validated, _without_idle_tile_options(sections))))
+
+    @property
+    def per_layer(self) -> tuple[Options, ...]:
+        """Without sections, a run has one layer."""
+        return self.sections or (self,)
+
+    @property
+    def section_name(self) -> str:
+        return self.section.name if self.section else ""
+
+    def located(self, message: str, line: int | None = None) -> str:
+        """A message about these options, after the line of the rules file and the section that it is about."""
+        if self.section is None:
+            return message if line is None else f"{place(self.rules, line)}: {message}"
+        return f"{place(self.rules, line or self.section.number)}, for [{self.section.name}]: {message}"
 
     @property
     def files_read(self) -> list[str]:
         return [path for path in (self.rules, self.previous) if path is not None]
 
     @property
+    def findings_files(self) -> list[str | None]:
+        """Those that a check writes."""
+        return [self.report, self.markers, self.html]
+
+    @property
     def extra_files(self) -> list[str | None]:
         """Those that a decomposition writes beside the layout."""
-        return [self.report, self.markers, self.picture, self.layer_properties]
+        return [*self.findings_files, self.picture, self.layer_properties]
 
     def require_one_per_mask(self, name: str, count: int) -> None:
         if count and count != self.masks:
@@ -71,11 +86,18 @@ _FIELDS = {f.name: f for f in fields(Fields)}
 NAMES = tuple(_FIELDS)
 _CHOICES = ("masks", "method", "effort")
 """A dialog offers these in a list, and so needs them in their usual spelling."""
-NOT_IN_RULES = ("rules", "previous", "report", "markers", "picture", "layer_properties", "work_dir", "scheduler")
+NOT_IN_RULES = (
+    *("rules", "only", "previous", "report", "markers", "html", "picture", "layer_properties", "work_dir"),
+    "scheduler",
+)
 """A rules file comes from others, so it must not decide where anything is read, written or sent."""
+OF_THE_RUN = ("cell", "each_cell", "workers", "time_limit")
+"""All layers of a stack share these."""
+OF_ONE_LAYER = ("layer", "mask_layers", "conflict_layer", "stitch_layer", "precolor", "picture")
+"""Given directly, these cannot hold for several layers."""
 LAYOUT_ONLY = (
     *("layer", "cell", "each_cell", "mask_layers", "conflict_layer", "stitch_layer", "layer_properties"),
-    *("replace", "strict"),
+    *("replace", "strict", "net_property"),
 )
 """Options that have no meaning where regions go in and come out."""
 CHECK_NAMES = (
@@ -87,6 +109,7 @@ CHECK_NAMES = (
     "overlap",
     "min_piece",
     "rules",
+    "only",
     *TIP_RULES,
     "wide",
     "separators",
@@ -102,6 +125,8 @@ CHECK_NAMES = (
     "bin_overlap",
     "report",
     "markers",
+    "html",
+    "net_property",
 )
 CHECK_HELP = {
     "mask_layers": "one layer per mask (required)",
@@ -114,6 +139,7 @@ CHECK_HELP = {
     "grid": "grid that the stitches' edges have to lie on (default: not checked)",
     "no_stitches": "any stitch is a fault",
     "markers": "write a marker database",
+    "html": "write the verdict and the conflicts as one page for a web browser",
 }
 
 
@@ -128,29 +154,102 @@ class Rule(NamedTuple):
     value: Any
     text: str
     """As a field of the dialog holds it."""
-    place: str
+    line: int
 
 
-def read_rules(path: str) -> dict[str, Rule]:
-    """By the options' names."""
-    rules: dict[str, Rule] = {}
-    for key, text, place in read_lines(path):
+Rules = dict[str, Rule]
+"""By the options' names."""
+
+
+class RulesFile(NamedTuple):
+    common: Rules
+    sections: dict[Section, Rules]
+
+    def chosen(self, only: Sequence[str]) -> dict[Section, Rules]:
+        """The named sections, or all, in the file's order. Each also gets the common rules that it has no line for."""
+        known = {section.name.casefold() for section in self.sections}
+        if unknown := [name for name in only if name.casefold() not in known]:
+            names = ", ".join(section.name for section in self.sections)
+            raise TrimaskError(f"only: the rules file has no section {unknown[0]!r}. Choose among: {names}.")
+        wanted = {name.casefold() for name in only} or known
+        return {each: {**self.common, **own} for each, own in self.sections.items() if each.name.casefold() in wanted}
+
+
+def read_rules(path: str) -> RulesFile:
+    file = RulesFile({}, {})
+    rules = file.common
+    for line in read_lines(path):
         try:
-            if key in (*NOT_IN_RULES, "input", "output"):
-                raise TrimaskError(f"a rules file cannot name files or a scheduler. Give {spelled(key)} directly.")
-            name = _name_of(key, [name for name in NAMES if name not in NOT_IN_RULES])
-            if name in rules:
-                first = rules[name].place.rpartition(", ")[2]
-                hint = "Put all rows on one line, with commas between." if name == "wide" else "Delete one of the two."
-                raise TrimaskError(f"{spelled(name)} is given in {first} already. {hint}")
-            is_switch = not describe(name)[0]
-            if text == "" or (text is None and not is_switch):
-                raise TrimaskError(f"{spelled(key)} has no value. Give one after an equals sign, or delete the line.")
-            value = _parsed(key, name, text or "true")
+            if isinstance(line, Section):
+                _require_new(line, file.sections)
+                rules = file.sections[line] = {}
+            else:
+                _add_rule(line, rules, is_in_section=bool(file.sections))
         except TrimaskError as error:
-            raise TrimaskError(f"{place}: {error}") from None
-        rules[name] = Rule(value, _as_in_dialog(name, value, text), place)
-    return rules
+            raise TrimaskError(f"{place(path, line.number)}: {error}") from None
+    return file
+
+
+def _require_new(section: Section, earlier: Collection[Section]) -> None:
+    for other in earlier:
+        if other.name.casefold() == section.name.casefold():
+            raise TrimaskError(
+                f"the section [{section.name}] begins in line {other.number} already. Join the two, or rename one."
+            )
+
+
+def _add_rule(line: Line, rules: Rules, *, is_in_section: bool) -> None:
+    key, text, number = line
+    if key == "only":
+        raise TrimaskError("a rules file cannot choose among its own sections. Give only directly.")
+    if key in (*NOT_IN_RULES, "input", "output"):
+        raise TrimaskError(f"a rules file cannot name files or a scheduler. Give {spelled(key)} directly.")
+    name = _name_of(key, [name for name in NAMES if name not in NOT_IN_RULES])
+    if is_in_section and name in OF_THE_RUN:
+        raise TrimaskError(f"{spelled(name)} holds for all layers. Move it above the first section.")
+    if name in rules:
+        hint = "Put all rows on one line, with commas between." if name == "wide" else "Delete one of the two."
+        raise TrimaskError(f"{spelled(name)} is given in line {rules[name].line} already. {hint}")
+    is_switch = not describe(name)[0]
+    if text == "" or (text is None and not is_switch):
+        raise TrimaskError(f"{spelled(key)} has no value. Give one after an equals sign, or delete the line.")
+    value = _parsed(key, name, text or "true")
+    rules[name] = Rule(value, _as_in_dialog(name, value, text), number)
+
+
+def _combined(values: Mapping[str, Any], rules: Rules, section: Section | None = None) -> Options:
+    """The `values` were given directly, and win."""
+    rules = {name: rule for name, rule in rules.items() if name not in values}
+    lines = {name: rule.line for name, rule in rules.items()}
+    return Options(
+        **values, **{name: rule.value for name, rule in rules.items()}, from_rules_file=lines, section=section
+    )
+
+
+def _validated(options: Options) -> Options:
+    try:
+        validate(options)
+    except TrimaskError as error:
+        subject = re.findall(r"[\w-]+", str(error))[:4]  # Each message begins with the option that it is about.
+        lines = [line for name, line in options.from_rules_file.items() if spelled(name) in subject]
+        raise TrimaskError(options.located(str(error), lines[0] if lines else None)) from None
+    return options
+
+
+def _require_one_section(values: Collection[str], sections: Sequence[Section]) -> None:
+    """Where an option of one layer is given directly."""
+    if len(sections) > 1 and (given := [spelled(name) for name in OF_ONE_LAYER if name in values]):
+        raise TrimaskError(
+            f"{given[0]} belongs to one layer, and this run has {len(sections)} sections. Choose one with only, like "
+            f"{sections[0].name!r}, or leave {given[0]} out."
+        )
+
+
+def _without_idle_tile_options(sections: list[Options]) -> list[Options]:
+    """A scheduler or a work folder is for those layers that have tiles."""
+    if all([each.tile_size is None for each in sections]):
+        return sections  # Then it is refused.
+    return [each if each.tile_size else replace(each, scheduler=None, work_dir=None) for each in sections]
 
 
 def _as_in_dialog(name: str, value: Any, text: str | None) -> str:
@@ -184,128 +283,3 @@ def _unknown(name: str, allowed: Collection[str]) -> str:
     return f"There is no option {name!r}. " + (
         f"Did you mean {similar[0]}?" if similar else f"Use: {', '.join(allowed)}."
     )
-
-
-def validate(options: Fields) -> None:
-    if options.distance is None:
-        raise TrimaskError("distance is missing. Give the minimum same-mask spacing, like 200nm.")
-    for name in ("distance", "min_piece", "grid", "bin_size", "tile_size", "time_limit", "workers", *TIP_RULES):
-        if getattr(options, name) == 0:
-            raise TrimaskError(f"{spelled(name)} is zero. Give a positive value.")
-    _validate_process_rules(options)
-    if options.masks not in (2, 3, 4):
-        raise TrimaskError(f"masks: {options.masks} masks are not supported. Use 2, 3 or 4.")
-    if options.masks not in METHODS[options.method].masks:
-        counts = " or ".join(_IN_WORDS[count] for count in METHODS[options.method].masks)
-        raise TrimaskError(
-            f"The {options.method} method is written for {counts} masks. "
-            f"Use the {DEFAULT_METHOD} method for {options.masks}."
-        )
-    if options.effort not in METHODS[options.method].efforts:
-        raise TrimaskError(
-            f"The {options.method} method has no effort {options.effort}. "
-            f"Leave effort out, or use the {DEFAULT_METHOD} method."
-        )
-    if options.previous is not None:
-        require_keeping_method(options, "previous")
-    if options.stitch_weight > 100 or 0 < options.stitch_weight < 0.001:
-        raise TrimaskError("stitch-weight is out of range. Use 0, or a value from 0.001 to 100.")
-    if 2 * options.bin_overlap > (options.bin_size or 10 * options.distance):
-        raise TrimaskError("bin-overlap is more than half of the bin size. Use a smaller overlap.")
-    if options.each_cell and options.picture:
-        raise TrimaskError(
-            "picture shows one cell, and each-cell works on many. Leave one of them out, and name a cell to draw it."
-        )
-    for name in ("scheduler", "work_dir"):
-        if getattr(options, name) is not None and options.tile_size is None:
-            raise TrimaskError(f"{spelled(name)} applies to tiles only. Give a tile-size too, like 100um.")
-    if options.tile_size is not None:
-        _validate_tile_size(options, options.tile_size)
-
-
-def require_keeping_method(options: Fields, name: str) -> None:
-    """`name` is what asks for earlier masks to be kept."""
-    if options.method != DEFAULT_METHOD:
-        raise TrimaskError(
-            f"{name} keeps earlier masks, and the {options.method} method colors everything afresh. "
-            f"Leave {name} out, or use the {DEFAULT_METHOD} method."
-        )
-
-
-def _validate_process_rules(options: Fields) -> None:
-    for name in ("tip_to_side", "tip_to_tip"):
-        if getattr(options, name) is not None and options.tip_width is None:
-            raise TrimaskError(
-                f"{spelled(name)} is given, but tip-width is not, so no edge is a tip. Give the longest edge that "
-                f"counts as one as tip-width, or leave {spelled(name)} out."
-            )
-    _refuse_slips(options)
-    if options.max_du is not None and options.max_du < 1:
-        raise TrimaskError("max-du is below 1, but equal masks have a DU of 1. Give a ratio like 1.5.")
-    if options.max_du is not None and options.no_balance:
-        raise TrimaskError("max-du asks for balanced density, and no-balance forbids it. Leave one of them out.")
-    for name in ("separators", "same_mask"):
-        for layer in getattr(options, name):
-            if layer in options.layer:
-                raise TrimaskError(
-                    f"The layer {layer} is given as layer and as {spelled(name)}. Give each its own layer."
-                )
-    for layer in options.separators:
-        if layer in options.same_mask:
-            raise TrimaskError(
-                f"The layer {layer} is given as separators, which part pieces, and as same-mask, which joins "
-                "them. Give each its own layer."
-            )
-
-
-def _refuse_slips(options: Fields) -> None:
-    """A rule that lacks its unit would apply to everything or to nothing, and nobody might notice."""
-    lengths = [(spelled(name), getattr(options, name)) for name in TIP_RULES]
-    lengths += [(f"A {part} in wide", getattr(row, part)) for row in options.wide for part in ("width", "spacing")]
-    for name, length in lengths:
-        if (length or 0) > MAX_DISTANCES * options.distance:
-            raise TrimaskError(
-                f"{name} is {units.show_length(length)}, which is over {MAX_DISTANCES} times the distance of "
-                f"{units.show_length(options.distance)}. A bare number is in micrometers: did you mean "
-                f"{float(length):g}nm?"
-            )
-    for row in options.wide:
-        if row.run > MAX_RUN * options.distance:
-            raise TrimaskError(
-                f"A run in wide is {units.show_length(row.run)}, which is over {MAX_RUN:,} times the distance. A bare "
-                f"number is in micrometers: did you mean {float(row.run):g}nm?"
-            )
-    if options.min_area and options.min_area > (MAX_DISTANCES // 2 * options.distance) ** 2:
-        raise TrimaskError(
-            f"min-area is {float(options.min_area):g} um^2, which is far too large for a distance of "
-            f"{units.show_length(options.distance)}. A bare number is in square micrometers: did you mean "
-            f"{float(options.min_area):g}nm2?"
-        )
-
-
-def _validate_tile_size(options: Fields, size: Fraction) -> None:
-    """A tile has to be large against all that a rule looks at."""
-    spacings = [options.tip_to_side, options.tip_to_tip, *(row.spacing for row in options.wide)]
-    stretches = [options.tip_width, *(row.width + row.run for row in options.wide)]
-    least_by_cause = {
-        "20 distances": 20 * options.distance,
-        "20 times the largest spacing": 20 * max(filter(None, spacings), default=0),
-        "four times the tip-width, or a wide row's width and run": 4 * max(filter(None, stretches), default=0),
-    }
-    cause, least = max(least_by_cause.items(), key=lambda item: item[1])
-    if size < least:
-        raise TrimaskError(f"tile-size is less than {cause}. Use at least {units.show_length(least)}.")
-
-
-def idle_rule_notes(options: Fields) -> list[str]:
-    """For the report: the rules that are sound, but cannot have an effect."""
-    spacings = [(spelled(name), getattr(options, name)) for name in ("tip_to_side", "tip_to_tip")]
-    spacings += [(f"The wide row for {units.show_length(row.width)}", row.spacing) for row in options.wide]
-    notes = [
-        f"{name} asks for no more than the distance, and has no effect."
-        for name, spacing in spacings
-        if spacing is not None and spacing <= options.distance
-    ]
-    if options.tip_width and not (options.tip_to_side or options.tip_to_tip):
-        notes.append("tip-width has no effect without tip-to-side or tip-to-tip.")
-    return notes

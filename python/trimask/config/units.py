@@ -168,6 +168,13 @@ def layers(value: Any) -> tuple[Layer, ...]:
     return tuple(layer(item) for item in items or [""])
 
 
+def names(value: Any) -> tuple[str, ...]:
+    items = value if isinstance(value, (list, tuple)) else str(value).split(",")
+    if found := tuple([name for item in items if (name := str(item).strip())]):
+        return found
+    raise ValueError("has no name. Write one, or several with commas between.")
+
+
 @lru_cache
 def exact(dbu: float) -> Fraction:
     """The database unit that was meant. Some programs store it in single precision.

@@ -37,7 +37,7 @@ class Conflicts:
     def boxes(self) -> Boxes:
         return self.found.boxes
 
-    def take(self, index: Index | Bools) -> Conflicts:
+    def take(self, index: Index | Bools | slice) -> Conflicts:
         return Conflicts(self.found.take(index), self.mask[index], self.is_precolored[index])
 
     @staticmethod

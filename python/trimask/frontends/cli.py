@@ -125,7 +125,7 @@ class _Parser(argparse.ArgumentParser):
         raise TrimaskError(f"{message[0].upper()}{message[1:]}. See: {self.prog} --help")
 
 
-_ADDING_UP = ("wide", "separators", "same_mask")
+_ADDING_UP = ("wide", "separators", "same_mask", "only")
 """Where these are given twice, both count: a rule that is dropped would go unnoticed."""
 
 
@@ -151,20 +151,22 @@ def _add_options(parser: _Parser, names: Sequence[str], first: Sequence[str], he
 
 def parse_arguments(words: Sequence[str] | None) -> dict[str, Any]:
     """By name, as text. `command` is among them."""
-    parser = _Parser(prog="trimask", description="Splits a layer of a chip layout into masks.", epilog=_EXAMPLES)
+    parser = _Parser(prog="trimask", description="Splits layers of a chip layout into masks.", epilog=_EXAMPLES)
     parser.add_argument("--version", action="version", version=f"trimask {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, text: str, **more: Any) -> _Parser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False, **more)
 
-    usage = "%(prog)s IN OUT --layer A[,B] --distance LENGTH [options]"
-    decompose = command("decompose", "split a layer into masks", usage=usage, epilog=_DECOMPOSE_EXAMPLES)
+    usage = "%(prog)s IN OUT (--rules FILE | --layer A[,B] --distance LENGTH) [options]"
+    decompose = command(
+        "decompose", "split a layer, or a stack of layers, into masks", usage=usage, epilog=_DECOMPOSE_EXAMPLES
+    )
     decompose.add_argument("input", metavar="IN", help="GDS, gzipped GDS or OASIS")
     decompose.add_argument("output", metavar="OUT", help="the input with the new layers: .gds, .gds.gz or .oas")
     _add_options(decompose, NAMES, FIRST_OF_DECOMPOSE, {})
 
-    usage = "%(prog)s LAYOUT --mask-layers A,B,C --distance LENGTH [options]"
+    usage = "%(prog)s LAYOUT (--rules FILE | --mask-layers A,B,C --distance LENGTH) [options]"
     check = command("check", "verify masks from any source", usage=usage, epilog=_CHECK_EXAMPLES)
     check.add_argument("input", metavar="LAYOUT", help="the file with the masks")
     _add_options(check, CHECK_NAMES, FIRST_OF_CHECK, CHECK_HELP)

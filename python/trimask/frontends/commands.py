@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from ..analysis.report import has_faults, summary
+from collections.abc import Mapping
+from typing import Any
+
+from ..analysis.overview import has_faults
+from ..analysis.report import summary
 from ..config.options import Options
 from ..run.on_files import decompose_file
 from ..runtime.progress import Listener
@@ -10,10 +14,16 @@ from ..runtime.progress import Listener
 
 def run_decompose(path: str, output: str, options: Options, listener: Listener | None) -> tuple[str, int]:
     report = decompose_file(path, output, options, listener)
-    used = report["options"]
+    layers = report.get("layers", {"": report})
+    places = [f"{name}: " * bool(name) + _where(layer["options"]) for name, layer in layers.items()]
+    wrote = f"Wrote {output!r}:" + ("\n  " if options.sections else " ") + "\n  ".join(places)
+    fails = [section.strict and has_faults(layer) for section, layer in zip(options.per_layer, layers.values())]
+    return summary({**report, "notes": [*report["notes"], wrote]}), int(any(fails))
+
+
+def _where(used: Mapping[str, Any]) -> str:
     markers = f"conflicts on {used['conflict_layer']}, stitches on {used['stitch_layer']}"
-    where = f"masks on {', '.join(used['mask_layers'])}; {markers}"
-    return f"{summary(report)}\nWrote {output!r}: {where}", int(options.strict and has_faults(report))
+    return f"masks on {', '.join(used['mask_layers'])}; {markers}"
 
 
 def run_check(path: str, options: Options, listener: Listener | None) -> tuple[str, int]:

@@ -49,6 +49,10 @@ class PointPairs:
     def shifted(self: Self, dx: int, dy: int) -> Self:
         return type(self)(self.x0 + dx, self.y0 + dy, self.x1 + dx, self.y1 + dy, self.owner)
 
+    def middles(self) -> Boxes:
+        """As boxes without extent, rounded down."""
+        return Boxes.at((self.x0 + self.x1) // 2, (self.y0 + self.y1) // 2)
+
 
 @dataclass(frozen=True, eq=False)
 class Boxes(PointPairs):
@@ -59,6 +63,12 @@ class Boxes(PointPairs):
         """From (x0, y0, x1, y1) for each box. Each is its own owner."""
         x0, y0, x1, y1 = np.array(corners, np.int64).reshape(-1, 4).T
         return cls(x0, y0, x1, y1, np.arange(len(corners)))
+
+    @classmethod
+    def at(cls, x: Coords, y: Coords) -> Boxes:
+        """Points, as boxes without extent."""
+        x, y = x.astype(np.int64), y.astype(np.int64)
+        return cls(x, y, x, y, np.arange(len(x)))
 
     @classmethod
     def none(cls) -> Boxes:

@@ -119,6 +119,10 @@ class Repeated(Polygons):
     def first_point(self) -> Index:
         return offsets(self.point_counts())
 
+    def first_points(self) -> tuple[Coords, Coords]:
+        copies, (x, y) = self.copies, self.copies.originals.first_points()
+        return x[copies.original] + copies.x, y[copies.original] + copies.y
+
     def point_counts(self) -> Counts:
         return self.copies.originals.point_counts()[self.copies.original]
 

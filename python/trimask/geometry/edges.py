@@ -43,6 +43,11 @@ class Edges(PointPairs):
         x, y, following = polygons.x.astype(np.int64), polygons.y.astype(np.int64), polygons.successors()
         return cls(x, y, x[following], y[following], polygons.point_owners())
 
+    @classmethod
+    def between(cls, starts: Boxes, ends: Boxes) -> Edges:
+        """From points to points, which are boxes without extent."""
+        return cls(starts.x0, starts.y0, ends.x0, ends.y0, np.arange(len(starts)))
+
     @staticmethod
     def join(parts: Sequence[Edges]) -> Edges:
         return Edges(*(np.concatenate(column) for column in zip(*(part.columns() for part in (Edges.none(), *parts)))))

@@ -8,8 +8,8 @@ other.
 >>> len(close_pairs(outlines(squares, 5), 5).u)
 0
 >>> found = gaps(outlines(squares, 6), 6)
->>> found.spacing.tolist(), found.boxes.corners()
-([5.0], [(10, 10, 13, 14)])
+>>> found.spacing.tolist(), found.boxes.corners(), found.ends.corners()
+([5.0], [(10, 10, 13, 14)], [(10, 10, 13, 14)])
 """
 
 from __future__ import annotations
@@ -21,10 +21,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Bools, Coords, Index, Keys, Reals, changes, nothing, spread
+from ..runtime.arrays import Bools, Coords, Index, Keys, Reals, changes, marked, nothing, spread
 from ..runtime.pairs import Pairs, pair_keys, unpack
 from ..runtime.sorting import distinct
 from .boxes import Boxes
+from .edges import Edges
 from .polygons import Polygons
 from .strips import rectangles
 from .sweep import close_boxes, sweep
@@ -91,6 +92,8 @@ class Gaps:
     spacing: Reals
     boxes: Boxes
     """Each spans its gap."""
+    ends: Edges
+    """Each leads across its gap, from a point of one polygon to the nearest point of the other."""
 
     def __len__(self) -> int:
         return len(self.spacing)
@@ -115,7 +118,16 @@ def gaps(shapes: Outlines, distance: int) -> Gaps:
     order = np.lexsort((low[:, 0], low[:, 1], -extent, squared, key))
     best = order[changes(key[order])]
     boxes = Boxes(low[best, 0], low[best, 1], high[best, 0], high[best, 1], np.arange(len(best)))
-    return Gaps(unpack(key[best]), np.sqrt(squared[best]), boxes)
+    is_slanted = marked(len(key), slanted)[best, None]
+    x0, y0, x1, y1 = np.where(is_slanted, ends[best], _across_the_middle(boxes, a.take(best), b.take(best))).T
+    return Gaps(unpack(key[best]), np.sqrt(squared[best]), boxes, Edges(x0, y0, x1, y1, boxes.owner))
+
+
+def _across_the_middle(gaps: Boxes, a: Boxes, b: Boxes) -> Coords:
+    """For each gap between two rectangles, a row (x, y, x, y) with the point of each that is nearest to its middle."""
+    middle = gaps.middles()
+    on_a, on_b = middle.clipped(a), middle.clipped(b)
+    return np.stack([on_a.x0, on_a.y0, on_b.x0, on_b.y0], axis=1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,13 +11,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..config.rules import BY_DISTANCE, BY_SEPARATOR, FIRST_EDGE_RULE, Lengths
 from ..geometry.boxes import Boxes
-from ..geometry.edges import without_idle_points
+from ..geometry.edges import Edges, without_idle_points
 from ..geometry.facing import Facings, facings_within
 from ..geometry.neighbors import gaps, outlines
 from ..geometry.polygons import Polygons
@@ -37,6 +37,8 @@ class Violations:
     """As it was found, in database units. For a separator, which asks for none, it is infinite."""
     boxes: Boxes
     """Over the gap, or over the separator."""
+    ends: Edges
+    """From a point of one polygon to a point of the other, within a unit. But for a separator, it crosses the gap."""
 
     def __len__(self) -> int:
         return len(self.rule)
@@ -45,13 +47,15 @@ class Violations:
     def join(parts: Sequence[Violations]) -> Violations:
         columns = zip((nothing(), nothing(), nothing(), np.zeros(0)), *((p.u, p.v, p.rule, p.spacing) for p in parts))
         u, v, rule, spacing = (np.concatenate(column) for column in columns)
-        return Violations(u, v, rule, spacing, Boxes.join([part.boxes for part in parts]))
+        boxes, ends = Boxes.join([part.boxes for part in parts]), Edges.join([part.ends for part in parts])
+        return Violations(u, v, rule, spacing, boxes, ends)
 
-    def take(self, index: Index | Bools) -> Violations:
-        return Violations(self.u[index], self.v[index], self.rule[index], self.spacing[index], self.boxes.take(index))
+    def take(self, index: Index | Bools | slice) -> Violations:
+        boxes, ends = self.boxes.take(index), self.ends.take(index)
+        return Violations(self.u[index], self.v[index], self.rule[index], self.spacing[index], boxes, ends)
 
     def relabelled(self, label: Index) -> Violations:
-        return Violations(label[self.u], label[self.v], self.rule, self.spacing, self.boxes)
+        return replace(self, u=label[self.u], v=label[self.v])
 
     def worst_of_each(self, pair: Keys, lengths: Lengths) -> Index:
         """For each pair, in order, the violation that falls shortest of its rule."""
@@ -65,23 +69,27 @@ class Violations:
 
 def of_distance(polygons: Polygons, distance: int) -> Violations:
     found = gaps(outlines(polygons, distance), distance)
-    return Violations(*found.pairs, np.full(len(found), BY_DISTANCE), found.spacing, found.boxes)
+    return Violations(*found.pairs, np.full(len(found), BY_DISTANCE), found.spacing, found.boxes, found.ends)
 
 
 def of_facings(facings: Facings) -> Violations:
-    return Violations(*facings.owners(), FIRST_EDGE_RULE + facings.rule, facings.gap, facings.bounds())
+    ends = Edges.between(facings.own.middles(), facings.other.middles())
+    return Violations(*facings.owners(), FIRST_EDGE_RULE + facings.rule, facings.gap, facings.bounds(), ends)
 
 
-def of_separators(touches: Touches) -> Violations:
+def of_separators(touches: Touches, polygons: Polygons) -> Violations:
     positions = touches.pair_positions()
     count, boxes = len(positions.u), touches.shapes.bounds().take(touches.shape[positions.u])
-    return Violations(*positions.mapped(touches.touched), np.full(count, BY_SEPARATOR), np.full(count, np.inf), boxes)
+    u, v = positions.mapped(touches.touched)
+    points = Boxes.at(*polygons.first_points())
+    ends = Edges.between(points.take(u), points.take(v))
+    return Violations(u, v, np.full(count, BY_SEPARATOR), np.full(count, np.inf), boxes, ends)
 
 
 def of_process_rules(polygons: Polygons, separators: Polygons, lengths: Lengths) -> Violations:
     """All but those of the distance. A pair may be there many times, and a polygon may face itself."""
     facings = facings_within(without_idle_points(polygons), lengths.edge_rules)
-    return Violations.join([of_facings(facings), of_separators(Touches.of(separators, polygons))])
+    return Violations.join([of_facings(facings), of_separators(Touches.of(separators, polygons), polygons)])
 
 
 def all_violations(polygons: Polygons, separators: Polygons, lengths: Lengths) -> Violations:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 
 from ..config.options import Options
-from ..config.units import Layer
+from ..config.units import Layer, spelled
 from ..errors import TrimaskError
 from .binding import pya
 from .hierarchy.mask_cells import has_mask_name
 from .names import as_bytes, listed, name_of, printable, quoted
 from .reading import CONTEXT_CELL
+
+_READ = ("layer", "precolor", "keep_out", "separators", "same_mask")
+"""The options that name input layers."""
 
 
 def shown(info: pya.LayerInfo) -> str:
@@ -152,14 +157,52 @@ def output_layers(layout: pya.Layout, options: Options) -> list[Layer]:
         _numbered(layout, layer) if layer else default
         for layer, default in zip(given, default_layers(number, options.masks))
     ]
-    read = *options.layer, *options.precolor, *options.keep_out, *options.separators, *options.same_mask
-    inputs = {layer_index(layout, layer) for layer in read} - {None}
+    inputs = {layer_index(layout, layer) for name in _READ for layer in getattr(options, name)} - {None}
     for layer in layers:
         if layers.count(layer) > 1:
             raise TrimaskError(f"The layer {layer} is given for two outputs. Give each mask and marker its own layer.")
         if layer_index(layout, layer) in inputs:
             raise TrimaskError(f"The output layer {layer} is an input layer, which is never changed. Choose another.")
     return layers
+
+
+class _Use(NamedTuple):
+    """A section's use of a layer."""
+
+    options: Options
+    name: str
+    """Of the option that asks for it."""
+
+    def __str__(self) -> str:
+        section, line = self.options.section, self.options.from_rules_file.get(self.name)
+        assert section is not None
+        return f"[{section.name}] (line {section.number}" + (
+            f", with {spelled(self.name)} in line {line})" if line else ")"
+        )
+
+
+def require_independent(layout: pya.Layout, sections: Sequence[Options], outputs: Sequence[Sequence[Layer]]) -> None:
+    """Refuse a stack in which a layer that one section writes is written or read by another one."""
+    writers: dict[Layer, _Use] = {}
+    for options, layers in zip(sections, outputs):
+        names = ["mask_layers"] * options.masks + ["conflict_layer", "stitch_layer"]
+        for layer, name in zip(layers, names):
+            use = _Use(options, name if getattr(options, name) else "layer")
+            if (first := writers.setdefault(layer, use)) is not use:
+                raise TrimaskError(
+                    f"In {options.rules!r}, the sections {first} and {use} both write the layer {layer}. Give one of "
+                    "them other mask-layers, conflict-layer and stitch-layer."
+                )
+    for options, name in itertools.product(sections, _READ):
+        for layer in getattr(options, name):
+            index = layer_index(layout, layer)
+            numbered = layer if index is None else Layer(layout.get_info(index).layer, layout.get_info(index).datatype)
+            if numbered in writers:
+                raise TrimaskError(
+                    f"In {options.rules!r}, the section {writers[numbered]} writes the layer {layer}, and "
+                    f"{_Use(options, name)} reads it. Each layer is colored from the input alone, so give one of the "
+                    "two another layer."
+                )
 
 
 def empty_mark_notes(cell: pya.Cell, separators: Sequence[int], same_mask: Sequence[int]) -> list[str]:

@@ -28,6 +28,12 @@ def name_of(named: pya.Cell | pya.LayerInfo) -> str:
     return text_of(named, "x.name")
 
 
+def property_of(owner: pya.Shape | pya.Instance, number: int) -> str:
+    """Empty where there is none. KLayout tells keys apart by their types, and those differ between its readers."""
+    values = [f"x.property({key})" for key in (f"to_i({number})", f"to_ui({number})", f"'{number}'")]
+    return text_of(owner, "".join(f"{value} != nil ? {value} : (" for value in values) + "''" + ")" * len(values))
+
+
 def from_bytes(name: bytes) -> str:
     return name.decode("utf-8", "surrogateescape")
 

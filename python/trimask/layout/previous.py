@@ -37,23 +37,32 @@ SURELY_ALL_MASKS = 40
 """Files do not keep empty layers. Fewer shapes than this may have left the last mask empty by chance."""
 
 
-def with_previous_file(sources: Sequence[Source], options: Options, layers: Sequence[Layer] | None) -> list[Source]:
-    """`layers` are the run's output layers. A run on regions has none, and takes the file's only default ones."""
-    assert options.previous is not None
-    file = InputFile.at(options.previous, "previous")
-    layout, dbu = file.layout(), sources[0].layout.dbu
-    if not math.isclose(exact(layout.dbu), exact(dbu), rel_tol=1e-9):
-        raise TrimaskError(
-            f"previous: {file.name!r} has a database unit of {show_length(layout.dbu)}, and the input has "
-            f"{show_length(dbu)}. Give an earlier output of this layout, or leave previous out."
-        )
-    layers = layers or _only_default_layers(layout, options.masks, file.name)
-    cells = [_counterpart(source.cell, layout, options, file.name) for source in sources]
-    _require_fitting([cell for cell in cells if cell is not None], layers, options, file.name)
-    return [
-        source if cell is None else replace(source, previous=masks_in(cell, layers, file))
-        for source, cell in zip(sources, cells)
-    ]
+class PreviousFile:
+    """An earlier output. It is read once, for all layers of a run."""
+
+    def __init__(self, path: str, dbu: float) -> None:
+        self._file = InputFile.at(path, "previous")
+        self._layout = self._file.layout()
+        if not math.isclose(exact(self._layout.dbu), exact(dbu), rel_tol=1e-9):
+            raise TrimaskError(
+                f"previous: {path!r} has a database unit of {show_length(self._layout.dbu)}, and the input has "
+                f"{show_length(dbu)}. Give an earlier output of this layout, or leave previous out."
+            )
+
+    def has_masks(self, layers: Sequence[Layer]) -> bool:
+        """`layers` are those of the masks, the conflicts and the stitches."""
+        return any([occupied(cell, layer) for cell in self._layout.top_cells() for layer in layers[:-2]])
+
+    def given_to(self, sources: Sequence[Source], options: Options, layers: Sequence[Layer]) -> list[Source]:
+        """`layers` are the run's output layers. A run on regions has none, and takes the file's only default ones."""
+        layout, name = self._layout, self._file.name
+        layers = layers or _only_default_layers(layout, options.masks, name)
+        cells = [_counterpart(source.cell, layout, options, name) for source in sources]
+        _require_fitting([cell for cell in cells if cell is not None], layers, options, name)
+        return [
+            source if cell is None else replace(source, previous=masks_in(cell, layers, self._file))
+            for source, cell in zip(sources, cells)
+        ]
 
 
 def masks_in(cell: pya.Cell, layers: Sequence[Layer], file: InputFile | None = None) -> Previous:

@@ -35,8 +35,18 @@ def extent_of(cell: pya.Cell, layers: Sequence[int]) -> pya.Box:
 
 
 def flat_count(cell: pya.Cell, layers: Sequence[int]) -> int:
-    """The number of shapes after flattening. KLayout finds it from the hierarchy."""
-    return sum(pya.Region(cell.begin_shapes_rec(layer)).count() for layer in layers)
+    """The number of shapes after flattening, from the hierarchy.
+
+    KLayout's own count is right only for a top cell. Of another, it has the shapes of all its instances in the layout.
+    """
+    if cell.is_top():
+        return sum(pya.Region(cell.begin_shapes_rec(layer)).count() for layer in layers)
+    layout, below = cell.layout(), {cell.cell_index(), *cell.called_cells()}
+    counts: dict[int, int] = {}
+    for each in [layout.cell(index) for index in layout.each_cell_bottom_up() if index in below]:
+        own = sum(pya.Region(each.shapes(layer)).count() for layer in layers)
+        counts[each.cell_index()] = own + sum(placed.size() * counts[placed.cell_index] for placed in each.each_inst())
+    return int(counts[cell.cell_index()])
 
 
 def count_touching(cell: pya.Cell, layers: Sequence[int], box: pya.Box, enough: int) -> int:
@@ -49,6 +59,21 @@ def count_touching(cell: pya.Cell, layers: Sequence[int], box: pya.Box, enough: 
         if count % 100_000 == 0:
             checkpoint()
     return count
+
+
+def sample_window(cell: pya.Cell, layer: int, count: int) -> pya.Box:
+    """All of a layer that has shapes, or a part of it around its first shape that has at most so many."""
+    window, shapes = cell.bbox_per_layer(layer), cell.begin_shapes_rec(layer)
+    return narrowed(window, shapes.shape().bbox().transformed(shapes.trans()), cell, [layer], count)
+
+
+def narrowed(window: pya.Box, core: pya.Box, cell: pya.Cell, layers: Sequence[int], count: int) -> pya.Box:
+    """The window, closed in on a core until at most so many shapes touch it."""
+    reach = span(window)
+    while reach and count_touching(cell, layers, window, count) > count:
+        reach //= 2
+        window &= core.enlarged(reach, reach)
+    return window
 
 
 def _too_long() -> TrimaskError:

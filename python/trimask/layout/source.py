@@ -39,6 +39,11 @@ def require_flat(
         raise TrimaskError(f"Flattened, the input has {count:,} shapes, and the limit is {MAX_SHAPES:,}. {remedy}")
 
 
+def require_layer(options: Options) -> None:
+    if not options.layer:
+        raise TrimaskError("layer is missing. Give the layer to decompose, like 11/0.")
+
+
 def _copy(region: pya.Region, cell: pya.Cell, layer: int) -> None:
     """Put the region's polygons into the cell, at the coordinates that the region itself gives for them.
 
@@ -106,8 +111,7 @@ class Source:
 
     @classmethod
     def of(cls, cell: pya.Cell, options: Options, file: InputFile | None = None) -> Source:
-        if not options.layer:
-            raise TrimaskError("layer is missing. Give the layer to decompose, like 11/0.")
+        require_layer(options)
         options.require_one_per_mask("precolor", len(options.precolor))
         layout = cell.layout()
         given = options.layer, options.keep_out, options.separators, options.same_mask

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import itertools
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
@@ -12,13 +13,11 @@ from functools import cached_property
 from ..config.units import Layer
 from ..engine.outcome import Outcome
 from ..errors import TrimaskError
-from ..runtime.progress import stage
 from .binding import pya
 from .conversion import number_layers, prepare_conversion, require_gds_layer, save_options, write_whole
 from .gds.splicing import Gap, Leaving, find_splice
 from .guard import LONG_RECORDS, as_gds, as_shapes
 from .hierarchy.mask_cells import GDS_NAME, OASIS_NAME, Clearing, Namer
-from .hierarchy.sites import Sites, sites_of_conflicts
 from .names import as_bytes, name_of
 from .reading import GDS, OASIS, InputFile
 from .source import Source
@@ -35,16 +34,17 @@ def output_format(path: str) -> str:
 
 @dataclass(frozen=True)
 class Decomposed:
-    """What one cell gains."""
+    """What one cell gains for one layer."""
 
     source: Source
     outcome: Outcome
+    layers: Sequence[Layer]
+    """Those of the masks, the conflicts and the stitches."""
+    is_hierarchical: bool
 
-    @cached_property
-    def sites(self) -> Sites:
-        """Of the conflicts."""
-        with stage("causes", 0.93):
-            return sites_of_conflicts(self.source, self.outcome.conflicts.boxes)
+    @property
+    def has_mask_cells(self) -> bool:
+        return self.is_hierarchical and not self.source.cell.is_leaf()
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,6 @@ class Output:
     layers: Sequence[Layer]
     clearing: Clearing
     format: str
-    is_hierarchical: bool
 
     @property
     def is_spliced(self) -> bool:
@@ -85,41 +84,43 @@ class Output:
             return []
         self.clearing.apply(self.layout)
         for each in decomposed:
-            Addition.of(each.source, each.outcome, self.layers, self._namer).add_to(each.source.cell)
+            Addition.of(each, self._namer).add_to(each.source.cell)
         options = save_options(self.layout, self.format)
         write_whole(self.layout, temporary, options)
         return [LONG_RECORDS] if options.gds2_multi_xy_records else []
 
     @cached_property
-    def _namer(self) -> Namer | None:
-        """None where the masks are flat."""
-        if not self.is_hierarchical:
-            return None
+    def _namer(self) -> Namer:
         return Namer(self.layout, GDS_NAME if self.format == GDS else OASIS_NAME, self.clearing.deleted)
 
     def _splice(self, temporary: str, decomposed: Sequence[Decomposed]) -> None:
-        names = [as_bytes(name_of(each.source.cell)) for each in decomposed]
-        parts = find_splice(self.original.content(), names, self._leaving())
+        by_cell: dict[bytes, list[Decomposed]] = {}
+        for each in decomposed:
+            by_cell.setdefault(as_bytes(name_of(each.source.cell)), []).append(each)
+        parts, gains = find_splice(self.original.content(), list(by_cell), self._leaving()), list(by_cell.values())
         with open(temporary, "wb") as raw, ExitStack() as stack:
             file = gzip.GzipFile("", "wb", 1, raw, mtime=0) if temporary.lower().endswith(".gz") else raw
             stack.enter_context(file)
-            elements: Iterable[bytes] = ()
+            elements: list[Iterable[bytes]] = []
             for part in parts:
                 if not isinstance(part, Gap):
                     file.write(part)
                 elif part.is_inside:
-                    file.writelines(elements)
+                    file.writelines(itertools.chain(*elements))
+                    elements = []
                 else:
-                    cells, elements = self._streams(decomposed[part.cell], stack, os.path.dirname(temporary))
-                    file.writelines(cells)
+                    for each in gains[part.cell]:
+                        cells, of_layer = self._streams(each, stack, os.path.dirname(temporary))
+                        file.writelines(cells)
+                        elements.append(of_layer)
 
     def _streams(self, each: Decomposed, stack: ExitStack, folder: str) -> tuple[Iterable[bytes], Iterable[bytes]]:
         """The new cells, and the chosen cell's new elements. The folder that takes the output has room for them."""
-        if self._namer is None or each.source.cell.is_leaf():
-            return (), as_gds(each.outcome, self.layers)
+        if not each.has_mask_cells:
+            return (), as_gds(each.outcome, each.layers)
         from .hierarchy.as_cells import MaskCells, spooling
 
-        masks = MaskCells(each.source, each.outcome, self.layers, self._namer, stack.enter_context(spooling(folder)))
+        masks = MaskCells(each.source, each.outcome, each.layers, self._namer, stack.enter_context(spooling(folder)))
         return masks.cells(), masks.elements()
 
     def _leaving(self) -> Leaving:
@@ -143,13 +144,12 @@ class Addition:
     """Where they are hierarchical."""
 
     @classmethod
-    def of(cls, source: Source, outcome: Outcome, layers: Sequence[Layer], namer: Namer | None) -> Addition:
-        """Without a namer, the masks are flat."""
-        if namer is None or source.cell.is_leaf():
-            return cls(layers, shapes=as_shapes(outcome))
+    def of(cls, each: Decomposed, namer: Namer) -> Addition:
+        if not each.has_mask_cells:
+            return cls(each.layers, shapes=as_shapes(each.outcome))
         from .hierarchy.as_cells import as_layout
 
-        return cls(layers, cells=as_layout(source, outcome, layers, namer))
+        return cls(each.layers, cells=as_layout(each.source, each.outcome, each.layers, namer))
 
     def add_to(self, cell: pya.Cell) -> None:
         """Once: the addition gives up its memory."""

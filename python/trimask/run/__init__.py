@@ -1,4 +1,4 @@
-"""Whole jobs, from a file or a layout to published outputs: one layer, a library, a check.
+"""Whole jobs, from a file or a layout to published outputs: a layer, a stack of layers, a library, a check.
 
-Every entry goes through these. Read from `on_files.py` down to `job.py`.
+Every entry goes through these. Read from `on_files.py` down to `layers.py`, `job.py` and `reporting.py`.
 """

@@ -1,4 +1,4 @@
-"""One check, from a file, a cell or regions to its report and marker database."""
+"""One check of a layer or a stack, from a file, a cell or regions to its report, markers and page."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pya
 
 from ..analysis.check.verdict import Checked, CheckResult, Given, check_masks, require_mask_count
 from ..analysis.markers import Markers
-from ..analysis.report import library_report
+from ..analysis.totals import library_report, run_report
 from ..config.options import Options
 from ..config.units import Layer
 from ..errors import TrimaskError
@@ -28,10 +28,12 @@ from ..layout.layers import (
 from ..layout.names import name_of, quoted
 from ..layout.reading import InputFile
 from ..layout.regions import flat_count, merged_region, require_none_skipped, unmerged_region
-from ..layout.source import copied_into_a_layout, require_flat
+from ..layout.source import Source, copied_into_a_layout, require_flat
 from ..runtime.files import OutputFiles, output_files
-from ..runtime.progress import Listener, stage, unstaged
+from ..runtime.progress import BEFORE_WRITING, Listener, stage, turn, unstaged
 from . import job
+from .layers import outputs_of
+from .reporting import write_findings
 
 _TITLE = "trimask check"
 
@@ -53,6 +55,11 @@ class Layers(NamedTuple):
         groups = self.original, list(itertools.chain(*self.masks)), list(itertools.chain(*self.precolor)), marks
         return max(flat_count(cell, group) for group in groups)
 
+    def source(self, cell: pya.Cell, file: InputFile | None = None) -> Source:
+        """Its drawn layers are those that have the cells and the nets: the original's, or else the masks."""
+        drawn = self.original or list(itertools.chain(*self.masks))
+        return Source.of_groups(cell.layout(), cell, [drawn, self.keep_out, [], [], *self.precolor], file)
+
     def masks_in(self, cell: pya.Cell) -> list[pya.Region]:
         return [merged_region(cell, mask) for mask in self.masks]
 
@@ -70,38 +77,60 @@ class Layers(NamedTuple):
 
 
 def check_file(path: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:
-    with (
-        job.running(options, listener),
-        output_files([options.report, options.markers], [path, *options.files_read]) as files,
-    ):
-        layout, notes = InputFile.at(path).load()
-        return check_layout(layout, options, files, notes)[0]
+    with job.running(options, listener), output_files(options.findings_files, [path, *options.files_read]) as files:
+        file = InputFile.at(path)
+        layout, notes = file.load()
+        return check_layout(layout, options, files, notes, file)[0]
 
 
 def check_layout(
-    layout: pya.Layout, options: Options, files: OutputFiles, notes: Sequence[str] = ()
+    layout: pya.Layout, options: Options, files: OutputFiles, notes: Sequence[str] = (), file: InputFile | None = None
 ) -> tuple[dict[str, Any], pya.ReportDatabase]:
-    """The report and the markers, on one cell or on each. `notes` are for the report."""
-    cells, options, markers = find_cells(layout, options), _completed(options, layout), Markers(_TITLE)
-    layers = find_layers(layout, options)
-    if options.each_cell:
-        checked = {}
-        for done, cell in enumerate(cells):
-            with stage("cells", done / len(cells)), unstaged(), job.about(cell):
-                checked[name_of(cell)] = _check_cell(cell, layers, options, markers)
-        reports = {name: each.result.report for name, each in checked.items()}
-        areas = [each.areas for each in checked.values()]
-        report = library_report(
-            reports[name_of(cells[0])], reports, areas, options, [*passed_over_notes(layout, options), *notes]
-        )
-    else:
-        report = _check_cell(cells[0], layers, options, markers).result.report
-        report["notes"] += notes
-    _save(files, options, report, markers)
+    """The report and the markers of each layer, on one cell or on each. `notes` are for the report."""
+    cells, sections, markers = find_cells(layout, options), layers_to_check(layout, options), Markers(_TITLE)
+    reports, findings = {}, []
+    for number, (section, layers) in enumerate(sections):
+        with turn(number, len(sections)), job.about_section(section):
+            checked = _check_cells([layers.source(cell, file) for cell in cells], layers, section, markers)
+        by_cell = {name_of(cell): each.result.report for cell, each in zip(cells, checked)}
+        report = checked[0].result.report
+        if options.each_cell:
+            report = library_report(report, by_cell, [each.findings.areas for each in checked], section)
+        reports[section.section_name] = report
+        findings.append([each.findings for each in checked])
+    report = run_report(reports, options, {}, [*passed_over_notes(layout, options), *notes])
+    write_findings(files, [section for section, _ in sections], report, findings, markers)
     return report, markers.database
 
 
-def find_layers(layout: pya.Layout, options: Options) -> Layers:
+def layers_to_check(layout: pya.Layout, options: Options) -> list[tuple[Options, Layers]]:
+    """For each layer of the run, its options with the mask layers filled in, and what it reads."""
+    if options.sections and all([section.layer for section in options.sections]):
+        outputs_of(layout, [_with_masks_counted(section) for section in options.sections])  # It refuses a clash.
+    found = []
+    for section in options.per_layer:
+        with job.about_section(section):
+            completed = _completed(section, layout)
+            found.append((completed, _find_layers(layout, completed)))
+    return found
+
+
+def _with_masks_counted(options: Options) -> Options:
+    """A check takes as many masks as it is given layers for."""
+    return replace(options, masks=len(options.mask_layers) or options.masks)
+
+
+def _check_cells(sources: Sequence[Source], layers: Layers, options: Options, markers: Markers) -> list[Checked]:
+    if not options.each_cell:
+        return [_check_cell(sources[0], layers, options, markers)]
+    checked = []
+    for done, source in enumerate(sources):
+        with stage("cells", BEFORE_WRITING * done / len(sources)), unstaged(), job.about(source.cell):
+            checked.append(_check_cell(source, layers, options, markers))
+    return checked
+
+
+def _find_layers(layout: pya.Layout, options: Options) -> Layers:
     """A rules file describes a decomposition, and a file of masks may lack its vias or precolors.
 
     Such a rule is then named as not checked. A layer that is given directly has to be there.
@@ -136,13 +165,14 @@ def find_layers(layout: pya.Layout, options: Options) -> Layers:
     )
 
 
-def _check_cell(cell: pya.Cell, layers: Layers, options: Options, markers: Markers) -> Checked:
+def _check_cell(source: Source, layers: Layers, options: Options, markers: Markers) -> Checked:
+    cell = source.cell
     require_flat(layers.flat_count(cell), "Check a smaller cell.")
     require_none_skipped(cell, [*layers.original, *itertools.chain(*layers.masks, *layers.precolor)])
     masks, given, name = layers.masks_in(cell), layers.given_in(cell), name_of(cell)
     if not options.each_cell:
         _require_polygons(masks, given, name)
-    checked = check_masks(masks, given, cell.layout().dbu, options, markers.of_cell(name))
+    checked = check_masks(masks, given, source, options, markers.of_cell(name, options.section_name))
     notes = absent_cell_notes(cell) + empty_mark_notes(cell, layers.separators, layers.same_mask)
     checked.result.report["notes"] += notes
     return checked
@@ -167,7 +197,7 @@ def check_regions(
     masks: Sequence[pya.Region], given: Given, dbu: float, options: Options, listener: Listener | None
 ) -> CheckResult:
     """The regions may be deep or unmerged."""
-    with job.running(options, listener), output_files([options.report, options.markers], options.files_read) as files:
+    with job.running(options, listener), output_files(options.findings_files, options.files_read) as files:
         regions = given.original, given.separators, given.same_mask, given.keep_out, *masks, *given.precolors
         layout, (original, separators, same_mask, keep_out, *per_mask) = copied_into_a_layout(dbu, regions)
         of_masks, of_precolors = per_mask[: len(masks)], per_mask[len(masks) :]
@@ -176,12 +206,6 @@ def check_regions(
         require_flat(layers.flat_count(cell), "Check a smaller area.")
         flat, given = layers.masks_in(cell), layers.given_in(cell)
         _require_polygons(flat, given, "TOP")
-        result = check_masks(flat, given, dbu, options, markers.of_cell("TOP")).result
-        _save(files, options, result.report, markers)
+        result, findings = check_masks(flat, given, layers.source(cell), options, markers.of_cell("TOP"))
+        write_findings(files, [options], result.report, [[findings]], markers)
         return result
-
-
-def _save(files: OutputFiles, options: Options, report: dict[str, Any], markers: Markers) -> None:
-    job.write_report(files, options.report, report)
-    if options.markers:
-        job.write_markers(files, options.markers, markers.database)

@@ -1,55 +1,48 @@
-"""From finished runs to their marker database and their fixes."""
+"""From the conflicts of a finished layer to their causes, fixes and markers."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
-import pya
-
-from ..analysis.explain.causes import explained_groups
+from ..analysis.conflicts import Located
+from ..analysis.explain.causes import CellFindings, explained_groups
 from ..analysis.explain.connections import Connections
-from ..analysis.findings import OTHER_LAYERS_UNSEEN, add_findings, fix_entries
+from ..analysis.explain.sentences import OTHER_LAYERS_UNSEEN
+from ..analysis.findings import add_findings
 from ..analysis.markers import Markers
 from ..analysis.styles import MAX_MASKS
-from ..config.options import Options
-from ..layout.layers import default_layers, layer_index, output_layers
+from ..layout.layers import default_layers, layer_index
 from ..layout.names import name_of
 from ..layout.output_layers import lock_layers
 from ..layout.source import Source
-from ..layout.writing import Decomposed
-from ..runtime.progress import stage
+from .layers import DoneLayer
 
 
-class Explained(NamedTuple):
-    database: pya.ReportDatabase
-    fixes: dict[str, list[dict[str, Any]]]
-    """For the report, by the names of the decomposed cells."""
-
-
-def explained(decomposed: Sequence[Decomposed], options: Options) -> Explained:
-    """The cells are of one layout."""
-    markers, fixes, connections = Markers("trimask decomposition"), {}, None
-    for each in decomposed:
-        source, outcome, sites = each.source, each.outcome, each.sites
+def explained(
+    layer: DoneLayer, located: Sequence[Located], stack: Sequence[DoneLayer], markers: Markers | None
+) -> list[CellFindings]:
+    """For each of the layer's cells. `stack` has all layers of the run."""
+    found, connections = [], None
+    for cell, own in zip(layer.cells, located):
+        source, outcome = cell.source, cell.outcome
         if connections is None:
-            others = _other_layers(source, options)
+            others = _other_layers(source, stack)
             connections = Connections(source.layout, source.drawn, others, outcome.settings.distance)
-        with stage("explain", 0.95):
-            groups = explained_groups(outcome, sites, source, connections)
-            add_findings(markers.of_cell(name_of(source.cell)), source, outcome, sites, groups)
-        entries = fixes[name_of(source.cell)] = fix_entries(groups, source)
-        if entries and not source.has_other_layers:
+        groups = explained_groups(outcome, own.sites, source, connections)
+        if markers is not None:
+            add_findings(markers.of_cell(name_of(source.cell), layer.job.options.section_name), outcome, own, groups)
+        if any([group.fixes for group in groups]) and not source.has_other_layers:
             outcome.notes.append(OTHER_LAYERS_UNSEEN)
-    return Explained(markers.database, fixes)
+        found.append(CellFindings(own, groups, outcome.masks, outcome.bins, outcome.areas))
+    return found
 
 
-def _other_layers(source: Source, options: Options) -> list[int]:
+def _other_layers(source: Source, stack: Sequence[DoneLayer]) -> list[int]:
     """All that may hold contacts. Masks, markers and locks lie on the features too, and are none."""
     if not source.has_other_layers:
         return source.keep_out
-    layout, ours = source.layout, output_layers(source.layout, options)
-    for number in {layout.get_info(index).layer for index in source.layers}:
+    layout, ours = source.layout, [output for layer in stack for output in layer.job.outputs]
+    for number in {layout.get_info(index).layer for layer in stack for index in layer.job.sources[0].layers}:
         ours += [*default_layers(number, MAX_MASKS), *lock_layers(number, MAX_MASKS)]
     passed_over = {
         *source.drawn,

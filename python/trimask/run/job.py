@@ -1,18 +1,17 @@
-"""One run from a source to its report, markers and picture, as every entry does it."""
+"""One layer of one cell, from its source to its outcome, and the context that every run has."""
 
 from __future__ import annotations
 
-import json
+import os
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Callable
+from typing import Callable
 
-from ..analysis.report import build_report
-from ..config.options import Options, idle_rule_notes
+from ..config.options import Options
 from ..config.settings import resolve, worker_count
-from ..config.units import Layer
+from ..config.validation import idle_rule_notes
 from ..engine.flow import FlatLayer, decompose_features
 from ..engine.outcome import Outcome, marker_boxes
 from ..errors import OUT_OF_MEMORY, TrimaskError, is_out_of_memory
@@ -20,18 +19,14 @@ from ..geometry.strips import narrowest_width
 from ..layer.precolors import joined_with_colors
 from ..layer.scene import Drawing
 from ..layout.binding import pya
-from ..layout.layers import absent_cell_notes, empty_mark_notes, output_layers
+from ..layout.layers import absent_cell_notes, empty_mark_notes
 from ..layout.names import name_of, quoted
 from ..layout.output_layers import stray_locks, unused_locks
 from ..layout.regions import wide_edges_as_arrays
 from ..layout.source import Intake, Previous, Source, require_flat
-from ..layout.writing import Decomposed
 from ..runtime.arrays import reuse_freed_memory
-from ..runtime.files import OutputFiles, reason, size_limit_as_error
-from ..runtime.progress import Listener, Watch, current, out_of_time, stage, watching
-
-if TYPE_CHECKING:
-    from .explaining import Explained
+from ..runtime.files import reason, size_limit_as_error
+from ..runtime.progress import Listener, Watch, out_of_time, seconds_to_spend, stage, watching
 
 
 @contextmanager
@@ -57,6 +52,15 @@ def about(cell: pya.Cell) -> Iterator[None]:
         yield
     except TrimaskError as error:
         raise type(error)(f"In the cell {quoted(name_of(cell))}: {error}") from None
+
+
+@contextmanager
+def about_section(options: Options) -> Iterator[None]:
+    """A refusal names the section of the rules file, if there is one."""
+    try:
+        yield
+    except TrimaskError as error:
+        raise type(error)(options.located(str(error))) from None
 
 
 def read_flat(source: Source, options: Options, read: Callable[[], Intake] | None = None) -> FlatLayer:
@@ -114,6 +118,10 @@ def notes_on(source: Source, options: Options) -> list[str]:
     """At the end of the work."""
     notes = absent_cell_notes(source.cell) + idle_rule_notes(options)
     notes += [f"Warning: {said}" for said in stray_locks(source, options.precolor)] + unused_locks(source, options)
+    if len(source.layers) > 1:
+        from ..layout.crossings import crossing_notes
+
+        notes += crossing_notes(source)
     if source.previous is not None:
         from ..layout.previous import misplaced_notes
 
@@ -122,68 +130,22 @@ def notes_on(source: Source, options: Options) -> list[str]:
     return notes + (["The time limit was reached; this is the best result up to then."] if out_of_time() else [])
 
 
-@contextmanager
-def decomposed(
-    source: Source, options: Options, files: OutputFiles, read: Callable[[], Intake] | None = None
-) -> Iterator[Outcome]:
-    """As `outcome_of`. When the context ends well, the files are published."""
-    with outcome_of(source, options, read) as outcome:
-        outcome.notes.extend(notes_on(source, options))
-        yield outcome
-        files.publish()  # Before a tiled run gives up its work folder, from which a failure here could resume.
+def end_of_turn(options: Options, turns_left: int) -> float | None:
+    """A thorough run takes all the time that it gets, so each cell or layer gets its share."""
+    seconds = seconds_to_spend()
+    return None if seconds is None or options.effort != "thorough" else time.time() + seconds / turns_left
 
 
-def write_markers(files: OutputFiles, path: str, database: pya.ReportDatabase) -> None:
-    from ..analysis.markers import save_markers
-
-    with files.writing(path) as temporary:
-        save_markers(database, temporary)
-
-
-def write_explained(
-    files: OutputFiles, decomposed: Sequence[Decomposed], options: Options, found: Explained | None
-) -> Explained | None:
-    """If the options ask for markers. The menu always has them, and has `found` them already."""
-    if options.markers:
-        from .explaining import explained
-
-        found = found or explained(decomposed, options)
-        write_markers(files, options.markers, found.database)
-    return found
+def in_subfolder(options: Options, name: str, stack: ExitStack) -> Options:
+    """With a work folder of its own within the run's. That one goes with the stack, if it is empty by then."""
+    if options.work_dir is None:
+        return options
+    with suppress(OSError):  # The tiles find that out, and say it.
+        os.makedirs(options.work_dir, exist_ok=True)
+    stack.callback(_remove_if_empty, options.work_dir)
+    return replace(options, work_dir=os.path.join(options.work_dir, name))
 
 
-def write_report(files: OutputFiles, path: str | None, report: dict[str, Any]) -> None:
-    if path:
-        with files.writing(path) as temporary, open(temporary, "w", encoding="utf-8") as file:
-            file.write(json.dumps(report, indent=2) + "\n")
-
-
-def write_styles(files: OutputFiles, source: Source, options: Options) -> None:
-    if options.layer_properties:
-        from ..analysis.styles import write_layer_properties
-
-        own = output_layers(source.layout, options)
-        numbered = {Layer(info.layer, info.datatype) for info in source.layout.layer_infos() if info.layer >= 0}
-        with files.writing(options.layer_properties) as temporary:
-            write_layer_properties(
-                temporary, own, sorted(numbered - set(own), key=lambda each: (each.number, each.datatype))
-            )
-
-
-def write_extras(
-    files: OutputFiles, decomposed: Decomposed, options: Options, found: Explained | None = None
-) -> dict[str, Any]:
-    """Write the marker database, picture, styles and report that the options ask for. Returns the report."""
-    found = write_explained(files, [decomposed], options, found)
-    if options.picture:
-        from ..analysis.picture import write_picture
-
-        with stage("picture", 0.99), files.writing(options.picture) as temporary:
-            write_picture(temporary, decomposed.outcome)
-    write_styles(files, decomposed.source, options)
-    causes = decomposed.sites.causes()
-    report = build_report(decomposed.outcome, causes, options, current().seconds)
-    if found:
-        report["fixes"] = found.fixes[name_of(decomposed.source.cell)]
-    write_report(files, options.report, report)
-    return report
+def _remove_if_empty(folder: str) -> None:
+    if os.path.isdir(folder) and not os.listdir(folder):
+        os.rmdir(folder)

@@ -1,7 +1,8 @@
-"""A decomposition from an input file to an output file, of one cell or of each."""
+"""A decomposition from an input file to an output file, of one layer or a stack, in one cell or in each."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,20 +10,20 @@ from ..config.options import Options
 from ..config.units import Layer
 from ..errors import TrimaskError
 from ..layout.binding import pya
-from ..layout.layers import find_cells, output_layers, passed_over_notes
+from ..layout.layers import passed_over_notes
 from ..layout.names import listed, name_of, quoted
 from ..layout.output_layers import clearing, leftover_notes, occupied, require_room, require_unshared
 from ..layout.reading import InputFile
 from ..layout.regions import require_none_skipped
-from ..layout.source import Source
-from ..layout.writing import Decomposed, Output, output_format
+from ..layout.writing import Output, output_format
 from ..runtime.files import OutputFiles, output_files
-from ..runtime.progress import Listener, stage
-from . import job
+from ..runtime.progress import BEFORE_WRITING, Listener, stage
+from . import job, layers, reporting
+from .layers import LayerJob
 
 
 class _Prepared(NamedTuple):
-    sources: list[Source]
+    jobs: list[LayerJob]
     target: Output
     notes: list[str]
 
@@ -31,37 +32,46 @@ def _prepare(path: str, output: str, options: Options, files: OutputFiles) -> _P
     """Read the input, and refuse all that can be refused before the work."""
     file = InputFile.at(path)
     layout, notes = file.load()
-    cells = find_cells(layout, options)
-    sources = Source.of_each(cells, options, file)
-    for source in sources:
-        require_none_skipped(source.cell, source.drawn)
-    layers = output_layers(layout, options)
-    filled = [source.cell for source in sources if not options.each_cell or source.has_polygons()]
-    for cell in filled:
-        require_room(cell, layers)
-    if options.previous is not None:
-        from ..layout.previous import with_previous_file
-
-        sources = with_previous_file(sources, options, layers)
+    jobs = layers.with_previous(layers.jobs_in(layout, options.per_layer, file))
+    cells = [source.cell for source in jobs[0].sources]
     notes += passed_over_notes(layout, options)
-    if not options.replace:
-        notes += _require_free(cells, filled, layers, options)
-    cleared = [layer for layer in layers if options.replace and any([occupied(cell, layer) for cell in cells])]
-    leaving = clearing(layout, cells, cleared)
+    for each in jobs:
+        with job.about_section(each.options):
+            notes += _require_fit(each, cells)
+    replaced = [layer for each in jobs if each.options.replace for layer in each.outputs]
+    leaving = clearing(layout, cells, [layer for layer in replaced if any([occupied(cell, layer) for cell in cells])])
     if options.each_cell:
         require_unshared(layout, leaving)
-    target = Output(file, layout, layers, leaving, output_format(output), options.hierarchical)
+    target = Output(file, layout, [layer for each in jobs for layer in each.outputs], leaving, output_format(output))
     notes += leftover_notes(layout, leaving)
     with files.writing(output) as temporary:
         notes += target.prepare(temporary)
     files.discard()  # That only tried the format. If the work is killed, it leaves nothing.
-    return _Prepared(sources, target, notes)
+    return _Prepared([_with_work_folder(each, output) for each in jobs], target, notes)
 
 
-def _require_free(cells: list[pya.Cell], filled: list[pya.Cell], layers: list[Layer], options: Options) -> list[str]:
+def _with_work_folder(each: LayerJob, output: str) -> LayerJob:
+    if each.options.tile_size is None or each.options.work_dir is not None:
+        return each
+    return replace(each, options=replace(each.options, work_dir=output + ".tiles"))
+
+
+def _require_fit(each: LayerJob, cells: list[pya.Cell]) -> list[str]:
+    """Refuse cells whose shapes cannot be read, or that have no room for the masks. Returns notes."""
+    for source in each.sources:
+        require_none_skipped(source.cell, source.drawn)
+    filled = [source.cell for source in each.filled()]
+    for cell in filled:
+        require_room(cell, each.outputs)
+    return [] if each.options.replace else _require_free(cells, filled, each.outputs, each.options)
+
+
+def _require_free(
+    cells: list[pya.Cell], filled: list[pya.Cell], outputs: Sequence[Layer], options: Options
+) -> list[str]:
     """Refuse shapes on the output layers of the cells that get masks. For the other cells, they make a note."""
     for cell in filled:
-        if taken := [layer for layer in layers if occupied(cell, layer)]:
+        if taken := [layer for layer in outputs if occupied(cell, layer)]:
             where = f" in the cell {quoted(name_of(cell))}" if options.each_cell else ""
             raise TrimaskError(
                 f"The output layer {taken[0]} already holds shapes{where}. "
@@ -69,7 +79,7 @@ def _require_free(cells: list[pya.Cell], filled: list[pya.Cell], layers: list[La
             )
     indexes = {cell.cell_index() for cell in filled}
     empty = [cell for cell in cells if cell.cell_index() not in indexes]
-    stale = [quoted(name_of(cell)) for cell in empty if any([occupied(cell, layer) for layer in layers])]
+    stale = [quoted(name_of(cell)) for cell in empty if any([occupied(cell, layer) for layer in outputs])]
     said = (
         f"These cells lack the layer, but have shapes on the output layers, which replace would clear: {listed(stale)}."
     )
@@ -78,27 +88,11 @@ def _require_free(cells: list[pya.Cell], filled: list[pya.Cell], layers: list[La
 
 def decompose_file(path: str, output: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:
     output_format(output)  # A wrong ending is refused before anything is read.
-    if options.tile_size is not None and options.work_dir is None:
-        options = replace(options, work_dir=output + ".tiles")
     with job.running(options, listener), output_files(options.extra_files, [path, *options.files_read]) as files:
         files.reserve(output, [path, *filter(None, [options.rules])])  # It may take the place of the previous one.
         with stage("read", 0):
-            sources, target, notes = _prepare(path, output, options, files)
-        *masks, conflicts, stitches = target.layers
-        options = replace(options, mask_layers=tuple(masks), conflict_layer=conflicts, stitch_layer=stitches)
-
-        def write(decomposed: list[Decomposed]) -> list[str]:
-            """Returns all notes on the files."""
-            with stage("write", 0.92), files.writing(output) as temporary:
-                return notes + target.write(temporary, decomposed)
-
-        if options.each_cell:
-            from . import library
-
-            with library.decomposed_cells(sources, options, files) as decomposed:
-                return library.write_extras(files, sources, decomposed, options, write(decomposed))
-        options = replace(options, cell=name_of(sources[0].cell))
-        with job.decomposed(sources[0], options, files) as outcome:
-            one = Decomposed(sources[0], outcome)
-            outcome.notes.extend(write([one]))
-            return job.write_extras(files, one, options)
+            jobs, target, notes = _prepare(path, output, options, files)
+        with layers.decomposed(jobs, files) as done:
+            with stage("write", BEFORE_WRITING), files.writing(output) as temporary:
+                notes += target.write(temporary, [cell for layer in done for cell in layer.cells])
+            return reporting.report_on(done, options, files, notes).report

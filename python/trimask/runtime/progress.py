@@ -19,6 +19,8 @@ Listener = Callable[[str, float], None]
 """Called often with the stage's name and the share of the run that is done. It may raise to stop the run."""
 OPTIONAL_SHARE = 0.9
 """Of the time that is left, what optional work may take. With more, the last steps would overrun the limit."""
+BEFORE_WRITING = 0.92
+"""The share of a run that is done when all masks are found."""
 
 
 @dataclass
@@ -72,6 +74,22 @@ def unstaged() -> Iterator[None]:
     listener = outer.listener
     with watching(Watch(listener and (lambda *_: listener(outer.name, outer.done)), outer.deadline, outer.workers)):
         yield
+
+
+@contextmanager
+def turn(number: int, count: int) -> Iterator[dict[str, float]]:
+    """One of several layers, each of which has the stages of a whole run. It gives the seconds of its own stages."""
+    outer = current()
+
+    def listener(name: str, done: float) -> None:
+        outer.name, outer.done = name, max(outer.done, (number * BEFORE_WRITING + done) / count)
+        if outer.listener:
+            outer.listener(name, outer.done)
+
+    with watching(Watch(listener, outer.deadline, outer.workers)) as inner:
+        yield inner.seconds
+    for name, seconds in inner.seconds.items():
+        outer.seconds[name] = outer.seconds.get(name, 0.0) + seconds
 
 
 @contextmanager

@@ -52,11 +52,14 @@ SLANTED_NOTE = (
 )
 _NO_EFFECT = (
     "rules",
+    "only",
+    "net_property",
     "workers",
     "scheduler",
     "work_dir",
     "report",
     "markers",
+    "html",
     "picture",
     "layer_properties",
     "previous",

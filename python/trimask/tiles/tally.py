@@ -60,6 +60,8 @@ class Tally:
     close: Conflicts
     """The pairs of one mask that break a rule. With no spacing, the two are one piece. A pair may be there often."""
     separators: Constraints
+    separated_at: Boxes
+    """For each of their rows, a point of the piece."""
     same_mask: Constraints
     precolored: Index
     """The pieces that have a precolor and one of those separators."""
@@ -97,7 +99,7 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
         [
             _too_close(polygons, doubtful, colors, is_home, settings),
             _facing(polygons, is_fragment, colors, box.grown(grid.halo), settings),
-            of_separators(separated.take(~is_far_reaching)),
+            of_separators(separated.take(~is_far_reaching), polygons),
         ]
     )
     found = found.take((colors[found.u] == colors[found.v]) & (found.u != found.v))
@@ -122,6 +124,7 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
     tally = Tally(
         close=Conflicts(found.relabelled(ids), colors[found.u], is_precolored[found.u] & is_precolored[found.v]),
         separators=Constraints.of(constrained, ids, colors),
+        separated_at=Boxes.at(*polygons.first_points()).take(constrained.touched),
         same_mask=Constraints.of(same_mask.take(is_home[same_mask.touched]), ids, colors),
         precolored=ids[constrained.touched[is_precolored[constrained.touched]]],
         stitches=pieces.stitches.take(view.is_home[pieces.stitches.owner]).placed(),
@@ -229,7 +232,9 @@ def _far_separator_conflicts(tallies: list[Tally]) -> Conflicts:
     rows = separators.rows().all_pairs()
     a, b = rows.take(separators.color[rows.u] == separators.color[rows.v])
     rule, spacing = np.full(len(a), BY_SEPARATOR), np.full(len(a), np.inf)
-    found = Violations(separators.touched[a], separators.touched[b], rule, spacing, separators.bounds.take(a))
+    points = Boxes.join([tally.separated_at for tally in tallies])
+    ends = Edges.between(points.take(a), points.take(b))
+    found = Violations(separators.touched[a], separators.touched[b], rule, spacing, separators.bounds.take(a), ends)
     return Conflicts(found, separators.color[a], is_precolored[a] & is_precolored[b])
 
 

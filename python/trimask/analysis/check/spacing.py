@@ -12,10 +12,13 @@ import pya
 
 from ...config.rules import BY_DISTANCE, BY_SEPARATOR, FIRST_EDGE_RULE, TIP_TO_TIP, WIDE, EdgeRule, Lengths
 from ...config.units import show_length
+from ...engine.outcome import Conflicts
 from ...errors import TrimaskError
 from ...geometry.boxes import Boxes
+from ...geometry.edges import Edges
 from ...geometry.sweep import touching_boxes
 from ...layer.marks import require_few_separated
+from ...layer.violations import Violations
 from ...layout.regions import MAX_SPAN, in_parts, sides, wide_edges
 from ...runtime.progress import checkpoint
 
@@ -35,6 +38,8 @@ class Finding(NamedTuple):
     rule: int
     spacing: float
     box: pya.Box
+    ends: Sequence[int]
+    """The x and y of a point of each piece."""
 
     def marker(self) -> pya.Polygon:
         return pya.Polygon(self.box.enlarged(self.box.width() == 0, self.box.height() == 0))
@@ -56,13 +61,24 @@ def find_conflicts(mask: pya.Region, separators: Sequence[pya.Polygon], lengths:
         findings += _findings(_facing(subjects, targets, rule), subjects, targets, number)
     for separator, touched in zip(separators, touched_pieces(separators, pieces)):
         require_few_separated(len(touched))
-        findings += [
-            Finding(two, BY_SEPARATOR, math.inf, separator.bbox()) for two in itertools.combinations(touched, 2)
-        ]
+        for two in itertools.combinations(touched, 2):
+            one, other = (pieces[piece].point_hull(0) for piece in two)
+            findings.append(Finding(two, BY_SEPARATOR, math.inf, separator.bbox(), (one.x, one.y, other.x, other.y)))
 
     findings.sort(key=lambda found: (found.pieces, found.spacing - lengths.spacings[found.rule]))
     by_pair = itertools.groupby(findings, key=lambda found: found.pieces)
     return [next(of_pair) for (one, other), of_pair in by_pair if one != other]
+
+
+def as_conflicts(findings: Sequence[tuple[int, Finding]]) -> Conflicts:
+    """From findings with their masks. The pieces are numbered within each mask."""
+    mask = np.array([number for number, _ in findings], np.int8)
+    rows = [(*found.pieces, found.rule, *found.ends) for _, found in findings]
+    u, v, rule, *ends = np.array(rows, np.int64).reshape(-1, 7).T
+    spacing = np.array([found.spacing for _, found in findings], float)
+    boxes = Boxes.of(*[sides(found.box) for _, found in findings])
+    crossings = Edges.between(Boxes.at(*ends[:2]), Boxes.at(*ends[2:]))
+    return Conflicts(Violations(u, v, rule, spacing, boxes, crossings), mask, np.zeros(len(mask), bool))
 
 
 def pieces_near(mask: pya.Region, places: pya.Region | pya.Edges, distance: int) -> pya.Region:
@@ -141,15 +157,23 @@ def _findings(violations: pya.EdgePairs, first: Owners, second: Owners, rule: in
     ]
 
 
-def _gap(a: pya.Edge, b: pya.Edge) -> tuple[float, pya.Box]:
-    """The distance between two edges, and the box around their nearest points."""
-    spans = [_to_nearest_point(point, edge) for point, edge in ((a.p1, b), (a.p2, b), (b.p1, a), (b.p2, a))]
+class _Gap(NamedTuple):
+    spacing: float
+    box: pya.Box
+    """Around the nearest points."""
+    ends: list[int]
+    """The x and y of two of those, in the middle of the gap."""
+
+
+def _gap(a: pya.Edge, b: pya.Edge) -> _Gap:
+    from_a = [_to_nearest_point(point, b) for point in (a.p1, a.p2)]
+    from_b = [_to_nearest_point(point, a) for point in (b.p1, b.p2)]
+    spans = from_a + [(length, ends[2:] + ends[:2]) for length, ends in from_b]
     least = min([length for length, _ in spans])
-    box = pya.Box()
-    for length, corners in spans:
-        if length <= least + 1e-9:  # Parallel edges have two such spans, one at each end of their common run.
-            box += pya.Box(*corners)
-    return least, box
+    # Parallel edges have several shortest spans, at the ends of their common run.
+    shortest = [ends for length, ends in spans if length <= least + 1e-9]
+    box = sum([pya.Box(*ends) for ends in shortest], pya.Box())
+    return _Gap(least, box, [(low + high) // 2 for low, high in zip(min(shortest), max(shortest))])
 
 
 def _to_nearest_point(point: pya.Point, edge: pya.Edge) -> tuple[float, list[int]]:

@@ -5,25 +5,30 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import pya
 
-from ...config.options import Options, idle_rule_notes
+from ...config.options import Options
 from ...config.rules import EdgeRules, Lengths
 from ...config.settings import bin_size_and_step, density_limit, edge_rules, grid_of, in_units, min_area
 from ...config.units import counted, show_length, spelled
+from ...config.validation import idle_rule_notes
 from ...errors import TrimaskError
 from ...geometry.strips import narrowest_width
 from ...graph.density import are_over
+from ...layout.source import Source
 from ...layout.transfer import to_arrays
-from ...runtime.arrays import Reals
 from ...runtime.progress import checkpoint, stage
-from ..markers import CellMarkers
-from ..report import FORMAT, cell_lines, density_figures, density_lines
+from ..conflicts import Located
+from ..explain.causes import CellFindings, spots_of
+from ..markers import CellMarkers, in_micrometers
+from ..overview import cell_lines, stack_summary
+from ..report import FORMAT, density_figures, density_lines
 from ..wording import conflict_text, conflicts_description
 from . import measures
-from .spacing import Finding, find_conflicts, pieces_near
+from .spacing import as_conflicts, find_conflicts, pieces_near
 
 _ON_REQUEST = {
     "broken_links": ("broken link", ""),
@@ -78,8 +83,7 @@ class _Stitches(NamedTuple):
 
 class Checked(NamedTuple):
     result: CheckResult
-    areas: Reals
-    """By bin and mask."""
+    findings: CellFindings
 
 
 def _markers(polygons: Sequence[pya.Polygon]) -> pya.Region:
@@ -98,11 +102,12 @@ def require_mask_count(count: int) -> None:
 
 
 def check_masks(
-    masks: Sequence[pya.Region], given: Given, dbu: float, options: Options, markers: CellMarkers
+    masks: Sequence[pya.Region], given: Given, source: Source, options: Options, markers: CellMarkers
 ) -> Checked:
     """For flat regions, all merged but separators and same-mask shapes. Without the original, the masks' union stands
-    in."""
+    in. The `source` has the same shapes with their cells and nets."""
     require_mask_count(len(masks))
+    dbu = source.layout.dbu
     with stage("coverage", 0.1):
         drawn = sum(masks, pya.Region()).merged()
         drawing = drawn if given.original is None else given.original
@@ -117,6 +122,10 @@ def check_masks(
         ]
         broken = measures.broken_links(masks, _listed(given.same_mask))
         off_precolor = measures.off_precolor(masks, given.precolors)
+        features = cache(lambda: to_arrays(drawing))
+        located = Located.of(
+            source, as_conflicts(conflicts), lengths, lambda _: features(), options.net_property, names_all=True
+        )
     with stage("stitches", 0.6):
         stitches = _stitches(masks, given.keep_out, lengths)
     with stage("slivers", 0.75):
@@ -145,6 +154,7 @@ def check_masks(
         "conflicts": len(conflicts),
         "stitches": len(stitches.places),
         "cost": round(len(conflicts) + options.stitch_weight * len(stitches.places), 6),
+        "conflict_list": located.entries(),
         "lost_area": None if given.original is None else lost.area(),
         "added_area": None if given.original is None else added.area(),
         "slivers": len(slivers),
@@ -176,10 +186,11 @@ def check_masks(
         stitches_off_grid=_markers(stitches.off_grid),
     )
     has_rules = bool(lengths.edge_rules or separators or _listed(given.same_mask))
-    _mark_conflicts(markers, conflicts, lengths, dbu, has_rules=has_rules)
+    _mark_conflicts(markers, located, has_rules=has_rules)
     _mark_faults(markers, result, lengths, dbu, options)
     markers.add_bins(bins, areas, limit, dbu)
-    return Checked(result, areas)
+    findings = CellFindings(located, spots_of(located.sites), lambda: enumerate(map(to_arrays, masks)), bins, areas)
+    return Checked(result, findings)
 
 
 def _lengths(options: Options, drawing: pya.Region, dbu: float) -> Lengths:
@@ -222,16 +233,15 @@ def _forbidden_notes(masks: Sequence[pya.Region], stitches: int, options: Option
     return notes
 
 
-def _mark_conflicts(
-    markers: CellMarkers, conflicts: Sequence[tuple[int, Finding]], lengths: Lengths, dbu: float, *, has_rules: bool
-) -> None:
-    """`conflicts` come with their masks."""
+def _mark_conflicts(markers: CellMarkers, located: Located, *, has_rules: bool) -> None:
+    conflicts, found, lengths, dbu = located.conflicts, located.conflicts.found, located.lengths, located.dbu
     items = (
         [
-            conflict_text(found.rule, found.spacing, mask, lengths, dbu, names_rule=has_rules),
-            found.marker().to_dtype(dbu),
+            conflict_text(found.rule[k], found.spacing[k], conflicts.mask[k], lengths, dbu, names_rule=has_rules),
+            *located.net_texts(k),
+            pya.DPolygon(place),
         ]
-        for mask, found in conflicts
+        for k, place in enumerate(in_micrometers(found.boxes, dbu))
     )
     markers.add("conflicts", conflicts_description(lengths, dbu, has_other_rules=has_rules), items)
 
@@ -257,6 +267,8 @@ def _mark_faults(markers: CellMarkers, result: CheckResult, lengths: Lengths, db
 
 
 def check_summary(report: dict[str, Any]) -> str:
+    if "layers" in report:
+        return stack_summary(report)
     coverage = "Coverage: not checked (give the original layer)"
     if report["lost_area"] is not None:
         lost, added = (report[key] * report["dbu"] ** 2 for key in ("lost_area", "added_area"))

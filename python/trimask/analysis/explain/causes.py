@@ -7,16 +7,20 @@ explanations share a gap, and no instance has both.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Callable, NamedTuple
 
 import numpy as np
 
 from ...engine.outcome import Outcome
+from ...geometry.boxes import Boxes
+from ...geometry.polygons import Polygons
 from ...layout.hierarchy.sites import Sites
 from ...layout.source import Source
-from ...runtime.arrays import by_label
+from ...runtime.arrays import Reals, by_label
 from ...runtime.progress import out_of_time
+from ..conflicts import Located
 from .connections import Connections
 from .explanations import Explanation, explain
 from .fixes import Cause, Fix, find_fixes
@@ -33,6 +37,18 @@ class Group:
     fixes: list[Fix] | None = None
     """None where none were sought."""
     instances: set[int] = field(default_factory=set)
+
+
+class CellFindings(NamedTuple):
+    """What a decomposition or a check has found on one layer of one cell, beyond its report."""
+
+    located: Located
+    groups: Sequence[Group]
+    """The largest first."""
+    masks: Callable[[], Iterable[tuple[int, Polygons]]]
+    """As in an `Outcome`, and so are the last two."""
+    bins: Boxes
+    areas: Reals
 
 
 def spots_of(sites: Sites) -> list[Group]:

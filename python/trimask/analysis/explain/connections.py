@@ -28,7 +28,7 @@ from ...geometry.strips import rectangles
 from ...geometry.sweep import overlapping_boxes
 from ...layout.layers import shown
 from ...layout.names import listed, quoted, text_of
-from ...layout.regions import count_touching, flat_count, merged_region, shapes_of, sides, span
+from ...layout.regions import flat_count, merged_region, sample_window, shapes_of, sides
 from ...layout.transfer import to_arrays, to_region
 from ...runtime.arrays import Coords, Reals
 from ...runtime.progress import checkpoint
@@ -158,24 +158,13 @@ class Connections:
         if layer not in self._enclosures:
             found = self._enclosures[layer] = set()
             for top in [top for top in self._layout.top_cells() if flat_count(top, [layer])]:
-                window = _sample_window(top, layer)
+                window = sample_window(top, layer, MAX_SAMPLE)
                 shapes = merged_region(top, [layer], window)
                 inside = shapes.not_overlapping(shapes - pya.Region(window))
                 _, x, y = self._contacts_among(inside, top, window.enlarged(self._limit, self._limit))
                 distinct = classes(x, y).first
                 found.update(zip(x[distinct].tolist(), y[distinct].tolist()))
         return self._enclosures[layer]
-
-
-def _sample_window(top: pya.Cell, layer: int) -> pya.Box:
-    """All of the layer, or a part of it around its first shape that has at most MAX_SAMPLE."""
-    window, shapes = top.bbox_per_layer(layer), top.begin_shapes_rec(layer)
-    first = shapes.shape().bbox().transformed(shapes.trans())
-    reach = span(window)
-    while reach and count_touching(top, [layer], window, MAX_SAMPLE) > MAX_SAMPLE:
-        reach //= 2
-        window &= first.enlarged(reach, reach)
-    return window
 
 
 def _keep_one_of(enclosures: Iterable[tuple[int, int]], contacts: _Contacts, trims: Boxes) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Callable
@@ -11,17 +12,19 @@ import pya
 from ...analysis.check.verdict import check_summary
 from ...analysis.findings import recount
 from ...analysis.report import summary
-from ...analysis.styles import MAX_MASKS, lock_styles, result_styles
+from ...analysis.styles import MAX_MASKS, lock_styles, result_styles, stack_styles
+from ...analysis.wording import rules_by_name
 from ...config.options import Options
 from ...config.units import Layer, counted
 from ...errors import TrimaskError
+from ...geometry.polygons import Polygons
 from ...layout.layers import find_cells
 from ...layout.names import listed, name_of, printable, quoted
 from ...layout.output_layers import clearing, lock_layers, occupied, occupied_below
 from ...layout.source import Source
 from ...layout.transfer import to_polygon
 from ...run import job
-from ...run.checking import check_layout
+from ...run.checking import check_layout, layers_to_check
 from ...runtime.files import output_files
 from ..message import tell
 from ..progress_bar import progress_bar
@@ -29,8 +32,8 @@ from . import dialogs, layer_list, locking, memory, related_layers, results, uns
 from .overlays import heat_map
 from .plan import Plan, Run, origin_of, run
 from .staleness import Snapshot
-from .summary import Results, rules_in_words
-from .window import Current, current, one_undo_step
+from .summary import Results
+from .window import Current, add_layers, current, one_undo_step
 
 MAX_HIGHLIGHTED = 5000
 """Areas that changed mask. KLayout draws each marker on its own, and gets slow."""
@@ -44,15 +47,22 @@ def _clear(view: pya.LayoutView, index: int, cleared: Mapping[int, Sequence[Laye
     layer_list.remove_unused(view, index, set().union(*cleared.values()))
 
 
-def _heading(here: Current, cells: Sequence[pya.Cell], options: Options, resolved: Mapping[str, object]) -> str:
+def _heading(here: Current, cells: Sequence[pya.Cell], options: Options, resolved: Mapping[str, object] | None) -> str:
     which = counted(len(cells), "cell") if options.each_cell else f"cell {printable(name_of(cells[0]))}"
-    return results.heading(here, which, options.layer, rules_in_words(options, resolved))
+    if options.sections:
+        return results.heading(here, which, [], printable(os.path.basename(options.rules or "")))
+    rules = [f"{name} {text}".strip() for name, text in rules_by_name(options, resolved or {}).items()]
+    return results.heading(here, which, options.layer, "; ".join(rules))
 
 
-def _snapshot(cells: Sequence[pya.Cell], options: Options, outputs: Sequence[Layer]) -> Snapshot:
-    locks = lock_layers(options.layer[0].number or 0, MAX_MASKS) if options.layer else []
-    marks = *options.precolor, *options.keep_out, *options.separators, *options.same_mask
-    return Snapshot(cells, list(dict.fromkeys([*options.layer, *marks, *locks, *outputs])))
+def _snapshot(cells: Sequence[pya.Cell], sections: Sequence[Options]) -> Snapshot:
+    """Of all layers that the options name, and their locks."""
+    layers: list[Layer | None] = []
+    for options in sections:
+        layers += lock_layers(options.layer[0].number or 0, MAX_MASKS) if options.layer else []
+        layers += [*options.layer, *options.precolor, *options.keep_out, *options.separators, *options.same_mask]
+        layers += [*options.mask_layers, options.conflict_layer, options.stitch_layer]
+    return Snapshot(cells, [layer for layer in dict.fromkeys(layers) if layer is not None])
 
 
 def decompose() -> None:
@@ -61,54 +71,48 @@ def decompose() -> None:
     if plan is None:
         return
     done, (view, index, _) = run(plan, here.own_file), here
-    cells = [each.source.cell for each in done.decomposed]
-    has_mask_cells = any([addition.cells is not None for addition in done.additions])
-    keeps_masks = any([source.previous is not None for source in plan.sources])
+    has_mask_cells = any([addition.cells is not None for _, addition in done.additions])
+    styles = stack_styles({layer.job.options.section_name: layer.job.outputs for layer in plan.layers})
 
     # Nothing above touched the layout, and nothing below can be cancelled.
     view.clear_selection()
+    add_layers(here.cellview.layout(), styles)
     with one_undo_step(view, "Decompose layer"):
-        _clear(view, index, plan.cleared)
-        for cell, addition in zip(cells, done.additions):
+        for layer in plan.layers:
+            _clear(view, index, layer.cleared)
+        for cell, addition in done.additions:
             addition.add_to(cell)
-        layer_list.remove_entries(view, index, plan.layers, plain_too=keeps_masks)
-        layer_list.add_entries(view, index, plan.layers, result_styles(plan.options.masks))
+        for layer in plan.layers:
+            outputs, keeps_masks = layer.job.outputs, any([source.previous for source in layer.job.sources])
+            layer_list.remove_entries(view, index, outputs, plain_too=keeps_masks)
+            layer_list.add_entries(view, index, outputs, [styles[each] for each in outputs])
     view.max_hier_levels = max(view.max_hier_levels, 1)
     if has_mask_cells:
         view.max_hier()
-    if plan.is_all_ours:
-        memory.note_written(cells, plan.layers, origin_of(plan.options))
+    for layer, (layer_job, cells, _) in zip(plan.layers, done.layers):
+        if layer.is_all_ours:
+            memory.note_written([each.source.cell for each in cells], layer_job.outputs, origin_of(layer_job.options))
     unsaved.keep(view, index, has_results=True)
     results.present(_results_of(here, plan, done))
-    layer_list.select(view, index, plan.options.layer[0])  # The next run starts from it.
+    layer_list.select(view, index, plan.layers[0].job.options.layer[0])  # The next run starts from it.
 
 
 def _results_of(here: Current, plan: Plan, done: Run) -> Results:
-    cellview, options, cells = here.cellview, plan.options, [source.cell for source in plan.sources]
-    text = summary(done.report) + ("" if cellview.layout().is_editable() else f"\n{unsaved.VIEWER_NOTE}")
-    heading, snapshot = _heading(here, cells, options, done.report["options"]), _snapshot(cells, options, plan.layers)
+    cellview, cells, sections = here.cellview, plan.cells, [layer.job.options for layer in plan.layers]
+    viewer_notes = [] if cellview.layout().is_editable() else [unsaved.VIEWER_NOTE]
+    text = summary({**done.report, "notes": done.report["notes"] + viewer_notes})
+    heading = _heading(here, cells, plan.options if plan.options.sections else sections[0], done.report["options"])
     heat, changes = None, []
-    if not options.each_cell and cells[0].cell_index() == cellview.cell_index:
-        outcome, dbu, to_view = done.decomposed[0].outcome, cellview.layout().dbu, cellview.context_dtrans()
-        heat = heat_map(outcome.bins, outcome.areas, outcome.settings.bin_step, dbu, to_view)
-        if outcome.changes is not None:
-            areas = [
-                to_polygon(outcome.changes.areas, k) for k in range(min(len(outcome.changes.areas), MAX_HIGHLIGHTED))
-            ]
-            changes = [area.to_dtype(dbu).transformed(to_view) for area in areas]
+    if not plan.options.each_cell and cells[0].cell_index() == cellview.cell_index:
+        outcomes = [layer.cells[0].outcome for layer in done.layers]
+        first, dbu, to_view = outcomes[0], cellview.layout().dbu, cellview.context_dtrans()
+        if len(outcomes) == 1:
+            heat = heat_map(first.bins, first.areas, first.settings.bin_step, dbu, to_view)
+        areas = Polygons.join([outcome.changes.areas for outcome in outcomes if outcome.changes is not None])
+        changes = [to_polygon(areas, k).to_dtype(dbu).transformed(to_view) for k in range(len(areas))[:MAX_HIGHLIGHTED]]
     view, index, _ = here
-    return Results(
-        view,
-        index,
-        heading,
-        text,
-        done.database,
-        snapshot,
-        options.distance,
-        is_of_each_cell=options.each_cell,
-        heat=heat,
-        changes=changes,
-    )
+    snapshot, distance = _snapshot(cells, sections), max([options.distance for options in sections])
+    return Results(view, index, heading, text, done.database, snapshot, distance, plan.options, heat, changes)
 
 
 def check() -> None:
@@ -120,15 +124,14 @@ def check() -> None:
     with (
         progress_bar() as listener,
         job.running(options, listener),
-        output_files([options.report, options.markers], here.own_file) as files,
+        output_files(options.findings_files, [*here.own_file, *options.files_read]) as files,
     ):
         report, database = check_layout(layout, options, files)
-    cells = find_cells(layout, options)
-    heading, snapshot = _heading(here, cells, options, {}), _snapshot(cells, options, options.mask_layers)
+    cells, sections = find_cells(layout, options), [section for section, _ in layers_to_check(layout, options)]
+    heading, snapshot = _heading(here, cells, options, None), _snapshot(cells, sections)
     view, index, _ = here
-    results.present(
-        Results(view, index, heading, check_summary(report), database, snapshot, options.distance, options.each_cell)
-    )
+    distance = max([section.distance for section in sections])
+    results.present(Results(view, index, heading, check_summary(report), database, snapshot, distance, options))
 
 
 def show_results() -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple, SupportsFloat
 import pya
 
 from ...analysis.markers import GENERATOR
+from ...config.options import Options
 from .window import main_window
 
 MARGIN = 3
@@ -48,7 +49,7 @@ def remove_markers(view: pya.LayoutView) -> None:
 
 
 def open_browser(
-    view: pya.LayoutView, cellview: int, distance: SupportsFloat | None, *, is_of_each_cell: bool
+    view: pya.LayoutView, cellview: int, distance: SupportsFloat | None, options: Options
 ) -> pya.QTextEdit | None:
     """Without moving the view. It gives the widget that shows the text of the selected marker, if that was found."""
     if not _databases(view):
@@ -56,15 +57,15 @@ def open_browser(
     settings = {**_BOLD_MARKERS, "rdb-window-mode": view.get_config("rdb-window-mode")}
     if distance:
         settings["rdb-window-dim"] = f"{MARGIN * float(distance):g}"
-    if is_of_each_cell:  # A marker shows in the cell that it belongs to, and a library's browser has to go there.
+    if options.each_cell:  # A marker shows in the cell that it belongs to, and a library's browser has to go there.
         settings["rdb-context-mode"] = "local-cell"
     view.set_config("rdb-window-mode", "dont-change")
-    view.set_config("rdb-context-mode", "current-cell" if is_of_each_cell else view.get_config("rdb-context-mode"))
+    view.set_config("rdb-context-mode", "current-cell" if options.each_cell else view.get_config("rdb-context-mode"))
     was_open = _parts() is not None
     view.show_rdb(_databases(view)[-1], cellview)
     if (parts := _parts()) is not None:
         _arrange(parts, was_open)
-        _list_first_category(parts.directory_tree, parts.markers_list)
+        _list_first_category(parts.directory_tree, parts.markers_list, has_layers=bool(options.sections))
     for name, value in settings.items():
         view.set_config(name, value)
     return parts.info_text if parts else None
@@ -94,17 +95,25 @@ def _arrange(parts: _Parts, was_open: bool) -> None:
     parts.splitter.setSizes([140, 180])
 
 
-def _list_first_category(directory: pya.QTreeView, markers: pya.QTreeView) -> None:
-    """The first that has markers. KLayout leaves the count of the others blank."""
+def _list_first_category(directory: pya.QTreeView, markers: pya.QTreeView, *, has_layers: bool) -> None:
+    """The first that has markers. In a stack, that is within the first layer that has conflicts."""
     model = directory.model
-    by_category = model.index(1, 0, pya.QModelIndex())
-    filled = [row for row in range(model.rowCount(by_category)) if model.data(model.index(row, 1, by_category))]
-    first = model.index(min(filled, default=0), 0, by_category)
-    directory.expand(by_category)
+
+    def filled(parent: pya.QModelIndex) -> list[pya.QModelIndex]:
+        """KLayout leaves the count of the others blank."""
+        rows = [row for row in range(model.rowCount(parent)) if model.data(model.index(row, 1, parent))]
+        return [model.index(row, 0, parent) for row in rows or [0]]
+
+    parent = model.index(1, 0, pya.QModelIndex())  # By Category
+    directory.expand(parent)
+    if has_layers:
+        parent = min(filled(parent), key=lambda layer: filled(layer)[0].row())  # Causes and conflicts come first.
+        directory.expand(parent)
+    first = filled(parent)[0]
     directory.expand(first)
     directory.setColumnWidth(0, 300)
     directory.setCurrentIndex(first)
-    directory.scrollTo(first, pya.QAbstractItemView.PositionAtTop)
+    directory.scrollTo(parent if has_layers else first, pya.QAbstractItemView.PositionAtTop)
     markers.clearSelection()
     for flags in range(3):
         markers.setColumnWidth(flags, 22)

@@ -1,11 +1,13 @@
 """The two dialogs: their fields, what they start with, and the notes beside the fields.
 
-A rules file is loaded and saved through the fields, so what is shown is what runs.
+A rules file is loaded and saved through the fields, so what is shown is what runs. One with sections has too much for
+them. Its path goes into the field Stack, and any other field then wins over it, as on the command line.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -21,22 +23,21 @@ from ...layout.hierarchy.mask_cells import has_mask_name
 from ...layout.layers import default_layers, find_cells, matching_top_cells
 from ...layout.names import name_of, printable
 from ...layout.output_layers import lock_layers, occupied
-from ...run.checking import find_layers
+from ...run.checking import layers_to_check
 from ...runtime.files import output_files
 from . import layer_list, locking, memory, related_layers
 from .fields import LAYER_VALUES, Names, described, words_of
-from .form import Contents, Form, Values
-from .plan import Plan, Planner
+from .form import RULES_FILES, Contents, Form, Values
+from .plan import LayerPlan, Plan, Planner
 from .window import Current
 
 _FIRST = (*FIRST_OF_DECOMPOSE, "scope", "keep")
 _OF_ONE_LAYER = (
     *("mask_layers", "conflict_layer", "stitch_layer", "keep_out", "precolor", "separators", "same_mask", "grid"),
-    *("report", "markers", "picture", "layer_properties"),
+    *("report", "markers", "html", "picture", "layer_properties", "rules", "only"),
 )
 _OF_ONE_RUN = ("replace", "previous", "keep")
 _RULES = ("distance", "keep_out", "grid", *GROUPS["Rules"], *GROUPS["Stitches"])
-_FILTERS = "Rules files (*.rules *.txt);;All files (*)"
 _OF_THIS_RUN = (*NOT_IN_RULES, "cell", "each_cell", "scope", "keep", "replace")
 """These fields are not a part of the process."""
 
@@ -60,9 +61,20 @@ def _names(here: Current) -> Names:
     return Names(layer_list.names(here.view, here.cellview_index), [name for _, name in ordered])
 
 
+def _stack_notes(values: Values) -> Values:
+    notes = {"rules": "To work on several layers, pick a rules file with sections."}
+    with suppress(TrimaskError):
+        if "rules" in values and (sections := read_rules(units.path(values["rules"])).sections):
+            names = ", ".join([section.name for section in sections])
+            notes["rules"] = f"{printable(os.path.basename(values['rules']))} has {names}."
+            notes["only"] = "Some of those, with commas between."
+            notes["distance"] = "A rule that you give here wins over the file, on every layer."
+    return notes
+
+
 def _layer_notes(values: Values, names: Names) -> Values:
-    """The names that the layer list has for the numbers in the fields."""
-    by_text, notes = {str(layer): name for layer, name in names.layers.items()}, {}
+    """The names that the layer list has for the numbers in the fields, and what the stack has."""
+    by_text, notes = {str(layer): name for layer, name in names.layers.items()}, _stack_notes(values)
     for field, value in values.items():
         if described(field)[0] in LAYER_VALUES:
             notes[field] = ", ".join(filter(None, [by_text.get(word) for word in words_of(value)]))
@@ -73,10 +85,16 @@ def _drawn_text(here: Current) -> str:
     return ",".join(map(str, related_layers.drawn_layers(here.cellview.cell, here.layers)))
 
 
+def _was_in_the_last_run(layer: str) -> bool:
+    return bool(layer) and list(units.layers(layer)) in map(memory.drawn_in, memory.last_layers())
+
+
 def _start(here: Current, planner: Planner) -> Values:
     last = {name: value for name, value in memory.recall("decompose", {}).items() if name not in _OF_ONE_RUN}
     layer = _drawn_text(here)
-    is_same_layer = bool(layer) and units.layers(layer) == units.layers(last.get("layer", "none"))
+    is_same_layer = _was_in_the_last_run(layer)
+    if is_same_layer and "rules" in last:
+        return _with_cell({**last, "keep": "true"}, here.cellview.cell)
     if not is_same_layer:
         last = {**{name: value for name, value in last.items() if name not in _OF_ONE_LAYER}, "layer": layer}
     start = _with_cell({**last, "keep": "true"}, here.cellview.cell)
@@ -92,23 +110,24 @@ def _start(here: Current, planner: Planner) -> Values:
 def _notes(values: Values, names: Names, planner: Planner) -> Values:
     """What stands beside the fields of Decompose Layer."""
     found, measures = _layer_notes(values, names), planner.measures(values)
-    found["distance"] = measures.text
+    found.setdefault("distance", measures.text)
     found["keep_out"] = found.get("keep_out") or "Pick the via layers, so that no stitch lands on a via."
     found["grid"] = f"The layer is drawn on a grid of {measures.grid}." if measures.grid else ""
     if measures.overlap and values.get("grid", measures.grid) != measures.grid:
         found["grid"] += " The stitches that are there move if they are off the grid that you give."
         found["grid"] = found["grid"].strip()
     with suppress(TrimaskError):
-        options = planner.options(values)
-        if options.precolor and "precolor" not in values:
-            found["precolor"] = f"The locks count: {','.join(map(str, options.precolor))}."
-        keeping = planner.keeping(options)
+        jobs = planner.jobs(planner.options(values))
+        locks = [each.options.precolor for each in jobs if "precolor" not in each.options.from_rules_file]
+        if any(locks) and "precolor" not in values:
+            found["precolor"] = f"The locks count: {','.join([str(layer) for each in locks for layer in each])}."
+        keeping = max(map(planner.keeping, jobs), key=lambda each: bool(each.cells))
         found["keep"] = "All masks are chosen afresh." if keeping.cells and "keep" not in values else keeping.note
     return found
 
 
 def ask_for_plan(here: Current) -> Plan | None:
-    planner, names, last = Planner(here.view, here.cellview_index), _names(here), memory.recall("decompose", {})
+    planner, names, last = Planner(here.view, here.cellview_index), _names(here), memory.last_layers()
 
     def notes(values: Values) -> Values:
         return _notes(values, names, planner)
@@ -119,20 +138,39 @@ def ask_for_plan(here: Current) -> Plan | None:
         return None
     memory.remember("decompose", {name: value for name, value in values.items() if name != "keep"})
     plan, is_loosened = planner.plan(values), locking.was_loosened(here.cellview.name)
-    has_other_rules = any([values.get(name) != last.get(name) for name in _RULES])
-    has_run_before = bool(planner.written(plan.sources[0].cell.cell_index()))
-    return _without_known_conflicts(plan) if is_loosened or (has_other_rules and has_run_before) else plan
+    memory.remember("layers", _values_per_layer(values, plan.options))
+    has_run_before = bool(planner.written(plan.cells[0].cell_index()))
+    layers = [
+        _without_known_conflicts(layer) if is_loosened or (has_run_before and _has_other_rules(now, last)) else layer
+        for layer, now in zip(plan.layers, memory.last_layers())
+    ]
+    return plan._replace(layers=layers)
 
 
-def _without_known_conflicts(plan: Plan) -> Plan:
+def _values_per_layer(values: Values, options: Options) -> list[Values]:
+    """As if the rules file had been typed into the fields."""
+    if options.rules is None:
+        return []
+    file = read_rules(options.rules)
+    per_layer = list(file.chosen(options.only).values()) or [file.common]
+    return [{**{name: rule.text for name, rule in rules.items()}, **values} for rules in per_layer]
+
+
+def _has_other_rules(values: Values, last: Sequence[Values]) -> bool:
+    """Than the same layer had in the last run, or else than its first layer."""
+    before = ([each for each in last if memory.drawn_in(each) == memory.drawn_in(values)] or last)[0]
+    return any([values.get(name) != before.get(name) for name in _RULES])
+
+
+def _without_known_conflicts(layer: LayerPlan) -> LayerPlan:
     """Without their markers, all conflicts get another try."""
     sources = [
         source
         if (old := source.previous) is None
         else replace(source, previous=replace(old, groups=[*old.groups[:-1], []]))
-        for source in plan.sources
+        for source in layer.job.sources
     ]
-    return replace(plan, sources=sources)
+    return replace(layer, job=replace(layer.job, sources=sources))
 
 
 def _for_check(values: Values, cell: pya.Cell) -> Values:
@@ -154,16 +192,19 @@ def ask_for_check(here: Current) -> Options | None:
 
     def validated(values: Values) -> Options:
         options = Options.parse(values, CHECK_NAMES)
-        find_layers(layout, options)
+        options = replace(
+            options, sections=tuple([related_layers.with_locks(layout, each) for each in options.sections])
+        )
+        layers_to_check(layout, options)
         find_cells(layout, options)
         return options
 
-    def load(present: Values) -> Values | None:
-        values = load_rules(present)
-        return values and _for_check(values, here.cellview.cell)
+    def load(present: Values, path: str) -> Values:
+        return _for_check(load_rules(present, path), here.cellview.cell)
 
     last, checked = memory.recall("decompose", {}), memory.recall("check", {})
-    start = _for_check({"layer": _drawn_text(here), **last, "report": "", "markers": ""}, here.cellview.cell)
+    layer = {} if "rules" in last else {"layer": _drawn_text(here)}
+    start = _for_check({**layer, **last, "report": "", "markers": "", "html": ""}, here.cellview.cell)
     start = {**start, **(checked.get("values", {}) if checked.get("after") == last else {})}
     groups = grouped(CHECK_NAMES, FIRST_OF_CHECK)
     contents = Contents(
@@ -176,17 +217,20 @@ def ask_for_check(here: Current) -> Options | None:
     return validated(values)
 
 
-def load_rules(present: Mapping[str, str]) -> dict[str, str] | None:
-    """The values for all fields, or None if the user cancels. No rule of an earlier process stays behind."""
-    path = pya.FileDialog.ask_open_file_name("Load rules", "", _FILTERS)
-    if not path:
-        return None
-    kept = {name: value for name, value in present.items() if name in (*_OF_THIS_RUN, "layer", "distance")}
-    return {**kept, **{name: rule.text for name, rule in read_rules(path).items() if name not in _OF_THIS_RUN}}
+def load_rules(present: Mapping[str, str], path: str) -> Values:
+    """The values for all fields. No rule of an earlier process stays behind."""
+    file = read_rules(path)
+    kept = {name: value for name, value in present.items() if name in _OF_THIS_RUN and name not in ("rules", "only")}
+    if file.sections:
+        return {**kept, "rules": path}
+    kept |= {name: present[name] for name in ("layer", "distance") if name in present}
+    return {**kept, **{name: rule.text for name, rule in file.common.items() if name not in _OF_THIS_RUN}}
 
 
 def save_rules(values: Mapping[str, str]) -> None:
-    if path := pya.FileDialog.ask_save_file_name("Save rules", "process.rules", _FILTERS):
+    if "rules" in values:
+        raise TrimaskError("A stack's rules are in its file, and not in these fields. Edit that file as text.")
+    if path := pya.FileDialog.ask_save_file_name("Save rules", "process.rules", RULES_FILES):
         text = as_text({name: value for name, value in values.items() if name not in _OF_THIS_RUN})
         with (
             output_files([path]) as files,

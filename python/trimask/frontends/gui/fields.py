@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Callable, NamedTuple
 
 import pya
 
 from ...config.methods import EFFORTS, METHODS
 from ...config.options import describe
+from ...config.rules_file import shipped_files
 from ...config.units import Layer
 
 CHOICES = {
@@ -24,8 +26,8 @@ MENU_ONLY = {
 }
 """As `describe` gives them."""
 LAYER_VALUES = ("LAYER", "A[,B]", "A,B,C")
-_FILTERS = {"F.json": "*.json", "F.lyrdb": "*.lyrdb", "F.png": "*.png", "F.lyp": "*.lyp"}
-_PLACEHOLDERS = {"layer": "like 11/0", "distance": "like 200nm", "work_dir": "temporary"}
+_FILTERS = {"F.json": "*.json", "F.lyrdb": "*.lyrdb", "F.html": "*.html", "F.png": "*.png", "F.lyp": "*.lyp"}
+_PLACEHOLDERS = {"layer": "like 11/0", "distance": "like 200nm", "work_dir": "temporary", "rules": "none: one layer"}
 WIDTH = 210
 
 
@@ -163,10 +165,33 @@ class FileField(Field):
             self.set(path)
 
 
-def field_for(name: str, parent: pya.QWidget, changed: Callable[..., None], names: Names) -> Field:
+class RulesField(Field):
+    """Its button offers the rules files that come with trimask. `load` takes a path, or None to ask for one."""
+
+    def __init__(self, parent: pya.QWidget, changed: Callable[..., None], load: Callable[[str | None], None]) -> None:
+        super().__init__("rules", parent, changed)
+        button = self._add_button("rules", "Load a rules file, or one that comes with trimask")
+        self._menu = menu = pya.QMenu(button)
+        menu.objectName = "rules_files"
+        offers: dict[str, str | None] = {"Choose a file...": None, **{path.name: str(path) for path in shipped_files()}}
+        self._actions = [menu.addAction(title) for title in offers]
+        for action, path in zip(self._actions, offers.values()):
+            action.triggered = _taking_anything(partial(load, path))
+        button.clicked = lambda *_: menu.popup(button.mapToGlobal(pya.QPoint(0, button.height)))
+
+
+def _taking_anything(action: Callable[[], None]) -> Callable[..., None]:
+    return lambda *_: action()
+
+
+def field_for(
+    name: str, parent: pya.QWidget, changed: Callable[..., None], names: Names, load: Callable[[str | None], None]
+) -> Field:
     value = described(name)[0]
-    if value in LAYER_VALUES:
-        field: Field = LayerField(name, parent, changed, names)
+    if name == "rules":
+        field: Field = RulesField(parent, changed, load)
+    elif value in LAYER_VALUES:
+        field = LayerField(name, parent, changed, names)
     elif name == "cell":
         field = CellField(name, parent, changed, names)
     else:

@@ -20,7 +20,11 @@ from .window import alarm_style, main_window, plain_label
 
 Values = dict[str, str]
 
-_LABELS = {"max_du": "Max DU", "keep": "Keep masks", "keep_out": "Keep stitches off", "grid": "Stitch grid"}
+_LABELS = {
+    **{"max_du": "Max DU", "keep": "Keep masks", "keep_out": "Keep stitches off", "grid": "Stitch grid"},
+    **{"rules": "Stack", "html": "HTML page"},
+}
+RULES_FILES = "Rules files (*.rules *.txt);;All files (*)"
 _SUBJECTS = {"visible area": "scope", "output layer": "mask_layers", "lock": "precolor", "cell": "cell"}
 """The field that a message is about, by words in it."""
 LABEL_WIDTH, NOTE_WIDTH = 120, 400
@@ -38,7 +42,8 @@ class Contents:
     """It raises TrimaskError."""
     notes: Callable[[Values], Values]
     """By the fields' names."""
-    load: Callable[[Values], Values | None]
+    load: Callable[[Values, str], Values]
+    """It is also given the path of a rules file."""
     save: Callable[[Values], None] | None = None
     helps: Mapping[str, str] = field(default_factory=dict)
 
@@ -52,6 +57,8 @@ def subject_of(problem: str, values: Values, names: Sequence[str]) -> str | None
     >>> subject_of("The layout has no layer '7/0'.", {"layer": "1/0", "keep_out": "2/0, 7/0"}, names)
     'keep_out'
     """
+    if "rules" in values and values["rules"] in problem.replace("\\\\", "\\"):
+        return None  # It names a line of that file, and needs the dialog's full width.
     by_word = {spelled(name): name for name in names}
     first_words = re.findall(r"[\w-]+", problem)[:5]
     begins_with = [by_word[word] for word in first_words[:1] if word in by_word]
@@ -91,7 +98,7 @@ class Form:
         for row, name in enumerate(names):
             label = pya.QLabel(_LABELS.get(name) or spelled(name).replace("-", " ").capitalize(), panel)
             changed = self._each_cell_toggled if name == "each_cell" else self._changed
-            own = self._fields[name] = field_for(name, panel, changed, self._contents.names)
+            own = self._fields[name] = field_for(name, panel, changed, self._contents.names, self._load)
             text = self._contents.helps.get(name, described(name)[1])
             label.toolTip = own.widget.toolTip = f"{text[0].upper()}{text[1:]}."
             note = self._notes[name] = plain_label(f"note_{name}", panel)
@@ -119,8 +126,9 @@ class Form:
 
     def _buttons(self) -> pya.QLayout:
         row, dialog = pya.QHBoxLayout(), self.dialog
-        actions = {"load": self._contents.load, "save": self._contents.save}
-        self._file_buttons = [self._file_button(name, action, row) for name, action in actions.items() if action]
+        self._file_buttons = [self._file_button("load", lambda *_: self._load(None), row)]
+        if self._contents.save:
+            self._file_buttons.append(self._file_button("save", self._save, row))
         row.addStretch(1)
         self._run, cancel = pya.QPushButton(self._contents.title.split()[0], dialog), pya.QPushButton("Cancel", dialog)
         self._run.objectName, cancel.objectName, self._run.default = "run", "cancel", True
@@ -129,16 +137,27 @@ class Form:
         row.addWidget(cancel)
         return row
 
-    def _file_button(self, name: str, action: Callable[[Values], Any], row: pya.QLayout) -> pya.QPushButton:
-        def clicked(*_: Any) -> None:
-            try:
-                if (values := action(self.values())) is not None:
-                    self._show(values)
-                    in_use = [group for group in self._contents.groups if self._count_in(group, values)]
-                    self._unfold(in_use[0] if in_use else None)
-            except TrimaskError as error:
-                self._tell(str(error), beside=None)
+    def _load(self, path: str | None) -> None:
+        """Without a path, the user is asked for one."""
+        if not (path := path or pya.FileDialog.ask_open_file_name("Load rules", "", RULES_FILES)):
+            return
+        try:
+            values = self._contents.load(self.values(), path)
+        except TrimaskError as error:
+            self._tell(str(error), beside=None)
+            return
+        self._show(values)
+        in_use = [group for group in self._contents.groups if self._count_in(group, values)]
+        self._unfold(in_use[0] if in_use else None)
 
+    def _save(self, *_: Any) -> None:
+        assert self._contents.save
+        try:
+            self._contents.save(self.values())
+        except TrimaskError as error:
+            self._tell(str(error), beside=None)
+
+    def _file_button(self, name: str, clicked: Callable[..., None], row: pya.QLayout) -> pya.QPushButton:
         button = pya.QPushButton(f"{name.capitalize()} rules...", self.dialog)
         button.objectName, button.autoDefault, button.clicked = f"{name}_rules", False, clicked
         row.addWidget(button)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 import pya
 
-from ...analysis.styles import MAX_MASKS, Style, lock_styles, result_styles
+from ...analysis.styles import Style, is_title_of
 from ...config.units import Layer
 from ...layout.layers import layer_index
 from ...layout.names import name_of, printable, text_of
@@ -66,8 +66,7 @@ def remove_entries(view: pya.LayoutView, cellview: int, layers: Collection[Layer
     node = view.begin_layers()
     while not node.at_end():
         layer, name = _shown_by(node.current(), cellview), text_of(node.current(), "x.name")
-        styles = [*result_styles(MAX_MASKS), *lock_styles()]
-        is_ours = layer is not None and name in [style.title(layer) for style in styles]
+        is_ours = layer is not None and is_title_of(name, layer)
         if layer in layers and (is_ours or (plain_too and not name and node.at_top())):
             view.delete_layer(node)
             node = view.begin_layers()

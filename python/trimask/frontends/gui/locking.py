@@ -17,7 +17,7 @@ from ...layout.regions import merged_region
 from ...layout.source import read_precolors
 from ...layout.transfer import to_arrays
 from . import layer_list, memory, related_layers, unsaved
-from .window import Current, current, main_window, one_undo_step
+from .window import Current, add_layers, current, main_window, one_undo_step
 
 _loosened: set[str] = set()
 """The names of the layouts in which something was unlocked since their last run. Their conflicts get another try."""
@@ -64,8 +64,8 @@ def _selection() -> _Selection:
 
 def _precolor_layers(drawn: list[Layer]) -> list[Layer]:
     """The user's own, if the last run on these layers had some."""
-    last = memory.recall("decompose", {})
-    if "precolor" in last and list(units.layers(last["layer"])) == drawn:
+    last = memory.last_run_on(drawn[0])
+    if "precolor" in last and memory.drawn_in(last) == drawn:
         return list(units.layers(last["precolor"]))
     return lock_layers(drawn[0].number or 0, MAX_MASKS)
 
@@ -117,11 +117,12 @@ def lock(mask: int) -> None:
         raise TrimaskError(f"The selection does not lie on {selection.drawn[0]} any more. Select a drawn shape.")
     require_room(cell, [])
     view.clear_selection()
+    add_layers(cell.layout(), [layers[mask]])
     with one_undo_step(view, f"Lock to mask {mask + 1}"):
         if _remove(selection, layers, new_layer=layers[mask]):
             _loosened.add(selection.here.cellview.name)
-        layer, known = layers[mask], layer_index(cell.layout(), layers[mask])
-        cell.shapes(cell.layout().layer(layer.number, layer.datatype) if known is None else known).insert(shapes)
+        layer = layers[mask]
+        cell.shapes(layer_index(cell.layout(), layer)).insert(shapes)
         layer_list.add_entries(view, index, [layer], [lock_styles()[mask]])
     unsaved.keep(view, index, has_results=True)
     layer_list.select(view, index, selection.drawn[0])

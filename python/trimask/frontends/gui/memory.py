@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pya
 
+from ...config import units
 from ...config.units import Layer
 from ...layout.hierarchy.mask_cells import has_mask_name
 from ...layout.layers import find_layer, layer_index
@@ -33,6 +35,24 @@ def remember(key: str, value: Any) -> None:
     pya.Application.instance().set_config(f"trimask-{key}", json.dumps({"format": FORMAT, "value": value}))
 
 
+def last_layers() -> list[dict[str, str]]:
+    """The values of the last run's dialog, once for each layer. A stack's have those of its rules file too."""
+    values: dict[str, str] = recall("decompose", {})
+    return (recall("layers", []) if "rules" in values else []) or [values]
+
+
+def last_run_on(drawn: Layer) -> dict[str, str]:
+    """Those of the last run's layer that has this layer's number, or else of its first."""
+    layers = last_layers()
+    return (
+        [values for values in layers if [each.number for each in drawn_in(values)[:1]] == [drawn.number]] or layers
+    )[0]
+
+
+def drawn_in(values: Mapping[str, str]) -> list[Layer]:
+    return list(units.layers(values["layer"])) if values.get("layer") else []
+
+
 def _content(cell: pya.Cell, layer: Layer) -> str:
     """Of the cell's own shapes, and of those in its mask cells. Shapes in other cells below it make it empty."""
     layout, index = cell.layout(), find_layer(cell.layout(), layer)
@@ -46,7 +66,7 @@ def _content(cell: pya.Cell, layer: Layer) -> str:
     return f"{own} {count} {fingerprint(pya.Region(cell.begin_shapes_rec(index)).flatten())}"
 
 
-def note_written(cells: list[pya.Cell], layers: list[Layer], source: str) -> None:
+def note_written(cells: list[pya.Cell], layers: Sequence[Layer], source: str) -> None:
     """The layers are known by their content, which holds across undo, redo and reopening, and ends with any edit."""
     fresh = [
         [name_of(cell), layer.number, layer.datatype, source, _content(cell, layer)]

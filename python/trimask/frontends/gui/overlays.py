@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple, Union
 
 import numpy as np
 import pya
 
+from ...analysis.density_map import DARKEST, raster
 from ...geometry.boxes import Boxes
 from ...graph.density import uniformity
 from ...runtime.arrays import Reals
@@ -17,8 +19,6 @@ _HOLLOW, _DOTTED = 1, 2
 Shape = Union[pya.DPolygon, pya.DEdge]
 MAX_PIXELS = 1000
 """Of the heat map, each way. Where there are more bins, a pixel shows the worst of its own."""
-DARKEST = 3
-"""The DU at which the colors end, as the legend says. A wider range would hide the differences near 1."""
 LEGEND = "Heat map of DU per bin: pale yellow at 1, orange at 2, dark red from 3 and where a mask is lacking"
 
 
@@ -51,9 +51,9 @@ class DrawnFix(NamedTuple):
 
 def fixes_in(database: pya.ReportDatabase) -> list[DrawnFix]:
     """They are the items with edges, in the categories below `causes`. Such an item's second value is its sentence."""
-    at_the_top, found = {category.rdb_id() for category in database.each_category()}, []
+    path_of, found = cache(lambda category: database.category_by_id(category).path()), []
     for item in database.each_item():
-        values = [] if item.category_id() in at_the_top else list(item.each_value())
+        values = list(item.each_value()) if "causes." in path_of(item.category_id()) else []
         if arrow := [value.edge() for value in values if value.is_edge()]:
             trim, *_ = [pya.DPolygon(value.box()) for value in values if value.is_box()]
             found.append(DrawnFix(database.cell_by_id(item.cell_id()).name(), values[1].string(), [trim, *arrow]))
@@ -61,11 +61,7 @@ def fixes_in(database: pya.ReportDatabase) -> list[DrawnFix]:
 
 
 def heat_map(bins: Boxes, areas: Reals, step: int, dbu: float, placement: pya.DCplxTrans) -> pya.Image:
-    x, y = int(bins.x0.min()), int(bins.y0.min())
-    step *= max(int(bins.x0.max()) - x, int(bins.y0.max()) - y) // step // MAX_PIXELS + 1
-    column, row = (bins.x0 - x) // step, (bins.y0 - y) // step
-    pixels = np.zeros((int(row.max()) + 1, int(column.max()) + 1))
-    np.maximum.at(pixels, (row, column), np.minimum(uniformity(areas), DARKEST))
+    pixels, x, y, step = raster(bins, np.minimum(uniformity(areas), DARKEST), step, MAX_PIXELS)
     rows, columns = pixels.shape
     image = pya.Image(columns, rows, pya.DCplxTrans(step * dbu, 0, False, 0, 0), pixels.ravel().tolist())
     image = image.transformed(placement * pya.DCplxTrans(pya.DPoint(x * dbu, y * dbu) - image.box().p1))

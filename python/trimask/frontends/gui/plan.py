@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import pya
 
-from ...analysis.styles import MAX_MASKS
 from ...config.methods import DEFAULT_METHOD
 from ...config.options import Options
 from ...config.settings import resolve
@@ -21,23 +20,16 @@ from ...config.units import Layer, spelled
 from ...errors import TrimaskError
 from ...layout.guard import as_shapes
 from ...layout.hierarchy.mask_cells import GDS_NAME, Namer
-from ...layout.layers import find_cell, find_cells, layer_index, output_layers, passed_over_notes
+from ...layout.layers import find_cell, layer_index, passed_over_notes
 from ...layout.names import name_of, quoted
-from ...layout.output_layers import (
-    clearing,
-    lock_layers,
-    occupied,
-    occupied_below,
-    require_room,
-    require_unshared,
-    stray_locks,
-)
-from ...layout.previous import mask_count, masks_in, with_previous_file
+from ...layout.output_layers import clearing, occupied, occupied_below, require_room, require_unshared, stray_locks
+from ...layout.previous import mask_count, masks_in
 from ...layout.source import Source
-from ...layout.writing import Addition, Decomposed
-from ...run import job, library
-from ...run.explaining import explained
-from ...runtime.files import OutputFiles, output_files
+from ...layout.writing import Addition
+from ...run import job
+from ...run.layers import DoneLayer, LayerJob, decomposed, jobs_in, with_previous
+from ...run.reporting import report_on
+from ...runtime.files import output_files
 from ..progress_bar import progress_bar
 from . import memory, related_layers
 from .area import Area
@@ -46,19 +38,24 @@ from .measure import Measures, measure
 
 
 @dataclass(frozen=True)
-class Plan:
-    options: Options
-    sources: list[Source]
-    """One, but for a run on each cell. Those whose masks are kept have them as `previous`."""
-    layers: list[Layer]
-    within: pya.Box | None
-    """The visible area, if the run is limited to it."""
-    reach: int
-    """The largest spacing that a rule asks for."""
+class LayerPlan:
+    job: LayerJob
+    """The sources whose masks are kept have them as `previous`."""
     cleared: dict[int, list[Layer]]
     """By the cells' indexes."""
-    is_all_ours: bool
+    is_all_ours: bool = True
     """Whether the layers will hold nothing but what trimask wrote."""
+    within: pya.Box | None = None
+    """The visible area, if the run is limited to it."""
+
+
+class Plan(NamedTuple):
+    options: Options
+    layers: list[LayerPlan]
+
+    @property
+    def cells(self) -> list[pya.Cell]:
+        return [source.cell for source in self.layers[0].job.sources]
 
 
 class Keeping(NamedTuple):
@@ -90,27 +87,23 @@ class Planner:
         return self._measures(values.get("layer"), cell)
 
     def options(self, values: dict[str, str]) -> Options:
-        """With the locks as precolors, where there are no others."""
-        options = Options.parse({name: value for name, value in values.items() if name not in MENU_ONLY})
-        if options.precolor or not options.layer or options.layer[0].number is None:
-            return options
-        cells, locks = find_cells(self.layout, options), lock_layers(options.layer[0].number, MAX_MASKS)
-        in_use = [mask for mask, layer in enumerate(locks) if any([occupied(cell, layer) for cell in cells])]
-        if in_use and in_use[-1] >= options.masks:
-            raise TrimaskError(
-                f"masks: shapes are locked to mask {in_use[-1] + 1}, on {locks[in_use[-1]]}. Unlock them, or choose "
-                "more masks."
-            )
-        return replace(options, precolor=tuple(locks[: options.masks])) if in_use else options
+        return Options.parse({name: value for name, value in values.items() if name not in MENU_ONLY})
+
+    def jobs(self, options: Options) -> list[LayerJob]:
+        sections = []
+        for section in options.per_layer:
+            with job.about_section(section):
+                sections.append(related_layers.with_locks(self.layout, section))
+        return jobs_in(self.layout, sections)
 
     def _are_masks(self, cell: int, drawn: tuple[int, ...], masks: tuple[Layer, ...]) -> bool:
         edited = [layer for layer in masks if layer not in self.written(cell)]
         return related_layers.are_masks_of(self.layout.cell(cell), list(drawn), edited)
 
-    def keeping(self, options: Options) -> Keeping:
-        cells, layers = find_cells(self.layout, options), output_layers(self.layout, options)
-        drawn, masks = tuple(Source.of(cells[0], options).drawn), tuple(layers[:-2])
-        cells = [cell for cell in cells if any([occupied(cell, layer) for layer in masks])]
+    def keeping(self, layer_job: LayerJob) -> Keeping:
+        options, sources, layers = layer_job.options, layer_job.sources, layer_job.outputs
+        drawn, masks = tuple(sources[0].drawn), tuple(layers[:-2])
+        cells = [source.cell for source in sources if any([occupied(source.cell, layer) for layer in masks])]
         cells = [cell for cell in cells if self._has_masks(cell.cell_index(), drawn, masks)]
         if options.previous is not None:
             return Keeping([], "The masks come from the file under Output.")
@@ -132,26 +125,34 @@ class Planner:
         return within
 
     def plan(self, values: dict[str, str]) -> Plan:
-        options = self.options(values)
+        options, layers = self.options(values), []
+        if "scope" in values and len(options.per_layer) > 1:
+            raise TrimaskError("The visible area takes one layer. Choose the whole cell, or name one layer under Only.")
+        for layer_job in self.jobs(options):
+            with job.about_section(layer_job.options):
+                layers.append(self._layer_plan(layer_job, keeps="keep" in values, is_of_the_view="scope" in values))
+        return Plan(options, layers)
+
+    def _layer_plan(self, layer_job: LayerJob, *, keeps: bool, is_of_the_view: bool) -> LayerPlan:
+        options, layers = layer_job.options, layer_job.outputs
         for name in ("hierarchical", "each_cell"):
-            if "scope" in values and getattr(options, name):
+            if is_of_the_view and getattr(options, name):
                 raise TrimaskError(f"The visible area does not go with {spelled(name)}. Choose the whole cell.")
-        cells = find_cells(self.layout, options)
-        sources, layers = Source.of_each(cells, options), output_layers(self.layout, options)
-        reach = resolve(options, self.layout.dbu, lambda: None).lengths.reach
-        if complaints := [said for source in sources for said in stray_locks(source, options.precolor)]:
+        resolve(options, self.layout.dbu, lambda: None)  # It refuses lengths that do not suit the layout.
+        if complaints := [said for source in layer_job.sources for said in stray_locks(source, options.precolor)]:
             raise TrimaskError(complaints[0])
-        kept = {cell.cell_index() for cell in self.keeping(options).cells} if "keep" in values else set()
+        kept = {cell.cell_index() for cell in self.keeping(layer_job).cells} if keeps else set()
         sources = [
             replace(source, previous=masks_in(source.cell, layers)) if source.cell.cell_index() in kept else source
-            for source in sources
+            for source in layer_job.sources
         ]
-        filled = [source for source in sources if not options.each_cell or source.has_polygons()]
+        layer_job = replace(layer_job, sources=sources)
+        filled = layer_job.filled()
         is_all_ours = all([self._holds_only_ours(source, layers, options) for source in filled])
         cleared = self._cleared(sources if options.replace else filled, layers, options)
-        if "scope" not in values:
-            return Plan(options, sources, layers, within=None, reach=reach, cleared=cleared, is_all_ours=True)
-        cell = cells[0]
+        if not is_of_the_view:
+            return LayerPlan(layer_job, cleared)
+        cell = sources[0].cell
         elsewhere = [layer for layer in cleared[cell.cell_index()] if layer not in layers and occupied(cell, layer)]
         elsewhere += [layer for layer in layers if occupied_below(cell, layer)]
         if elsewhere:
@@ -160,11 +161,9 @@ class Planner:
                 "layers or lie in other cells. Choose the whole cell, or remove those results first."
             )
         within = self._visible_area(sources[0], options)
-        return Plan(
-            options, sources, layers, within, reach, cleared={cell.cell_index(): layers}, is_all_ours=is_all_ours
-        )
+        return LayerPlan(layer_job, {cell.cell_index(): list(layers)}, is_all_ours, within)
 
-    def _cleared(self, sources: Sequence[Source], layers: list[Layer], options: Options) -> dict[int, list[Layer]]:
+    def _cleared(self, sources: Sequence[Source], layers: Sequence[Layer], options: Options) -> dict[int, list[Layer]]:
         """The output layers, and those of an earlier run on the same input."""
         cleared = {}
         for source in sources:
@@ -176,7 +175,7 @@ class Planner:
                 require_unshared(self.layout, clearing(self.layout, [source.cell], own))
         return cleared
 
-    def _holds_only_ours(self, source: Source, layers: list[Layer], options: Options) -> bool:
+    def _holds_only_ours(self, source: Source, layers: Sequence[Layer], options: Options) -> bool:
         """Whether the layers hold nothing but what trimask wrote. Anything else is kept or replaced, or refused."""
         cell = source.cell
         require_room(cell, layers)
@@ -195,52 +194,43 @@ def origin_of(options: Options) -> str:
 
 
 class Run(NamedTuple):
-    decomposed: list[Decomposed]
-    additions: list[Addition]
-    """For each of those cells, the new content of the plan's layers."""
+    layers: list[DoneLayer]
+    additions: list[tuple[pya.Cell, Addition]]
+    """The new content of the output layers, for each layer and cell."""
     database: pya.ReportDatabase
     report: dict[str, Any]
 
 
 def run(plan: Plan, inputs: Sequence[str]) -> Run:
     """`inputs` are the files that no output may replace."""
-    options = plan.options
-    if options.previous is not None:
-        plan = replace(plan, sources=with_previous_file(plan.sources, options, plan.layers))
+    options, jobs = plan.options, with_previous([layer.job for layer in plan.layers])
     with ExitStack() as stack:
         stack.enter_context(job.running(options, stack.enter_context(progress_bar())))
         files = stack.enter_context(output_files(options.extra_files, [*inputs, *options.files_read]))
-        return _on_each_cell(plan, files) if options.each_cell else _on_one_cell(plan, files)
-
-
-def _on_one_cell(plan: Plan, files: OutputFiles) -> Run:
-    source = plan.sources[0]
-    area = None if plan.within is None else Area.of(source, plan.within, plan.layers, plan.reach)
-    with job.decomposed(source, plan.options, files, area.read if area else None) as outcome:
+        area = _area(jobs[0], plan.layers[0].within)
+        done = stack.enter_context(decomposed([replace(jobs[0], read=area.read)] if area else jobs, files))
         if area:
-            outcome = area.without_neighbors(outcome)
-            addition = Addition(plan.layers, area.combined(as_shapes(outcome)))
+            whole = done[0].cells[0]
+            own = done[0].cells[0] = replace(whole, outcome=area.without_neighbors(whole.outcome))
+            additions = [(own.source.cell, Addition(own.layers, area.combined(as_shapes(own.outcome))))]
         else:
-            addition = Addition.of(source, outcome, plan.layers, _namer(plan))
-        decomposed = Decomposed(source, outcome)
-        found = explained([decomposed], plan.options)
-        report = job.write_extras(files, decomposed, plan.options, found)
-        return Run([decomposed], [addition], found.database, report)
+            namer = _namer(plan)
+            additions = [(each.source.cell, Addition.of(each, namer)) for layer in done for each in layer.cells]
+        notes = passed_over_notes(jobs[0].sources[0].layout, options)
+        report, database = report_on(done, options, files, notes, marks=True)
+        return Run(done, additions, database, report)
 
 
-def _on_each_cell(plan: Plan, files: OutputFiles) -> Run:
-    with library.decomposed_cells(plan.sources, plan.options, files) as decomposed:
-        namer = _namer(plan)
-        additions = [Addition.of(each.source, each.outcome, plan.layers, namer) for each in decomposed]
-        found, notes = explained(decomposed, plan.options), passed_over_notes(plan.sources[0].layout, plan.options)
-        report = library.write_extras(files, plan.sources, decomposed, plan.options, notes, found)
-        return Run(decomposed, additions, found.database, report)
-
-
-def _namer(plan: Plan) -> Namer | None:
-    """None for flat masks. The layout may be saved in either format, so names get the shorter limit."""
-    if not plan.options.hierarchical:
+def _area(layer_job: LayerJob, within: pya.Box | None) -> Area | None:
+    if within is None:
         return None
-    layout = plan.sources[0].layout
-    leaving = [clearing(layout, [layout.cell(cell)], layers).deleted for cell, layers in plan.cleared.items()]
+    source = layer_job.sources[0]
+    reach = resolve(layer_job.options, source.layout.dbu, lambda: None).lengths.reach
+    return Area.of(source, within, layer_job.outputs, reach)
+
+
+def _namer(plan: Plan) -> Namer:
+    """The layout may be saved in either format, so the names of mask cells get the shorter limit."""
+    layout, cleared = plan.cells[0].layout(), [each for layer in plan.layers for each in layer.cleared.items()]
+    leaving = [clearing(layout, [layout.cell(cell)], layers).deleted for cell, layers in cleared]
     return Namer(layout, GDS_NAME, set().union(*leaving))

@@ -51,9 +51,7 @@ def present(results: Results) -> None:
 def show(results: Results) -> None:
     """Open the marker browser and the summary. Neither blocks the view, nor moves it."""
     _close_summary()
-    text = browser.open_browser(
-        results.view, results.cellview, results.distance, is_of_each_cell=results.is_of_each_cell
-    )
+    text = browser.open_browser(results.view, results.cellview, results.distance, results.options)
     _windows.append(Summary(results))
     if text is not None:
         _fix_lights.append(_FixLight(results, text))

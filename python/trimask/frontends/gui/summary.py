@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
-from typing import Any, Callable, SupportsFloat
+from typing import Callable, SupportsFloat
 
 import pya
 
-from ...config.options import Options, describe
-from ...config.units import WideRow, show_length, spelled
+from ...config.options import Options
 from .overlays import LEGEND, Highlight
 from .staleness import Snapshot
 from .window import alarm_style, main_window, plain_label
 
 STALE = "Out of date: the layout has changed since. The masks and markers follow when you run again."
 POLL_MILLISECONDS = 700
-WIDTH = 290
-_RULES = (
-    *("distance", "overlap", "min_piece", "no_stitches", "grid", "keep_out", "precolor", "tip_width", "tip_to_side"),
-    *("tip_to_tip", "wide", "separators", "same_mask", "min_area", "max_du"),
-)
+WIDTH, TABLE_WIDTHS, TABLE_HEIGHT, SCROLL_BAR = 290, (480, 800), 260, 40
+"""Pixels. A summary with a table is as wide as that, within these limits."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +31,8 @@ class Results:
     snapshot: Snapshot
     distance: SupportsFloat | None
     """In micrometers, or a length like it."""
-    is_of_each_cell: bool = False
+    options: Options = field(default_factory=Options)
+    """Of the whole run."""
     heat: pya.Image | None = None
     changes: Sequence[pya.DPolygon] = field(default_factory=list)
     """In the view's coordinates."""
@@ -76,7 +72,8 @@ class Summary:
         self._stale.styleSheet, heading.styleSheet = f"{alarm_style(dialog)}; font-weight: bold", "font-weight: bold"
         text = plain_label("summary", dialog, results.text)
         text.minimumWidth = WIDTH
-        for widget in (self._stale, heading, self._scrolling(text) if results.is_of_each_cell else text):
+        has_a_table = results.options.each_cell or bool(results.options.sections)
+        for widget in (self._stale, heading, self._scrolling(text) if has_a_table else text):
             self._column.addWidget(widget)
 
     def _scrolling(self, text: pya.QLabel) -> pya.QScrollArea:
@@ -86,7 +83,9 @@ class Summary:
         area = pya.QScrollArea(self.dialog)
         area.setWidget(text)
         area.widgetResizable = True
-        area.setFixedSize(480, 260)
+        rows = [line for line in self._results.text.splitlines() if line.startswith("  ")]
+        width = text.fontMetrics().averageCharWidth() * max(map(len, rows), default=0) + SCROLL_BAR
+        area.setFixedSize(min(max(width, TABLE_WIDTHS[0]), TABLE_WIDTHS[1]), TABLE_HEIGHT)
         return area
 
     def _add_switch(self, name: str, title: str, toggled: Callable[[bool], None]) -> None:
@@ -125,28 +124,3 @@ class Summary:
 
     def _highlight(self, is_wanted: bool) -> None:
         self._changes.show(self._results.changes if is_wanted else [])
-
-
-def _in_words(value: Any) -> str:
-    if isinstance(value, WideRow):
-        return ":".join(show_length(length).replace(" ", "") for length in value)
-    return ", ".join(map(_in_words, value)) if isinstance(value, tuple) else str(value)
-
-
-def rules_in_words(options: Options, resolved: Mapping[str, Any]) -> str:
-    """Those that were given, and of the `resolved` defaults, the stitches' lengths.
-
-    >>> rules_in_words(Options.parse({"distance": 0.2, "keep_out": "10,12", "min_area": "900nm2"}), {"overlap": 0.02})
-    'distance 200 nm; overlap 20 nm; keep-out 10/0, 12/0; min-area 0.0009 um^2'
-    """
-    words = []
-    for name in _RULES:
-        value, kind = getattr(options, name), describe(name)[0]
-        value = resolved.get(name) or value if name in ("overlap", "min_piece") else value
-        if value is True:
-            words.append(spelled(name))
-        elif isinstance(value, (float, Fraction)) and kind != "R":
-            words.append(f"{spelled(name)} {show_length(value) if kind == 'LENGTH' else f'{float(value):g} um^2'}")
-        elif value:
-            words.append(f"{spelled(name)} {_in_words(value)}")
-    return "; ".join(words)

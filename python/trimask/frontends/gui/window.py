@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import pya
 
 from ...config.units import Layer
 from ...errors import TrimaskError
+from ...layout.layers import layer_index
 from . import layer_list
 
 _step_numbers = itertools.count(1)
@@ -40,6 +41,16 @@ def current() -> Current:
     if view is None or not view.active_cellview().is_valid():
         raise TrimaskError("No layout is open. Open one, and select a layer in the layer list.")
     return Current(view, *layer_list.selected(view))
+
+
+def add_layers(layout: pya.Layout, layers: Iterable[Layer]) -> None:
+    """Call this before the step that fills them.
+
+    If an undo step makes a layer, and is undone and redone, KLayout 0.28 gives that layer's place to the next new one.
+    """
+    for layer in layers:
+        if layer_index(layout, layer) is None:
+            layout.layer(layer.number, layer.datatype)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..binding import pya
 from ..names import name_of
@@ -30,9 +31,12 @@ class Namer:
 
     def __init__(self, layout: pya.Layout, longest: int, leaving: Collection[int] = ()) -> None:
         """The names of the `leaving` cells are free."""
-        self._taken = {name_of(cell).lower() for cell in layout.each_cell() if cell.cell_index() not in leaving}
-        self._longest = longest
+        self._layout, self._longest, self._leaving = layout, longest, leaving
         self._tried: Counter[str] = Counter()
+
+    @cached_property
+    def _taken(self) -> set[str]:
+        return {name_of(cell).lower() for cell in self._layout.each_cell() if cell.cell_index() not in self._leaving}
 
     def after(self, source: str) -> bytes:
         stem = _NOT_FOR_GDS.sub("_", source)[: self._longest]

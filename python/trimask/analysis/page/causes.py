@@ -1,0 +1,97 @@
+"""The page's card for one cause: a close-up of one of its conflicts, with the gaps, the nets and the fixes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ...config.rules import BY_SEPARATOR, Lengths
+from ...config.units import counted, show_length
+from ...layer.violations import Violations
+from ...layout.binding import pya
+from ...layout.names import name_of
+from ...runtime.sorting import distinct
+from ..conflicts import in_words
+from ..explain.sentences import effect_text, move_text, why_no_fix
+from ..wording import conflict_text, place_text, rule_name
+from .close_ups import Cause, close_ups
+from .markup import element, left_out, table
+
+MAX_ROWS = 8
+"""Of a cause's conflicts."""
+
+
+def cards(causes: Sequence[Cause], *, are_explained: bool) -> Iterator[Element]:
+    """A check's conflicts are not explained."""
+    for number, (cause, drawn) in enumerate(zip(causes, close_ups(causes)), start=1):
+        located, count = cause.cell.located, counted(len(cause.group.conflicts), "conflict")
+        title = element("h4", f"Cause {number}: {count} in ", element("bdi", located.sites.name(cause.example)))
+        where = f"In {name_of(located.source.cell)}, around {_place(cause, cause.example)} um."
+        figure = element("figure", drawn, element("figcaption", f"{where} The red line is the conflict."))
+        text = element("div", *_conflicts(cause), *(_explanation(cause) if are_explained else []))
+        yield element("article", title, element("div", figure, text, class_="beside"))
+
+
+def cause_table(causes: Sequence[Cause]) -> Element:
+    """A row for each, in place of a card."""
+    rows = [["Cell", "Conflicts", "One at (um)", "Side A", "Side B"]]
+    for cause in causes:
+        located, example = cause.cell.located, cause.example
+        where = [located.sites.name(example), f"{len(cause.group.conflicts):,}", _place(cause, example)]
+        rows.append([*where, *map(in_words, located.nets[example])])
+    return table(rows, "names")
+
+
+def _place(cause: Cause, conflict: int) -> str:
+    located = cause.cell.located
+    box = pya.DBox(*located.conflicts.boxes.take(np.array([conflict])).corners()[0])
+    return place_text(box.center().x * located.dbu, box.center().y * located.dbu)
+
+
+def _conflicts(cause: Cause) -> list[Element]:
+    located, conflicts = cause.cell.located, cause.group.conflicts
+    found, example = located.conflicts.found, cause.example
+    mask = located.conflicts.mask[example]
+    text = conflict_text(
+        found.rule[example], found.spacing[example], mask, located.lengths, located.dbu, names_rule=True
+    )
+    parts = [element("p", f"{text[0].upper()}{text[1:]}.")]
+    has_names = any([any(located.nets[k]) for k in conflicts[:MAX_ROWS]])
+    if has_names:
+        rows = [[_place(cause, k), *map(in_words, located.nets[k])] for k in conflicts[:MAX_ROWS]]
+        parts.append(table([["At (um)", "Side A", "Side B"], *rows], "names"))
+    else:
+        places = ", ".join([_place(cause, k) for k in conflicts[:MAX_ROWS]])
+        parts.append(element("p", f"At {places} um. The layout has no names for the shapes there."))
+    if len(conflicts) > MAX_ROWS:
+        parts.append(left_out(f"{counted(len(conflicts) - MAX_ROWS, 'more conflict')} of this cause."))
+    return parts
+
+
+def _explanation(cause: Cause) -> list[Element]:
+    located, (explanation, fixes), parts = cause.cell.located, (cause.group.explanation, cause.group.fixes), []
+    if explanation is not None:
+        gaps = cause.gaps()
+        parts.append(element("p", f"The numbered gaps keep {explanation.count} features from being colored together."))
+        parts += [_gaps_under(rule, gaps, located.lengths, located.dbu) for rule in distinct(gaps.rule).tolist()]
+        if len(explanation.gaps) > len(gaps):
+            parts.append(left_out(f"{counted(len(explanation.gaps) - len(gaps), 'wider gap')}."))
+    for number, fix in enumerate(fixes or [], start=1):
+        title = element("strong", f"{'Fix' if number == 1 else 'Or fix'} {number}. ")
+        parts.append(element("p", title, move_text(fix, located.dbu), " ", effect_text(fix, located.source)))
+    if not fixes:
+        label, reason = why_no_fix(cause.group)
+        parts.append(element("p", element("strong", f"{label.capitalize()}. "), reason))
+    return parts
+
+
+def _gaps_under(rule: int, gaps: Violations, lengths: Lengths, dbu: float) -> Element:
+    """Those of one rule, by their numbers in the close-up."""
+    own = np.flatnonzero(gaps.rule == rule).tolist()
+    if rule == BY_SEPARATOR:
+        return element("p", f"Separators part {counted(len(own), 'pair')} of them.", class_="gaps")
+    needs = f"Where {rule_name(rule, lengths, dbu)} needs {show_length(lengths.spacings[rule] * dbu)}: "
+    spacings = [element("span", element("b", str(k + 1)), show_length(round(gaps.spacing[k]) * dbu)) for k in own]
+    return element("p", needs, *spacings, class_="gaps")

@@ -1,0 +1,204 @@
+"""The page: the verdict and a table of the layers, and then for each layer its rules, density and causes.
+
+Each layer has a share of the page's size. What does not fit is left out, and the page says so.
+"""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element
+
+from ... import __version__
+from ...config.options import Options
+from ...config.settings import bin_size_and_step
+from ...config.units import counted
+from ...layout.names import name_of
+from ..explain.causes import CellFindings
+from ..overview import cause_lines, cell_count_line, cell_table, change_lines, is_a_check, layer_table, verdict
+from ..report import density_lines
+from ..wording import rules_by_name
+from .causes import cards, cause_table
+from .close_ups import Cause
+from .maps import density_map, library_map
+from .markup import Child, as_bytes, element, left_out, legend, table
+
+MAX_BYTES = 4_800_000
+MAX_LAYERS, MAX_NOTES = 50, 30
+MAX_CAUSES, MAX_ROWS = 60, 500
+"""For each layer: the causes that get a close-up, and the rows of a table. More would not be read."""
+RESERVE = 2000
+"""Bytes of each layer's share, for its frame and for what it says was left out."""
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+"""Whatever the page holds, a browser runs no script and fetches nothing for it."""
+_ELSEWHERE = "A marker database has them all."
+
+
+class _Layer(NamedTuple):
+    name: str
+    options: Options
+    report: Mapping[str, Any]
+    cells: Sequence[CellFindings]
+
+
+class _Room:
+    """Collects blocks while they fit into so many bytes."""
+
+    def __init__(self, size: int) -> None:
+        self._left = size
+        self.blocks: list[Element] = []
+
+    def takes(self, block: Element) -> bool:
+        size = len(as_bytes(block))
+        if size <= self._left:
+            self._left -= size
+            self.blocks.append(block)
+            return True
+        return False
+
+    def add(self, block: Element, what: str) -> None:
+        if not self.takes(block):
+            self.blocks.append(left_out(f"{what}, to keep this page small."))
+
+
+def page(report: Mapping[str, Any], sections: Sequence[Options], findings: Sequence[Sequence[CellFindings]]) -> bytes:
+    """Of a decomposition or a check. `sections` and `findings` run over the layers."""
+    reports = report.get("layers") or {_layer_name(sections[0]): report}
+    layers = list(map(_Layer, reports, sections, reports.values(), findings))[:MAX_LAYERS]
+    title = _title(report, layers)
+    top = [*_heading(title, sections[0]), *_overview(reports), *_notes(report["notes"])]
+    head = _head(title)
+    share = (MAX_BYTES - sum(len(as_bytes(block)) for block in (head, *top))) // len(layers)
+    body = element("body", *top, *(_section(layer, number, share) for number, layer in enumerate(layers, start=1)))
+    return b"<!DOCTYPE html>\n" + as_bytes(element("html", head, body, lang="en")) + b"\n"
+
+
+def _layer_name(options: Options) -> str:
+    """For a run without sections."""
+    return ", ".join(map(str, options.layer or options.mask_layers)) or "The layer"
+
+
+def _title(report: Mapping[str, Any], layers: Sequence[_Layer]) -> str:
+    kind, sources = "Check" if is_a_check(report) else "Masks", [cell.located.source for cell in layers[0].cells]
+    file = os.path.basename(sources[0].file.name) if sources and sources[0].file else ""
+    subject = (
+        counted(len(layers[0].report["cells"]), "cell") if "cells" in layers[0].report else name_of(sources[0].cell)
+    )
+    return f"{kind} of {subject}" + (f" in {file}" if file else "")
+
+
+def _head(title: str) -> Element:
+    style = Element("style")
+    style.text = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
+    return element(
+        "head",
+        element("meta", charset="utf-8"),
+        element("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        element("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        element("link", rel="icon", href="data:,"),  # Else a browser asks a server for one.
+        element("title", title),
+        style,
+    )
+
+
+def _heading(title: str, options: Options) -> list[Element]:
+    rules = f", under the rules of {os.path.basename(options.rules)}" if options.rules else ""
+    about = (
+        f"Made by trimask {__version__}{rules}. Each layer is split into masks. A conflict is two shapes of one mask "
+        "that are too close to be printed, and a stitch is a place where a wire changes mask."
+    )
+    return [element("h1", title), element("p", about, class_="about")]
+
+
+def _overview(reports: Mapping[str, Mapping[str, Any]]) -> list[Element]:
+    passes, headline, reasons = verdict(reports)
+    box = element("p", element("strong", headline), " ", reasons, id="verdict", class_="passes" if passes else "fails")
+    headings, *rows = layer_table(reports)
+    linked: list[list[Child]] = [
+        [element("a", name, href=f"#layer-{number}"), *figures]
+        for number, (name, *figures) in enumerate(rows[:MAX_LAYERS], start=1)
+    ]
+    blocks = [box, table([headings, *linked], "figures")]
+    if len(rows) > MAX_LAYERS:
+        blocks.append(left_out(f"{counted(len(rows) - MAX_LAYERS, 'more layer')}. The verdict counts them."))
+    return blocks
+
+
+def _notes(notes: Sequence[str]) -> list[Element]:
+    if not notes:
+        return []
+    blocks = [element("h3", "Notes"), element("ul", *(element("li", note) for note in notes[:MAX_NOTES]))]
+    if len(notes) > MAX_NOTES:
+        blocks.append(left_out(f"{counted(len(notes) - MAX_NOTES, 'more note')}. The report has them."))
+    return blocks
+
+
+def _section(layer: _Layer, number: int, size: int) -> Element:
+    heading, report = element("h2", layer.name), layer.report
+    room = _Room(size - RESERVE - len(as_bytes(heading)))
+    facts = element(
+        "div", *_paragraphs(_count_lines(report)), _rules(layer), *_paragraphs(density_lines(report["density"]))
+    )
+    room.add(element("div", facts, *_map(layer), class_="beside"), "the layer's rules and density map")
+    if "cells" in report and (rows := cell_table(report)):
+        room.add(table(rows[: MAX_ROWS + 1], "figures"), "the table of the cells")
+        if len(rows) > MAX_ROWS + 1:
+            room.blocks.append(left_out(f"{counted(len(rows) - MAX_ROWS - 1, 'more cell')} with faults. {_ELSEWHERE}"))
+    _add_causes(room, layer)
+    return element("section", heading, *room.blocks, id=f"layer-{number}")
+
+
+def _paragraphs(lines: Iterable[str]) -> list[Element]:
+    return [element("p", line if line.endswith(".") else f"{line}.") for line in lines]
+
+
+def _count_lines(report: Mapping[str, Any]) -> list[str]:
+    counts = f"{counted(report['conflicts'], 'conflict')} and {counted(report['stitches'], 'stitch')}"
+    lines = [f"{counted(report['features'], 'feature')}, with {counts}", *change_lines(report)]
+    if "cells" in report:
+        return [*lines, cell_count_line(report)]
+    if is_a_check(report):
+        return lines + (
+            [] if report["lost_area"] is not None else ["Coverage was not checked, without the drawn layer"]
+        )
+    return [*lines, *cause_lines(report["causes"], report["options"]["cell"])]
+
+
+def _rules(layer: _Layer) -> Element:
+    options, masks = layer.options, len(layer.report["density"]["mask_shares"])
+    on_layers = f", on {', '.join(map(str, options.mask_layers))}" if options.mask_layers else ""
+    rules = {"layer": ", ".join(map(str, options.layer))} if options.layer else {}
+    rules |= {"masks": f"{masks}{on_layers}", **rules_by_name(options, layer.report.get("options", {}))}
+    return table([["Rule", "Value"], *([name, text or "yes"] for name, text in rules.items())], "rules")
+
+
+def _map(layer: _Layer) -> list[Element]:
+    drawn = [cell for cell in layer.cells if len(cell.bins)]
+    if not drawn:
+        return []
+    if "cells" in layer.report:
+        return [library_map(drawn)]
+    return [density_map(drawn[0], bin_size_and_step(layer.options, drawn[0].located.dbu)[1])]
+
+
+def _add_causes(room: _Room, layer: _Layer) -> None:
+    causes = [Cause(cell, group) for cell in layer.cells for group in cell.groups]
+    if not causes:
+        return
+    causes.sort(key=lambda cause: -len(cause.group.conflicts))
+    masks = [
+        (f"mask{number}", f"mask {number}") for number in range(1, len(layer.report["density"]["mask_shares"]) + 1)
+    ]
+    trims = [("trim", "what a fix takes away")] if any([cause.group.fixes for cause in causes]) else []
+    room.takes(element("div", element("h3", counted(len(causes), "cause")), legend([*masks, *trims])))
+    made = cards(causes[:MAX_CAUSES], are_explained=not is_a_check(layer.report))
+    shown = len(list(itertools.takewhile(room.takes, made)))
+    if omitted := causes[shown:]:
+        room.blocks.append(left_out(f"the close-ups of {counted(len(omitted), 'more cause')}. {_ELSEWHERE}"))
+        unlisted = omitted[MAX_ROWS:] if room.takes(cause_table(omitted[:MAX_ROWS])) else omitted
+        if conflicts := sum(len(cause.group.conflicts) for cause in unlisted):
+            said = f"any mention of {counted(len(unlisted), 'cause')}, with {counted(conflicts, 'conflict')}."
+            room.blocks.append(left_out(said))
