@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import gzip
 import json
+import re
 import statistics
 import subprocess
 import sys
@@ -20,7 +21,7 @@ import trimask
 from layouts import copies_of, gappy_array, one_rail, routed_wires, unalike, with_edits
 from scipy import sparse
 from shortcuts import ARRAY, GAPPY, LIBRARY, SHORTCUTS, UNALIKE
-from timing import HERE, RIVAL, SHARED, Case, Measurement, measure, print_table, rival_header
+from timing import HERE, RIVAL, SHARED, Case, Measurement, measure, print_table, rival_header, timed
 from trimask.layer.scene import Drawing, Scene
 from trimask.layout.transfer import to_arrays
 from trimask.solver.sdp import coloring
@@ -228,6 +229,25 @@ def library(cases: Sequence[Case], repeats: int) -> None:
     )
 
 
+def stack(cases: Sequence[Case], repeats: int) -> None:
+    """The five layers of a routed block in one run, with a page too, and in a run each. It takes no case."""
+    design, rules = SHARED / "designs" / "gcd.gds.gz", SHARED / "designs" / "nangate45.rules"
+    sections = re.findall(r"^\[(.*)\]", rules.read_text(encoding="utf-8"), re.MULTILINE)
+
+    def seconds(*flags: str) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-m", "trimask", "decompose", design, "out.gds", f"--rules={rules}", *flags]
+            return (timed(command, folder) or sys.exit("The stack failed."))[0]
+
+    turns = [
+        (seconds(), seconds("--html=page.html"), sum(seconds(f"--only={name}") for name in sections))
+        for _ in range(repeats)
+    ]
+    rows = [(*turn, turn[0] / turn[2], turn[1] / turn[0]) for turn in turns]
+    header = ["One run", "With the page", "Five runs", "One run ÷ five", "With the page ÷ without"]
+    print_table(header, [[f"{statistics.median(column):.2f}" for column in zip(*rows)]])
+
+
 def shortcuts(cases: Sequence[Case], repeats: int) -> None:
     """Each shortcut of the default method, with and without it in turns, on those of the cases that it is meant for."""
     by_name = {case.name: case for case in cases}
@@ -262,6 +282,6 @@ STUDIES = {
     study.__name__.replace("_", "-"): study
     for study in (
         *(speed_ups, sdp_growth, regular, scale, million, unrepeated, tiles, chip),
-        *(hierarchy, largest_spacing, edits, library, shortcuts),
+        *(hierarchy, largest_spacing, edits, library, stack, shortcuts),
     )
 }

@@ -12,7 +12,20 @@ import markdown
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
 PAGES = (
-    *("tutorial", "recipes", "terms", "rules", "klayout", "options", "results", "edits", "check", "cells", "scale"),
+    *(
+        "tutorial",
+        "recipes",
+        "terms",
+        "rules",
+        "stacks",
+        "klayout",
+        "options",
+        "results",
+        "edits",
+        "check",
+        "cells",
+        "scale",
+    ),
     *("limits", "method", "engine"),
 )
 GRAIN_PICTURES = {"icon": "icon.png", "screenshot": "catalog.jpg"}
@@ -26,7 +39,7 @@ table { border-collapse: collapse }
 th { background-color: #f2f2f2; text-align: left }
 </style></head><body>
 <h1 style="margin-top: 0"><a name="contents"></a>trimask manual</h1>
-<p>trimask splits one layer of a chip layout into masks, so that no two shapes on a mask are too close.</p>"""
+<p>trimask splits the layers of a chip layout into masks, so that no two shapes on a mask are too close.</p>"""
 
 
 def slug(heading: str) -> str:

@@ -89,6 +89,7 @@ def test_the_examples_that_end_the_help_run(command, tmp_path, monkeypatch, capf
     monkeypatch.chdir(tmp_path)
     for name in ("in", "edited"):
         shutil.copy(SAMPLES / "block_edited.gds", f"{name}.gds")
+    shutil.copy(SAMPLES / "block.rules", "process.rules")
     trimask.decompose_file("in.gds", "out.gds", layer="11/0", distance="200nm")
     examples = cli(*command, "--help").stdout.split("\nExamples:\n")[1].replace("\\\n", "")
     commands = [shlex.split(line)[1:] for line in examples.splitlines() if line.startswith("  trimask")]
@@ -117,7 +118,7 @@ def test_every_option_is_in_the_reference():
 
 
 def keys_of(report):
-    nested = [report["density"], *report.get("causes", []), *report.get("cells", {}).values()]
+    nested = [report["density"] or {}, *report["causes"], *report["conflict_list"], *report.get("cells", {}).values()]
     return set(report).union(*nested)
 
 
@@ -128,6 +129,7 @@ def test_every_key_of_the_reports_is_in_the_reference(tmp_path):
         trimask.decompose_file(SAMPLES / "block.gds", first, **rules),
         trimask.decompose_file(SAMPLES / "block.gds", again, previous=first, **rules),
         trimask.decompose_file(SAMPLES / "library.gds", again, each_cell=True, **rules),
+        trimask.decompose_file(SAMPLES / "block.gds", first, rules=SAMPLES / "block.rules", html=tmp_path / "p.html"),
     ]
     assert set().union(*map(keys_of, reports)) - in_code_spans("results.md") == set()
 

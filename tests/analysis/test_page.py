@@ -16,6 +16,12 @@ HOSTILE = (
     "</title></svg></style><iframe/src=x>&lt;<!--",
 )
 RULES = SAMPLES / "block.rules"
+MASKS_AT_BOTH_ENDS = """card => {
+    const line = card.querySelector(".conflict"), [a, b] = [0, 1e6].map(at => line.getPointAtLength(at));
+    const beyond = (p, q) => new DOMPoint(p.x + (p.x - q.x) / 5, p.y + (p.y - q.y) / 5);
+    const masks = [...card.querySelectorAll("figure [class^=mask]")];
+    return masks.filter(mask => mask.isPointInFill(beyond(a, b)) && mask.isPointInFill(beyond(b, a))).length;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -71,13 +77,7 @@ def test_a_stack_with_conflicts(opened, tmp_path):
     assert card.locator(".conflict").evaluate(length) / card.locator(".bar").evaluate(length) == pytest.approx(
         70 / 200, 0.01
     )
-    ends_on_one_mask = """card => {
-        const line = card.querySelector(".conflict"), [a, b] = [0, 1e6].map(at => line.getPointAtLength(at));
-        const beyond = (p, q) => new DOMPoint(p.x + (p.x - q.x) / 5, p.y + (p.y - q.y) / 5);
-        const masks = [...card.querySelectorAll("figure [class^=mask]")];
-        return masks.filter(mask => mask.isPointInFill(beyond(a, b)) && mask.isPointInFill(beyond(b, a))).length;
-    }"""
-    assert card.evaluate(ends_on_one_mask) == 1
+    assert card.evaluate(MASKS_AT_BOTH_ENDS) == 1
 
 
 def test_a_clean_stack_a_check_and_a_library(opened, tmp_path):
@@ -107,6 +107,7 @@ def test_a_clean_stack_a_check_and_a_library(opened, tmp_path):
     page = opened(path)
     assert "5 cells, 1 with conflicts" in page.inner_text("section")
     assert page.locator("h4").all_inner_texts() == ["Cause 1: 1 conflict in MUX2"]
+    assert page.locator("article").evaluate(MASKS_AT_BOTH_ENDS) == 1
 
 
 @pytest.mark.parametrize("each_cell", [False, True])

@@ -532,7 +532,9 @@ def stack(person):
     person.choose("decompose", pick("freepdk3.rules"), person.fill("other process", "cancel"))
     person.choose("decompose", pick("block.rules"), person.fill("area", "cancel", scope="visible area"))
     run("first", pick("block.rules"), person.fill(button="group_output"), html=person.path("first.html"))
-    seen["styles"] = [[node.fill_color, node.dither_pattern] for node in view.each_layer() if ": mask" in node.name]
+    seen["styles"] = [
+        [node.fill_color, node.dither_pattern] for node in view.each_layer() if node.name.startswith("mask")
+    ]
     person.click_marker(0)
     seen["cause"] = {"text": person.widgets()["info_text"].toPlainText(), "highlighted": person.magenta_pixels()}
     person.look("cause")
@@ -545,11 +547,13 @@ def stack(person):
     person.look("check")
 
     for node in view.each_layer():
-        node.visible = node.source_layer == 13 and node.source_datatype == 101
+        node.visible = node.name in ("metal2 masks", "mask 1 13/101")
     wire = next(person.cell.shapes(person.layout.layer(13, 101)).each()).dbbox().center()
     view.select_from(wire)
     person.choose("lock_2")
     seen["locked at"] = [wire.x, wire.y]
+    for node in view.each_layer():
+        node.visible = True
     run("second", only="metal2, via1", html="")
     person.select_layers("9/0")
     person.choose("decompose", person.fill("other layer", "cancel"))

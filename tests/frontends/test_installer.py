@@ -49,6 +49,10 @@ def test_pip_then_install_gives_a_command_a_menu_and_a_verb(source, klayout, xvf
 
     assert str(tmp_path) in run(programs / "python", "-c", "import trimask; print(trimask.__file__)", **here).stdout
     assert "0 conflicts, 1 stitch" in run(command, "decompose", "in.gds", "out.gds", *RULES, **here).stdout
+    advice = run(command, "decompose", "in.gds", "out.gds", "--rules=block", **here).stderr
+    shipped = re.search("comes with trimask is '(.*)'", advice)[1]
+    stack = run(command, "decompose", SAMPLES / "block.gds", "stack.gds", "--rules", shipped, "--html=p.html", **here)
+    assert (stack.returncode, shipped.startswith(str(tmp_path / "venv"))) == (0, True), stack.stderr
 
     next((tmp_path / "venv").rglob("borrowed.pth")).unlink()  # The installer needs none of the dependencies.
     assert run(command, "doctor", **here).returncode == 1

@@ -236,7 +236,17 @@ def test_a_stack_of_layers(mode, play, tmp_path):
     assert cells_of(load(tmp_path / "first.gds")) == cells_of(load(tmp_path / "batch.gds"))
     assert first["summary"].splitlines()[-1].startswith("Verdict: 1 of 4 layers is not clean.")
     assert list(first["markers"]) == ["contact", "metal1", "via1", "metal2"]
-    assert ("via1: mask 2 12/102" in first["list"], len(set(map(tuple, seen["styles"])))) == (True, 10)
+    assert first["list"][12:17] == [
+        "via1 masks",
+        "mask 1 12/101",
+        "mask 2 12/102",
+        "conflicts 12/110",
+        "stitches 12/111",
+    ]
+    assert (len(set(map(tuple, seen["styles"]))), sorted(second["list"])) == (
+        10,
+        sorted([*first["list"], "lock 2 13/122"]),
+    )
     assert ("In MUX2, move" in seen["cause"]["text"], "instance u" in seen["cause"]["text"]) == (True, True)
     assert seen["cause"]["highlighted"] > 0
     assert "In MUX2, move" in (tmp_path / "first.html").read_text(encoding="utf-8")

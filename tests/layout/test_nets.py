@@ -169,6 +169,18 @@ def test_a_via_has_the_net_of_the_wire_that_it_leads_to(has_a_further_pad, net, 
     assert sides_in(one_pair(tmp_path, draw)) == [[None, net]]
 
 
+def test_each_cell_of_a_library_has_its_own_pins(tmp_path):
+    layout = pya.Layout()
+    for name in "ABC":
+        shapes = layout.create_cell(name).shapes(layout.layer(1, 0))
+        for corner in ((0, 0), (80, 0), (0, 80), (80, 80)):
+            shapes.insert(square(*corner))
+            shapes.insert(pya.Text(f"pin of {name}", *corner))
+    layout.write(str(tmp_path / "in.gds"))
+    report = decompose_file(tmp_path / "in.gds", tmp_path / "o.gds", each_cell=True)
+    assert sides_in(report) == [[f"pin of {name}"] * 2 for name in "ABC"]
+
+
 def test_a_name_that_is_not_utf_8_is_shown_with_escapes(tmp_path):
     def draw(layout, top, one, other):
         top.shapes(layout.layer(1, 0)).insert(one, named(layout, "PRXF\x01"))

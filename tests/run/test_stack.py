@@ -3,7 +3,6 @@
 import json
 import os
 import re
-from xml.etree import ElementTree
 
 import pya
 import pytest
@@ -242,10 +241,13 @@ def test_the_styles_tell_all_masks_of_all_layers_apart():
     trimask.decompose_file(
         "in.gds", "o.gds", rules=rules_file(f"distance = 120nm\n{sections}"), layer_properties="s.lyp"
     )
-    entries = [{each.tag: each.text for each in entry} for entry in ElementTree.parse("s.lyp").getroot()]
-    masks = [entry for entry in entries if ": mask " in (entry.get("name") or "")]
-    assert masks[4]["name"] == "<m&2>: mask 2 2/102"
-    assert len({(entry["fill-color"], entry["dither-pattern"]) for entry in masks}) == len(masks) == 27
+    view = pya.LayoutView()
+    view.load_layout("o.gds", False)
+    view.load_layer_props("s.lyp")
+    named = [entry for entry in view.each_layer() if entry.name]
+    assert [entry.name for entry in named[6:9]] == ["<m&2> masks", "mask 1 2/101", "mask 2 2/102"]
+    masks = [entry for entry in named if entry.name.startswith("mask") and not entry.bbox().empty()]
+    assert len({(entry.fill_color, entry.dither_pattern) for entry in masks}) == len(masks) == 27
 
 
 def test_regions_take_one_section():

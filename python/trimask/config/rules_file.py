@@ -6,13 +6,14 @@ A line like `[metal1]` begins the *section* of one layer. The lines above the fi
 >>> for line in parse_lines(text, "p.rules"):
 ...     print(line)
 Line(name='tip_width', value='32nm', number=2)
-Section(name='via1', number=3)
+Section(name='via1', number=3, level=0)
 Line(name='no_stitches', value=None, number=4)
 """
 
 from __future__ import annotations
 
 import codecs
+import itertools
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -51,6 +52,8 @@ class Section(NamedTuple):
     name: str
     number: int
     """Of its first line."""
+    level: int
+    """The number of sections before it."""
 
 
 def place(path: str | None, line: int) -> str:
@@ -91,12 +94,13 @@ def _decoded(data: bytes) -> str:
 
 def parse_lines(text: str, path: str) -> list[Line | Section]:
     lines: list[Line | Section] = []
+    levels = itertools.count()
     for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1):
         line = line.strip("\N{ZERO WIDTH NO-BREAK SPACE}\x1a").strip()  # Files that were joined, or come from DOS.
         if not line or line.startswith(("#", ";", "//")):
             continue
         if line.startswith("["):
-            lines.append(Section(_section_name(line, place(path, number)), number))
+            lines.append(Section(_section_name(line, place(path, number)), number, next(levels)))
             continue
         parts = _LINE.fullmatch(line)
         name = _plain_name(parts["name"]) if parts else ""

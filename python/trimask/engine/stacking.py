@@ -131,7 +131,7 @@ def decompose_stack(layers: Sequence[FlatLayer]) -> list[Outcome]:
             features=layer.drawing.count_features(),
             drawn=layer.checksum,
             masks=lambda: iter(own),
-            conflicts=replace(conflicts, found=replace(conflicts.found, boxes=conflicts.boxes.shifted(-dx, -dy))),
+            conflicts=replace(conflicts, found=conflicts.found.shifted(-dx, -dy)),
             stitches=whole.stitches.take(of_stitch == band).shifted(-dx, -dy),
             bound=int(bound[band]),
             conflicts_bound=int(conflicts_bound[band]),

@@ -32,6 +32,9 @@ Examples:
   trimask decompose in.gds out.gds --layer 11/0 --distance 200nm \\
       --keep-out 12/0 --markers out.lyrdb
 
+  # All layers that a rules file has a section for, and a page with the verdict
+  trimask decompose in.gds stack.gds --rules process.rules --html stack.html
+
   # After an edit: keep the earlier masks
   trimask decompose edited.gds new.gds --layer 11/0 --distance 200nm \\
       --previous out.gds

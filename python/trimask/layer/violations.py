@@ -57,6 +57,9 @@ class Violations:
     def relabelled(self, label: Index) -> Violations:
         return replace(self, u=label[self.u], v=label[self.v])
 
+    def shifted(self, dx: int, dy: int) -> Violations:
+        return replace(self, boxes=self.boxes.shifted(dx, dy), ends=self.ends.shifted(dx, dy))
+
     def worst_of_each(self, pair: Keys, lengths: Lengths) -> Index:
         """For each pair, in order, the violation that falls shortest of its rule."""
         order = np.lexsort((self.spacing - np.array(lengths.spacings)[self.rule], pair))

@@ -12,7 +12,7 @@ The first of these that the layout has gives the name:
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -48,7 +48,8 @@ class _Drawn(NamedTuple):
     """A shape's place in the hierarchy."""
 
     path: list[pya.Instance]
-    cell: pya.Cell
+    cell: int
+    """Its index."""
     to_top: pya.ICplxTrans
 
 
@@ -63,7 +64,8 @@ class Nets:
         """Of the net property, by KLayout's number for a set of properties."""
         self._has_nets = cache(lambda layer: _holds(self._cells, [layer], _WITH_PROPERTIES))
         self._cell_name = cache(lambda index: printable(name_of(self._layout.cell(index))))
-        self._pins, self._pads = cache(self._find_pins), cache(self._find_pads)
+        self._pins, self._pin_at, self._pads = cache(self._find_pins), cache(self._find_pin), cache(self._find_pads)
+        self._shapes_below = cache(self._iterator_below)
 
     def at(self, points: Boxes, features_near: Callable[[Boxes], Polygons]) -> list[Name | None]:
         """For points within a unit of the features."""
@@ -87,12 +89,17 @@ class Nets:
         nets = {each: self._net_of(to_polygon(features, each)) for each in set(feature.tolist())}
         return {number: nets[each] for number, each in zip(place.tolist(), feature.tolist())}
 
+    @cached_property
+    def _has_any_nets(self) -> bool:
+        """On any layer."""
+        return any(map(self._has_nets, self._layout.layer_indexes()))
+
     def _may_name_instances(self) -> bool:
         if self._cell.is_leaf():
             return False
         return (
             _holds(self._cells, self._text_layers, pya.Shapes.STexts)
-            or any(map(self._has_nets, self._layout.layer_indexes()))
+            or self._has_any_nets
             or any([placed.prop_id for cell in self._cells for placed in cell.each_inst()])
         )
 
@@ -122,25 +129,28 @@ class Nets:
                 shapes.next()
         return ""
 
+    def _iterator_below(self, *layers: int) -> pya.RecursiveShapeIterator:
+        shapes = shapes_of(self._cell, layers, None)
+        shapes.shape_flags, shapes.min_depth = pya.Shapes.SRegions, 1
+        return shapes
+
     def _in_instances(self, area: pya.Polygon, layers: Sequence[int]) -> list[_Drawn]:
         """The shapes below the cell that touch the area."""
         checkpoint()
-        shapes, found = shapes_of(self._cell, layers, area.bbox()), []
-        shapes.shape_flags, shapes.min_depth = pya.Shapes.SRegions, 1
+        shapes, found = self._shapes_below(*layers), []
+        shapes.region = area.bbox()
         while not shapes.at_end():
             if _placed(shapes).touches(area):
-                found.append(_Drawn([step.inst() for step in shapes.path()], shapes.cell(), shapes.trans()))
+                found.append(_Drawn([step.inst() for step in shapes.path()], shapes.cell_index(), shapes.trans()))
             shapes.next()
         return found
 
     def _by_instance(self, place: pya.Box) -> Name | None:
         drawing = self._in_instances(pya.Polygon(place), self._layers)
         for path, cell, to_top in drawing:
-            in_cell = place.transformed(to_top.inverted())
-            for pin, parts in self._pins(cell.cell_index()).items():
-                if any([part.touches(in_cell) for part in parts]):
-                    return Name(PIN, f"{self._path_name(path)}/{pin}")
-        if net := self._net_through(drawing):
+            if pin := self._pin_at(cell, place.transformed(to_top.inverted())):
+                return Name(PIN, f"{self._path_name(path)}/{pin}")
+        if self._has_any_nets and (net := self._net_through(drawing)):
             return Name(NET, net)
         named = [each.path for each in drawing if any(map(self._value, each.path))]
         return Name(INSTANCE, self._path_name(named[0])) if named else None
@@ -148,6 +158,10 @@ class Nets:
     def _path_name(self, path: Sequence[pya.Instance]) -> str:
         """An instance without a name goes by that of its cell."""
         return "/".join([self._value(placed) or self._cell_name(placed.cell_index) for placed in path])
+
+    def _find_pin(self, cell: int, place: pya.Box) -> str:
+        pins = [pin for pin, features in self._pins(cell).items() if any([each.touches(place) for each in features])]
+        return pins[0] if pins else ""
 
     def _find_pins(self, index: int) -> dict[str, list[pya.Polygon]]:
         """The cell's features that have one of its texts on them, by that text."""
@@ -167,7 +181,7 @@ class Nets:
         """From pad to pad, beginning with those of these shapes that belong to vias."""
 
         def pads_of(shapes: Sequence[_Drawn]) -> list[tuple[int, pya.Polygon]]:
-            pads = [(each.to_top, *pad) for each in shapes for pad in self._pads(each.cell.cell_index())]
+            pads = [(each.to_top, *pad) for each in shapes for pad in self._pads(each.cell)]
             return [(layer, polygon.transformed(to_top)) for to_top, layer, polygon in pads]
 
         pads = pads_of(drawing)

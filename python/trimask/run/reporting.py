@@ -131,10 +131,13 @@ def _layer_report(layer: DoneLayer, located: Sequence[Located], found: Sequence[
 
 
 def _write_styles(files: OutputFiles, path: str, done: Sequence[DoneLayer]) -> None:
-    from ..analysis.styles import stack_styles, write_layer_properties
+    from ..analysis.styles import write_layer_properties
 
-    styles = stack_styles({layer.job.options.section_name: layer.job.outputs for layer in done})
+    outputs = {layer.job.options.section: layer.job.outputs for layer in done}
     infos = done[0].job.sources[0].layout.layer_infos()
-    numbers = sorted({(info.layer, info.datatype) for info in infos if info.layer >= 0})
+    numbered = [
+        Layer(*numbers) for numbers in sorted({(info.layer, info.datatype) for info in infos if info.layer >= 0})
+    ]
+    ours = {layer for layers in outputs.values() for layer in layers}
     with files.writing(path) as temporary:
-        write_layer_properties(temporary, styles, [Layer(*each) for each in numbers if Layer(*each) not in styles])
+        write_layer_properties(temporary, outputs, [layer for layer in numbered if layer not in ours])

@@ -193,7 +193,7 @@ def _add_causes(room: _Room, layer: _Layer) -> None:
         (f"mask{number}", f"mask {number}") for number in range(1, len(layer.report["density"]["mask_shares"]) + 1)
     ]
     trims = [("trim", "what a fix takes away")] if any([cause.group.fixes for cause in causes]) else []
-    room.takes(element("div", element("h3", counted(len(causes), "cause")), legend([*masks, *trims])))
+    room.takes(element("div", element("h3", counted(len(causes), "cause")), legend([*masks, *trims]), class_="key"))
     made = cards(causes[:MAX_CAUSES], are_explained=not is_a_check(layer.report))
     shown = len(list(itertools.takewhile(room.takes, made)))
     if omitted := causes[shown:]:

@@ -12,7 +12,7 @@ import pya
 from ...analysis.check.verdict import check_summary
 from ...analysis.findings import recount
 from ...analysis.report import summary
-from ...analysis.styles import MAX_MASKS, lock_styles, result_styles, stack_styles
+from ...analysis.styles import MAX_MASKS, lock_styles, result_styles
 from ...analysis.wording import rules_by_name
 from ...config.options import Options
 from ...config.units import Layer, counted
@@ -72,11 +72,10 @@ def decompose() -> None:
         return
     done, (view, index, _) = run(plan, here.own_file), here
     has_mask_cells = any([addition.cells is not None for _, addition in done.additions])
-    styles = stack_styles({layer.job.options.section_name: layer.job.outputs for layer in plan.layers})
 
     # Nothing above touched the layout, and nothing below can be cancelled.
     view.clear_selection()
-    add_layers(here.cellview.layout(), styles)
+    add_layers(here.cellview.layout(), [output for layer in plan.layers for output in layer.job.outputs])
     with one_undo_step(view, "Decompose layer"):
         for layer in plan.layers:
             _clear(view, index, layer.cleared)
@@ -85,7 +84,8 @@ def decompose() -> None:
         for layer in plan.layers:
             outputs, keeps_masks = layer.job.outputs, any([source.previous for source in layer.job.sources])
             layer_list.remove_entries(view, index, outputs, plain_too=keeps_masks)
-            layer_list.add_entries(view, index, outputs, [styles[each] for each in outputs])
+            masks, section = layer.job.options.masks, layer.job.options.section
+            layer_list.add_entries(view, index, outputs, result_styles(masks, section), section)
     view.max_hier_levels = max(view.max_hier_levels, 1)
     if has_mask_cells:
         view.max_hier()

@@ -69,6 +69,8 @@ def _stack_notes(values: Values) -> Values:
             notes["rules"] = f"{printable(os.path.basename(values['rules']))} has {names}."
             notes["only"] = "Some of those, with commas between."
             notes["distance"] = "A rule that you give here wins over the file, on every layer."
+            notes["layer"] = notes["keep_out"] = "As in the file."
+            notes["masks"] = "" if "masks" in values else "As in the file."
     return notes
 
 

@@ -6,7 +6,8 @@ from collections.abc import Collection, Sequence
 
 import pya
 
-from ...analysis.styles import Style, is_title_of
+from ...analysis.styles import GROUP_ENDING, MAX_MASKS, Style, group_title, lock_styles, result_styles
+from ...config.rules_file import Section
 from ...config.units import Layer
 from ...layout.layers import layer_index
 from ...layout.names import name_of, printable, text_of
@@ -41,6 +42,8 @@ def select(view: pya.LayoutView, cellview: int, layer: Layer) -> None:
         node.next()
     if not node.at_end():
         view.current_layer = node
+    for tree in [widget for widget in pya.QApplication.allWidgets() if widget.objectName == "layer_tree"]:
+        tree.horizontalScrollBar.value = 0  # KLayout scrolls to the name, which hides the arrows of groups.
 
 
 def names(view: pya.LayoutView, cellview: int) -> dict[Layer, str]:
@@ -66,12 +69,21 @@ def remove_entries(view: pya.LayoutView, cellview: int, layers: Collection[Layer
     node = view.begin_layers()
     while not node.at_end():
         layer, name = _shown_by(node.current(), cellview), text_of(node.current(), "x.name")
-        is_ours = layer is not None and is_title_of(name, layer)
+        styles = [*result_styles(MAX_MASKS), *lock_styles()]
+        is_ours = layer is not None and name in [style.title(layer) for style in styles]
         if layer in layers and (is_ours or (plain_too and not name and node.at_top())):
-            view.delete_layer(node)
+            view.delete_layer(node.parent() if _is_last_of_our_group(node) else node)
             node = view.begin_layers()
         else:
             node.next()
+
+
+def _is_last_of_our_group(node: pya.LayerPropertiesIterator) -> bool:
+    return (
+        not node.at_top()
+        and node.num_siblings() == 1
+        and text_of(node.parent().current(), "x.name").endswith(GROUP_ENDING)
+    )
 
 
 def remove_unused(view: pya.LayoutView, cellview: int, layers: Collection[Layer]) -> None:
@@ -86,14 +98,27 @@ def remove_unused(view: pya.LayoutView, cellview: int, layers: Collection[Layer]
     remove_entries(view, cellview, unused)
 
 
-def add_entries(view: pya.LayoutView, cellview: int, layers: Sequence[Layer], styles: Sequence[Style]) -> None:
+def add_entries(
+    view: pya.LayoutView,
+    cellview: int,
+    layers: Sequence[Layer],
+    styles: Sequence[Style],
+    section: Section | None = None,
+) -> None:
     """At the end of the list, which KLayout draws last. A layer for which the user has an entry gets no second one."""
-    listed = [_shown_by(entry, cellview) for entry in view.each_layer()]
+    listed, entries = [_shown_by(entry, cellview) for entry in view.each_layer()], []
     for layer, style in zip(layers, styles):
         if layer not in listed:
-            properties = style.properties(f"{layer}@{cellview + 1}")
-            properties.name = style.title(layer)
-            view.insert_layer(view.end_layers(), properties)
+            entries.append(style.properties(f"{layer}@{cellview + 1}"))
+            entries[-1].name = style.title(layer)
+    if section is not None and entries:
+        group = pya.LayerPropertiesNode()
+        group.name = group_title(section)
+        for entry in entries:
+            group.add_child(entry)
+        entries = [group]
+    for entry in entries:
+        view.insert_layer(view.end_layers(), entry)
 
 
 def restyle(view: pya.LayoutView, cellview: int, layers: Sequence[Layer], styles: Sequence[Style]) -> None:

@@ -16,7 +16,7 @@ from .window import alarm_style, main_window, plain_label
 STALE = "Out of date: the layout has changed since. The masks and markers follow when you run again."
 POLL_MILLISECONDS = 700
 WIDTH, TABLE_WIDTHS, TABLE_HEIGHT, SCROLL_BAR = 290, (480, 800), 260, 40
-"""Pixels. A summary with a table is as wide as that, within these limits."""
+"""Pixels. A summary with a table is as large as that, within these limits."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,8 @@ class Summary:
         area.widgetResizable = True
         rows = [line for line in self._results.text.splitlines() if line.startswith("  ")]
         width = text.fontMetrics().averageCharWidth() * max(map(len, rows), default=0) + SCROLL_BAR
-        area.setFixedSize(min(max(width, TABLE_WIDTHS[0]), TABLE_WIDTHS[1]), TABLE_HEIGHT)
+        width = min(max(width, TABLE_WIDTHS[0]), TABLE_WIDTHS[1])
+        area.setFixedSize(width, min(text.heightForWidth(width - SCROLL_BAR) + 2 * area.frameWidth, TABLE_HEIGHT))
         return area
 
     def _add_switch(self, name: str, title: str, toggled: Callable[[bool], None]) -> None:
