@@ -63,9 +63,9 @@ def test_a_stack_with_conflicts(opened, tmp_path):
     report = trimask.decompose_file(SAMPLES / "block.gds", tmp_path / "o.gds", rules=RULES, html=tmp_path / "p.html")
     page = opened(tmp_path / "p.html")
     assert page.locator("#verdict").inner_text().startswith("1 of 4 layers is not clean.\nmetal1 has 4 conflicts.")
-    assert page.locator("h2").all_inner_texts() == list(report["layers"])
+    assert page.locator("h2").all_inner_texts() == ["metal1", "contact", "via1", "metal2"]
     assert page.locator("section .map > svg").count() == page.locator("section table.rules").count() == 4
-    metal = page.locator("#layer-2")
+    metal = page.locator("#layer-1")
     assert "keep-out\t10/0, 12/0" in metal.inner_text()
     assert (metal.locator(".map .dot[cx]").count(), page.locator("article").count()) == (4, 1)
 
@@ -102,12 +102,30 @@ def test_a_clean_stack_a_check_and_a_library(opened, tmp_path):
         r"metal1 has \d+ conflicts and faults \(short overlaps\)", page.locator("#verdict.fails").inner_text()
     )
     assert (page.locator("article").count() > 0, "Fix" in page.inner_text("body")) == (True, False)
+    assert re.search(r"Stitches that overlap by less than 90 nm\t8\t\(\d", page.inner_text("section"))
 
     trimask.decompose_file(SAMPLES / "library.gds", output, layer=11, distance="200nm", each_cell=True, html=path)
     page = opened(path)
     assert "5 cells, 1 with conflicts" in page.inner_text("section")
     assert page.locator("h4").all_inner_texts() == ["Cause 1: 1 conflict in MUX2"]
     assert page.locator("article").evaluate(MASKS_AT_BOTH_ENDS) == 1
+
+
+@pytest.mark.parametrize("step", [(80, 0), (-80, 0), (0, 80), (0, -80)])
+def test_the_letters_in_a_close_up_stand_on_the_nets_of_their_columns(step, opened, tmp_path):
+    layout = pya.Layout()
+    shapes = layout.create_cell("TOP").shapes(layout.layer(1, 101))
+    for name, corner in (("still", (0, 0)), ("moved", step)):
+        shapes.insert(square(*corner), layout.properties_id([[1, name]]))
+    layout.write(str(tmp_path / "in.gds"))
+    main(
+        ["check", str(tmp_path / "in.gds"), "--mask-layers=1/101,1/102", "--distance=0.12", f"--html={tmp_path}/p.html"]
+    )
+    page = opened(tmp_path / "p.html")
+    nets = page.locator("article td").all_inner_texts()[2:]
+    letters = {net: page.locator("text.side", has_text=letter).bounding_box() for net, letter in zip(nets, "AB")}
+    right, down = (letters["net moved"][axis] - letters["net still"][axis] for axis in "xy")
+    assert right * step[0] - down * step[1] > 0
 
 
 @pytest.mark.parametrize("each_cell", [False, True])

@@ -41,7 +41,9 @@ def test_a_file_as_people_and_their_editors_write_it(content, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.parametrize("heading", ["[Metal 1]", "  [ Metal  1 ]\t# [why]", "[Metal\N{NO-BREAK SPACE}1]#"])
+@pytest.mark.parametrize(
+    "heading", ["[Metal 1]", "[Metal 1] ; why", "  [ Metal  1 ]\t# [why]", "[Metal\N{NO-BREAK SPACE}1]#"]
+)
 @pytest.mark.parametrize("above", range(5))
 def test_a_section_reads_as_a_file_of_its_own(above, heading, encoding, tmp_path):
     lines = PLAIN.splitlines()

@@ -179,6 +179,47 @@ def test_sections_that_depend_on_each_other_are_refused_with_their_lines(command
     assert (bool(re.search(message, capsys.readouterr().err)), os.listdir()) == (True, ["p.rules"])
 
 
+def test_a_section_that_is_left_out_keeps_its_drawing():
+    rules = rules_file("distance = 200nm\n[a]\nlayer = 11/0\n[b]\nlayer = 12\nmask-layers = 5,6,11")
+    with pytest.raises(TrimaskError, match=r"writes the layer 11/0, and \[a\]"):
+        trimask.decompose_file(BLOCK, "o.gds", rules=rules, only="b", replace=True)
+
+
+def test_an_absent_layer_is_told_by_its_option_and_absent_masks_by_their_section(capsys):
+    with pytest.raises(TrimaskError, match=r"for \[metal1\]: keep-out: The layout has no layer '12/0'"):
+        trimask.decompose_file(SAMPLES / "library.gds", "o.gds", rules=RULES, only="metal1", each_cell=True)
+    trimask.decompose_file(BLOCK, "o.gds", rules=RULES, only="contact")
+    assert main(["check", "o.gds", f"--rules={RULES}"]) == 2
+    assert re.search(r"\[metal1\]: The layout has no masks on 11/101.* with only", capsys.readouterr().err)
+
+
+def test_replace_warns_of_drawn_wires_that_it_clears_and_of_a_mask_that_it_leaves(capsys):
+    write("in.gds", {(49, 0): region((0, 0, 500, 28)), (15, 0): region((0, 300, 500, 328))})
+    options = {"rules": SAMPLES / "freepdk15.rules", "only": "M1"}
+    with pytest.raises(TrimaskError, match="name the layers as precolor"):
+        trimask.decompose_file("in.gds", "o.gds", **options)
+    text = summary(trimask.decompose_file("in.gds", "o.gds", replace=True, **options))
+    assert ("cleared shapes on 15/0" in text, "is clean, but there is a warning" in text) == (True, True)
+
+    trimask.decompose_file(BLOCK, "four.gds", rules=RULES, only="contact", masks=4)
+    notes = trimask.decompose_file("four.gds", "o.gds", rules=RULES, only="contact", replace=True)["notes"]
+    assert notes == ["Warning: the output still has shapes on 10/104, where a further mask would be."]
+    assert main(["check", "o.gds", f"--rules={RULES}", "--only=contact"]) == 1
+    assert "the rules file allows 3 masks, and 4 have shapes" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("effort", "advice"), [("normal", "tiles or a thorough effort."), ("thorough", "without tiles.")]
+)
+def test_the_verdict_advises_only_what_the_run_did_not_have(effort, advice):
+    report = trimask.decompose_file(
+        BLOCK, "o.gds", rules=RULES, only="metal1", tile_size="9um", workers=1, effort=effort
+    )
+    assert summary({**report, "layers": {"m": {**report["layers"]["metal1"], "conflicts_lower_bound": 0}}}).endswith(
+        advice
+    )
+
+
 def test_a_layer_is_known_by_its_name_and_by_its_number():
     layout = load(BLOCK)
     layout.set_info(layout.layer(12, 0), pya.LayerInfo(12, 0, "V1"))
@@ -308,6 +349,9 @@ def test_the_rules_of_the_public_processes_put_tracks_on_their_two_masks_in_turn
 def test_united_layers_that_cross_get_a_warning(other, warns):
     write("in.gds", {(1, 0): region((0, 0, 500, 40)), (2, 0): region(*other)})
     notes = trimask.decompose_file("in.gds", "o.gds", layer="1/0,2/0", distance="120nm")["notes"]
+    main(["check", "o.gds", "--layer=1/0,2/0", "--mask-layers=1/101,1/102,1/103", "--distance=0.12", "--report=c.json"])
+    with open("c.json") as file:
+        assert json.load(file)["notes"] == notes
     assert [
         bool(re.match(r"Warning: the layers 1/0 and 2/0 cross.*\(0.22, 0.02\).*\[section\]", note)) for note in notes
     ] == [True] * warns

@@ -10,6 +10,7 @@ from ..config.rules import BY_DISTANCE, BY_SEPARATOR, FIRST_EDGE_RULE, Lengths
 from ..config.units import exact
 from ..engine.outcome import Conflicts
 from ..geometry.boxes import Boxes
+from ..geometry.edges import Edges
 from ..geometry.polygons import Polygons
 from ..layout.hierarchy.sites import Sites, sites_of_conflicts
 from ..layout.nets import Name, Nets
@@ -29,8 +30,10 @@ class Located:
     conflicts: Conflicts
     lengths: Lengths
     sites: Sites
+    ends: Edges
+    """A point on each side of each gap, the left or else the lower one first."""
     nets: list[tuple[Name | None, Name | None]]
-    """At the two ends of each gap. Those of the later conflicts may be left out."""
+    """At those ends. The later conflicts may be left out of both."""
 
     @classmethod
     def of(
@@ -45,13 +48,15 @@ class Located:
     ) -> Located:
         """Without `names_all`, only the conflicts that a report lists get their nets."""
         ends = conflicts.found.ends.take(slice(None if names_all else MAX_LISTED))
+        is_backward = (ends.dx < 0) | ((ends.dx == 0) & (ends.dy < 0))
+        ends = ends.reversed(is_backward)
         names: list[Name | None] = []
         if len(ends):
             points = Boxes.join([Boxes.at(ends.x0, ends.y0), Boxes.at(ends.x1, ends.y1)])
             nets = Nets(source.cell, source.drawn, net_property)
             names = nets.at(points, lambda places: features_near(places.grown(NET_REACH * lengths.reach)))
         sides = list(zip(names[: len(ends)], names[len(ends) :]))
-        return cls(source, conflicts, lengths, sites_of_conflicts(source, conflicts.boxes), sides)
+        return cls(source, conflicts, lengths, sites_of_conflicts(source, conflicts.boxes), ends, sides)
 
     @property
     def dbu(self) -> float:

@@ -14,8 +14,8 @@ Table = list[list[str]]
 NAMED_CAUSES = 6
 NAMED_LAYERS = 12
 _FAULTS = {
-    "lost_area": "Lost area",
-    "added_area": "Added area",
+    "lost_area": "Lost area (um^2)",
+    "added_area": "Added area (um^2)",
     "slivers": "Slivers",
     "short_overlaps": "Short overlaps",
     "broken_links": "Broken links",
@@ -121,14 +121,21 @@ class Verdict(NamedTuple):
     reasons: str
 
 
-def verdict(layers: Mapping[str, Report]) -> Verdict:
-    """On the layers of a decomposition or of a check, by their names.
+def verdict(layers: Mapping[str, Report], notes: Sequence[str]) -> Verdict:
+    """On the layers of a decomposition or of a check, by their names. A warning among the notes casts doubt on it."""
+    found = _verdict(layers)
+    if not any(["Warning" in note for note in notes]):
+        return found
+    headline = f"{found.headline[:-1]}, but there is a warning." if found.passes else found.headline
+    return Verdict(False, headline, f"{found.reasons} The notes have a warning: read it before you rely on this.")
+
+
+def _verdict(layers: Mapping[str, Report]) -> Verdict:
+    """From the counts alone.
 
     >>> clean = {"conflicts": 0, "conflicts_lower_bound": 0, "stitches": 0, "cost": 0, "density": {}, "dbu": 0.001}
-    >>> print(*verdict({"metal1": {**clean, "conflicts": 2}, "via1": clean}), sep="\\n")
-    False
-    1 of 2 layers is not clean.
-    metal1 has 2 conflicts. A thorough effort may remove some, or prove them unavoidable.
+    >>> _verdict({"metal1": clean, "via1": clean}).headline
+    'Both layers are clean.'
     """
     faulty = {name: layer for name, layer in layers.items() if has_faults(layer)}
     named = [f"{name} has {_faults_in_words(layer)}" for name, layer in list(faulty.items())[:NAMED_LAYERS]]
@@ -137,7 +144,7 @@ def verdict(layers: Mapping[str, Report]) -> Verdict:
     if is_a_check(next(iter(layers.values()))):
         return _verdict_of_check(layers, reasons)
     if not faulty:
-        subject = "The layer is" if len(layers) == 1 else f"All {len(layers):,} layers are"
+        subject = {1: "The layer is", 2: "Both layers are"}.get(len(layers), f"All {len(layers):,} layers are")
         return Verdict(True, f"{subject} clean.", "The masks have no conflicts under these rules.")
     share = f"{len(faulty):,} of {len(layers):,} layers {'is' if len(faulty) == 1 else 'are'}"
     headline = f"{'The layer is' if len(layers) == 1 else share} not clean."
@@ -159,7 +166,7 @@ def _verdict_of_check(layers: Mapping[str, Report], reasons: list[str]) -> Verdi
 
 def _faults_in_words(layer: Report) -> str:
     conflicts = [counted(layer["conflicts"], "conflict")] if layer["conflicts"] else []
-    others = ", ".join(_other_faults(layer)).lower()
+    others = ", ".join(_other_faults(layer)).lower().replace(" (um^2)", "")
     return " and ".join([*conflicts, *([f"faults ({others})"] if others else [])]) or "a fault that the notes name"
 
 
@@ -169,12 +176,25 @@ def _advice(layers: Sequence[Report]) -> list[str]:
         return []
     if not unavoidable:
         return [
-            f"A thorough effort may remove {'some, or prove them' if conflicts > 1 else 'it, or prove it'} unavoidable."
+            f"{'None' if conflicts > 1 else 'It'} is {'' if conflicts > 1 else 'not '}proven unavoidable.",
+            *_ways(layers),
         ]
     which = "That conflict is" if conflicts == 1 else f"All {conflicts:,} are"
     if unavoidable < conflicts:
         which = f"At least {unavoidable:,} of the {conflicts:,} {'is' if unavoidable == 1 else 'are'}"
     return [f"{which} unavoidable with these rules and stitch candidates, so the drawing has to change."]
+
+
+def _ways(layers: Sequence[Report]) -> list[str]:
+    """To remove conflicts that are open, or to prove them. Each is offered only if the run did not have it."""
+    options = [layer["options"] for layer in layers]
+    ways = {
+        "a run without tiles": any([each["tile_size"] for each in options]),
+        "a thorough effort": any([each["effort"] != "thorough" for each in options]),
+        "more time": any([each["time_limit"] for each in options]),
+    }
+    open_ways = [way for way, is_open in ways.items() if is_open]
+    return [f"To remove or to prove more, try {' or '.join(open_ways)}."] if open_ways else []
 
 
 def _lines_on(layer: Report) -> list[str]:
@@ -206,5 +226,5 @@ def stack_summary(report: Report) -> str:
     details = [
         line if line.startswith(" ") else f"{name}: {line}" for name in layers for line in _lines_on(layers[name])
     ]
-    _, headline, reasons = verdict(layers)
+    _, headline, reasons = verdict(layers, report["notes"])
     return "\n".join([*_aligned(layer_table(layers)), *details, *report["notes"], f"Verdict: {headline} {reasons}"])

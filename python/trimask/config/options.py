@@ -24,6 +24,8 @@ class Options(Fields):
     section: Section | None = field(default=None, compare=False)
     """In the options of one layer of a stack."""
     sections: tuple[Options, ...] = ()
+    left_out: tuple[Options, ...] = field(default=(), compare=False, repr=False)
+    """In those of one layer, too: the sections that `only` leaves out. What they read must not be overwritten."""
 
     @classmethod
     def parse(cls, given: Mapping[str, Any], allowed: Collection[str] | None = None) -> Options:
@@ -45,7 +47,8 @@ class Options(Fields):
             return _validated(shared)
         chosen = file.chosen(shared.only)
         _require_one_section(values, list(chosen))
-        sections = [_combined(values, rules, section) for section, rules in chosen.items()]
+        others = [_combined({}, rules, section) for section, rules in file.chosen(()).items() if section not in chosen]
+        sections = [replace(_combined(values, rules, each), left_out=tuple(others)) for each, rules in chosen.items()]
         return replace(shared, sections=tuple(map(_validated, _without_idle_tile_options(sections))))
 
     @property

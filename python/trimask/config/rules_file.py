@@ -37,7 +37,7 @@ _LINE = re.compile(
         \s* (?: \#.* )?""",
     re.VERBOSE,
 )
-_SECTION = re.compile(r"\[(?P<name>[^,]*?)\]\s*(?:#.*)?")
+_SECTION = re.compile(r"\[(?P<name>[^,]*?)\]\s*(?:(?:#|;|//).*)?")
 
 
 class Line(NamedTuple):

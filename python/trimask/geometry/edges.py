@@ -71,6 +71,11 @@ class Edges(PointPairs):
     def lifted(self, by: Coords) -> Edges:
         return replace(self, y0=self.y0 + by, y1=self.y1 + by)
 
+    def reversed(self, where: Bools) -> Edges:
+        swapped = self.x1, self.y1, self.x0, self.y0
+        x0, y0, x1, y1 = (np.where(where, other, own) for other, own in zip(swapped, self.columns()))
+        return Edges(x0, y0, x1, y1, self.owner)
+
     def transposed(self, where: Bools | bool = True) -> Edges:
         """With x and y exchanged. They are reversed too, so that the inside stays to their right."""
         swapped = self.y1, self.x1, self.y0, self.x0

@@ -12,11 +12,11 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 
 from .binding import pya
 from .layers import shown
 from .regions import merged_region, narrowed
-from .source import Source
 
 SAMPLE = 1000
 """Shapes of two layers, in each of the places where a crossing is sought."""
@@ -24,16 +24,16 @@ MAX_PAIRS = 50
 """Of layers."""
 
 
-def crossing_notes(source: Source) -> list[str]:
-    """A warning on the first two of the source's layers that cross."""
-    pairs = list(itertools.combinations(dict.fromkeys(source.layers), 2))
+def crossing_notes(cell: pya.Cell, layers: Sequence[int]) -> list[str]:
+    """A warning on the first two of the layers that cross."""
+    pairs = list(itertools.combinations(dict.fromkeys(layers), 2))
     for one, other in pairs[:MAX_PAIRS]:
-        if (place := _crossing(source.cell, one, other)) is not None:
-            names = " and ".join([shown(source.layout.get_info(index)) for index in (one, other)])
-            at = place.to_dtype(source.layout.dbu)
+        if (place := _crossing(cell, one, other)) is not None:
+            names = " and ".join([shown(cell.layout().get_info(index)) for index in (one, other)])
+            at = place.to_dtype(cell.layout().dbu)
             return [
                 f"Warning: the layers {names} cross each other as two metals do, for one at ({at.x:.10g}, {at.y:.10g}) "
-                "um. They were united and colored as one layer, so these masks and counts hold for neither. To color "
+                "um. They were united and taken as one layer, so these masks and counts hold for neither. To color "
                 "each by itself, give each its own [section] in a rules file."
             ]
     return []

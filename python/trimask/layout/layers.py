@@ -123,6 +123,14 @@ def find_layer(layout: pya.Layout, layer: Layer) -> int:
     return index
 
 
+def layers_of(layout: pya.Layout, options: Options, name: str) -> list[int]:
+    """Those that an option names. A refusal begins with the option, unless that is `layer`."""
+    try:
+        return [find_layer(layout, layer) for layer in getattr(options, name)]
+    except TrimaskError as error:
+        raise TrimaskError(str(error) if name == "layer" else f"{spelled(name)}: {error}") from None
+
+
 def layers_per_mask(layout: pya.Layout, layers: Sequence[Layer]) -> list[list[int]]:
     """Files do not keep empty layers, so some of these may be absent, but not all."""
     found = [layer_index(layout, layer) for layer in layers]
@@ -193,13 +201,13 @@ def require_independent(layout: pya.Layout, sections: Sequence[Options], outputs
                     f"In {options.rules!r}, the sections {first} and {use} both write the layer {layer}. Give one of "
                     "them other mask-layers, conflict-layer and stitch-layer."
                 )
-    for options, name in itertools.product(sections, _READ):
+    for options, name in itertools.product([*sections, *sections[0].left_out], _READ):
         for layer in getattr(options, name):
             index = layer_index(layout, layer)
             numbered = layer if index is None else Layer(layout.get_info(index).layer, layout.get_info(index).datatype)
             if numbered in writers:
                 raise TrimaskError(
-                    f"In {options.rules!r}, the section {writers[numbered]} writes the layer {layer}, and "
+                    f"In {sections[0].rules!r}, the section {writers[numbered]} writes the layer {layer}, and "
                     f"{_Use(options, name)} reads it. Each layer is colored from the input alone, so give one of the "
                     "two another layer."
                 )

@@ -12,10 +12,10 @@ from ..config.units import Layer
 from ..errors import TrimaskError
 from .binding import pya
 from .hierarchy.mask_cells import Clearing, has_mask_name
-from .layers import layer_index, shown
+from .layers import default_layers, layer_index, shown
 from .names import listed, name_of, quoted, text_of
 from .reading import NEWER_KLAYOUT
-from .regions import merged_region
+from .regions import lies_mostly_on, merged_region
 from .source import Source
 
 FIRST_DATATYPE = 121
@@ -107,6 +107,20 @@ def leftover_notes(layout: pya.Layout, clearing: Clearing) -> list[str]:
     others = set(layout.layer_indexes()) - set(clearing.layers)
     kept = {shown(layout.get_info(index)) for index in others for cell in staying if not cell.shapes(index).is_empty()}
     return [f"Some earlier mask cells stay, because they also hold shapes on {listed(kept)}."] if kept else []
+
+
+def further_masks(cells: Sequence[pya.Cell], masks: Sequence[Layer]) -> list[Layer]:
+    """The default layers after those of these masks that hold shapes, as after an earlier run with more masks."""
+    defaults = default_layers(masks[0].number or 0, 4)[:-2]
+    further = defaults[len(masks) :] if list(masks) == defaults[: len(masks)] else []
+    return [layer for layer in further if any([occupied(cell, layer) for cell in cells])]
+
+
+def off_the_drawing(source: Source, masks: Sequence[Layer]) -> list[Layer]:
+    """Those of these layers whose shapes do not lie on the drawn layer, by a sample. They are no earlier masks."""
+    cell, indexes = source.cell, {layer: layer_index(source.layout, layer) for layer in masks}
+    present = {layer: index for layer, index in indexes.items() if index is not None}
+    return [layer for layer in present if not lies_mostly_on(cell.begin_shapes_rec(present[layer]), cell, source.drawn)]
 
 
 def lock_layers(number: int, masks: int) -> list[Layer]:

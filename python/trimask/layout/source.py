@@ -17,7 +17,7 @@ from ..geometry.polygons import Polygons
 from ..layer.precolors import Overlaps, Precolors
 from ..layer.scene import Drawing
 from .binding import pya
-from .layers import find_layer, layers_per_mask
+from .layers import layers_of, layers_per_mask
 from .merging import is_quicker_by_cells, merged_features, read_by_cells
 from .names import name_of, quoted
 from .reading import InputFile
@@ -114,8 +114,7 @@ class Source:
         require_layer(options)
         options.require_one_per_mask("precolor", len(options.precolor))
         layout = cell.layout()
-        given = options.layer, options.keep_out, options.separators, options.same_mask
-        groups = [[find_layer(layout, layer) for layer in layers] for layers in given]
+        groups = [layers_of(layout, options, name) for name in ("layer", "keep_out", "separators", "same_mask")]
         return cls.of_groups(layout, cell, [*groups, *layers_per_mask(layout, options.precolor)], file)
 
     @classmethod

@@ -15,6 +15,7 @@ from ..analysis.totals import library_report, run_report
 from ..config.options import Options
 from ..config.units import Layer
 from ..errors import TrimaskError
+from ..layout.crossings import crossing_notes
 from ..layout.layers import (
     absent_cell_notes,
     empty_mark_notes,
@@ -26,6 +27,7 @@ from ..layout.layers import (
     passed_over_notes,
 )
 from ..layout.names import name_of, quoted
+from ..layout.output_layers import further_masks
 from ..layout.reading import InputFile
 from ..layout.regions import flat_count, merged_region, require_none_skipped, unmerged_region
 from ..layout.source import Source, copied_into_a_layout, require_flat
@@ -130,6 +132,10 @@ def _check_cells(sources: Sequence[Source], layers: Layers, options: Options, ma
     return checked
 
 
+def _has(layout: pya.Layout, layer: Layer) -> bool:
+    return layer_index(layout, layer) is not None
+
+
 def _find_layers(layout: pya.Layout, options: Options) -> Layers:
     """A rules file describes a decomposition, and a file of masks may lack its vias or precolors.
 
@@ -137,11 +143,16 @@ def _find_layers(layout: pya.Layout, options: Options) -> Layers:
     """
     if len(set(options.mask_layers)) < len(options.mask_layers):
         raise TrimaskError("mask-layers names a layer twice. Give each mask its own layer.")
+    if options.section and options.mask_layers and not any([_has(layout, layer) for layer in options.mask_layers]):
+        raise TrimaskError(
+            f"The layout has no masks on {', '.join(map(str, options.mask_layers))}. Check the output of a run with "
+            "this section, or name the other sections with only."
+        )
     masks = layers_per_mask(layout, options.mask_layers)
     require_mask_count(len(masks))
 
     def present(layers: Sequence[Layer]) -> list[Layer]:
-        return [layer for layer in layers if layer_index(layout, layer) is not None]
+        return [layer for layer in layers if _has(layout, layer)]
 
     def indexes(layers: Sequence[Layer]) -> list[int]:
         return [find_layer(layout, layer) for layer in layers]
@@ -174,6 +185,7 @@ def _check_cell(source: Source, layers: Layers, options: Options, markers: Marke
         _require_polygons(masks, given, name)
     checked = check_masks(masks, given, source, options, markers.of_cell(name, options.section_name))
     notes = absent_cell_notes(cell) + empty_mark_notes(cell, layers.separators, layers.same_mask)
+    notes += crossing_notes(cell, layers.original)
     checked.result.report["notes"] += notes
     return checked
 
@@ -187,10 +199,12 @@ def _require_polygons(masks: Sequence[pya.Region], given: Given, cell: str) -> N
 
 
 def _completed(options: Options, layout: pya.Layout) -> Options:
-    """A rules file describes the decomposition. So it also tells where the masks are."""
+    """A rules file describes the decomposition. So it also tells where the masks are, and a further one is a fault."""
     if options.rules is None or not options.layer or options.mask_layers:
         return options
-    return replace(options, mask_layers=tuple(output_layers(layout, options)[:-2]))
+    masks = output_layers(layout, options)[:-2]
+    further = [] if options.precolor else further_masks(find_cells(layout, options), masks)
+    return replace(options, mask_layers=(*masks, *further))
 
 
 def check_regions(

@@ -121,7 +121,7 @@ def notes_on(source: Source, options: Options) -> list[str]:
     if len(source.layers) > 1:
         from ..layout.crossings import crossing_notes
 
-        notes += crossing_notes(source)
+        notes += crossing_notes(source.cell, source.layers)
     if source.previous is not None:
         from ..layout.previous import misplaced_notes
 

@@ -12,14 +12,27 @@ from ..errors import TrimaskError
 from ..layout.binding import pya
 from ..layout.layers import passed_over_notes
 from ..layout.names import listed, name_of, quoted
-from ..layout.output_layers import clearing, leftover_notes, occupied, require_room, require_unshared
+from ..layout.output_layers import (
+    clearing,
+    further_masks,
+    leftover_notes,
+    occupied,
+    off_the_drawing,
+    require_room,
+    require_unshared,
+)
 from ..layout.reading import InputFile
 from ..layout.regions import require_none_skipped
+from ..layout.source import Source
 from ..layout.writing import Output, output_format
 from ..runtime.files import OutputFiles, output_files
 from ..runtime.progress import BEFORE_WRITING, Listener, stage
 from . import job, layers, reporting
 from .layers import LayerJob
+
+_AS_PRECOLORS = (
+    "If they are wires that were drawn on a mask, name the layers as precolor, and choose other mask-layers."
+)
 
 
 class _Prepared(NamedTuple):
@@ -60,24 +73,34 @@ def _require_fit(each: LayerJob, cells: list[pya.Cell]) -> list[str]:
     """Refuse cells whose shapes cannot be read, or that have no room for the masks. Returns notes."""
     for source in each.sources:
         require_none_skipped(source.cell, source.drawn)
-    filled = [source.cell for source in each.filled()]
-    for cell in filled:
-        require_room(cell, each.outputs)
-    return [] if each.options.replace else _require_free(cells, filled, each.outputs, each.options)
+    filled, masks = each.filled(), each.outputs[:-2]
+    for source in filled:
+        require_room(source.cell, each.outputs)
+    if not each.options.replace:
+        return _require_free(cells, filled, each.outputs, each.options)
+    notes = []
+    if lost := {str(layer) for source in filled for layer in off_the_drawing(source, masks)}:
+        notes.append(
+            f"Warning: replace cleared shapes on {listed(lost)} that do not lie on the drawn layer. {_AS_PRECOLORS}"
+        )
+    if further := further_masks(cells, masks):
+        notes.append(
+            f"Warning: the output still has shapes on {listed(map(str, further))}, where a further mask would be."
+        )
+    return notes
 
 
-def _require_free(
-    cells: list[pya.Cell], filled: list[pya.Cell], outputs: Sequence[Layer], options: Options
-) -> list[str]:
+def _require_free(cells: list[pya.Cell], filled: list[Source], outputs: Sequence[Layer], options: Options) -> list[str]:
     """Refuse shapes on the output layers of the cells that get masks. For the other cells, they make a note."""
-    for cell in filled:
-        if taken := [layer for layer in outputs if occupied(cell, layer)]:
-            where = f" in the cell {quoted(name_of(cell))}" if options.each_cell else ""
+    for source in filled:
+        if taken := [layer for layer in outputs if occupied(source.cell, layer)]:
+            where = f" in the cell {quoted(name_of(source.cell))}" if options.each_cell else ""
+            advice = f" {_AS_PRECOLORS}" if off_the_drawing(source, outputs[:-2]) else ""
             raise TrimaskError(
                 f"The output layer {taken[0]} already holds shapes{where}. "
-                "Choose other layers, or clear it with replace."
+                f"Choose other layers, or clear it with replace.{advice}"
             )
-    indexes = {cell.cell_index() for cell in filled}
+    indexes = {source.cell.cell_index() for source in filled}
     empty = [cell for cell in cells if cell.cell_index() not in indexes]
     stale = [quoted(name_of(cell)) for cell in empty if any([occupied(cell, layer) for layer in outputs])]
     said = (

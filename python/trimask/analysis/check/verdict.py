@@ -187,10 +187,14 @@ def check_masks(
     )
     has_rules = bool(lengths.edge_rules or separators or _listed(given.same_mask))
     _mark_conflicts(markers, located, has_rules=has_rules)
-    _mark_faults(markers, result, lengths, dbu, options)
+    descriptions = _descriptions(lengths, dbu, options)
+    for name, description in descriptions.items():
+        if name not in _ON_REQUEST or report[name] is not None:
+            markers.add(name, description, ([polygon.to_dtype(dbu)] for polygon in getattr(result, name).each()))
     markers.add_bins(bins, areas, limit, dbu)
-    findings = CellFindings(located, spots_of(located.sites), lambda: enumerate(map(to_arrays, masks)), bins, areas)
-    return Checked(result, findings)
+    others = {description: getattr(result, name) for name, description in descriptions.items() if name != "stitches"}
+    groups = spots_of(located.sites)
+    return Checked(result, CellFindings(located, groups, lambda: enumerate(map(to_arrays, masks)), bins, areas, others))
 
 
 def _lengths(options: Options, drawing: pya.Region, dbu: float) -> Lengths:
@@ -228,7 +232,8 @@ def _forbidden_notes(masks: Sequence[pya.Region], stitches: int, options: Option
     if options.no_stitches and stitches:
         notes.append(f"Fault: no-stitches is given, and the masks have {counted(stitches, 'stitch')}.")
     in_use = sum(not mask.is_empty() for mask in masks)
-    if "masks" in options.from_rules_file and in_use > options.masks:
+    is_counted = "masks" in options.from_rules_file or options.section is not None
+    if is_counted and in_use > options.masks:
         notes.append(f"Fault: the rules file allows {options.masks} masks, and {in_use} have shapes.")
     return notes
 
@@ -246,10 +251,11 @@ def _mark_conflicts(markers: CellMarkers, located: Located, *, has_rules: bool) 
     markers.add("conflicts", conflicts_description(lengths, dbu, has_other_rules=has_rules), items)
 
 
-def _mark_faults(markers: CellMarkers, result: CheckResult, lengths: Lengths, dbu: float, options: Options) -> None:
+def _descriptions(lengths: Lengths, dbu: float, options: Options) -> dict[str, str]:
+    """Of the markers' categories, by the fields of a `CheckResult`."""
     varies = options.each_cell and options.min_piece is None
     least = "the cell's narrowest width" if varies else show_length(lengths.min_piece * dbu)
-    descriptions = {
+    return {
         "lost": "Drawn, but on no mask",
         "added": "On a mask, but not drawn",
         "slivers": f"Narrower than {least}, and not so drawn",
@@ -261,9 +267,6 @@ def _mark_faults(markers: CellMarkers, result: CheckResult, lengths: Lengths, db
         "stitches_off_grid": f"Stitches with an edge off the grid of {show_length(lengths.grid * dbu)}",
         "stitches": "Places where a feature changes mask",
     }
-    for name, description in descriptions.items():
-        if name not in _ON_REQUEST or result.report[name] is not None:
-            markers.add(name, description, ([polygon.to_dtype(dbu)] for polygon in getattr(result, name).each()))
 
 
 def check_summary(report: dict[str, Any]) -> str:

@@ -7,8 +7,9 @@ explanations share a gap, and no instance has both.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 from ...engine.outcome import Outcome
 from ...geometry.boxes import Boxes
 from ...geometry.polygons import Polygons
+from ...layout.binding import pya
 from ...layout.hierarchy.sites import Sites
 from ...layout.source import Source
 from ...runtime.arrays import Reals, by_label
@@ -49,6 +51,8 @@ class CellFindings(NamedTuple):
     """As in an `Outcome`, and so are the last two."""
     bins: Boxes
     areas: Reals
+    faults: Mapping[str, pya.Region] = MappingProxyType({})
+    """The markers of a check's other faults, by what they mean."""
 
 
 def spots_of(sites: Sites) -> list[Group]:

@@ -19,7 +19,7 @@ from ..wording import conflict_text, place_text, rule_name
 from .close_ups import Cause, close_ups
 from .markup import element, left_out, table
 
-MAX_ROWS = 8
+MAX_ROWS = 6
 """Of a cause's conflicts."""
 
 
@@ -29,6 +29,9 @@ def cards(causes: Sequence[Cause], *, are_explained: bool) -> Iterator[Element]:
         located, count = cause.cell.located, counted(len(cause.group.conflicts), "conflict")
         title = element("h4", f"Cause {number}: {count} in ", element("bdi", located.sites.name(cause.example)))
         where = f"In {name_of(located.source.cell)}, around {_place(cause, cause.example)} um."
+        if located.sites.cell[cause.example]:
+            in_cell = _place(cause, cause.example, in_its_cell=True)
+            where += f" That is {in_cell} in {located.sites.name(cause.example)}."
         figure = element("figure", drawn, element("figcaption", f"{where} The red line is the conflict."))
         text = element("div", *_conflicts(cause), *(_explanation(cause) if are_explained else []))
         yield element("article", title, element("div", figure, text, class_="beside"))
@@ -44,27 +47,28 @@ def cause_table(causes: Sequence[Cause]) -> Element:
     return table(rows, "names")
 
 
-def _place(cause: Cause, conflict: int) -> str:
-    located = cause.cell.located
-    box = pya.DBox(*located.conflicts.boxes.take(np.array([conflict])).corners()[0])
-    return place_text(box.center().x * located.dbu, box.center().y * located.dbu)
+def _place(cause: Cause, conflict: int, *, in_its_cell: bool = False) -> str:
+    located, one = cause.cell.located, np.array([conflict])
+    box = located.conflicts.boxes.take(one)
+    box = located.sites.to_top.take(one).inverted().boxes(box) if in_its_cell else box
+    middle = pya.DBox(*box.corners()[0]).center() * located.dbu
+    return place_text(middle.x, middle.y)
 
 
 def _conflicts(cause: Cause) -> list[Element]:
-    located, conflicts = cause.cell.located, cause.group.conflicts
-    found, example = located.conflicts.found, cause.example
-    mask = located.conflicts.mask[example]
+    """The first row is the one in the close-up."""
+    located, conflicts, example = cause.cell.located, cause.group.conflicts, cause.example
+    found, mask, dbu = located.conflicts.found, located.conflicts.mask, located.dbu
     text = conflict_text(
-        found.rule[example], found.spacing[example], mask, located.lengths, located.dbu, names_rule=True
+        found.rule[example], found.spacing[example], mask[example], located.lengths, dbu, names_rule=True
     )
-    parts = [element("p", f"{text[0].upper()}{text[1:]}.")]
+    parts = [element("p", f"The picture shows {'the first of these' if len(conflicts) > 1 else 'it'}: {text}.")]
     has_names = any([any(located.nets[k]) for k in conflicts[:MAX_ROWS]])
-    if has_names:
-        rows = [[_place(cause, k), *map(in_words, located.nets[k])] for k in conflicts[:MAX_ROWS]]
-        parts.append(table([["At (um)", "Side A", "Side B"], *rows], "names"))
-    else:
-        places = ", ".join([_place(cause, k) for k in conflicts[:MAX_ROWS]])
-        parts.append(element("p", f"At {places} um. The layout has no names for the shapes there."))
+    rows = [["At (um)", "Spacing", *(["Side A", "Side B"] if has_names else [])]]
+    for k in conflicts[:MAX_ROWS]:
+        spacing = "-" if found.rule[k] == BY_SEPARATOR else show_length(round(found.spacing[k]) * dbu)
+        rows.append([_place(cause, k), spacing, *(map(in_words, located.nets[k]) if has_names else [])])
+    parts.append(table(rows, "names"))
     if len(conflicts) > MAX_ROWS:
         parts.append(left_out(f"{counted(len(conflicts) - MAX_ROWS, 'more conflict')} of this cause."))
     return parts
@@ -79,7 +83,7 @@ def _explanation(cause: Cause) -> list[Element]:
         if len(explanation.gaps) > len(gaps):
             parts.append(left_out(f"{counted(len(explanation.gaps) - len(gaps), 'wider gap')}."))
     for number, fix in enumerate(fixes or [], start=1):
-        title = element("strong", f"{'Fix' if number == 1 else 'Or fix'} {number}. ")
+        title = element("strong", f"{'Fix' if number == 1 else 'Or fix'} F{number}. ")
         parts.append(element("p", title, move_text(fix, located.dbu), " ", effect_text(fix, located.source)))
     if not fixes:
         label, reason = why_no_fix(cause.group)

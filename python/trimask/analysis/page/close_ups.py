@@ -108,7 +108,7 @@ def _trims(cause: Cause, to_pixels: pya.DCplxTrans) -> Iterator[Element]:
     for number, fix in enumerate(cause.group.fixes or [], start=1):
         trim = to_pixels * pya.DBox(*fix.move.trim)
         yield element("path", d=_path(pya.DPolygon(trim)), class_="trim")
-        yield _label(f"fix {number}", trim.center(), "fix")
+        yield _label(f"F{number}", trim.center(), "fix")
 
 
 def _rulers(cause: Cause, to_pixels: pya.DCplxTrans) -> Iterator[Element]:
@@ -116,7 +116,8 @@ def _rulers(cause: Cause, to_pixels: pya.DCplxTrans) -> Iterator[Element]:
     located, gaps = cause.cell.located, cause.gaps()
     lines = [to_pixels * pya.DEdge(*ends) for ends in gaps.ends.corners()]
     rulers = {k + 1: line for k, line in enumerate(lines) if gaps.rule[k] != BY_SEPARATOR}
-    conflict = to_pixels * pya.DEdge(*located.conflicts.found.ends.take(np.array([cause.example])).corners()[0])
+    x0, y0, x1, y1 = located.ends.take(np.array([cause.example])).corners()[0]
+    conflict = pya.DEdge(to_pixels * pya.DPoint(x0, y0), to_pixels * pya.DPoint(x1, y1))  # A mirrored edge is reversed.
     yield from [_line(ruler, "gap") for ruler in rulers.values()]
     yield _line(conflict, "conflict")
     if any(located.nets[cause.example]):

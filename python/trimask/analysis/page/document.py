@@ -1,6 +1,7 @@
 """The page: the verdict and a table of the layers, and then for each layer its rules, density and causes.
 
-Each layer has a share of the page's size. What does not fit is left out, and the page says so.
+The layers with faults come first. Each layer has a share of the page's size. What does not fit is left out, and
+the page says so.
 """
 
 from __future__ import annotations
@@ -18,9 +19,18 @@ from ...config.settings import bin_size_and_step
 from ...config.units import counted
 from ...layout.names import name_of
 from ..explain.causes import CellFindings
-from ..overview import cause_lines, cell_count_line, cell_table, change_lines, is_a_check, layer_table, verdict
+from ..overview import (
+    cause_lines,
+    cell_count_line,
+    cell_table,
+    change_lines,
+    has_faults,
+    is_a_check,
+    layer_table,
+    verdict,
+)
 from ..report import density_lines
-from ..wording import rules_by_name
+from ..wording import place_text, rules_by_name
 from .causes import cards, cause_table
 from .close_ups import Cause
 from .maps import density_map, library_map
@@ -67,9 +77,10 @@ class _Room:
 def page(report: Mapping[str, Any], sections: Sequence[Options], findings: Sequence[Sequence[CellFindings]]) -> bytes:
     """Of a decomposition or a check. `sections` and `findings` run over the layers."""
     reports = report.get("layers") or {_layer_name(sections[0]): report}
-    layers = list(map(_Layer, reports, sections, reports.values(), findings))[:MAX_LAYERS]
+    layers = list(map(_Layer, reports, sections, reports.values(), findings))
+    layers = sorted(layers, key=lambda layer: not has_faults(layer.report))[:MAX_LAYERS]
     title = _title(report, layers)
-    top = [*_heading(title, sections[0]), *_overview(reports), *_notes(report["notes"])]
+    top = [*_heading(title, sections[0]), *_overview(reports, layers, report["notes"]), *_notes(report["notes"])]
     head = _head(title)
     share = (MAX_BYTES - sum(len(as_bytes(block)) for block in (head, *top))) // len(layers)
     body = element("body", *top, *(_section(layer, number, share) for number, layer in enumerate(layers, start=1)))
@@ -108,22 +119,22 @@ def _heading(title: str, options: Options) -> list[Element]:
     rules = f", under the rules of {os.path.basename(options.rules)}" if options.rules else ""
     about = (
         f"Made by trimask {__version__}{rules}. Each layer is split into masks. A conflict is two shapes of one mask "
-        "that are too close to be printed, and a stitch is a place where a wire changes mask."
+        "that are too close to be printed, and it is unavoidable if no other choice of masks removes it. A stitch is a "
+        "place where a wire changes mask. The cost adds up the conflicts, and a small price for each stitch."
     )
     return [element("h1", title), element("p", about, class_="about")]
 
 
-def _overview(reports: Mapping[str, Mapping[str, Any]]) -> list[Element]:
-    passes, headline, reasons = verdict(reports)
+def _overview(reports: Mapping[str, Mapping[str, Any]], shown: Sequence[_Layer], notes: Sequence[str]) -> list[Element]:
+    passes, headline, reasons = verdict(reports, notes)
     box = element("p", element("strong", headline), " ", reasons, id="verdict", class_="passes" if passes else "fails")
-    headings, *rows = layer_table(reports)
+    (headings, *rows), numbers = layer_table(reports), {layer.name: k for k, layer in enumerate(shown, start=1)}
     linked: list[list[Child]] = [
-        [element("a", name, href=f"#layer-{number}"), *figures]
-        for number, (name, *figures) in enumerate(rows[:MAX_LAYERS], start=1)
+        [element("a", name, href=f"#layer-{numbers[name]}"), *figures] for name, *figures in rows if name in numbers
     ]
     blocks = [box, table([headings, *linked], "figures")]
-    if len(rows) > MAX_LAYERS:
-        blocks.append(left_out(f"{counted(len(rows) - MAX_LAYERS, 'more layer')}. The verdict counts them."))
+    if len(rows) > len(linked):
+        blocks.append(left_out(f"{counted(len(rows) - len(linked), 'more layer')}. The verdict counts them."))
     return blocks
 
 
@@ -147,6 +158,10 @@ def _section(layer: _Layer, number: int, size: int) -> Element:
         room.add(table(rows[: MAX_ROWS + 1], "figures"), "the table of the cells")
         if len(rows) > MAX_ROWS + 1:
             room.blocks.append(left_out(f"{counted(len(rows) - MAX_ROWS - 1, 'more cell')} with faults. {_ELSEWHERE}"))
+    if places := _fault_places(layer):
+        room.add(
+            element("div", element("h3", "Other faults"), table(places, "names")), "the places of the other faults"
+        )
     _add_causes(room, layer)
     return element("section", heading, *room.blocks, id=f"layer-{number}")
 
@@ -182,6 +197,17 @@ def _map(layer: _Layer) -> list[Element]:
     if "cells" in layer.report:
         return [library_map(drawn)]
     return [density_map(drawn[0], bin_size_and_step(layer.options, drawn[0].located.dbu)[1])]
+
+
+def _fault_places(layer: _Layer) -> list[list[str]]:
+    """A table of the first few of each kind that a check has found."""
+    rows = []
+    for cell in layer.cells:
+        for kind, markers in cell.faults.items():
+            middles = [each.bbox().to_dtype(cell.located.dbu).center() for each in itertools.islice(markers.each(), 5)]
+            places = ", ".join([place_text(middle.x, middle.y) for middle in middles])
+            rows += [[name_of(cell.located.source.cell), kind, f"{markers.count():,}", places]] if places else []
+    return [["Cell", "Fault", "Places", "The first ones (um)"], *rows[:MAX_ROWS]] if rows else []
 
 
 def _add_causes(room: _Room, layer: _Layer) -> None:

@@ -33,7 +33,7 @@ def density_map(cell: CellFindings, bin_step: int) -> Element:
     found, dbu = raster(cell.bins, _grades(cell.areas), bin_step, MAX_PIXELS), cell.located.dbu
     rows, columns = found.pixels.shape
     caption = (
-        f"The layer, {show_length(columns * found.step * dbu)} wide and {show_length(rows * found.step * dbu)} high. A "
+        f"The bins, over {show_length(columns * found.step * dbu)} by {show_length(rows * found.step * dbu)}. A "
         "bin's DU is its largest mask area divided by its smallest."
     )
     if found.step > bin_step:
