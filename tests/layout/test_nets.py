@@ -14,6 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import decompose_file, layouts, marker_texts, marks, masks_in, region, square
 from trimask.frontends.cli import main
+from trimask.geometry.boxes import Boxes
+from trimask.layout.nets import Nets
 
 
 def named(layout, name, number=1):
@@ -249,3 +251,12 @@ def test_the_conflicts_of_a_routed_block_have_the_nets_of_its_def(shared, layer,
     assert [
         entry for entry in report["conflict_list"] if not all(net and is_beside(net, entry) for net in entry["nets"])
     ] == []
+
+
+def test_a_place_that_is_asked_for_twice_in_a_row_has_its_name_both_times():
+    layout = pya.Layout()
+    top, pad = layout.create_cell("TOP"), layout.create_cell("PAD")
+    pad.shapes(layout.layer(1, 0)).insert(square(0, 0))
+    place(layout, top, pad, "u1")
+    names = Nets(top, [layout.layer(1, 0)], 1).at(Boxes.of((30, 0, 30, 0), (30, 0, 30, 0)), features_near=None)
+    assert names == [("instance", "u1")] * 2

@@ -122,7 +122,7 @@ class Nets:
         shapes = shapes_of(self._cell, layers, parts[0].bbox())
         shapes.shape_flags = _WITH_PROPERTIES
         for part in parts:
-            shapes.region = part.bbox()
+            _start_over(shapes, part.bbox())
             while not shapes.at_end():
                 if _placed(shapes).touches(part) and (net := self._value(shapes.shape())):
                     return net
@@ -138,7 +138,7 @@ class Nets:
         """The shapes below the cell that touch the area."""
         checkpoint()
         shapes, found = self._shapes_below(*layers), []
-        shapes.region = area.bbox()
+        _start_over(shapes, area.bbox())
         while not shapes.at_end():
             if _placed(shapes).touches(area):
                 found.append(_Drawn([step.inst() for step in shapes.path()], shapes.cell_index(), shapes.trans()))
@@ -215,6 +215,11 @@ def _with_the_same_numbers(layout: pya.Layout, layers: Sequence[int]) -> list[in
 def _holds(cells: Sequence[pya.Cell], layers: Sequence[int], kinds: int) -> bool:
     """Whether any of the cells has such a shape of its own."""
     return any([next(cell.shapes(layer).each(kinds), None) is not None for cell in cells for layer in layers])
+
+
+def _start_over(shapes: pya.RecursiveShapeIterator, box: pya.Box) -> None:
+    shapes.region = box
+    shapes.reset()  # KLayout does that by itself only if the region has changed.
 
 
 def _placed(shapes: pya.RecursiveShapeIterator) -> pya.Polygon:
