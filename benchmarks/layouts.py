@@ -106,3 +106,25 @@ def gappy_array(folder: str) -> Case:
     path = Path(folder) / "gappy.gds"
     layout.write(str(path))
     return Case("an array with gaps", "", path, "1/0", "30", "6", "18")
+
+
+def varied_library(case: Case, copies: int, folder: str) -> Case:
+    """So many times each cell. In all but the first, two features are cut short, at the top or the bottom."""
+    layout, chance = db.Layout(), random.Random(0)
+    layout.read(str(case.file))
+    layer = layout.layer(db.LayerInfo.from_string(case.layer))
+    for cell, number in itertools.product(layout.top_cells(), range(1, copies)):
+        features = list(db.Region(cell.shapes(layer)).merged().each())
+        inner = [k for k, feature in enumerate(features) if feature.bbox().width() < cell.bbox(layer).width()]
+        cut_off = {
+            k: round(0.005 * chance.randint(1, 10) / layout.dbu) for k in chance.sample(inner, min(2, len(inner)))
+        }
+        copy = layout.create_cell(f"{cell.name}_{number}")
+        copy.copy_shapes(cell)
+        copy.shapes(layer).clear()
+        for k, feature in enumerate(features):
+            window = feature.bbox().moved(0, chance.choice([-1, 1]) * cut_off.get(k, 0))
+            copy.shapes(layer).insert(db.Region(feature) & db.Region(window))
+    path = Path(folder) / f"library-{copies}.gds"
+    layout.write(str(path))
+    return dataclasses.replace(case, file=path)

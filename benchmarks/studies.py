@@ -18,10 +18,10 @@ from unittest import mock
 
 import numpy as np
 import trimask
-from layouts import copies_of, gappy_array, one_rail, routed_wires, unalike, with_edits
+from layouts import copies_of, gappy_array, one_rail, routed_wires, unalike, varied_library, with_edits
 from scipy import sparse
 from shortcuts import ARRAY, GAPPY, LIBRARY, SHORTCUTS, UNALIKE
-from timing import HERE, RIVAL, SHARED, Case, Measurement, measure, print_table, rival_header, timed
+from timing import HERE, RIVAL, SHARED, Case, Measurement, measure, paired, print_table, rival_header, timed
 from trimask.layer.scene import Drawing, Scene
 from trimask.layout.transfer import to_arrays
 from trimask.solver.sdp import coloring
@@ -229,6 +229,26 @@ def library(cases: Sequence[Case], repeats: int) -> None:
     )
 
 
+def abutment(cases: Sequence[Case], repeats: int) -> None:
+    """`abut` on that library, and once on ten varied copies of it, against the first case's baseline."""
+    cells = dataclasses.replace(cases[0], file=cases[0].file.with_name("library_nangate45.gds.gz"))
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in cells.options().items()]
+    flags += ["--boundary=235/0", "--site=190nm", "--report=report.json"]
+
+    def row(case: Case, extra: list[str], turns: int, folder: str) -> list[Any]:
+        command = [sys.executable, "-m", "trimask", "abut", case.file, *flags, *extra]
+        found = paired(command, folder, turns, 3600, baseline=cases[0]) or sys.exit("abut failed.")
+        pairs = found.report["pairs"]
+        counts = found.report["tried_pairs"], len(pairs), sum(not pair["proven"] for pair in pairs)
+        times = f"{found.seconds:.1f}", round(found.ratio), round(found.mebibytes)
+        return [" ".join([f"{found.report['paired_cells']:,} cells", *extra]), *counts, *times]
+
+    with tempfile.TemporaryDirectory() as folder:
+        runs = (cells, [], repeats), (cells, ["--rail-mask=1"], repeats), (varied_library(cells, 10, folder), [], 1)
+        header = ["Library", "Pairs", "Need a gap", "Open", "Seconds", "Time ÷ baseline", "Peak MiB"]
+        print_table(header, (row(*run, folder) for run in runs))
+
+
 def stack(cases: Sequence[Case], repeats: int) -> None:
     """The five layers of a routed block in one run, with a page too, and in a run each. It takes no case."""
     design, rules = SHARED / "designs" / "gcd.gds.gz", SHARED / "designs" / "nangate45.rules"
@@ -282,6 +302,6 @@ STUDIES = {
     study.__name__.replace("_", "-"): study
     for study in (
         *(speed_ups, sdp_growth, regular, scale, million, unrepeated, tiles, chip),
-        *(hierarchy, largest_spacing, edits, library, stack, shortcuts),
+        *(hierarchy, largest_spacing, edits, library, abutment, stack, shortcuts),
     )
 }

@@ -122,7 +122,7 @@ def rival_header() -> list[str]:
     return ["Times as fast as the rival"] * len(RIVAL)
 
 
-def _paired(
+def paired(
     command: Sequence[Any], folder: str, repeats: int, limit: float, baseline: Case | None
 ) -> Measurement | None:
     """Each turn starts without outputs, since replacing a file takes a time of its own."""
@@ -170,7 +170,7 @@ def measure(
         *extra,
     ]
     with tempfile.TemporaryDirectory() as folder:
-        return _paired(command, folder, repeats, 3600, baseline)
+        return paired(command, folder, repeats, 3600, baseline)
 
 
 def measure_openmpl(case: Case, program: Path, algorithm: str, repeats: int) -> Measurement | None:
@@ -182,7 +182,7 @@ def measure_openmpl(case: Case, program: Path, algorithm: str, repeats: int) -> 
         layout.write(os.path.join(folder, "in.gds"))
         command = [program.resolve(), "-in", "in.gds", "-out", "out.gds", "-uncolor_layer", 1, "-shape", "POLYGON"]
         command += ["-coloring_distance", case.distance_nm, "-color_num", case.masks, "-algo", algorithm, "-use_stitch"]
-        return _paired([*command, "-thread_num", os.cpu_count()], folder, repeats, OPENMPL_SECONDS, case)
+        return paired([*command, "-thread_num", os.cpu_count()], folder, repeats, OPENMPL_SECONDS, case)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

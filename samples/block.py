@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from klayout import db
 
-GATE, CONTACT, METAL_1, VIA_1, METAL_2 = 9, 10, 11, 12, 13
+GATE, CONTACT, METAL_1, VIA_1, METAL_2, BOUNDARY = 9, 10, 11, 12, 13, 235
 WIDTH, PITCH, HEIGHT, RAIL, CUT = 70, 140, 1260, 170, 50
 """Of wires, tracks, cells, rails, and contacts and vias, in nanometers."""
 LOW, HIGH = 210, HEIGHT - 210
@@ -110,6 +110,19 @@ GATES = {
     ),
 }
 """AOI21 needs a stitch. In MUX2, four line ends meet, which is a conflict until one of them is drawn shorter."""
+SPARE_GATES = {
+    "XOR2": Gate(
+        tracks=5,
+        wires=[upright(1, 400, 860), upright(2, 155, 1105), level(2, 3, HIGH), upright(3, 840, 1085)]
+        + [upright(3, *span).moved(WIDTH, 0) for span in ((180, 450), (520, 770))],
+        grounded=[0],
+        powered=[0],
+        contacts=[(1, 490), (2, LOW), (2, HIGH)],
+        input=(1, 630),
+        output=2,
+    ),
+}
+"""Those that the block does not place. XOR2 has two wires so near to its right side that not every cell fits there."""
 ROWS = (
     "INV NAND2 AOI21 MUX2 INV NAND2 NOR2 AOI21 NOR2",
     "NOR2 AOI21 NAND2 INV AOI21 NOR2 MUX2 INV NAND2",
@@ -178,7 +191,21 @@ def block_edited() -> db.Layout:
 
 
 def library() -> db.Layout:
-    """The block's cells alone, each a top cell."""
+    """The cells alone, each a top cell with its outline. A placement site is one track wide."""
     layout = block()
     layout.cell("TOP").delete()
+    for name, gate in SPARE_GATES.items():
+        _draw_cell(layout.create_cell(name), gate)
+    for name, gate in (GATES | SPARE_GATES).items():
+        layout.cell(name).shapes(layout.layer(BOUNDARY, 0)).insert(db.Box(0, 0, gate.tracks * PITCH, HEIGHT))
     return layout
+
+
+def library_lef() -> str:
+    """What a placer has to know of those cells. It has no pins."""
+    lines = ["VERSION 5.8 ;", "", "SITE core", "  CLASS CORE ;", f"  SIZE {PITCH / 1000} BY {HEIGHT / 1000} ;"]
+    lines += ["END core", ""]
+    for name, gate in (GATES | SPARE_GATES).items():
+        lines += [f"MACRO {name}", "  CLASS CORE ;", f"  SIZE {gate.tracks * PITCH / 1000} BY {HEIGHT / 1000} ;"]
+        lines += ["  SYMMETRY X Y ;", "  SITE core ;", f"END {name}", ""]
+    return "\n".join([*lines, "END LIBRARY", ""])

@@ -8,7 +8,7 @@ from __future__ import annotations
 import sys
 from pathlib import Path
 
-from block import block, block_edited, library
+from block import block, block_edited, library, library_lef
 from klayout import db
 
 WIDTH, PITCH, HEIGHT, RAIL = 40, 90, 900, 80
@@ -115,6 +115,7 @@ def main(folder: Path) -> None:
     options.gds2_write_timestamps = False
     for draw in (block, block_edited, library, clique, conflict, rows, vias):
         draw().write(str(folder / f"{draw.__name__}.gds"), options)
+    (folder / "library.lef").write_bytes(library_lef().encode())
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ PAGES = (
         "edits",
         "check",
         "cells",
+        "abutment",
         "scale",
     ),
     *("limits", "method", "engine"),

@@ -24,7 +24,7 @@ from support import (
     sample,
 )
 from trimask.config.fields import GROUPS
-from trimask.config.options import CHECK_NAMES, NAMES
+from trimask.config.options import ABUT_NAMES, CHECK_NAMES, NAMES
 from trimask.config.units import spelled
 from trimask.frontends.cli import main
 
@@ -84,12 +84,14 @@ def test_the_readme_the_tutorial_and_the_recipes_run_as_they_are_written(klayout
     assert (refused.returncode, "4 conflicts" in refused.stderr, (clone / "unsigned.gds").exists()) == (1, True, False)
 
 
-@pytest.mark.parametrize("command", [[], ["decompose"], ["check"]])
+@pytest.mark.parametrize("command", [[], ["decompose"], ["check"], ["abut"]])
 def test_the_examples_that_end_the_help_run(command, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     for name in ("in", "edited"):
         shutil.copy(SAMPLES / "block_edited.gds", f"{name}.gds")
     shutil.copy(SAMPLES / "block.rules", "process.rules")
+    for kind in ("gds", "lef"):
+        shutil.copy(SAMPLES / f"library.{kind}", f"cells.{kind}")
     trimask.decompose_file("in.gds", "out.gds", layer="11/0", distance="200nm")
     examples = cli(*command, "--help").stdout.split("\nExamples:\n")[1].replace("\\\n", "")
     commands = [shlex.split(line)[1:] for line in examples.splitlines() if line.startswith("  trimask")]
@@ -100,7 +102,8 @@ def test_the_examples_that_end_the_help_run(command, tmp_path, monkeypatch, capf
 def test_the_help_has_every_option_once_in_the_groups_of_the_dialog():
     sections = dict(re.findall(r"^(\w[\w ]*):\n((?:  .*\n)+)", cli("decompose", "--help").stdout, re.MULTILINE))
     flags = {title: re.findall(r"^  --([\w-]+)", text, re.MULTILINE) for title, text in sections.items()}
-    assert {title: flags[title] for title in GROUPS} == {title: list(map(spelled, GROUPS[title])) for title in GROUPS}
+    groups = {title: [spelled(name) for name in names if name in NAMES] for title, names in GROUPS.items()}
+    assert {title: flags[title] for title in GROUPS} == groups
     assert sorted(flag for group in flags.values() for flag in group) == sorted(map(spelled, NAMES))
 
 
@@ -114,6 +117,7 @@ def test_every_option_is_in_the_reference():
     rows = re.findall(r"^\| (`--.*?) \|", (DOCS / "options.md").read_text(encoding="utf-8"), re.MULTILINE)
     assert sorted(re.findall(r"`--([\w-]+)", " ".join(rows))) == sorted(map(spelled, NAMES))
     assert {f"--{spelled(name)}" for name in CHECK_NAMES} - in_code_spans("check.md") == set()
+    assert {f"--{spelled(name)}" for name in ABUT_NAMES} - in_code_spans("abutment.md") == set()
     assert set(re.findall(r"--\w+", cli("install", "--help").stdout)) - in_code_spans("klayout.md") == {"--help"}
 
 
@@ -138,6 +142,9 @@ def test_every_key_of_the_reports_is_in_the_reference(tmp_path):
     of_cells = json.loads((tmp_path / "check.json").read_text())
     of_regions = trimask.check([sample("clique")] * 2, dbu=0.001, distance="120nm").report
     assert {*of_cells, *of_cells["cells"]["INV"], *of_regions} - in_code_spans("check.md") == set()
+
+    table = trimask.abut_file(SAMPLES / "library.gds", layer="11/0", distance="200nm", boundary="235/0", site="140nm")
+    assert {*table, *table["pairs"][0], *table["worst_sides"][0]} - in_code_spans("abutment.md") == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

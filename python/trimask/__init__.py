@@ -19,10 +19,10 @@ from .errors import TrimaskError
 
 if TYPE_CHECKING:
     from .analysis.check.verdict import CheckResult
-    from .api import Result, check, decompose, decompose_file
+    from .api import Result, abut_file, check, decompose, decompose_file
 
 __version__ = "0.1.0"
-__all__ = ["CheckResult", "Result", "TrimaskError", "check", "decompose", "decompose_file"]
+__all__ = ["CheckResult", "Result", "TrimaskError", "abut_file", "check", "decompose", "decompose_file"]
 
 
 def __getattr__(name: str) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 import pya
 
 from .analysis.check.verdict import CheckResult, Given
-from .config.options import CHECK_NAMES, LAYOUT_ONLY, NAMES, Options
+from .config.options import ABUT_NAMES, CHECK_NAMES, LAYOUT_ONLY, NAMES, Options
 from .config.units import spelled
 from .config.validation import require_keeping_method
 from .errors import TrimaskError
@@ -121,6 +121,11 @@ def decompose(
     is_file = isinstance(previous, (str, os.PathLike))
     options["previous"] = previous if is_file else None
     parsed = _options_of_regions(options, NAMES)
+    if parsed.rail_mask:
+        raise TrimaskError(
+            f"The rules file {parsed.rules!r} gives a rail-mask, but a region has no outline to find the rails by. "
+            "Use a file without that line, and pass the rails as precolor."
+        )
     _require_given(parsed, keep_out=keep_out, precolor=precolor, separators=separators, same_mask=same_mask)
     separators, same_mask = _shapes_one_by_one("separators", separators), _shapes_one_by_one("same-mask", same_mask)
     _require_regions("decompose", [region])
@@ -156,6 +161,13 @@ def decompose_file(
     return on_files.decompose_file(os.fspath(input), os.fspath(output), Options.parse(options), progress)
 
 
+def abut_file(input: str | os.PathLike[str], *, progress: Listener | None = None, **options: Any) -> dict[str, Any]:
+    """What `trimask abut` does: find the cells of a library that cannot stand side by side. Returns the report."""
+    from .run import abutting
+
+    return abutting.abut_file(os.fspath(input), Options.parse(options, ABUT_NAMES), progress)
+
+
 def check(
     masks: Sequence[pya.Region],
     *,
@@ -177,6 +189,7 @@ def check(
     replace(parsed, masks=len(masks)).require_one_per_mask("precolor", len(precolor))
     _require_given(parsed, separators=separators, same_mask=same_mask)
     is_passed = {"layer": layer is not None, "precolor": bool(precolor), "keep_out": keep_out is not None}
+    is_passed["rail_mask"] = False
     not_checked = [name for name in is_passed if getattr(parsed, name) and not is_passed[name]]
     marks = _shapes_one_by_one("separators", separators), _shapes_one_by_one("same-mask", same_mask)
     given = Given(layer, *marks, keep_out, precolor, not_checked)

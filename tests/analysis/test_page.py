@@ -6,6 +6,7 @@ import re
 import pya
 import pytest
 import trimask
+from libraries import EMPTY, LEFT, LIBRARY, write_library
 from playwright.sync_api import sync_playwright
 from support import SAMPLES, decompose_file, region, sample, square, with_a_fixable_cell, write
 from trimask.frontends.cli import main
@@ -106,7 +107,7 @@ def test_a_clean_stack_a_check_and_a_library(opened, tmp_path):
 
     trimask.decompose_file(SAMPLES / "library.gds", output, layer=11, distance="200nm", each_cell=True, html=path)
     page = opened(path)
-    assert "5 cells, 1 with conflicts" in page.inner_text("section")
+    assert "6 cells, 1 with conflicts" in page.inner_text("section")
     assert page.locator("h4").all_inner_texts() == ["Cause 1: 1 conflict in MUX2"]
     assert page.locator("article").evaluate(MASKS_AT_BOTH_ENDS) == 1
 
@@ -195,3 +196,21 @@ def test_a_lone_layer_in_tiles_with_separators_and_at_the_end_of_the_coordinates
     report = decompose_file(tmp_path / "in.gds", tmp_path / "o.gds", html=tmp_path / "p.html", **options)
     text = text_of(tmp_path / "p.html")
     assert (f"1/0 has {report['conflicts']} conflict" in text, text.count("Cause ")) == (True, report["conflicts"])
+
+
+@pytest.mark.parametrize("name", ["A", *HOSTILE])
+def test_the_page_and_the_markers_of_a_library_that_cannot_abut(name, opened, tmp_path):
+    source = write_library(tmp_path / "<b>in.gds", **{f"c{name}": LEFT, "E": EMPTY, f"bare{name}": {1: LEFT[1]}})
+    files = {"html": tmp_path / "p.html", "markers": tmp_path / "m.lyrdb"}
+    trimask.abut_file(source, **LIBRARY, site="50nm", **files)
+    page = opened(tmp_path / "p.html")
+    pair = f"The left side of c{name} and the left side of c{name} need 2 sites between them."
+    for shown in ("1 of 10 pairs of sides", "<b>in.gds", f"no boundary shape: bare{name}", pair, "4 features"):
+        assert shown in page.inner_text("body")
+    assert page.locator("figure.table path.du5").get_attribute("d")
+
+    database = pya.ReportDatabase()
+    database.load(str(files["markers"]))
+    fault, neighbor = ([*item.each_value()] for item in database.each_item())
+    assert (fault[1].string(), sum(value.is_polygon() for value in fault)) == (pair, 4)
+    assert pya.DBox(-0.35, 0, -0.05, 0.6) in [value.box() for value in neighbor if value.is_box()]

@@ -614,6 +614,21 @@ def closing(person):
     person.during(trigger("exit"), person.answer("save"), person.name_file("exited.gds"))
 
 
+def abutment(person):
+    seen, rules = person.seen, {"layer": "11/0", "distance": "200nm", "boundary": "235/0"}
+    seen["at first"] = person.state()
+    person.choose("abut", person.fill("no site", "cancel", **rules))
+    person.choose("abut", person.fill("dialog", **rules, site="140nm", rail_mask="1"))
+    seen["table"] = {"summary": person.summary(), "markers": person.markers()[0], "state": person.state()}
+    person.look("table")
+    person.click_marker(0)
+    seen["pair"] = {"text": person.widgets()["info_text"].toPlainText(), "highlighted": person.magenta_pixels()}
+    person.look("pair")
+    person.choose("decompose", person.fill("coloring", **rules, each_cell=True, rail_mask="1"))
+    seen["colored"] = person.summary()
+    person.layout.write(person.path("colored.gds"))
+
+
 def recall(person):
     def note_fields(dialog):
         def step(shown):

@@ -31,6 +31,27 @@ def batch(klayout, script, environment, before=None, **variables):
 
 
 @pytest.mark.slow
+def test_the_batch_script_pairs_a_librarys_cells(klayout, tmp_path):
+    given = {
+        "input": SAMPLES / "library.gds",
+        "layer": "11/0",
+        "distance": "200nm",
+        "boundary": "235/0",
+        "site": "140nm",
+    }
+    given |= {
+        "lef": SAMPLES / "library.lef",
+        "lef_out": tmp_path / "o.lef",
+        "html": tmp_path / "p.html",
+        "strict": "true",
+    }
+    script, environment = ROOT / "pymacros" / "trimask_batch.py", klayout_environment(tmp_path / "home")
+    done = batch(klayout, script, environment, command="abut", **given)
+    assert (done.returncode, "1 of 78 pairs" in done.stdout) == (1, True), done.stderr
+    assert "EDGETYPE RIGHT" in (tmp_path / "o.lef").read_text()
+
+
+@pytest.mark.slow
 def test_the_batch_script(klayout, expected, tmp_path):
     def decompose(**more):
         given = {

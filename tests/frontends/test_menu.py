@@ -6,7 +6,7 @@ from dataclasses import replace
 import pya
 import pytest
 import trimask
-from support import (
+from support import cli, (
     SAMPLES,
     TRIO,
     cells_of,
@@ -335,3 +335,22 @@ def test_two_locks_that_overlap_are_a_stitch_and_check_masks_verifies_them(play,
 @pytest.mark.slow
 def test_the_batch_script_does_not_end_a_klayout_that_was_started_for_something_else(play):
     assert play("batch_in_the_editor", "clique")["is alive"]
+
+
+@pytest.mark.slow
+def test_a_librarys_abutment(play, tmp_path):
+    seen = play("abutment", "library")
+    assert "site is missing" in seen["no site"]["problem"]
+    assert "1 of 78 pairs of sides among 6 cells needs a gap" in seen["table"]["summary"]
+    assert seen["table"]["state"] == seen["at first"]
+    assert ("In XOR2, move" in seen["pair"]["text"], seen["pair"]["highlighted"] > 0) == (True, True)
+    rules = {"layer": "11/0", "distance": "200nm", "boundary": "235/0", "rail_mask": 1}
+    checked = cli(
+        "check",
+        tmp_path / "colored.gds",
+        "--mask-layers=11/101,11/102,11/103",
+        "--each-cell",
+        "--cell=XOR2",
+        *(f"--{name.replace('_', '-')}={value}" for name, value in rules.items()),
+    )
+    assert checked.returncode == 0, checked.stdout + checked.stderr

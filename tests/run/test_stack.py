@@ -186,8 +186,12 @@ def test_a_section_that_is_left_out_keeps_its_drawing():
 
 
 def test_an_absent_layer_is_told_by_its_option_and_absent_masks_by_their_section(capsys):
+    library = {"input": SAMPLES / "library.gds", "output": "o.gds", "rules": RULES, "only": "metal1", "each_cell": True}
     with pytest.raises(TrimaskError, match=r"for \[metal1\]: keep-out: The layout has no layer '12/0'"):
-        trimask.decompose_file(SAMPLES / "library.gds", "o.gds", rules=RULES, only="metal1", each_cell=True)
+        trimask.decompose_file(**library, keep_out="10/0,12/0")
+    assert trimask.decompose_file(**library)["notes"] == [
+        "The layout has no layer 12/0, so that part of keep-out has no effect."
+    ]
     trimask.decompose_file(BLOCK, "o.gds", rules=RULES, only="contact")
     assert main(["check", "o.gds", f"--rules={RULES}"]) == 2
     assert re.search(r"\[metal1\]: The layout has no masks on 11/101.* with only", capsys.readouterr().err)

@@ -89,7 +89,7 @@ def layer_table(layers: Mapping[str, Report]) -> Table:
     return [[title, "Masks", "Features", *headings, "Median DU"], *body]
 
 
-def _aligned(rows: Table) -> list[str]:
+def aligned(rows: Table) -> list[str]:
     """Names to the left, and numbers to the right."""
     widths = [max(map(len, column)) for column in zip(*rows)]
     return ["  ".join(["", name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:])]) for name, *numbers in rows]
@@ -105,7 +105,7 @@ def cell_count_line(report: Report) -> str:
 
 def cell_lines(report: Report) -> list[str]:
     empty = [name for name, cell in report["cells"].items() if cell["empty"]]
-    lines = [cell_count_line(report), *_aligned(cell_table(report))]
+    lines = [cell_count_line(report), *aligned(cell_table(report))]
     return lines + ([f"Empty, without the layer: {listed(empty)}"] if empty else [])
 
 
@@ -227,4 +227,4 @@ def stack_summary(report: Report) -> str:
         line if line.startswith(" ") else f"{name}: {line}" for name in layers for line in _lines_on(layers[name])
     ]
     _, headline, reasons = verdict(layers, report["notes"])
-    return "\n".join([*_aligned(layer_table(layers)), *details, *report["notes"], f"Verdict: {headline} {reasons}"])
+    return "\n".join([*aligned(layer_table(layers)), *details, *report["notes"], f"Verdict: {headline} {reasons}"])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -71,13 +72,13 @@ def empty_report(options: Options, dbu: float, seconds: dict[str, float]) -> dic
         "density": density_figures(np.zeros((0, options.masks)), density_limit(options, options.masks, dbu)),
         "notes": [],
         "dbu": dbu,
-        "options": _as_given(options),
+        "options": as_given(options),
         "seconds": rounded_seconds(seconds),
     }
 
 
-def _as_given(options: Options) -> dict[str, Any]:
-    return {name: _plain(getattr(options, name)) for name in NAMES}
+def as_given(options: Options, names: Sequence[str] = NAMES) -> dict[str, Any]:
+    return {name: _plain(getattr(options, name)) for name in names}
 
 
 def rounded_seconds(seconds: dict[str, float]) -> dict[str, float]:
@@ -97,7 +98,7 @@ def build_report(outcome: Outcome, located: Located, options: Options, seconds: 
     settings = outcome.settings
     weights, lengths = settings.weights, settings.lengths
     cost = weights.conflict * len(outcome.conflicts) + weights.stitch * len(outcome.stitches)
-    resolved = _as_given(options)
+    resolved = as_given(options)
     in_units = {name: getattr(lengths, name) for name in ("distance", "overlap", "min_piece", "grid")}
     in_units |= {"bin_size": settings.bin_size, "bin_overlap": settings.bin_size - settings.bin_step}
     resolved.update({name: float(value * exact(settings.dbu)) for name, value in in_units.items()})

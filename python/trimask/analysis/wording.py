@@ -12,7 +12,7 @@ from ..config.units import WideRow, show_length, spelled
 
 _RULES = (
     *("distance", "overlap", "min_piece", "no_stitches", "grid", "keep_out", "precolor", "tip_width", "tip_to_side"),
-    *("tip_to_tip", "wide", "separators", "same_mask", "min_area", "max_du"),
+    *("tip_to_tip", "wide", "separators", "same_mask", "min_area", "max_du", "boundary", "rail_mask"),
 )
 
 

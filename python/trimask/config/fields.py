@@ -13,11 +13,13 @@ from .units import Layer, WideRow
 
 FIRST_OF_DECOMPOSE = ("rules", "only", "layer", "cell", "each_cell", "distance", "masks", "keep_out", "grid")
 FIRST_OF_CHECK = ("rules", "only", "mask_layers", "distance", "layer", "cell", "each_cell", "keep_out", "grid")
+FIRST_OF_ABUT = ("rules", "only", "layer", "cell", "distance", "masks", "keep_out", "boundary", "site", "rail_mask")
 """What nearly every run needs. These come before the groups, and a dialog shows them unfolded."""
 GROUPS = {
     "Rules": ("tip_width", "tip_to_side", "tip_to_tip", "wide", "separators", "same_mask", "precolor", "net_property"),
     "Stitches": ("overlap", "min_piece", "min_area", "stitch_weight", "no_stitches"),
     "Density": ("max_du", "bin_size", "bin_overlap", "no_balance", "beta"),
+    "Library": ("boundary", "rail_mask", "site", "lef", "lef_out"),
     "Output": (
         *("mask_layers", "conflict_layer", "stitch_layer", "hierarchical", "replace", "previous"),
         *("report", "markers", "html", "picture", "layer_properties"),
@@ -72,7 +74,7 @@ class Fields:
     stitch_layer: Layer | None = _option(units.layer, "LAYER", "layer for stitch markers (default: L/111)")
     replace: bool = _switch("allow output layers that already hold shapes, and clear them")
     hierarchical: bool = _switch("write the masks as cells, one for each coloring of a source cell")
-    previous: str | None = _option(units.path, "FILE", "an earlier output, whose masks are kept where they can be")
+    previous: str | None = _option(units.path, "FILE", "an earlier output or a colored library, whose masks are kept")
     overlap: Fraction | None = _option(units.length, "LENGTH", "overlap at a stitch (default: narrowest width / 3)")
     min_piece: Fraction | None = _option(units.length, "LENGTH", "shortest piece (default: the narrowest width)")
     no_stitches: bool = _switch("keep every feature on one mask")
@@ -96,6 +98,11 @@ class Fields:
     )
     net_property: int = _option(units.whole, "N", "the shape property that holds net names (default: 1)", 1)
     min_area: Fraction | None = _option(units.area, "AREA", "smallest piece that a stitch may leave, like 2400nm2")
+    boundary: Layer | None = _option(units.layer, "LAYER", "the layer with the outline of each library cell")
+    rail_mask: int | None = _option(units.whole, "N", "the mask for the rails along each cell's top and bottom")
+    site: Fraction | None = _option(units.length, "LENGTH", "the width of a placement site (required)")
+    lef: tuple[str, ...] = _option(units.paths, "FILE[,...]", "the library's LEF files, for lef-out", ())
+    lef_out: str | None = _option(units.path, "F.lef", "write that LEF with edge types and their spacings")
     method: str = _option(_method, "|".join(METHODS), _METHOD_HELP, DEFAULT_METHOD)
     effort: str = _option(
         _effort,

@@ -68,7 +68,7 @@ class Options(Fields):
 
     @property
     def files_read(self) -> list[str]:
-        return [path for path in (self.rules, self.previous) if path is not None]
+        return [path for path in (self.rules, self.previous, *self.lef) if path is not None]
 
     @property
     def findings_files(self) -> list[str | None]:
@@ -86,21 +86,23 @@ class Options(Fields):
 
 
 _FIELDS = {f.name: f for f in fields(Fields)}
-NAMES = tuple(_FIELDS)
+_OF_ABUT_ALONE = ("site", "lef", "lef_out")
+NAMES = tuple([name for name in _FIELDS if name not in _OF_ABUT_ALONE])
+"""Those of a decomposition."""
 _CHOICES = ("masks", "method", "effort")
 """A dialog offers these in a list, and so needs them in their usual spelling."""
 NOT_IN_RULES = (
     *("rules", "only", "previous", "report", "markers", "html", "picture", "layer_properties", "work_dir"),
-    "scheduler",
+    *("scheduler", "lef", "lef_out"),
 )
 """A rules file comes from others, so it must not decide where anything is read, written or sent."""
-OF_THE_RUN = ("cell", "each_cell", "workers", "time_limit")
+OF_THE_RUN = ("cell", "each_cell", "boundary", "site", "workers", "time_limit")
 """All layers of a stack share these."""
 OF_ONE_LAYER = ("layer", "mask_layers", "conflict_layer", "stitch_layer", "precolor", "picture")
 """Given directly, these cannot hold for several layers."""
 LAYOUT_ONLY = (
     *("layer", "cell", "each_cell", "mask_layers", "conflict_layer", "stitch_layer", "layer_properties"),
-    *("replace", "strict", "net_property"),
+    *("replace", "strict", "net_property", "boundary", "rail_mask"),
 )
 """Options that have no meaning where regions go in and come out."""
 CHECK_NAMES = (
@@ -130,7 +132,24 @@ CHECK_NAMES = (
     "markers",
     "html",
     "net_property",
+    "boundary",
+    "rail_mask",
 )
+ABUT_NAMES = (
+    *("rules", "only", "layer", "cell", "distance", "masks", "keep_out", "boundary", "rail_mask", *_OF_ABUT_ALONE),
+    *(*TIP_RULES, "wide", "separators", "same_mask", "precolor", "net_property"),
+    *("overlap", "min_piece", "min_area", "grid", "no_stitches", "effort", "workers"),
+    *("report", "markers", "html", "strict"),
+)
+ABUT_HELP = {
+    "cell": "only the top cells that match a pattern like NAND* (default: all)",
+    "boundary": "the layer with the outline of each library cell (required)",
+    "effort": "thorough tries harder on the pairs that would stay open (default: normal)",
+    "workers": "threads (default: the machine's cores)",
+    "markers": "write a marker database, with a pair for each of the worst sides",
+    "html": "write the worst sides and the table as one page for a web browser",
+    "strict": "exit with status 1 where a pair needs a gap",
+}
 CHECK_HELP = {
     "mask_layers": "one layer per mask (required)",
     "layer": "the original layers, to check coverage and slivers against",
@@ -141,6 +160,7 @@ CHECK_HELP = {
     "keep_out": "no stitch may overlap these shapes, such as vias",
     "grid": "grid that the stitches' edges have to lie on (default: not checked)",
     "no_stitches": "any stitch is a fault",
+    "rail_mask": "the mask that the rails along each cell's top and bottom have to be on",
     "markers": "write a marker database",
     "html": "write the verdict and the conflicts as one page for a web browser",
 }
@@ -207,7 +227,7 @@ def _add_rule(line: Line, rules: Rules, *, is_in_section: bool) -> None:
         raise TrimaskError("a rules file cannot choose among its own sections. Give only directly.")
     if key in (*NOT_IN_RULES, "input", "output"):
         raise TrimaskError(f"a rules file cannot name files or a scheduler. Give {spelled(key)} directly.")
-    name = _name_of(key, [name for name in NAMES if name not in NOT_IN_RULES])
+    name = _name_of(key, [name for name in _FIELDS if name not in NOT_IN_RULES])
     if is_in_section and name in OF_THE_RUN:
         raise TrimaskError(f"{spelled(name)} holds for all layers. Move it above the first section.")
     if name in rules:
@@ -280,7 +300,7 @@ def _parsed(key: str, name: str, value: Any) -> Any:
 
 
 def _unknown(name: str, allowed: Collection[str]) -> str:
-    if name in NAMES:
+    if name in _FIELDS:
         return f"{spelled(name)} does not apply here. Leave it out."
     similar = difflib.get_close_matches(name, allowed, 1)
     return f"There is no option {name!r}. " + (

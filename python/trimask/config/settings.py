@@ -96,10 +96,15 @@ def edge_rules(options: Options, dbu: float) -> tuple[EdgeRule, ...]:
 
 def grid_of(options: Options, dbu: float) -> int:
     """In database units."""
-    grid = in_units(options, "grid", dbu, default=1)
-    if options.grid is not None and abs(grid * exact(dbu) - options.grid) > 1e-6 * dbu:
-        raise TrimaskError(f"grid is no multiple of the database unit, {show_length(dbu)}. Use a multiple.")
-    return grid
+    return whole_units(options, "grid", dbu)
+
+
+def whole_units(options: Options, name: str, dbu: float) -> int:
+    """As `in_units`, for a length that must not be rounded. Without one, it is 1."""
+    units, length = in_units(options, name, dbu, default=1), getattr(options, name)
+    if length is not None and abs(units * exact(dbu) - length) > 1e-6 * dbu:
+        raise TrimaskError(f"{name} is no multiple of the database unit, {show_length(dbu)}. Use a multiple.")
+    return units
 
 
 def min_area(options: Options, dbu: float) -> int:

@@ -140,6 +140,13 @@ def path(value: Any) -> str:
     return os.path.expanduser(value)
 
 
+def paths(value: Any) -> tuple[str, ...]:
+    """A text has commas between them, unless it is the name of one file."""
+    if isinstance(value, str) and not os.path.isfile(value):
+        value = names(value)
+    return tuple([path(each) for each in (value if isinstance(value, (list, tuple)) else [value])])
+
+
 @dataclass(frozen=True)
 class Layer:
     """A layer by number and datatype, or by name."""

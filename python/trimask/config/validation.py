@@ -20,7 +20,7 @@ _IN_WORDS = {2: "two", 3: "three", 4: "four"}
 def validate(options: Fields) -> None:
     if options.distance is None:
         raise TrimaskError("distance is missing. Give the minimum same-mask spacing, like 200nm.")
-    for name in ("distance", "min_piece", "grid", "bin_size", "tile_size", "time_limit", "workers", *TIP_RULES):
+    for name in ("distance", "min_piece", "grid", "bin_size", "tile_size", "time_limit", "workers", "site", *TIP_RULES):
         if getattr(options, name) == 0:
             raise TrimaskError(f"{spelled(name)} is zero. Give a positive value.")
     _validate_process_rules(options)
@@ -37,6 +37,8 @@ def validate(options: Fields) -> None:
             f"The {options.method} method has no effort {options.effort}. "
             f"Leave effort out, or use the {DEFAULT_METHOD} method."
         )
+    if options.rail_mask is not None:
+        _validate_rail_mask(options, options.rail_mask)
     if options.previous is not None:
         require_keeping_method(options, "previous")
     if options.stitch_weight > 100 or 0 < options.stitch_weight < 0.001:
@@ -60,6 +62,15 @@ def require_keeping_method(options: Fields, name: str) -> None:
         raise TrimaskError(
             f"{name} keeps earlier masks, and the {options.method} method colors everything afresh. "
             f"Leave {name} out, or use the {DEFAULT_METHOD} method."
+        )
+
+
+def _validate_rail_mask(options: Fields, mask: int) -> None:
+    if not 1 <= mask <= options.masks:
+        raise TrimaskError(f"rail-mask is {mask}, and there are {options.masks} masks. Use 1 to {options.masks}.")
+    if options.boundary is None:
+        raise TrimaskError(
+            "rail-mask finds the rails by the cells' outlines. Give their layer as boundary, like 235/0."
         )
 
 

@@ -30,8 +30,10 @@ from ..layer.stitches.segments import Segments
 from ..runtime.arrays import Bools, Colors, lookup, marked
 from ..runtime.progress import abandonable, ending_at, out_of_time, stage
 from ..solver import restoration
-from ..solver.budget import LARGE, budget_of
+from ..solver.budget import LARGE, PLAIN, budget_of
+from ..solver.greedy import greedy_coloring
 from ..solver.method import Request, Solution, other_method
+from ..solver.solve import solve as solve_graph
 from ..solver.solve import solve_plain_first, solved_within
 from .bounds.components import LowerBounds
 from .bounds.uncolorable import find_uncolorable_subgraphs
@@ -94,6 +96,21 @@ class Cheapest(Goal[Coloring]):
     def solve(self, subproblem: Subproblem) -> Coloring:
         coloring = solve(subproblem.scene, subproblem.segments, self.bins, self.settings, self.hint(subproblem))
         return review(coloring, self.settings)
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch(Goal[Colors]):
+    """Only the plain try of `solve_plain_first`, for all components."""
+
+    settings: Settings
+
+    def candidates(self, part: FreePart) -> Candidates:
+        return part.offer(select_features(part.scene, part.held_colors(), self.settings), self.settings)
+
+    def solve(self, subproblem: Subproblem) -> Colors:
+        core, weights = reduce_graph(subproblem.segments.problem), self.settings.weights
+        found = solve_graph(core.problem, weights, greedy_coloring(core.graph, weights.masks), PLAIN)
+        return core.invert(core.graph.keeping_ties(found.colors))
 
 
 def select_features(scene: Scene, held: Colors, settings: Settings, unstitched: Colors | None = None) -> Selection:

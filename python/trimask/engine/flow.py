@@ -25,7 +25,7 @@ from .bounds.relaxation import prove
 from .coloring import LayerColorer
 from .finishing import Held, Masks, finish
 from .outcome import Outcome
-from .recolor import FreePart, Present
+from .recolor import FreePart, Present, recolor
 
 if TYPE_CHECKING:
     from .previous.matching import PreviousMasks
@@ -164,6 +164,19 @@ def run_flow(layer: FlatLayer, previous: PreviousMasks | None = None) -> Run:
     for step in FLOW:
         if step.is_due(run):
             step.take(run)
+    return run
+
+
+def sketch(layer: FlatLayer) -> Run:
+    """Sound masks from one pass of the search, without any bound. It tells quickly that cells can be colored."""
+    run = Run(layer, previous=None)
+    _find_neighbors(run)
+    found = recolor(FreePart(run.scene), cheapest.Sketch(run.settings))
+    run.segments, run.colors = found.subproblem.segments, found.result
+    run.segments.verify(run.colors, run.settings.dbu)
+    run.bound = run.conflicts_bound = np.zeros(len(run.scene.features), np.int64)
+    run.held = Held.everywhere(run.segments.graph, True)
+    _finish(run)
     return run
 
 

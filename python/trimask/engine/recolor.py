@@ -10,6 +10,7 @@
 A `Goal` says what is better. It chooses the stitch candidates, and colors the graph that they give:
 
     Cheapest         `cheapest.py`             fewest conflicts and stitches
+    Sketch           `cheapest.py`             the same, by one pass of the search
     AroundRails      `density/rails.py`        the same, with given masks for the rails
     EvenDensity      `density/limit.py`        fewest bins over the density limit
     FewestChanges    `previous/repair.py`      fewest conflicts, by the fewest changes to previous masks

@@ -11,7 +11,7 @@ from typing import Any
 
 import pya
 
-from ..config.options import NAMES, Options
+from ..config.options import ABUT_NAMES, NAMES, Options
 from ..errors import TrimaskError
 from ..runtime.dependencies import require_engine
 from .exits import exit_status, say
@@ -38,22 +38,34 @@ def _is_main_script(application: Any, script: str) -> bool:
 
 
 def main(variables: Mapping[str, Any]) -> int:
-    """Decompose with the options among the script's global variables, where KLayout puts the `-rd` values."""
+    """Run with the options among the script's global variables, where KLayout puts the `-rd` values."""
     # KLayout and other macros leave variables there too, so only a name that resembles an option is taken for a slip.
-    names = ("input", "output", *NAMES)
+    is_abut = str(variables.get("command")).strip().lower() == "abut"
+    names = ("input", "output", *NAMES, *(ABUT_NAMES if is_abut else ()))
     given = {
         name: value
         for name, value in variables.items()
         if isinstance(value, str) and not name.startswith("_") and difflib.get_close_matches(name, names, 1, 0.75)
     }
-    return exit_status(lambda: _decompose(given))
+    return exit_status(lambda: _abut(given) if is_abut else _decompose(given))
+
+
+def _take_file(given: dict[str, str], name: str) -> str:
+    if not given.get(name):
+        raise TrimaskError(f"{name} is missing. Add: -rd {name}=FILE")
+    return given.pop(name)
+
+
+def _abut(given: dict[str, str]) -> tuple[str, int]:
+    path, options = _take_file(given, "input"), Options.parse(given, ABUT_NAMES)
+    require_engine()
+    from .commands import run_abut
+
+    return run_abut(path, options, None)
 
 
 def _decompose(given: dict[str, str]) -> tuple[str, int]:
-    for name in ("input", "output"):
-        if not given.get(name):
-            raise TrimaskError(f"{name} is missing. Add: -rd {name}=FILE")
-    path, output = given.pop("input"), given.pop("output")
+    path, output = _take_file(given, "input"), _take_file(given, "output")
     options = Options.parse(given)
     require_engine()
     from .commands import run_decompose

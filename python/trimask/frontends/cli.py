@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..config.fields import FIRST_OF_CHECK, FIRST_OF_DECOMPOSE, grouped
-from ..config.options import CHECK_HELP, CHECK_NAMES, NAMES, Options, describe
+from ..config.fields import FIRST_OF_ABUT, FIRST_OF_CHECK, FIRST_OF_DECOMPOSE, grouped
+from ..config.options import ABUT_HELP, ABUT_NAMES, CHECK_HELP, CHECK_NAMES, NAMES, Options, describe
 from ..config.units import spelled
 from ..errors import TrimaskError
 from ..runtime.dependencies import require_engine
@@ -52,6 +52,15 @@ Examples:
   trimask check out.gds --mask-layers 11/101,11/102,11/103 --distance 200nm \\
       --layer 11/0 --overlap 20nm"""
 
+_ABUT_EXAMPLES = """Examples:
+  # The sides to redraw, with a picture for each
+  trimask abut cells.gds --layer 11/0 --distance 200nm --boundary 235/0 \\
+      --site 140nm --html cells.html
+
+  # With all rails on mask 1, and as edge types for a placer
+  trimask abut cells.gds --layer 11/0 --distance 200nm --boundary 235/0 \\
+      --site 140nm --rail-mask 1 --lef cells.lef --lef-out spaced.lef"""
+
 
 class _ProgressBar:
     """Appears on a terminal once a run has taken a second."""
@@ -85,20 +94,22 @@ def _without_garbage_collection() -> Iterator[None]:
 
 def _run(given: dict[str, Any], progress: _ProgressBar) -> tuple[str, int]:
     command = given.pop("command")
-    if command not in ("decompose", "check"):
+    if command not in ("decompose", "check", "abut"):
         from . import installer
 
         outcome: tuple[str, int] = getattr(installer, command)(**given)
         return outcome
     path, output = given.pop("input"), given.pop("output", None)
-    options = Options.parse(given)
+    options = Options.parse(given, ABUT_NAMES if command == "abut" else None)
     # The matrices are small, and starting the library's threads would take longer than they save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     require_engine()
     with _without_garbage_collection():
-        from .commands import run_check, run_decompose
+        from .commands import run_abut, run_check, run_decompose
 
-    return run_check(path, options, progress) if output is None else run_decompose(path, output, options, progress)
+    if command == "decompose":
+        return run_decompose(path, output, options, progress)
+    return run_check(path, options, progress) if command == "check" else run_abut(path, options, progress)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -128,7 +139,7 @@ class _Parser(argparse.ArgumentParser):
         raise TrimaskError(f"{message[0].upper()}{message[1:]}. See: {self.prog} --help")
 
 
-_ADDING_UP = ("wide", "separators", "same_mask", "only")
+_ADDING_UP = ("wide", "separators", "same_mask", "only", "lef")
 """Where these are given twice, both count: a rule that is dropped would go unnoticed."""
 
 
@@ -173,6 +184,11 @@ def parse_arguments(words: Sequence[str] | None) -> dict[str, Any]:
     check = command("check", "verify masks from any source", usage=usage, epilog=_CHECK_EXAMPLES)
     check.add_argument("input", metavar="LAYOUT", help="the file with the masks")
     _add_options(check, CHECK_NAMES, FIRST_OF_CHECK, CHECK_HELP)
+
+    usage = "%(prog)s LIBRARY --layer A[,B] --distance LENGTH --boundary LAYER --site LENGTH [options]"
+    abut = command("abut", "find the cells that cannot stand side by side", usage=usage, epilog=_ABUT_EXAMPLES)
+    abut.add_argument("input", metavar="LIBRARY", help="a file whose top cells are the library's cells")
+    _add_options(abut, ABUT_NAMES, FIRST_OF_ABUT, ABUT_HELP)
 
     install = command("install", "add trimask to KLayout, with the libraries that its Python lacks")
     install.add_argument("--minimal", action="store_true", help="add only what the default method needs: NumPy")

@@ -26,6 +26,15 @@ def _where(used: Mapping[str, Any]) -> str:
     return f"masks on {', '.join(used['mask_layers'])}; {markers}"
 
 
+def run_abut(path: str, options: Options, listener: Listener | None) -> tuple[str, int]:
+    from ..analysis.abutment.report import abut_summary
+    from ..run.abutting import abut_file
+
+    report = abut_file(path, options, listener)
+    strict = {section.section_name or None for section in options.per_layer if section.strict}
+    return abut_summary(report), int(any([pair.get("layer") in strict for pair in report["pairs"]]))
+
+
 def run_check(path: str, options: Options, listener: Listener | None) -> tuple[str, int]:
     from ..analysis.check.verdict import check_summary
     from ..run.checking import check_file

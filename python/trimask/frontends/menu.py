@@ -14,6 +14,7 @@ from .message import tell
 _ITEMS = {
     "decompose": "Decompose Layer...",
     "check": "Check Masks...",
+    "abut": "Check Abutment...",
     "lock_1": "Lock to Mask 1",
     "lock_2": "Lock to Mask 2",
     "lock_3": "Lock to Mask 3",

@@ -15,8 +15,13 @@ from .hierarchy.mask_cells import has_mask_name
 from .names import as_bytes, listed, name_of, printable, quoted
 from .reading import CONTEXT_CELL
 
-_READ = ("layer", "precolor", "keep_out", "separators", "same_mask")
+_READ = ("layer", "precolor", "keep_out", "separators", "same_mask", "boundary")
 """The options that name input layers."""
+
+
+def _named_by(options: Options, name: str) -> Sequence[Layer]:
+    value = getattr(options, name)
+    return [value] if isinstance(value, Layer) else value or ()
 
 
 def shown(info: pya.LayerInfo) -> str:
@@ -125,10 +130,17 @@ def find_layer(layout: pya.Layout, layer: Layer) -> int:
 
 def layers_of(layout: pya.Layout, options: Options, name: str) -> list[int]:
     """Those that an option names. A refusal begins with the option, unless that is `layer`."""
+    passed_over = absent_keep_outs(layout, options) if name == "keep_out" else []
     try:
-        return [find_layer(layout, layer) for layer in getattr(options, name)]
+        return [find_layer(layout, layer) for layer in _named_by(options, name) if layer not in passed_over]
     except TrimaskError as error:
         raise TrimaskError(str(error) if name == "layer" else f"{spelled(name)}: {error}") from None
+
+
+def absent_keep_outs(layout: pya.Layout, options: Options) -> list[Layer]:
+    """Those of a rules file. One file serves a library and the blocks made of it, and only those have all the vias."""
+    is_from_a_file = "keep_out" in options.from_rules_file
+    return [layer for layer in options.keep_out if is_from_a_file and layer_index(layout, layer) is None]
 
 
 def layers_per_mask(layout: pya.Layout, layers: Sequence[Layer]) -> list[list[int]]:
@@ -165,7 +177,7 @@ def output_layers(layout: pya.Layout, options: Options) -> list[Layer]:
         _numbered(layout, layer) if layer else default
         for layer, default in zip(given, default_layers(number, options.masks))
     ]
-    inputs = {layer_index(layout, layer) for name in _READ for layer in getattr(options, name)} - {None}
+    inputs = {layer_index(layout, layer) for name in _READ for layer in _named_by(options, name)} - {None}
     for layer in layers:
         if layers.count(layer) > 1:
             raise TrimaskError(f"The layer {layer} is given for two outputs. Give each mask and marker its own layer.")
@@ -202,7 +214,7 @@ def require_independent(layout: pya.Layout, sections: Sequence[Options], outputs
                     "them other mask-layers, conflict-layer and stitch-layer."
                 )
     for options, name in itertools.product([*sections, *sections[0].left_out], _READ):
-        for layer in getattr(options, name):
+        for layer in _named_by(options, name):
             index = layer_index(layout, layer)
             numbered = layer if index is None else Layer(layout.get_info(index).layer, layout.get_info(index).datatype)
             if numbered in writers:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config.options import Options
-from ..config.units import Layer, exact, show_length
+from ..config.units import Layer, counted, exact, show_length
 from ..engine.outcome import Changes
 from ..engine.previous.matching import Overlay, PreviousMasks
 from ..errors import TrimaskError
@@ -57,18 +57,45 @@ class PreviousFile:
         """`layers` are the run's output layers. A run on regions has none, and takes the file's only default ones."""
         layout, name = self._layout, self._file.name
         layers = layers or _only_default_layers(layout, options.masks, name)
-        cells = [_counterpart(source.cell, layout, options, name) for source in sources]
+        cells = [_counterpart(source.cell, layout, options) for source in sources]
+        is_an_output = any([cell is not None and occupied(cell, layer) for cell in cells for layer in layers[:-2]])
+        if not (is_an_output or options.each_cell) and (from_library := self._as_library(sources[0], options, layers)):
+            return [from_library]
+        if not options.each_cell and cells[0] is None:
+            raise TrimaskError(
+                f"previous: {name!r} has no cell {quoted(name_of(sources[0].cell))}, and no masks for a cell that it "
+                "places. Give an earlier output of that cell, or its colored library."
+            )
         _require_fitting([cell for cell in cells if cell is not None], layers, options, name)
         return [
             source if cell is None else replace(source, previous=masks_in(cell, layers, self._file))
             for source, cell in zip(sources, cells)
         ]
 
+    def _as_library(self, source: Source, options: Options, layers: Sequence[Layer]) -> Source | None:
+        """None if it has masks for no cell of the source."""
+        from .hierarchy.library_masks import place_library
+
+        previous, matched, lacking = place_library(source, self._layout, _groups(self._layout, layers))
+        if not matched:
+            return None
+        _require_fitting(matched, layers, options, self._file.name)
+        notes = [f"The instances of {counted(len(matched), 'cell')} start on the masks that the library has for them."]
+        if lacking:
+            notes.append(
+                f"The library has no masks for these cells, which start afresh: {listed(map(quoted, lacking))}."
+            )
+        return replace(source, previous=replace(previous, notes=notes))
+
+
+def _groups(layout: pya.Layout, layers: Sequence[Layer]) -> list[list[int]]:
+    indexes = [layer_index(layout, layer) for layer in layers[:-1]]
+    return [[] if index is None else [index] for index in indexes]
+
 
 def masks_in(cell: pya.Cell, layers: Sequence[Layer], file: InputFile | None = None) -> Previous:
     """`layers` are those of the masks, the conflicts and the stitches."""
-    indexes = [layer_index(cell.layout(), layer) for layer in layers[:-1]]
-    return Previous(cell, [[] if index is None else [index] for index in indexes], cell.layout(), file)
+    return Previous(cell, _groups(cell.layout(), layers), cell.layout(), file)
 
 
 def masks_of_regions(dbu: float, masks: Sequence[pya.Region], conflicts: pya.Region | None) -> Previous:
@@ -87,15 +114,11 @@ def _only_default_layers(layout: pya.Layout, masks: int, name: str) -> list[Laye
     return default_layers(first_masks[0].layer, masks)
 
 
-def _counterpart(cell: pya.Cell, layout: pya.Layout, options: Options, name: str) -> pya.Cell | None:
+def _counterpart(cell: pya.Cell, layout: pya.Layout, options: Options) -> pya.Cell | None:
     """The cell of the same name, or the only top cell for a top cell. A library's new cell has none."""
     if layout.has_cell(as_bytes(name_of(cell))):
         return layout.cell(as_bytes(name_of(cell)))
-    if options.each_cell:
-        return None
-    if cell.is_top() and len(layout.top_cells()) == 1:
-        return layout.top_cell()
-    raise TrimaskError(f"previous: {name!r} has no cell {quoted(name_of(cell))}. Give an earlier output of that cell.")
+    return layout.top_cell() if cell.is_top() and len(layout.top_cells()) == 1 and not options.each_cell else None
 
 
 def _require_fitting(cells: Sequence[pya.Cell], layers: Sequence[Layer], options: Options, name: str) -> None:
@@ -126,7 +149,7 @@ def mask_count(cells: Sequence[pya.Cell], layers: Sequence[Layer], options: Opti
     indexes = [index for group in masks_in(cells[0], layers).groups for index in group]
     shapes = sum(flat_count(cell, indexes) for cell in cells)
     had_use_for_more = is_used(conflicts) or is_used(stitches) or shapes >= SURELY_ALL_MASKS
-    is_forced = options.precolor or options.same_mask
+    is_forced = options.precolor or options.same_mask or options.rail_mask
     return used if used >= 2 and had_use_for_more and not is_forced else options.masks
 
 

@@ -20,6 +20,7 @@ from .binding import pya
 from .layers import layers_of, layers_per_mask
 from .merging import is_quicker_by_cells, merged_features, read_by_cells
 from .names import name_of, quoted
+from .outlines import Corners, NoOutline, Outline, outline_of
 from .reading import InputFile
 from .regions import count_touching, extent_of, flat_count, merged_region, unmerged_region
 from .transfer import to_arrays
@@ -68,6 +69,20 @@ class Intake(NamedTuple):
     """Of the features as KLayout gave them, for the guard."""
 
 
+class HeldRails(NamedTuple):
+    """They are precolors, but no layer has them."""
+
+    mask: int
+    boxes: Sequence[Corners]
+
+    def added_to(self, precolored: Sequence[pya.Region], features: pya.Region) -> list[pya.Region]:
+        """`precolored` has a merged region for each mask, or none. The rails count as far as the features have them."""
+        per_mask = list(precolored) or [pya.Region() for _ in range(self.mask + 1)]
+        rails = pya.Region([pya.Polygon(pya.Box(*corners)) for corners in self.boxes]) & features
+        per_mask[self.mask] = (per_mask[self.mask] + rails).merged()
+        return per_mask
+
+
 @dataclass(frozen=True)
 class Previous:
     """Where a source's previous masks are. `previous.py` finds and reads them. The lists hold layer indexes."""
@@ -77,6 +92,7 @@ class Previous:
     """One for each mask, and a last one for the conflict markers."""
     layout: pya.Layout
     file: InputFile | None = None
+    notes: Sequence[str] = ()
 
 
 def copied_into_a_layout(dbu: float, regions: Sequence[pya.Region | None]) -> tuple[pya.Layout, list[list[int]]]:
@@ -108,6 +124,9 @@ class Source:
     previous: Previous | None = None
     has_other_layers: bool = True
     """False for a copy of some regions."""
+    outline: Outline | NoOutline | None = None
+    """None where the options name no boundary."""
+    held_rails: HeldRails | None = None
 
     @classmethod
     def of(cls, cell: pya.Cell, options: Options, file: InputFile | None = None) -> Source:
@@ -120,7 +139,16 @@ class Source:
     @classmethod
     def of_each(cls, cells: Sequence[pya.Cell], options: Options, file: InputFile | None = None) -> list[Source]:
         first = cls.of(cells[0], options, file)
-        return [replace(first, cell=cell) for cell in cells]
+        return [replace(first, cell=cell).with_outline(options) for cell in cells]
+
+    def with_outline(self, options: Options) -> Source:
+        """And with its rails held, as far as the options ask for these."""
+        if options.boundary is None:
+            return self
+        outline = outline_of(self.cell, layers_of(self.layout, options, "boundary")[0], self.drawn)
+        if options.rail_mask is None or isinstance(outline, NoOutline) or not outline.rails:
+            return replace(self, outline=outline)
+        return replace(self, outline=outline, held_rails=HeldRails(options.rail_mask - 1, outline.rail_boxes()))
 
     @classmethod
     def of_groups(
@@ -208,6 +236,8 @@ class Source:
         by_cells = self._shapes_by_cells if within is None or tile is not None else None
         features, checksum = merged_features(self.cell, self.drawn, within, by_cells)
         precolored = [merged_region(self.cell, layers, within) for layers in self.precolor]
+        if self.held_rails:
+            precolored = self.held_rails.added_to(precolored, merged_region(self.cell, self.drawn, within))
         drawing = Drawing(
             features=features,
             keep_out=seamless_covers(marks(self.keep_out)) if self.keep_out else Boxes.none(),

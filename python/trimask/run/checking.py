@@ -27,6 +27,7 @@ from ..layout.layers import (
     passed_over_notes,
 )
 from ..layout.names import name_of, quoted
+from ..layout.outlines import NoOutline
 from ..layout.output_layers import further_masks
 from ..layout.reading import InputFile
 from ..layout.regions import flat_count, merged_region, require_none_skipped, unmerged_region
@@ -93,7 +94,9 @@ def check_layout(
     reports, findings = {}, []
     for number, (section, layers) in enumerate(sections):
         with turn(number, len(sections)), job.about_section(section):
-            checked = _check_cells([layers.source(cell, file) for cell in cells], layers, section, markers)
+            checked = _check_cells(
+                [layers.source(cell, file).with_outline(section) for cell in cells], layers, section, markers
+            )
         by_cell = {name_of(cell): each.result.report for cell, each in zip(cells, checked)}
         report = checked[0].result.report
         if options.each_cell:
@@ -113,7 +116,11 @@ def layers_to_check(layout: pya.Layout, options: Options) -> list[tuple[Options,
     for section in options.per_layer:
         with job.about_section(section):
             completed = _completed(section, layout)
-            found.append((completed, _find_layers(layout, completed)))
+            layers = _find_layers(layout, completed)
+        if section.boundary and "boundary" in section.from_rules_file and not _has(layout, section.boundary):
+            layers = layers._replace(not_checked=[*layers.not_checked, *["rail_mask"] * bool(section.rail_mask)])
+            completed = replace(completed, boundary=None, rail_mask=None)
+        found.append((completed, layers))
     return found
 
 
@@ -164,6 +171,8 @@ def _find_layers(layout: pya.Layout, options: Options) -> Layers:
     if "keep_out" in options.from_rules_file and present(keep_out) != keep_out:
         keep_out = present(keep_out)
         not_checked.append("keep_out")
+    if options.rail_mask and options.rail_mask > len(masks):
+        raise TrimaskError(f"rail-mask is {options.rail_mask}, and mask-layers names {len(masks)}. Give all masks.")
     replace(options, masks=len(masks)).require_one_per_mask("precolor", len(precolor))
     return Layers(
         masks=masks,
@@ -183,9 +192,16 @@ def _check_cell(source: Source, layers: Layers, options: Options, markers: Marke
     masks, given, name = layers.masks_in(cell), layers.given_in(cell), name_of(cell)
     if not options.each_cell:
         _require_polygons(masks, given, name)
+    if source.held_rails:
+        precolors = source.held_rails.added_to(
+            given.precolors or [pya.Region() for _ in masks], merged_region(cell, source.drawn)
+        )
+        given = given._replace(precolors=precolors)
+    elif options.rail_mask and isinstance(source.outline, NoOutline) and source.has_polygons():
+        given = given._replace(not_checked=[*given.not_checked, "rail_mask"])
     checked = check_masks(masks, given, source, options, markers.of_cell(name, options.section_name))
     notes = absent_cell_notes(cell) + empty_mark_notes(cell, layers.separators, layers.same_mask)
-    notes += crossing_notes(cell, layers.original)
+    notes += crossing_notes(cell, layers.original) + job.outline_notes(source, options)
     checked.result.report["notes"] += notes
     return checked
 

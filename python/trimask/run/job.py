@@ -19,8 +19,9 @@ from ..geometry.strips import narrowest_width
 from ..layer.precolors import joined_with_colors
 from ..layer.scene import Drawing
 from ..layout.binding import pya
-from ..layout.layers import absent_cell_notes, empty_mark_notes
+from ..layout.layers import absent_cell_notes, absent_keep_outs, empty_mark_notes
 from ..layout.names import name_of, quoted
+from ..layout.outlines import NoOutline
 from ..layout.output_layers import stray_locks, unused_locks
 from ..layout.regions import wide_edges_as_arrays
 from ..layout.source import Intake, Previous, Source, require_flat
@@ -114,9 +115,24 @@ def outcome_of(source: Source, options: Options, read: Callable[[], Intake] | No
         yield outcome
 
 
+def rule_notes(source: Source, options: Options) -> list[str]:
+    absent = absent_keep_outs(source.layout, options) if source.has_other_layers else []
+    said = f"The layout has no layer {', '.join(map(str, absent))}, so that part of keep-out has no effect."
+    return idle_rule_notes(options) + ([said] if absent else [])
+
+
+def outline_notes(source: Source, options: Options) -> list[str]:
+    if isinstance(source.outline, NoOutline):
+        effect = "its rails are not held" if options.rail_mask else "boundary has no effect"
+        return [f"The cell {source.outline.reason}, so {effect}."]
+    if options.rail_mask and source.outline and not source.outline.rails:
+        return ["No rail runs along the whole top or bottom of the cell, so rail-mask has no effect."]
+    return []
+
+
 def notes_on(source: Source, options: Options) -> list[str]:
     """At the end of the work."""
-    notes = absent_cell_notes(source.cell) + idle_rule_notes(options)
+    notes = absent_cell_notes(source.cell) + rule_notes(source, options)
     notes += [f"Warning: {said}" for said in stray_locks(source, options.precolor)] + unused_locks(source, options)
     if len(source.layers) > 1:
         from ..layout.crossings import crossing_notes
@@ -125,7 +141,8 @@ def notes_on(source: Source, options: Options) -> list[str]:
     if source.previous is not None:
         from ..layout.previous import misplaced_notes
 
-        notes += misplaced_notes(source)
+        notes += [*source.previous.notes, *misplaced_notes(source)]
+    notes += outline_notes(source, options)
     notes += empty_mark_notes(source.cell, source.separators, source.same_mask)
     return notes + (["The time limit was reached; this is the best result up to then."] if out_of_time() else [])
 

@@ -54,16 +54,24 @@ def jobs_in(layout: pya.Layout, sections: Sequence[Options], file: InputFile | N
     """From the options of each layer. What the layout lacks for one of them is refused."""
     cells, jobs = find_cells(layout, sections[0]), []
     for options, outputs in zip(sections, outputs_of(layout, sections)):
-        with job.about_section(options), _advising_only(layout, options, sections):
-            sources = Source.of_each(cells, options, file)
-            if len(sections) > 1 and not options.each_cell and not sources[0].has_polygons():
-                raise sources[0].empty()  # A lone layer finds that out as it is read.
+        sources = sources_in(cells, options, sections, file)
         *masks, conflicts, stitches = outputs
         resolved = replace(options, mask_layers=tuple(masks), conflict_layer=conflicts, stitch_layer=stitches)
         jobs.append(
             LayerJob(resolved if options.each_cell else replace(resolved, cell=name_of(cells[0])), sources, outputs)
         )
     return jobs
+
+
+def sources_in(
+    cells: Sequence[pya.Cell], options: Options, sections: Sequence[Options], file: InputFile | None
+) -> list[Source]:
+    """For the layer of these options, which are among the `sections`."""
+    with job.about_section(options), _advising_only(cells[0].layout(), options, sections):
+        sources = Source.of_each(cells, options, file)
+        if len(sections) > 1 and not options.each_cell and not sources[0].has_polygons():
+            raise sources[0].empty()  # A lone layer finds that out as it is read.
+    return sources
 
 
 def outputs_of(layout: pya.Layout, sections: Sequence[Options]) -> list[list[Layer]]:

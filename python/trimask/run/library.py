@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from ..config.options import Options
 from ..config.units import to_units
@@ -13,9 +14,13 @@ from ..engine.outcome import Outcome
 from ..engine.stacking import MAX_FEATURES, decompose_stack, stacks_of
 from ..errors import TrimaskError
 from ..layout.names import name_of
+from ..layout.outlines import Outline
 from ..layout.source import Source
 from ..runtime.progress import ending_at, stage, unstaged
 from . import job
+
+if TYPE_CHECKING:
+    from ..engine.abutment.rims import Seats
 
 SHAPES_IN_A_FEATURE = 20
 """Only cells of up to MAX_FEATURES can share a run, and so many shapes are allowed for each feature in guessing which
@@ -41,7 +46,30 @@ def outcomes_of_cells(sources: Sequence[Source], options: Options, stack: ExitSt
             else:
                 own = _for_one_cell(options, source, number, stack)
                 outcomes[number] = stack.enter_context(job.outcome_of(source, own))
+    if options.boundary is not None and not options.max_du:
+        with stage("abutting", 0.9):
+            outcomes.update(_agreeing(sources, outcomes, options))
     return [outcomes[number] for number in range(len(sources))]
+
+
+def _agreeing(sources: Sequence[Source], outcomes: Mapping[int, Outcome], options: Options) -> dict[int, Outcome]:
+    """By the sources' numbers: other colorings of the same cost, for the cells that have an outline and may change."""
+    from ..analysis.abutment.sides import Pose, Side, seats_of
+    from ..engine.abutment.agreeing import agreeing
+
+    by_height: dict[int, dict[int, Seats]] = {}
+    for number, source in enumerate(sources):
+        if isinstance(source.outline, Outline) and not _needs_tiles(source, options):
+            poses, (_, bottom, _, top) = [Pose(number, is_right) for is_right in (False, True)], source.outline.box
+            sides = [Side.of(source, pose, options.masks) for pose in poses]
+            placements = [pose.to_side(source.outline).inverted() for pose in poses]
+            by_height.setdefault(top - bottom, {})[number] = seats_of(
+                sides, placements, outcomes[number].settings.lengths
+            )
+    found: dict[int, Outcome] = {}
+    for seats in by_height.values():
+        found.update(zip(seats, agreeing([outcomes[number] for number in seats], list(seats.values()))))
+    return found
 
 
 def _needs_tiles(source: Source, options: Options) -> bool:

@@ -39,16 +39,16 @@ def report_on(
     reports, findings = {}, []
     for layer in done:
         with stage("causes", 0.93):
-            located = [
-                _located(cell, layer.job.options, names_all=bool(markers or options.html)) for cell in layer.cells
+            conflicts = [
+                located(cell, layer.job.options, names_all=bool(markers or options.html)) for cell in layer.cells
             ]
         found = None
         if markers or options.html:
             from .explaining import explained
 
             with stage("explain", 0.95):
-                found = explained(layer, located, done, markers)
-        reports[layer.job.options.section_name] = _layer_report(layer, located, found)
+                found = explained(layer, conflicts, done, markers)
+        reports[layer.job.options.section_name] = _layer_report(layer, conflicts, found)
         findings.append(found or [])
     if options.picture:
         from ..analysis.picture import write_picture
@@ -71,17 +71,21 @@ def write_findings(
 ) -> None:
     """The files that a check has too. `sections` and `findings` run over the layers."""
     options = sections[0]
+    write_report_and_markers(files, options, report, markers)
+    if options.html:
+        from ..analysis.page.document import page
+
+        with stage("page", 0.99), files.writing(options.html) as temporary, open(temporary, "wb") as binary:
+            binary.write(page(report, sections, findings))
+
+
+def write_report_and_markers(files: OutputFiles, options: Options, report: Report, markers: Markers | None) -> None:
     if options.report:
         with files.writing(options.report) as temporary, open(temporary, "w", encoding="utf-8") as file:
             file.write(json.dumps(report, indent=2) + "\n")
     if options.markers and markers:
         with files.writing(options.markers) as temporary:
             markers.save(temporary)
-    if options.html:
-        from ..analysis.page.document import page
-
-        with stage("page", 0.99), files.writing(options.html) as temporary, open(temporary, "wb") as binary:
-            binary.write(page(report, sections, findings))
 
 
 def _new_markers() -> Markers:
@@ -90,7 +94,7 @@ def _new_markers() -> Markers:
     return Markers("trimask decomposition")
 
 
-def _located(cell: Decomposed, options: Options, *, names_all: bool) -> Located:
+def located(cell: Decomposed, options: Options, *, names_all: bool) -> Located:
     outcome = cell.outcome
     return Located.of(
         cell.source,
@@ -102,7 +106,7 @@ def _located(cell: Decomposed, options: Options, *, names_all: bool) -> Located:
     )
 
 
-def _layer_report(layer: DoneLayer, located: Sequence[Located], found: Sequence[CellFindings] | None) -> Report:
+def _layer_report(layer: DoneLayer, conflicts: Sequence[Located], found: Sequence[CellFindings] | None) -> Report:
     """Only a layer whose causes were `found` has the key `fixes`."""
     options, sources, dbu = layer.job.options, layer.job.sources, layer.job.sources[0].layout.dbu
 
@@ -112,7 +116,7 @@ def _layer_report(layer: DoneLayer, located: Sequence[Located], found: Sequence[
     reports = {}
     for number, cell in enumerate(layer.cells):
         name, seconds = name_of(cell.source.cell), {} if options.each_cell else layer.seconds
-        reports[name] = build_report(cell.outcome, located[number], of_cell(name), seconds)
+        reports[name] = build_report(cell.outcome, conflicts[number], of_cell(name), seconds)
         if found is not None:
             from ..analysis.findings import fix_entries
 

@@ -13,7 +13,7 @@ from ..layout.binding import pya
 from ..layout.conversion import write_whole
 from ..layout.layers import find_cell
 from ..layout.reading import GDS, InputFile
-from ..layout.source import Previous, Source
+from ..layout.source import HeldRails, Previous, Source
 from ..layout.transfer import insert_polygons, stored_polygons, unmerged
 from .store import WorkFolder
 from .survey import survey_tile
@@ -85,25 +85,28 @@ class Input:
     file: InputFile
     options: Options
     previous: PreviousInput | None
+    held_rails: HeldRails | None
 
     @classmethod
     def of(cls, source: Source, options: Options, folder: WorkFolder) -> Input:
         previous = None if source.previous is None else PreviousInput.of(source.previous, folder)
-        return cls(source.file or _copied(source, folder.file("input.trimask")), options, previous)
+        return cls(source.file or _copied(source, folder.file("input.trimask")), options, previous, source.held_rails)
 
     def digests(self) -> dict[str, str]:
         return {"input": self.file.digest, "previous": self.previous.file.digest if self.previous else ""}
 
     def source(self, layers: list[list[int]] | None) -> Source:
         """`layers` are given for our own copy of a layout, where they stand as layer numbers."""
-        key = f"{self.digests()} {self.options} {layers}"
+        key = f"{self.digests()} {self.options} {layers} {self.held_rails}"
         if (source := _sources.get(key)) is None:
             layout = self.file.layout()
             if layers is None:
                 source = Source.of(find_cell(layout, self.options.cell), self.options)
             else:
                 source = Source.of_groups(layout, layout.top_cell(), _by_number(layout, layers))
-            source = replace(source, previous=self.previous.read() if self.previous else None)
+            source = replace(
+                source, previous=self.previous.read() if self.previous else None, held_rails=self.held_rails
+            )
             _sources.clear()
             _sources[key] = source
         return source

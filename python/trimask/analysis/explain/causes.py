@@ -53,6 +53,8 @@ class CellFindings(NamedTuple):
     areas: Reals
     faults: Mapping[str, pya.Region] = MappingProxyType({})
     """The markers of a check's other faults, by what they mean."""
+    outlines: Boxes = Boxes.none()
+    """Of two cells that stand side by side."""
 
 
 def spots_of(sites: Sites) -> list[Group]:

@@ -70,6 +70,7 @@ def close_ups(causes: Sequence[Cause]) -> Iterator[Element]:
         to_pixels = pya.DCplxTrans(scale, 0, True, -window.left * scale, window.top * scale)
         parts = [
             *_pieces(masks_of_cell[id(cause.cell)], window, to_pixels),
+            *_outlines(cause, to_pixels),
             *_trims(cause, to_pixels),
             *_rulers(cause, to_pixels),
             *_scale_bar(cause, scale),
@@ -102,6 +103,11 @@ def _pieces(masks: dict[int, pya.Shapes], window: pya.DBox, to_pixels: pya.DCplx
             pieces.insert(shape.polygon)
         outlines = [to_pixels * pya.DPolygon(piece) for piece in (pieces & pya.Region(beyond)).merged().each()]
         yield element("path", d="".join(map(_path, outlines)), class_=f"mask{mask + 1}")
+
+
+def _outlines(cause: Cause, to_pixels: pya.DCplxTrans) -> Iterator[Element]:
+    for corners in cause.cell.outlines.corners():
+        yield element("path", d=_path(pya.DPolygon(to_pixels * pya.DBox(*corners))), class_="outline")
 
 
 def _trims(cause: Cause, to_pixels: pya.DCplxTrans) -> Iterator[Element]:

@@ -9,7 +9,6 @@ from __future__ import annotations
 import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -33,17 +32,15 @@ from ..report import density_lines
 from ..wording import place_text, rules_by_name
 from .causes import cards, cause_table
 from .close_ups import Cause
+from .frame import MAX_BYTES, Room, as_file, mask_legend, note_blocks, page_head, verdict_box
 from .maps import density_map, library_map
-from .markup import Child, as_bytes, element, left_out, legend, table
+from .markup import Child, as_bytes, element, left_out, table
 
-MAX_BYTES = 4_800_000
-MAX_LAYERS, MAX_NOTES = 50, 30
+MAX_LAYERS = 50
 MAX_CAUSES, MAX_ROWS = 60, 500
 """For each layer: the causes that get a close-up, and the rows of a table. More would not be read."""
 RESERVE = 2000
 """Bytes of each layer's share, for its frame and for what it says was left out."""
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-"""Whatever the page holds, a browser runs no script and fetches nothing for it."""
 _ELSEWHERE = "A marker database has them all."
 
 
@@ -54,37 +51,16 @@ class _Layer(NamedTuple):
     cells: Sequence[CellFindings]
 
 
-class _Room:
-    """Collects blocks while they fit into so many bytes."""
-
-    def __init__(self, size: int) -> None:
-        self._left = size
-        self.blocks: list[Element] = []
-
-    def takes(self, block: Element) -> bool:
-        size = len(as_bytes(block))
-        if size <= self._left:
-            self._left -= size
-            self.blocks.append(block)
-            return True
-        return False
-
-    def add(self, block: Element, what: str) -> None:
-        if not self.takes(block):
-            self.blocks.append(left_out(f"{what}, to keep this page small."))
-
-
 def page(report: Mapping[str, Any], sections: Sequence[Options], findings: Sequence[Sequence[CellFindings]]) -> bytes:
     """Of a decomposition or a check. `sections` and `findings` run over the layers."""
     reports = report.get("layers") or {_layer_name(sections[0]): report}
     layers = list(map(_Layer, reports, sections, reports.values(), findings))
     layers = sorted(layers, key=lambda layer: not has_faults(layer.report))[:MAX_LAYERS]
     title = _title(report, layers)
-    top = [*_heading(title, sections[0]), *_overview(reports, layers, report["notes"]), *_notes(report["notes"])]
-    head = _head(title)
+    top = [*_heading(title, sections[0]), *_overview(reports, layers, report["notes"]), *note_blocks(report["notes"])]
+    head = page_head(title)
     share = (MAX_BYTES - sum(len(as_bytes(block)) for block in (head, *top))) // len(layers)
-    body = element("body", *top, *(_section(layer, number, share) for number, layer in enumerate(layers, start=1)))
-    return b"<!DOCTYPE html>\n" + as_bytes(element("html", head, body, lang="en")) + b"\n"
+    return as_file(head, [*top, *(_section(layer, number, share) for number, layer in enumerate(layers, start=1))])
 
 
 def _layer_name(options: Options) -> str:
@@ -101,20 +77,6 @@ def _title(report: Mapping[str, Any], layers: Sequence[_Layer]) -> str:
     return f"{kind} of {subject}" + (f" in {file}" if file else "")
 
 
-def _head(title: str) -> Element:
-    style = Element("style")
-    style.text = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
-    return element(
-        "head",
-        element("meta", charset="utf-8"),
-        element("meta", http_equiv="Content-Security-Policy", content=_POLICY),
-        element("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        element("link", rel="icon", href="data:,"),  # Else a browser asks a server for one.
-        element("title", title),
-        style,
-    )
-
-
 def _heading(title: str, options: Options) -> list[Element]:
     rules = f", under the rules of {os.path.basename(options.rules)}" if options.rules else ""
     about = (
@@ -126,30 +88,19 @@ def _heading(title: str, options: Options) -> list[Element]:
 
 
 def _overview(reports: Mapping[str, Mapping[str, Any]], shown: Sequence[_Layer], notes: Sequence[str]) -> list[Element]:
-    passes, headline, reasons = verdict(reports, notes)
-    box = element("p", element("strong", headline), " ", reasons, id="verdict", class_="passes" if passes else "fails")
     (headings, *rows), numbers = layer_table(reports), {layer.name: k for k, layer in enumerate(shown, start=1)}
     linked: list[list[Child]] = [
         [element("a", name, href=f"#layer-{numbers[name]}"), *figures] for name, *figures in rows if name in numbers
     ]
-    blocks = [box, table([headings, *linked], "figures")]
+    blocks = [verdict_box(verdict(reports, notes)), table([headings, *linked], "figures")]
     if len(rows) > len(linked):
         blocks.append(left_out(f"{counted(len(rows) - len(linked), 'more layer')}. The verdict counts them."))
     return blocks
 
 
-def _notes(notes: Sequence[str]) -> list[Element]:
-    if not notes:
-        return []
-    blocks = [element("h3", "Notes"), element("ul", *(element("li", note) for note in notes[:MAX_NOTES]))]
-    if len(notes) > MAX_NOTES:
-        blocks.append(left_out(f"{counted(len(notes) - MAX_NOTES, 'more note')}. The report has them."))
-    return blocks
-
-
 def _section(layer: _Layer, number: int, size: int) -> Element:
     heading, report = element("h2", layer.name), layer.report
-    room = _Room(size - RESERVE - len(as_bytes(heading)))
+    room = Room(size - RESERVE - len(as_bytes(heading)))
     facts = element(
         "div", *_paragraphs(_count_lines(report)), _rules(layer), *_paragraphs(density_lines(report["density"]))
     )
@@ -210,16 +161,13 @@ def _fault_places(layer: _Layer) -> list[list[str]]:
     return [["Cell", "Fault", "Places", "The first ones (um)"], *rows[:MAX_ROWS]] if rows else []
 
 
-def _add_causes(room: _Room, layer: _Layer) -> None:
+def _add_causes(room: Room, layer: _Layer) -> None:
     causes = [Cause(cell, group) for cell in layer.cells for group in cell.groups]
     if not causes:
         return
     causes.sort(key=lambda cause: -len(cause.group.conflicts))
-    masks = [
-        (f"mask{number}", f"mask {number}") for number in range(1, len(layer.report["density"]["mask_shares"]) + 1)
-    ]
-    trims = [("trim", "what a fix takes away")] if any([cause.group.fixes for cause in causes]) else []
-    room.takes(element("div", element("h3", counted(len(causes), "cause")), legend([*masks, *trims]), class_="key"))
+    keys = mask_legend(len(layer.report["density"]["mask_shares"]), causes)
+    room.takes(element("div", element("h3", counted(len(causes), "cause")), keys, class_="key"))
     made = cards(causes[:MAX_CAUSES], are_explained=not is_a_check(layer.report))
     shown = len(list(itertools.takewhile(room.takes, made)))
     if omitted := causes[shown:]:

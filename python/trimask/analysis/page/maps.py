@@ -62,7 +62,7 @@ def _grades(areas: Reals) -> Reals:
 def _figure(found: Raster, dots: list[Element], caption: str) -> Element:
     rows, columns = found.pixels.shape
     from_top = found.pixels[::-1].astype(np.int64)
-    areas = [element("path", d=_runs(from_top, grade), class_=kind) for grade, (kind, _) in enumerate(_LEGEND, start=1)]
+    areas = [element("path", d=runs(from_top, grade), class_=kind) for grade, (kind, _) in enumerate(_LEGEND, start=1)]
     drawn = picture(
         columns, rows, "Density map", [element("rect", width=columns, height=rows, class_="edge"), *areas, *dots]
     )
@@ -70,7 +70,7 @@ def _figure(found: Raster, dots: list[Element], caption: str) -> Element:
     return element("figure", drawn, element("figcaption", keys, caption), class_="map")
 
 
-def _runs(pixels: Index, value: int) -> str:
+def runs(pixels: Index, value: int) -> str:
     """A path with a rectangle for each run of pixels in a row that have the value."""
     steps = []
     for y, row in enumerate(pixels):

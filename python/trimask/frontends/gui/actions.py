@@ -9,6 +9,7 @@ from typing import Callable
 
 import pya
 
+from ...analysis.abutment.report import abut_summary
 from ...analysis.check.verdict import check_summary
 from ...analysis.findings import recount
 from ...analysis.report import summary
@@ -24,6 +25,7 @@ from ...layout.output_layers import clearing, lock_layers, occupied, occupied_be
 from ...layout.source import Source
 from ...layout.transfer import to_polygon
 from ...run import job
+from ...run.abutting import abut_layout, files_of
 from ...run.checking import check_layout, layers_to_check
 from ...runtime.files import output_files
 from ..message import tell
@@ -61,7 +63,7 @@ def _snapshot(cells: Sequence[pya.Cell], sections: Sequence[Options]) -> Snapsho
     for options in sections:
         layers += lock_layers(options.layer[0].number or 0, MAX_MASKS) if options.layer else []
         layers += [*options.layer, *options.precolor, *options.keep_out, *options.separators, *options.same_mask]
-        layers += [*options.mask_layers, options.conflict_layer, options.stitch_layer]
+        layers += [*options.mask_layers, options.conflict_layer, options.stitch_layer, options.boundary]
     return Snapshot(cells, [layer for layer in dict.fromkeys(layers) if layer is not None])
 
 
@@ -134,6 +136,25 @@ def check() -> None:
     results.present(Results(view, index, heading, check_summary(report), database, snapshot, distance, options))
 
 
+def abut() -> None:
+    here = current()
+    options = dialogs.ask_for_abutment(here)
+    if options is None:
+        return
+    layout = here.cellview.layout()
+    with (
+        progress_bar() as listener,
+        job.running(options, listener),
+        output_files(files_of(options), [*here.own_file, *options.files_read]) as files,
+    ):
+        report, database = abut_layout(layout, options, files, marks=True)
+    cells, sections = find_cells(layout, options), options.per_layer
+    heading, snapshot = _heading(here, cells, options, report["options"]), _snapshot(cells, sections)
+    view, index, _ = here
+    distance = max([section.distance for section in sections])
+    results.present(Results(view, index, heading, abut_summary(report), database, snapshot, distance, options))
+
+
 def show_results() -> None:
     here = current()
     found = results.of_view(here.view)
@@ -201,6 +222,7 @@ def remove_results() -> None:
 BY_NAME: dict[str, Callable[[], None]] = {
     "decompose": decompose,
     "check": check,
+    "abut": abut,
     **{f"lock_{mask + 1}": partial(locking.lock, mask) for mask in range(MAX_MASKS)},
     "unlock": locking.unlock,
     "show_results": show_results,

@@ -1,4 +1,4 @@
-"""The two dialogs: their fields, what they start with, and the notes beside the fields.
+"""The dialogs: their fields, what they start with, and the notes beside the fields.
 
 A rules file is loaded and saved through the fields, so what is shown is what runs. One with sections has too much for
 them. Its path goes into the field Stack, and any other field then wins over it, as on the command line.
@@ -15,14 +15,15 @@ import pya
 
 from ...analysis.styles import MAX_MASKS
 from ...config import units
-from ...config.fields import FIRST_OF_CHECK, FIRST_OF_DECOMPOSE, GROUPS, grouped
-from ...config.options import CHECK_HELP, CHECK_NAMES, NOT_IN_RULES, Options, read_rules
+from ...config.fields import FIRST_OF_ABUT, FIRST_OF_CHECK, FIRST_OF_DECOMPOSE, GROUPS, grouped
+from ...config.options import ABUT_HELP, ABUT_NAMES, CHECK_HELP, CHECK_NAMES, NAMES, NOT_IN_RULES, Options, read_rules
 from ...config.rules_file import as_text
 from ...errors import TrimaskError
 from ...layout.hierarchy.mask_cells import has_mask_name
 from ...layout.layers import default_layers, find_cells, matching_top_cells
 from ...layout.names import name_of, printable
 from ...layout.output_layers import lock_layers, occupied
+from ...run.abutting import Library, for_abutting
 from ...run.checking import layers_to_check
 from ...runtime.files import output_files
 from . import layer_list, locking, memory, related_layers
@@ -34,6 +35,7 @@ from .window import Current
 _FIRST = (*FIRST_OF_DECOMPOSE, "scope", "keep")
 _OF_ONE_LAYER = (
     *("mask_layers", "conflict_layer", "stitch_layer", "keep_out", "precolor", "separators", "same_mask", "grid"),
+    "rail_mask",
     *("report", "markers", "html", "picture", "layer_properties", "rules", "only"),
 )
 _OF_ONE_RUN = ("replace", "previous", "keep")
@@ -134,7 +136,9 @@ def ask_for_plan(here: Current) -> Plan | None:
     def notes(values: Values) -> Values:
         return _notes(values, names, planner)
 
-    contents = Contents("Decompose Layer", _FIRST, GROUPS, names, planner.plan, notes, load_rules, save_rules)
+    contents = Contents(
+        "Decompose Layer", _FIRST, grouped(NAMES, _FIRST), names, planner.plan, notes, load_rules, save_rules
+    )
     values = Form(contents).ask(_start(here, planner))
     if values is None:
         return None
@@ -219,13 +223,38 @@ def ask_for_check(here: Current) -> Options | None:
     return validated(values)
 
 
+def ask_for_abutment(here: Current) -> Options | None:
+    layout, names = here.cellview.layout(), _names(here)
+
+    def validated(values: Values) -> Options:
+        options = for_abutting(Options.parse(values, ABUT_NAMES))
+        Library(layout, options)
+        return options
+
+    def notes(values: Values) -> Values:
+        return {**_layer_notes(values, names), "cell": "Empty for all top cells, or a pattern like NAND*."}
+
+    last = memory.recall("decompose", {})
+    inherited = {
+        name: last[name] for name in last if name in ABUT_NAMES and name not in ("cell", "report", "markers", "html")
+    }
+    start = memory.recall("abut", {}) or inherited or {"layer": _drawn_text(here)}
+    groups = grouped(ABUT_NAMES, FIRST_OF_ABUT)
+    contents = Contents("Check Abutment", FIRST_OF_ABUT, groups, names, validated, notes, load_rules, helps=ABUT_HELP)
+    values = Form(contents).ask(start)
+    if values is None:
+        return None
+    memory.remember("abut", values)
+    return validated(values)
+
+
 def load_rules(present: Mapping[str, str], path: str) -> Values:
     """The values for all fields. No rule of an earlier process stays behind."""
     file = read_rules(path)
     kept = {name: value for name, value in present.items() if name in _OF_THIS_RUN and name not in ("rules", "only")}
     if file.sections:
-        return {**kept, "rules": path}
-    kept |= {name: present[name] for name in ("layer", "distance") if name in present}
+        return {**kept, **{name: present[name] for name in ("boundary", "site") if name in present}, "rules": path}
+    kept |= {name: present[name] for name in ("layer", "distance", "boundary", "site") if name in present}
     return {**kept, **{name: rule.text for name, rule in file.common.items() if name not in _OF_THIS_RUN}}
 
 

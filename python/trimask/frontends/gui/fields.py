@@ -26,8 +26,21 @@ MENU_ONLY = {
 }
 """As `describe` gives them."""
 LAYER_VALUES = ("LAYER", "A[,B]", "A,B,C")
-_FILTERS = {"F.json": "*.json", "F.lyrdb": "*.lyrdb", "F.html": "*.html", "F.png": "*.png", "F.lyp": "*.lyp"}
-_PLACEHOLDERS = {"layer": "like 11/0", "distance": "like 200nm", "work_dir": "temporary", "rules": "none: one layer"}
+_FILTERS = {
+    "F.json": "*.json",
+    "F.lyrdb": "*.lyrdb",
+    "F.html": "*.html",
+    "F.lef": "*.lef",
+    "F.png": "*.png",
+    "F.lyp": "*.lyp",
+}
+_PLACEHOLDERS = {
+    "layer": "like 11/0",
+    "distance": "like 200nm",
+    "work_dir": "temporary",
+    "site": "like 190nm",
+    "rules": "none: one layer",
+}
 WIDTH = 210
 
 
@@ -106,7 +119,7 @@ class LayerField(Field):
 
     def __init__(self, name: str, parent: pya.QWidget, changed: Callable[..., None], names: Names) -> None:
         super().__init__(name, parent, changed)
-        self._names, self._is_single = names.layers, name in ("conflict_layer", "stitch_layer")
+        self._names, self._is_single = names.layers, name in ("conflict_layer", "stitch_layer", "boundary")
         button = self._add_button(name, "Pick from the layer list")
         self._menu = pya.QMenu(button)
         self._actions: dict[Layer, pya.QAction] = {}
@@ -195,7 +208,7 @@ def field_for(
     elif name == "cell":
         field = CellField(name, parent, changed, names)
     else:
-        is_file = value in (*_FILTERS, "FILE", "FOLDER")
+        is_file = value in (*_FILTERS, "FILE", "FILE[,...]", "FOLDER")
         kind = Choice if name in CHOICES else FileField if is_file else Field if value else Switch
         field = kind(name, parent, changed)
     field.widget.objectName = name

@@ -22,7 +22,7 @@ Values = dict[str, str]
 
 _LABELS = {
     **{"max_du": "Max DU", "keep": "Keep masks", "keep_out": "Keep stitches off", "grid": "Stitch grid"},
-    **{"rules": "Stack", "html": "HTML page"},
+    **{"rules": "Stack", "html": "HTML page", "lef": "LEF", "lef_out": "LEF to write"},
 }
 RULES_FILES = "Rules files (*.rules *.txt);;All files (*)"
 _SUBJECTS = {"visible area": "scope", "output layer": "mask_layers", "lock": "precolor", "cell": "cell"}
