@@ -87,7 +87,7 @@ def _with_previous(source: Source, previous: Any, options: Options) -> Source:
     from .layout.previous import PreviousFile, masks_of_regions
 
     if options.previous is not None:
-        return PreviousFile(options.previous, source.layout.dbu).given_to([source], options, layers=())[0]
+        return PreviousFile(options.previous).given_to([source], options, layers=())[0]
     require_keeping_method(options, "previous")
     masks, conflicts = (previous.masks, previous.conflicts) if isinstance(previous, Result) else (previous, None)
     if len(_require_regions("previous", masks)) != options.masks:

@@ -103,6 +103,8 @@ def block_of(folder, *placements):
     top = layout.create_cell("BLOCK")
     for name, *where in placements:
         top.insert(pya.CellInstArray(layout.cell(name).cell_index(), *where))
+    for unused in [cell for cell in layout.top_cells() if cell.name != "BLOCK"]:
+        unused.delete()
     layout.write(str(folder / "block.gds"))
     return folder / "block.gds"
 
@@ -134,6 +136,19 @@ def test_only_what_has_to_change_does(tmp_path):
     report = from_library(tmp_path, block)
     assert (report["conflicts"], report["changed_pieces"]) == (0, 1)
     assert_sound(read(block, (1, 0))[0], masks_in(tmp_path / "out.gds"), report)
+
+
+@pytest.mark.parametrize("dbu", [0.00025, 0.005])
+def test_the_block_may_have_another_database_unit(dbu, tmp_path):
+    cells = {"A": cell_of(6, (60, 150, 90, 450), (130, 150, 160, 450)), "B": LEFT}
+    colored(tmp_path, cells, rail_mask=2)
+    layout = load(block_of(tmp_path, ("A", pya.Trans())))
+    layout.transform(scale := pya.ICplxTrans(0.001 / dbu))
+    layout.dbu = dbu
+    layout.write(str(tmp_path / "block.gds"))
+    from_library(tmp_path, tmp_path / "block.gds")
+    library = load(tmp_path / "colored.gds")
+    assert same(masks_in(tmp_path / "out.gds"), [mask.transformed(scale) for mask in masks_of(library.cell("A"))])
 
 
 def test_a_file_with_one_top_cell_stays_an_earlier_output_of_the_block(tmp_path):

@@ -622,7 +622,10 @@ def abutment(person):
     seen["table"] = {"summary": person.summary(), "markers": person.markers()[0], "state": person.state()}
     person.look("table")
     person.click_marker(0)
-    seen["pair"] = {"text": person.widgets()["info_text"].toPlainText(), "highlighted": person.magenta_pixels()}
+    seen["pair"] = {
+        "text": person.widgets()["info_text"].toPlainText(),
+        "cell": person.view.active_cellview().cell_name,
+    }
     person.look("pair")
     person.choose("decompose", person.fill("coloring", **rules, each_cell=True, rail_mask="1"))
     seen["colored"] = person.summary()

@@ -6,11 +6,12 @@ from dataclasses import replace
 import pya
 import pytest
 import trimask
-from support import cli, (
+from support import (
     SAMPLES,
     TRIO,
     cells_of,
     changed_pieces,
+    cli,
     decompose_file,
     load,
     masks_in,
@@ -343,7 +344,7 @@ def test_a_librarys_abutment(play, tmp_path):
     assert "site is missing" in seen["no site"]["problem"]
     assert "1 of 78 pairs of sides among 6 cells needs a gap" in seen["table"]["summary"]
     assert seen["table"]["state"] == seen["at first"]
-    assert ("In XOR2, move" in seen["pair"]["text"], seen["pair"]["highlighted"] > 0) == (True, True)
+    assert ("In XOR2, move" in seen["pair"]["text"], seen["pair"]["cell"]) == (True, "XOR2")
     rules = {"layer": "11/0", "distance": "200nm", "boundary": "235/0", "rail_mask": 1}
     checked = cli(
         "check",

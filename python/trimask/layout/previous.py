@@ -38,16 +38,11 @@ SURELY_ALL_MASKS = 40
 
 
 class PreviousFile:
-    """An earlier output. It is read once, for all layers of a run."""
+    """An earlier output, or a colored library. It is read once, for all layers of a run."""
 
-    def __init__(self, path: str, dbu: float) -> None:
+    def __init__(self, path: str) -> None:
         self._file = InputFile.at(path, "previous")
         self._layout = self._file.layout()
-        if not math.isclose(exact(self._layout.dbu), exact(dbu), rel_tol=1e-9):
-            raise TrimaskError(
-                f"previous: {path!r} has a database unit of {show_length(self._layout.dbu)}, and the input has "
-                f"{show_length(dbu)}. Give an earlier output of this layout, or leave previous out."
-            )
 
     def has_masks(self, layers: Sequence[Layer]) -> bool:
         """`layers` are those of the masks, the conflicts and the stitches."""
@@ -61,6 +56,11 @@ class PreviousFile:
         is_an_output = any([cell is not None and occupied(cell, layer) for cell in cells for layer in layers[:-2]])
         if not (is_an_output or options.each_cell) and (from_library := self._as_library(sources[0], options, layers)):
             return [from_library]
+        if not math.isclose(exact(layout.dbu), exact(dbu := sources[0].layout.dbu), rel_tol=1e-9):
+            raise TrimaskError(
+                f"previous: {name!r} has a database unit of {show_length(layout.dbu)}, and the input has "
+                f"{show_length(dbu)}. Give an earlier output of this layout, or leave previous out."
+            )
         if not options.each_cell and cells[0] is None:
             raise TrimaskError(
                 f"previous: {name!r} has no cell {quoted(name_of(sources[0].cell))}, and no masks for a cell that it "

@@ -107,7 +107,7 @@ def with_previous(jobs: Sequence[LayerJob]) -> list[LayerJob]:
         return list(jobs)
     from ..layout.previous import PreviousFile
 
-    file = PreviousFile(path, jobs[0].sources[0].layout.dbu)
+    file = PreviousFile(path)
     has_masks = [file.has_masks(each.outputs) for each in jobs]
     found = []
     for each, has_own in zip(jobs, has_masks):

@@ -232,7 +232,7 @@ def ask_for_abutment(here: Current) -> Options | None:
         return options
 
     def notes(values: Values) -> Values:
-        return {**_layer_notes(values, names), "cell": "Empty for all top cells, or a pattern like NAND*."}
+        return _layer_notes(values, names)
 
     last = memory.recall("decompose", {})
     inherited = {
@@ -240,7 +240,10 @@ def ask_for_abutment(here: Current) -> Options | None:
     }
     start = memory.recall("abut", {}) or inherited or {"layer": _drawn_text(here)}
     groups = grouped(ABUT_NAMES, FIRST_OF_ABUT)
-    contents = Contents("Check Abutment", FIRST_OF_ABUT, groups, names, validated, notes, load_rules, helps=ABUT_HELP)
+    placeholders = {"cell": "all top cells, or like NAND*", "boundary": "like 235/0"}
+    contents = Contents(
+        "Check Abutment", FIRST_OF_ABUT, groups, names, validated, notes, load_rules, None, ABUT_HELP, placeholders
+    )
     values = Form(contents).ask(start)
     if values is None:
         return None

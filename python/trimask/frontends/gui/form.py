@@ -46,6 +46,8 @@ class Contents:
     """It is also given the path of a rules file."""
     save: Callable[[Values], None] | None = None
     helps: Mapping[str, str] = field(default_factory=dict)
+    placeholders: Mapping[str, str] = field(default_factory=dict)
+    """Both are for the fields that mean something else here than in a decomposition."""
 
 
 def subject_of(problem: str, values: Values, names: Sequence[str]) -> str | None:
@@ -99,6 +101,8 @@ class Form:
             label = pya.QLabel(_LABELS.get(name) or spelled(name).replace("-", " ").capitalize(), panel)
             changed = self._each_cell_toggled if name == "each_cell" else self._changed
             own = self._fields[name] = field_for(name, panel, changed, self._contents.names, self._load)
+            if name in self._contents.placeholders:
+                own.widget.placeholderText = self._contents.placeholders[name]
             text = self._contents.helps.get(name, described(name)[1])
             label.toolTip = own.widget.toolTip = f"{text[0].upper()}{text[1:]}."
             note = self._notes[name] = plain_label(f"note_{name}", panel)

@@ -24,7 +24,8 @@ class PlacedLibrary(NamedTuple):
 def place_library(source: Source, library: pya.Layout, groups: Sequence[list[int]]) -> PlacedLibrary:
     """`groups` are the library's layers, as in `Previous`. The cells below one that has masks are not looked at."""
     layout, masks = pya.Layout(False), [index for group in groups[:-1] for index in group]
-    layout.dbu = library.dbu
+    layout.dbu = source.layout.dbu
+    to_its_units = pya.ICplxTrans(library.dbu / layout.dbu)  # A stitch that rounding makes illegal is moved later.
     layers = [layout.layer(number, 0) for number in range(len(groups))]
     copies = {source.cell.cell_index(): layout.create_cell("TOP")}
     matched, lacking = [], []
@@ -37,7 +38,9 @@ def place_library(source: Source, library: pya.Layout, groups: Sequence[list[int
         if colored is not None and not extent_of(colored, masks).empty():
             matched.append(colored)
             for layer, group in [each for each in zip(layers, groups) if each[1]]:
-                copies[index].shapes(layer).insert(pya.Region(shapes_of(colored, group, None)))
+                copies[index].shapes(layer).insert(
+                    pya.Region(shapes_of(colored, group, None)).transformed(to_its_units)
+                )
             continue
         if cell.is_leaf() and not all([pya.Texts(cell.shapes(layer)).is_empty() for layer in source.drawn]):
             lacking.append(name_of(cell))
