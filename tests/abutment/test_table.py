@@ -106,9 +106,9 @@ def test_the_report_has_the_pairs_and_the_sides_to_redraw(tmp_path):
     assert (report["paired_cells"], report["tried_pairs"], len(report["pairs"])) == (3, 21, 6)
     assert report["pairs"][0] == {"cells": ["A", "A"], "sides": ["left", "left"], "sites": 2, "proven": True}
     assert [list(side.values()) for side in report["worst_sides"]] == [
-        ["A", "left", 3],
-        ["B", "left", 2],
-        ["B", "right", 1],
+        ["A", "left", 3, 3],
+        ["B", "left", 3, 2],
+        ["B", "right", 3, 1],
     ]
 
 
@@ -174,7 +174,7 @@ def test_cells_of_different_heights_meet_where_their_rails_line_up(tmp_path):
     report = abut(write_library(tmp_path / "in.gds", **cells), html=tmp_path / "page.html")
     assert set(sites_in(report)) == {(name, "left", name, "left") for name in cells} | {("HIGH", "left", "LOW", "left")}
     assert report["tried_pairs"] == 13
-    assert "8 pairs of sides were not tried: their heights differ, and their rails do not line up." in report["notes"]
+    assert "8 pairs of sides were not tried: their heights differ, and no rails of theirs line up." in report["notes"]
 
 
 def test_a_cell_counts_from_its_outline_and_with_the_cells_that_it_places(tmp_path):
@@ -183,6 +183,16 @@ def test_a_cell_counts_from_its_outline_and_with_the_cells_that_it_places(tmp_pa
     outer.insert(pya.CellInstArray(part.cell_index(), pya.Trans(pya.Trans.M90, 1234, -567)))
     layout.write(str(tmp_path / "in.gds"))
     assert sites_in(abut(tmp_path / "in.gds"))["A", "left", "B", "right"] == 2
+
+
+def test_notes_name_a_rail_that_ends_short_and_a_wire_that_reaches_the_side(tmp_path):
+    short = {**EMPTY, 1: region((0, -30, 200, 30), (0, HEIGHT - 30, 190, HEIGHT + 30))}
+    path = write_library(tmp_path / "in.gds", A=LEFT, SHORT=short, OUT=cell_of(4, (-20, 250, 60, 280)))
+    notes = " ".join(abut(path)["notes"])
+    assert ("whole top or bottom: SHORT." in notes, "on or beyond a side: OUT, SHORT." in notes) == (True, True)
+    assert abut(path, cell="A, O*")["paired_cells"] == 2
+    report = trimask.decompose_file(path, tmp_path / "out.gds", **LIBRARY, each_cell=True, rail_mask=1)
+    assert report["cells"]["SHORT"]["notes"][0].startswith("No rail runs along the whole top of the cell")
 
 
 def test_the_summary_says_if_rows_may_conflict(tmp_path):
@@ -219,5 +229,5 @@ def test_the_command_leads_with_the_sides_to_redraw_and_fails_only_if_strict(tmp
     words = "abut", path, "--layer=1/0", "--distance=100nm", "--boundary=9/0", "--site=50nm"
     lenient, strict, clean = cli(*words), cli(*words, "--strict"), cli(*words, "--strict", "--cell=E")
     assert (lenient.returncode, strict.returncode, clean.returncode) == (0, 1, 0)
-    assert lenient.stdout.splitlines()[2].split() == ["A", "left", "1"]
+    assert lenient.stdout.splitlines()[2].split() == ["A", "left", "1", "1"]
     assert clean.stdout.startswith("Verdict: No pair needs a gap.")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ..config.units import counted, spelled
 from ..layout.names import listed, printable
+from .wording import why_not_checked
 
 Report = Mapping[str, Any]
 Table = list[list[str]]
@@ -153,7 +154,7 @@ def _verdict(layers: Mapping[str, Report]) -> Verdict:
 
 def _verdict_of_check(layers: Mapping[str, Report], reasons: list[str]) -> Verdict:
     omissions = [
-        f"Not checked on {name}: {', '.join(map(spelled, layer['not_checked']))}, for which the layout lacks layers."
+        f"Not checked on {name}: {', '.join(map(spelled, layer['not_checked']))}. {why_not_checked(layer)}"
         for name, layer in layers.items()
         if layer["not_checked"]
     ][:NAMED_LAYERS]

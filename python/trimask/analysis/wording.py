@@ -63,3 +63,11 @@ def rules_by_name(options: Options, resolved: Mapping[str, Any]) -> dict[str, st
 
 def place_text(x: float, y: float) -> str:
     return f"({x:.10g}, {y:.10g})"
+
+
+def why_not_checked(report: Mapping[str, Any]) -> str:
+    """For a check's report that has rules under `not_checked`."""
+    of_layers = ["The layout lacks layers that the rules file names for that."]
+    of_rails = ["Rails are checked only in library cells that have an outline."]
+    rules = set(report["not_checked"])
+    return " ".join(of_layers * bool(rules - {"rail_mask"}) + of_rails * ("rail_mask" in rules))

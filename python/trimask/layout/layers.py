@@ -56,10 +56,12 @@ def find_cell(layout: pya.Layout, name: str | None) -> pya.Cell:
 
 
 def matching_top_cells(layout: pya.Layout, pattern: str | None) -> list[pya.Cell]:
-    """By name. A name stands for itself, even where it has the signs of a pattern."""
+    """By name. A name stands for itself, even where it has the signs of a pattern, or commas as between several."""
     tops = {name_of(cell): cell for cell in layout.top_cells()}
     names = [name for name in tops if pattern in (name, printable(name))]
-    return [tops[name] for name in sorted(names or [name for name in tops if fnmatchcase(name, pattern or "*")])]
+    for patterns in ([pattern or "*"], [each.strip() for each in (pattern or "").split(",")]):
+        names = names or [name for name in tops if any([fnmatchcase(name, each) for each in patterns])]
+    return [tops[name] for name in sorted(names)]
 
 
 def find_cells(layout: pya.Layout, options: Options) -> list[pya.Cell]:

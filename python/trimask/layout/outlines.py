@@ -35,6 +35,10 @@ class Outline(NamedTuple):
     def rail_boxes(self) -> list[Corners]:
         return [(self.box[0], rail.bottom, self.box[2], rail.top) for rail in self.rails]
 
+    def edges_without_a_rail(self) -> list[str]:
+        lines = [rail.line for rail in self.rails]
+        return [edge for edge, line in (("top", self.box[3]), ("bottom", self.box[1])) if line not in lines]
+
 
 class NoOutline(NamedTuple):
     reason: str

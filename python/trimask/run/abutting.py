@@ -80,7 +80,10 @@ class Library:
         self.names = [name_of(source.cell) for source in self.per_layer[0]]
         if not self.names:
             name, reason = next(iter(self.left_out.items()))
-            raise TrimaskError(f"No cell can be paired. For one, {name} {reason}. Check boundary and site.")
+            site = show_length(self.site * layout.dbu)
+            raise TrimaskError(
+                f"No cell can be paired. For one, {name} {reason}. Check boundary, and the site of {site}."
+            )
         for section, sources in zip(options.per_layer, self.per_layer):
             if not any([source.has_polygons() for source in sources]):
                 raise TrimaskError(section.located("No cell has polygons on the layer. Choose another layer."))
@@ -157,14 +160,28 @@ def _notes_on(library: Library, table: Table, sections: Sequence[Options]) -> li
     for section, sources, layer in zip(sections, library.per_layer, table.layers):
         own = [note for source in sources for note in absent_cell_notes(source.cell)]
         own += job.rule_notes(sources[0], section) + _row_notes(layer, sources)
-        if section.rail_mask and not any([source.held_rails for source in sources]):
-            own.append("No cell has a rail along its whole top or bottom, so rail-mask has no effect.")
+        own += _rail_notes(sources, section) + _touching_notes(layer, sources)
         notes += [f"In {section.section_name}: {note}" if section.section else note for note in dict.fromkeys(own)]
     if apart := int(np.triu(~table.can_meet).sum()):
         notes.append(
-            f"{counted(apart, 'pair')} of sides were not tried: their heights differ, and their rails do not line up."
+            f"{counted(apart, 'pair')} of sides were not tried: their heights differ, and no rails of theirs line up."
         )
     return notes
+
+
+def _rail_notes(sources: Sequence[Source], options: Options) -> list[str]:
+    if not any([outline(source).rails for source in sources]):
+        said = "No cell has a rail along its whole top or bottom, so rail-mask has no effect."
+        return [said] if options.rail_mask else []
+    lacking = [printable(name_of(source.cell)) for source in sources if outline(source).edges_without_a_rail()]
+    return [f"These cells lack a rail along their whole top or bottom: {listed(lacking)}."] if lacking else []
+
+
+def _touching_notes(layer: LayerTable, sources: Sequence[Source]) -> list[str]:
+    margins = zip(sources, layer.sides[::2], layer.sides[1::2])
+    names = [printable(name_of(source.cell)) for source, left, right in margins if min(left.margin, right.margin) <= 0]
+    said = f"Shorts between neighbors were not checked. These cells have shapes on or beyond a side: {listed(names)}."
+    return [said] if names else []
 
 
 def _row_notes(layer: LayerTable, sources: Sequence[Source]) -> list[str]:

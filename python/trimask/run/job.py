@@ -123,10 +123,12 @@ def rule_notes(source: Source, options: Options) -> list[str]:
 
 def outline_notes(source: Source, options: Options) -> list[str]:
     if isinstance(source.outline, NoOutline):
+        if not (options.each_cell or source.cell.is_leaf()):
+            return ["The cell is no library cell with one outline, so boundary and rail-mask are passed over."]
         effect = "its rails are not held" if options.rail_mask else "boundary has no effect"
         return [f"The cell {source.outline.reason}, so {effect}."]
-    if options.rail_mask and source.outline and not source.outline.rails:
-        return ["No rail runs along the whole top or bottom of the cell, so rail-mask has no effect."]
+    if options.rail_mask and source.outline and (bare := source.outline.edges_without_a_rail()):
+        return [f"No rail runs along the whole {' or '.join(bare)} of the cell, so rail-mask holds nothing there."]
     return []
 
 

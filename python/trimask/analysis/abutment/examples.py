@@ -90,7 +90,11 @@ def at_the_seam(findings: CellFindings, pair: PlacedPair) -> CellFindings:
     def distance(group: Group) -> int:
         return int(abs(findings.located.conflicts.boxes.middles().x0[group.conflicts[0]] - pair.seam))
 
-    nearest_first = sorted(findings.groups, key=distance)
+    def own_fixes_first(group: Group) -> Group:
+        fixes = group.fixes and sorted(group.fixes, key=lambda fix: name_of(fix.cell) != pair.names[0])
+        return replace(group, fixes=fixes)
+
+    nearest_first = sorted(map(own_fixes_first, findings.groups), key=distance)
     return findings._replace(groups=list(filter(crosses, nearest_first)) or nearest_first[:1], outlines=pair.outlines)
 
 

@@ -134,9 +134,10 @@ class Table:
         return int(own[row]), int(others[column])
 
     def worst_partner(self, side: int) -> int:
-        """Of those that need the most beside it, one that is proven to, and seldom needs a gap beside others."""
+        """Of those that need the most beside it: one that is proven to, is clean alone, and seldom needs a gap."""
         troubles = (self.sites > 0).sum(axis=1)
-        return int(np.lexsort((troubles, ~self.is_proven[side], -self.sites[side]))[0])
+        own_conflicts = np.repeat(sum(layer.conflicts for layer in self.layers), 2)
+        return int(np.lexsort((troubles, own_conflicts, ~self.is_proven[side], -self.sites[side]))[0])
 
     def edge_types(self) -> Index:
         """For each side. Sides of one type need the same beside every other; -1 is for those that never need a gap."""

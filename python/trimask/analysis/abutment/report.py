@@ -38,7 +38,8 @@ def table_entries(table: Table, sections: Sequence[str]) -> dict[str, Any]:
         for a, b, sites, is_proven, layer in zip(*columns)
     ]
     worst = [
-        {"cell": names[k // 2], "side": SIDES[k % 2], "pairs": count} for k, count in table.worst_sides(WORST_SIDES)
+        {"cell": names[k // 2], "side": SIDES[k % 2], "pairs": int((table.sites[k] > 0).sum()), "new_pairs": count}
+        for k, count in table.worst_sides(WORST_SIDES)
     ]
     return {
         "paired_cells": len(names),
@@ -55,8 +56,10 @@ def needs_text(sites: int | None, is_proven: bool) -> str:
 
 
 def side_table(report: Mapping[str, Any]) -> list[list[str]]:
-    rows = [[each["cell"], each["side"], f"{each['pairs']:,}"] for each in report["worst_sides"]]
-    return [["Cell", "Side", "Pairs"], *rows] if rows else []
+    rows = [
+        [each["cell"], each["side"], f"{each['pairs']:,}", f"{each['new_pairs']:,}"] for each in report["worst_sides"]
+    ]
+    return [["Cell", "Side", "Pairs", "New pairs"], *rows] if rows else []
 
 
 def abut_verdict(report: Mapping[str, Any]) -> Verdict:
@@ -72,6 +75,8 @@ def abut_verdict(report: Mapping[str, Any]) -> Verdict:
     ]
     needs += [f"{by_sites[None]:,} cannot be helped by any gap"] if by_sites[None] else []
     reasons = [f"Of those, {', and '.join(needs)}."]
+    if len(by_sites) == 1 and pairs[0]["sites"]:
+        reasons = [f"{'It' if len(pairs) == 1 else 'Each'} needs {counted(pairs[0]['sites'], 'site')}."]
     if open_pairs := sum(not pair["proven"] for pair in pairs):
         verb = "is" if open_pairs == 1 else "are"
         reasons.append(f"{open_pairs:,} of them {verb} open: with one site less, neither colored nor ruled out.")
@@ -81,7 +86,7 @@ def abut_verdict(report: Mapping[str, Any]) -> Verdict:
 
 
 def worst_sides_line(report: Mapping[str, Any]) -> str:
-    sides, caused = report["worst_sides"], sum(each["pairs"] for each in report["worst_sides"])
+    sides, caused = report["worst_sides"], sum(each["new_pairs"] for each in report["worst_sides"])
     subject = "This side is" if len(sides) == 1 else f"These {len(sides)} sides are"
     pairs = len(report["pairs"])
     share = f"{caused:,} of the {pairs:,} pairs" if caused < pairs else "every pair"

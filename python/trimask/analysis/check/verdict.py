@@ -26,7 +26,7 @@ from ..explain.causes import CellFindings, spots_of
 from ..markers import CellMarkers, in_micrometers
 from ..overview import cell_lines, stack_summary
 from ..report import FORMAT, density_figures, density_lines
-from ..wording import conflict_text, conflicts_description
+from ..wording import conflict_text, conflicts_description, why_not_checked
 from . import measures
 from .spacing import as_conflicts, find_conflicts, pieces_near
 
@@ -300,6 +300,6 @@ def _verdict_lines(report: dict[str, Any]) -> list[str]:
     if not not_checked:
         return ["The masks pass." if report["clean"] else "The masks have faults."]
     return [
-        f"Not checked: {not_checked}. The layout lacks layers that the rules file names for that.",
+        f"Not checked: {not_checked}. {why_not_checked(report)}",
         "No fault was found, but not every rule was checked." if report["clean"] else "The masks have faults.",
     ]

@@ -65,19 +65,23 @@ def _rules(options: Options) -> Element:
 
 def _table_picture(found: Table) -> Element:
     """The sides that need a gap most often come first. In a large library, a square has the worst of several pairs."""
-    order = np.argsort(-(found.sites > 0).sum(axis=1), kind="stable")
+    troubles = (found.sites > 0).sum(axis=1)
+    order = np.argsort(-troubles, kind="stable")[: max(np.count_nonzero(troubles), MAX_NAMED)]
     grade = np.select([~found.can_meet, found.sites == 0, ~found.is_proven, found.sites == 1], [1, 0, 2, 3], default=4)
     first = np.arange(0, len(order), len(order) // MAX_PIXELS + 1)
     pixels = np.maximum.reduceat(np.maximum.reduceat(grade[np.ix_(order, order)], first, axis=0), first, axis=1)
     size = len(pixels)
     squares = [element("path", d=runs(pixels, k), class_=kind) for k, (kind, _) in enumerate(_LEGEND, start=1)]
     grid = element("g", *squares, element("rect", width=size, height=size, class_="edge"))
-    caption = "A row and a column for each side, those that need a gap most often first. White pairs can abut."
+    caption = "A row and a column for each side, those in most pairs that need a gap first."
+    if len(order) < len(troubles):
+        caption += f" Left out are {counted(len(troubles) - len(order), 'side')} without any such pair."
     if size > MAX_NAMED:
         drawn = picture(size, size, "The table of all pairs", [grid])
     else:
         names = [f"{printable(found.cells[side // 2])[:16]} {SIDES[side % 2]}" for side in order.tolist()]
         drawn = _with_names(grid, names)
+    caption += " White pairs can abut."
     return element("figure", drawn, element("figcaption", legend(_LEGEND), caption), class_="table")
 
 
@@ -101,6 +105,8 @@ def _example(example: Example, masks: int) -> Element:
         return element("section", *parts, element("p", "Their precolors contradict each other where they meet."))
     causes = [Cause(example.findings, group) for group in example.findings.groups]
     closer = "Here they are one site closer than they may be." if example.sites > 1 else "Here they abut."
-    caption = element("p", f"{closer} The dashed lines are their outlines.")
+    left, right = map(printable, example.pair.names[:: 1 if example.pair.poses[0].is_right else -1])
+    scope = "A fix is for this pair: other neighbors may meet the side elsewhere, so run again after it."
+    caption = element("p", f"{closer} The dashed outlines are {left} on the left, and {right} on the right. {scope}")
     parts.append(element("div", caption, mask_legend(masks, causes), class_="key"))
     return element("section", *parts, *cards(causes, are_explained=True))
