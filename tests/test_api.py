@@ -162,6 +162,10 @@ layout.cell(0).shapes(0).insert(drawn.interacting(pya.Region(pya.Box(0, 0, 1500,
 layout.write("in.gds")
 for source, output in (("in.gds", "o.gds"), ("o.gds", "again.gds"), ("o.gds", "o.oas")):
     trimask.decompose_file(source, output, layer=1, distance=0.12, each_cell=True, hierarchical=True, replace=True)
+library = dict(layer=11, distance=0.2, boundary=235, rail_mask=1)
+trimask.abut_file({str(SAMPLES / "library.gds")!r}, **library, site=0.14, markers="m.lyrdb", html="p.html")
+trimask.decompose_file({str(SAMPLES / "library.gds")!r}, "cells.gds", **library, each_cell=True)
+trimask.decompose_file({str(SAMPLES / "block.gds")!r}, "o.gds", layer=11, distance=0.2, previous="cells.gds")
 del rules["workers"]
 trimask.check(masks, layer=drawn, **rules)
 """

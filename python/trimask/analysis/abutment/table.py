@@ -3,7 +3,7 @@
 - A pair that is colored leaves a rim for each of its sides (`engine/abutment/rims.py`). Any two sides that have rims
   which suit each other can abut. A few rims for each side settle most pairs.
 - A pair that cannot abut mostly shows that in the corners nearest to its sides (`engine/abutment/corners.py`). That
-  proof is a hundred times quicker than a coloring.
+  proof is far quicker than a coloring.
 
 The search takes some undecided pairs at random, tries the proof, and sketches a coloring for those that it leaves. It
 goes on until each pair is decided or has had its sketch. The whole engine takes the few that are left. Then the gap
@@ -75,22 +75,23 @@ class _Search:
         self._last_tries = len(sides) ** 2 if settings.is_thorough else LAST_TRIES
         self._rims: list[Rims] = []
         self._side_of_rim: list[int] = []
-        self._joined: list[Rims] = []
-        """The rims up to some round as one, so that they are not joined again and again."""
+        self._all_rims = Rims.none()
+        """The same in one table, each owned by its number."""
         self._random = np.random.default_rng(0)
 
     def failing(self, pairs: Bools, gap: int) -> tuple[Bools, Bools]:
         """Those of the pairs that could not be colored at this gap, and those of them that are ruled out."""
         self._gap, self._undecided, self._ruled_out = gap, pairs.copy(), np.zeros_like(pairs)
         self._strike(first_rim=0)
-        is_sketched = np.zeros_like(pairs)
-        for chosen in itertools.islice(self._rounds(is_sketched), FIRST_ROUNDS):
+        sketching = self._rounds()
+        for chosen in itertools.islice(sketching, FIRST_ROUNDS):
             self._prove(chosen)
             self._color(chosen, self._trials.sketched)
         self._prove(self._waiting())
-        for trial, is_tried in ((self._trials.sketched, is_sketched), (self._trials.colored, np.zeros_like(pairs))):
-            for chosen in self._rounds(is_tried):
-                self._color(chosen, trial)
+        for chosen in sketching:
+            self._color(chosen, self._trials.sketched)
+        for chosen in self._rounds():
+            self._color(chosen, self._trials.colored)
         self._bound(self._waiting())
         last = Pairs(*(ends[: self._last_tries] for ends in self._waiting()))
         self._last_tries -= len(last.u)
@@ -100,8 +101,9 @@ class _Search:
     def _waiting(self) -> Pairs:
         return Pairs(*np.nonzero(np.triu(self._undecided)))
 
-    def _rounds(self, is_tried: Bools) -> Iterator[Pairs]:
-        """Each takes a pair or a few for every other side, of those undecided by then, and marks them as tried."""
+    def _rounds(self) -> Iterator[Pairs]:
+        """Each has a pair or a few for every other side, of those that are undecided by then. No pair comes twice."""
+        is_tried = np.zeros_like(self._undecided)
         while (left := self._undecided & ~is_tried).any():
             if not self._gap:
                 current().done = max(current().done, 0.1 + 0.6 * (1 - left.mean()) ** 200)
@@ -135,6 +137,7 @@ class _Search:
         found = trial([(self._sides[a], self._sides[b]) for a, b in zip(*pairs)], self._gap)
         for one, other, colored in zip(pairs.u.tolist(), pairs.v.tolist(), found):
             self._take(one, other, colored)
+        self._all_rims = Rims.join([self._all_rims, *self._rims[known:]])
         self._strike(first_rim=known)
 
     def _take(self, one: int, other: int, colored: Colored) -> None:
@@ -153,10 +156,7 @@ class _Search:
         if first_rim == len(self._rims):
             return
         settings, side_of_rim, count = self._trials.settings, np.array(self._side_of_rim), len(self._sides)
-        joined = self._joined[0].boxes.owner[-1] + 1 if self._joined and len(self._joined[0]) else 0
-        every = Rims.join([*self._joined, *self._rims[joined:]])
-        self._joined = [every]
-        every = every.take(sort_order(side_of_rim[every.boxes.owner]))
+        every = self._all_rims.take(sort_order(side_of_rim[self._all_rims.boxes.owner]))
         rows_of_side = np.bincount(side_of_rim[every.boxes.owner], minlength=count)
         first_row = offsets(rows_of_side)
         has_a_rim = np.bincount(side_of_rim, minlength=count) > 0

@@ -33,7 +33,8 @@ from ...geometry.points import covers
 from ...geometry.polygons import Polygons
 from ...geometry.sweep import overlapping_boxes, touching_boxes
 from ...geometry.transforms import Transforms
-from ...runtime.arrays import Array, Bools, Colors, Coords, Index, changes, marked
+from ...graph.model import uncolored
+from ...runtime.arrays import Array, Bools, Colors, Coords, Index, changes, marked, nothing
 from ...runtime.pairs import Pairs, pack, unpack
 from ...runtime.sorting import distinct, sort_order
 
@@ -72,6 +73,10 @@ class Rims:
     ahead: Coords
     to_tips: Coords
     """For a tip or a wide edge, the spacing that it needs straight ahead: to anything, and to a tip. Else 0."""
+
+    @classmethod
+    def none(cls) -> Rims:
+        return cls(Boxes.none(), nothing(), uncolored(0), nothing(), nothing(), np.zeros(0, bool), nothing(), nothing())
 
     def _columns(self) -> tuple[Array, ...]:
         return self.piece, self.color, self.line, self.joins, self.is_rail, self.ahead, self.to_tips
