@@ -83,7 +83,7 @@ def test_a_real_library(shared, rail_mask, count):
     report = trimask.abut_file(path, **NANGATE, site="190nm", rail_mask=rail_mask)
     bench = Bench.of(path, 11, 235, site=1900, rail=1700, rail_mask=rail_mask, **NANGATE_RULES)
     named, needs = pairs_of([f"{name}_X1" for name in FOURTEEN]), needs_of(report)
-    every, chance = pairs_of(sorted(cell.name for cell in load(path).top_cells())), random.Random(1)
+    every, chance = pairs_of(sorted(cell.name for cell in bench.layout.top_cells())), random.Random(1)
     sampled = chance.sample(every, 100) + chance.sample([pair for pair in every if pair in needs], 50)
 
     assert (report["tried_pairs"], report["left_out"], len(named)) == (36_585, {}, 406)

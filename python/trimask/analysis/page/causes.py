@@ -25,7 +25,7 @@ MAX_ROWS = 6
 
 def cards(causes: Sequence[Cause], *, are_explained: bool) -> Iterator[Element]:
     """A check's conflicts are not explained."""
-    for number, (cause, drawn) in enumerate(zip(causes, close_ups(causes)), start=1):
+    for number, (drawn, cause) in enumerate(zip(close_ups(causes), causes), start=1):
         located, count = cause.cell.located, counted(len(cause.group.conflicts), "conflict")
         title = element("h4", f"Cause {number}: {count} in ", element("bdi", located.sites.name(cause.example)))
         where = f"In {name_of(located.source.cell)}, around {_place(cause, cause.example)} um."
