@@ -189,7 +189,7 @@ def check(
     replace(parsed, masks=len(masks)).require_one_per_mask("precolor", len(precolor))
     _require_given(parsed, separators=separators, same_mask=same_mask)
     is_passed = {"layer": layer is not None, "precolor": bool(precolor), "keep_out": keep_out is not None}
-    is_passed["rail_mask"] = False
+    is_passed["rail_mask"] = is_passed["tracks"] = False
     not_checked = [name for name in is_passed if getattr(parsed, name) and not is_passed[name]]
     marks = _shapes_one_by_one("separators", separators), _shapes_one_by_one("same-mask", same_mask)
     given = Given(layer, *marks, keep_out, precolor, not_checked)

@@ -22,6 +22,7 @@ _SUMS = (
     *("features", "conflicts", "precolored_conflicts", "stitches", "cost", "lower_bound", "conflicts_lower_bound"),
     *("lost_area", "added_area", "slivers", "short_overlaps", "broken_links", "small_pieces"),
     *("off_precolor", "stitches_on_keep_out", "stitches_off_grid", "changed_pieces"),
+    *("shapes_in_cells", "shapes_without_mask"),
 )
 _OF_ALL = ("optimal", "clean")
 

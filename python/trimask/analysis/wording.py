@@ -12,7 +12,7 @@ from ..config.units import WideRow, show_length, spelled
 
 _RULES = (
     *("distance", "overlap", "min_piece", "no_stitches", "grid", "keep_out", "precolor", "tip_width", "tip_to_side"),
-    *("tip_to_tip", "wide", "separators", "same_mask", "min_area", "max_du", "boundary", "rail_mask"),
+    *("tip_to_tip", "wide", "separators", "same_mask", "min_area", "max_du", "boundary", "rail_mask", "tracks"),
 )
 
 
@@ -69,5 +69,7 @@ def why_not_checked(report: Mapping[str, Any]) -> str:
     """For a check's report that has rules under `not_checked`."""
     of_layers = ["The layout lacks layers that the rules file names for that."]
     of_rails = ["Rails are checked only in library cells that have an outline."]
+    of_tracks = ["Tracks are checked only in a DEF."]
     rules = set(report["not_checked"])
-    return " ".join(of_layers * bool(rules - {"rail_mask"}) + of_rails * ("rail_mask" in rules))
+    others = bool(rules - {"rail_mask", "tracks"})
+    return " ".join(of_layers * others + of_rails * ("rail_mask" in rules) + of_tracks * ("tracks" in rules))

@@ -19,7 +19,8 @@ GROUPS = {
     "Rules": ("tip_width", "tip_to_side", "tip_to_tip", "wide", "separators", "same_mask", "precolor", "net_property"),
     "Stitches": ("overlap", "min_piece", "min_area", "stitch_weight", "no_stitches"),
     "Density": ("max_du", "bin_size", "bin_overlap", "no_balance", "beta"),
-    "Library": ("boundary", "rail_mask", "site", "lef", "lef_out"),
+    "Library": ("boundary", "rail_mask", "site"),
+    "LEF and DEF": ("lef", "cell_layouts", "lef_layer", "tracks", "def_out", "lef_out"),
     "Output": (
         *("mask_layers", "conflict_layer", "stitch_layer", "hierarchical", "replace", "previous"),
         *("report", "markers", "html", "picture", "layer_properties"),
@@ -66,7 +67,7 @@ class Fields:
     only: tuple[str, ...] = _option(units.names, "NAME[,...]", "these sections of the rules file (default: all)", ())
     cell: str | None = _option(str, "NAME", "cell to work on (default: the top cell)")
     each_cell: bool = _switch("work on every top cell alone; cell may then be a pattern like NAND*")
-    masks: int = _option(units.whole, "N", "number of masks: 2, 3 or 4 (default: 3)", 3)
+    masks: int = _option(units.whole, "N", "number of masks: 2, 3 or 4 (default: the LEF's, or 3)", 3)
     mask_layers: tuple[Layer, ...] = _option(
         units.layers, "A,B,C", "one layer per mask (default: L/101, L/102, ...)", ()
     )
@@ -101,7 +102,15 @@ class Fields:
     boundary: Layer | None = _option(units.layer, "LAYER", "the layer with the outline of each library cell")
     rail_mask: int | None = _option(units.whole, "N", "the mask for the rails along each cell's top and bottom")
     site: Fraction | None = _option(units.length, "LENGTH", "the width of a placement site (required)")
-    lef: tuple[str, ...] = _option(units.paths, "FILE[,...]", "the library's LEF files, for lef-out", ())
+    lef: tuple[str, ...] = _option(
+        units.paths, "FILE[,...]", "the LEF files of the technology and the cells, for a DEF", ()
+    )
+    cell_layouts: tuple[str, ...] = _option(
+        units.paths, "FILE[,...]", "the GDS or OASIS files of a DEF's cells (default: their shapes in the LEF)", ()
+    )
+    lef_layer: str | None = _option(str, "NAME", "the layer's name in the LEF (default: layer, or the section's name)")
+    tracks: bool = _switch("a DEF's wires on routing tracks have their track's mask")
+    def_out: str | None = _option(units.path, "F.def", "write the input DEF with MASK added")
     lef_out: str | None = _option(units.path, "F.lef", "write that LEF with edge types and their spacings")
     method: str = _option(_method, "|".join(METHODS), _METHOD_HELP, DEFAULT_METHOD)
     effort: str = _option(

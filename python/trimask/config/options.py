@@ -21,6 +21,8 @@ class Options(Fields):
 
     from_rules_file: Mapping[str, int] = field(default_factory=dict, compare=False)
     """The names of the options that have their value from there, each with its line."""
+    given: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+    """The names of all options that have their value from there or from the user."""
     section: Section | None = field(default=None, compare=False)
     """In the options of one layer of a stack."""
     sections: tuple[Options, ...] = ()
@@ -68,7 +70,7 @@ class Options(Fields):
 
     @property
     def files_read(self) -> list[str]:
-        return [path for path in (self.rules, self.previous, *self.lef) if path is not None]
+        return [path for path in (self.rules, self.previous, *self.lef, *self.cell_layouts) if path is not None]
 
     @property
     def findings_files(self) -> list[str | None]:
@@ -78,7 +80,7 @@ class Options(Fields):
     @property
     def extra_files(self) -> list[str | None]:
         """Those that a decomposition writes beside the layout."""
-        return [*self.findings_files, self.picture, self.layer_properties]
+        return [*self.findings_files, self.picture, self.layer_properties, self.def_out]
 
     def require_one_per_mask(self, name: str, count: int) -> None:
         if count and count != self.masks:
@@ -86,23 +88,25 @@ class Options(Fields):
 
 
 _FIELDS = {f.name: f for f in fields(Fields)}
-_OF_ABUT_ALONE = ("site", "lef", "lef_out")
+_OF_ABUT_ALONE = ("site", "lef_out")
 NAMES = tuple([name for name in _FIELDS if name not in _OF_ABUT_ALONE])
 """Those of a decomposition."""
 _CHOICES = ("masks", "method", "effort")
 """A dialog offers these in a list, and so needs them in their usual spelling."""
 NOT_IN_RULES = (
     *("rules", "only", "previous", "report", "markers", "html", "picture", "layer_properties", "work_dir"),
-    *("scheduler", "lef", "lef_out"),
+    *("scheduler", "lef", "lef_out", "cell_layouts", "def_out"),
 )
 """A rules file comes from others, so it must not decide where anything is read, written or sent."""
 OF_THE_RUN = ("cell", "each_cell", "boundary", "site", "workers", "time_limit")
 """All layers of a stack share these."""
-OF_ONE_LAYER = ("layer", "mask_layers", "conflict_layer", "stitch_layer", "precolor", "picture")
+OF_ONE_LAYER = ("layer", "mask_layers", "conflict_layer", "stitch_layer", "precolor", "picture", "lef_layer")
 """Given directly, these cannot hold for several layers."""
+DEF_ONLY = ("lef", "cell_layouts", "lef_layer", "tracks", "def_out")
+"""These have no meaning for another input."""
 LAYOUT_ONLY = (
     *("layer", "cell", "each_cell", "mask_layers", "conflict_layer", "stitch_layer", "layer_properties"),
-    *("replace", "strict", "net_property", "boundary", "rail_mask"),
+    *("replace", "strict", "net_property", "boundary", "rail_mask", *DEF_ONLY),
 )
 """Options that have no meaning where regions go in and come out."""
 CHECK_NAMES = (
@@ -134,9 +138,15 @@ CHECK_NAMES = (
     "net_property",
     "boundary",
     "rail_mask",
+    "masks",
+    "lef",
+    "cell_layouts",
+    "lef_layer",
+    "tracks",
 )
 ABUT_NAMES = (
-    *("rules", "only", "layer", "cell", "distance", "masks", "keep_out", "boundary", "rail_mask", *_OF_ABUT_ALONE),
+    *("rules", "only", "layer", "cell", "distance", "masks", "keep_out", "boundary", "rail_mask", "site"),
+    *("lef", "lef_out"),
     *(*TIP_RULES, "wide", "separators", "same_mask", "precolor", "net_property"),
     *("overlap", "min_piece", "min_area", "grid", "no_stitches", "effort", "workers"),
     *("report", "markers", "html", "strict"),
@@ -144,6 +154,7 @@ ABUT_NAMES = (
 ABUT_HELP = {
     "cell": "only the top cells that match a pattern like NAND* (default: all)",
     "boundary": "the layer with the outline of each library cell (required)",
+    "lef": "the library's LEF files, for lef-out",
     "effort": "thorough tries harder on the pairs that would stay open (default: normal)",
     "workers": "threads (default: the machine's cores)",
     "markers": "write a marker database, with a pair for each of the worst sides",
@@ -151,7 +162,9 @@ ABUT_HELP = {
     "strict": "exit with status 1 where a pair needs a gap",
 }
 CHECK_HELP = {
-    "mask_layers": "one layer per mask (required)",
+    "mask_layers": "one layer per mask (required, but for a DEF)",
+    "masks": "how many masks there may be (default for a DEF: the LEF's, or 3)",
+    "tracks": "a DEF's wires on routing tracks have to have their track's mask",
     "layer": "the original layers, to check coverage and slivers against",
     "overlap": "least overlap at a stitch (default: not checked)",
     "min_piece": "least width and length of a piece (default: the original's narrowest width)",
@@ -244,9 +257,8 @@ def _combined(values: Mapping[str, Any], rules: Rules, section: Section | None =
     """The `values` were given directly, and win."""
     rules = {name: rule for name, rule in rules.items() if name not in values}
     lines = {name: rule.line for name, rule in rules.items()}
-    return Options(
-        **values, **{name: rule.value for name, rule in rules.items()}, from_rules_file=lines, section=section
-    )
+    values = {**values, **{name: rule.value for name, rule in rules.items()}}
+    return Options(**values, from_rules_file=lines, given=frozenset(values), section=section)
 
 
 def _validated(options: Options) -> Options:

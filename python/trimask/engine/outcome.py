@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Callable
 
 import numpy as np
@@ -94,6 +94,11 @@ class Outcome:
     """What is drawn, at least near these places."""
     changes: Changes | None = None
     """Against the previous masks, if there were any."""
+
+    def doubting(self, conflicts: int) -> Outcome:
+        """With bounds that are lower by so many conflicts."""
+        bound = max(self.bound - conflicts * self.settings.weights.conflict, 0)
+        return replace(self, bound=bound, conflicts_bound=max(self.conflicts_bound - conflicts, 0))
 
     def layers(self) -> Iterator[tuple[int, Polygons]]:
         """The masks, then conflict markers and stitch markers, numbered in that order."""

@@ -35,6 +35,10 @@ Examples:
   # All layers that a rules file has a section for, and a page with the verdict
   trimask decompose in.gds stack.gds --rules process.rules --html stack.html
 
+  # A routed DEF, given back with MASK
+  trimask decompose in.def out.gds --lef tech.lef,cells.lef \\
+      --cell-layouts cells.gds --rules process.rules --def-out out.def
+
   # After an edit: keep the earlier masks
   trimask decompose edited.gds new.gds --layer 11/0 --distance 200nm \\
       --previous out.gds
@@ -139,7 +143,7 @@ class _Parser(argparse.ArgumentParser):
         raise TrimaskError(f"{message[0].upper()}{message[1:]}. See: {self.prog} --help")
 
 
-_ADDING_UP = ("wide", "separators", "same_mask", "only", "lef")
+_ADDING_UP = ("wide", "separators", "same_mask", "only", "lef", "cell_layouts")
 """Where these are given twice, both count: a rule that is dropped would go unnoticed."""
 
 
@@ -176,13 +180,13 @@ def parse_arguments(words: Sequence[str] | None) -> dict[str, Any]:
     decompose = command(
         "decompose", "split a layer, or a stack of layers, into masks", usage=usage, epilog=_DECOMPOSE_EXAMPLES
     )
-    decompose.add_argument("input", metavar="IN", help="GDS, gzipped GDS or OASIS")
+    decompose.add_argument("input", metavar="IN", help="GDS, OASIS or DEF, plain or gzipped")
     decompose.add_argument("output", metavar="OUT", help="the input with the new layers: .gds, .gds.gz or .oas")
     _add_options(decompose, NAMES, FIRST_OF_DECOMPOSE, {})
 
     usage = "%(prog)s LAYOUT (--rules FILE | --mask-layers A,B,C --distance LENGTH) [options]"
     check = command("check", "verify masks from any source", usage=usage, epilog=_CHECK_EXAMPLES)
-    check.add_argument("input", metavar="LAYOUT", help="the file with the masks")
+    check.add_argument("input", metavar="LAYOUT", help="the file with the masks: GDS, OASIS or DEF")
     _add_options(check, CHECK_NAMES, FIRST_OF_CHECK, CHECK_HELP)
 
     usage = "%(prog)s LIBRARY --layer A[,B] --distance LENGTH --boundary LAYER --site LENGTH [options]"

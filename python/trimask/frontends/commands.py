@@ -17,6 +17,7 @@ def run_decompose(path: str, output: str, options: Options, listener: Listener |
     layers = report.get("layers", {"": report})
     places = [f"{name}: " * bool(name) + _where(layer["options"]) for name, layer in layers.items()]
     wrote = f"Wrote {output!r}:" + ("\n  " if options.sections else " ") + "\n  ".join(places)
+    wrote += f"\nWrote {options.def_out!r}: the DEF with its masks" if options.def_out else ""
     fails = [section.strict and has_faults(layer) for section, layer in zip(options.per_layer, layers.values())]
     return summary({**report, "notes": [*report["notes"], wrote]}), int(any(fails))
 

@@ -157,7 +157,7 @@ def _lost_in_gds(layout: pya.Layout) -> Iterator[str]:
 def number_layers(layout: pya.Layout, reserved: Sequence[Layer]) -> list[str]:
     """Give numbers to the layers that have only a name, as in DXF and CIF, and return a note that lists them."""
     taken = [*(info.layer for info in layout.layer_infos()), *(layer.number or 0 for layer in reserved)]
-    unnumbered = [index for index in layout.layer_indexes() if layout.get_info(index).layer < 0]
+    unnumbered = [index for index in layout.layer_indexes() if layout.get_info(index).is_named()]
     for number, index in enumerate(unnumbered, start=max(taken) + 1):
         layout.set_info(index, pya.LayerInfo(number, 0, as_bytes(name_of(layout.get_info(index)))))
     numbered = ", ".join(shown(layout.get_info(index)) for index in unnumbered)

@@ -24,6 +24,11 @@ def _named_by(options: Options, name: str) -> Sequence[Layer]:
     return [value] if isinstance(value, Layer) else value or ()
 
 
+def named_layers(options: Options) -> list[Layer]:
+    """All that a run reads."""
+    return [layer for name in _READ for layer in _named_by(options, name)]
+
+
 def shown(info: pya.LayerInfo) -> str:
     """A layer for a message: `11/0`, `metal1` or `metal1 (11/0)`."""
     name, numbers = printable(name_of(info)), f"{info.layer}/{info.datatype}"
@@ -125,7 +130,7 @@ def layer_index(layout: pya.Layout, layer: Layer) -> int | None:
 def find_layer(layout: pya.Layout, layer: Layer) -> int:
     index = layer_index(layout, layer)
     if index is None:
-        known = listed(shown(info) for info in layout.layer_infos())
+        known = listed(shown(info) for info in layout.layer_infos() if not info.anonymous())
         raise TrimaskError(f"The layout has no layer {str(layer)!r}. Choose one of its layers: {known}.")
     return index
 
@@ -179,7 +184,7 @@ def output_layers(layout: pya.Layout, options: Options) -> list[Layer]:
         _numbered(layout, layer) if layer else default
         for layer, default in zip(given, default_layers(number, options.masks))
     ]
-    inputs = {layer_index(layout, layer) for name in _READ for layer in _named_by(options, name)} - {None}
+    inputs = {layer_index(layout, layer) for layer in named_layers(options)} - {None}
     for layer in layers:
         if layers.count(layer) > 1:
             raise TrimaskError(f"The layer {layer} is given for two outputs. Give each mask and marker its own layer.")

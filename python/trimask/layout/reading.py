@@ -64,6 +64,16 @@ def _format(path: str) -> str:
     return matching[0] if matching else OTHER
 
 
+def is_a_def(path: str, *, has_lef: bool) -> bool:
+    """By its name. With a LEF, any file is one that is neither GDS nor OASIS."""
+    if path.lower().endswith((".def", ".def.gz")):
+        return True
+    if not has_lef or not os.path.isfile(path):
+        return False
+    with _reading(path, path):
+        return _format(path) == OTHER
+
+
 @contextmanager
 def _libraries_hidden() -> Iterator[None]:
     """KLayout draws PCells and library cells anew where it finds their library, and has no option against that.
@@ -125,6 +135,8 @@ class InputFile:
     """Absolute, since KLayout takes some relative names for URLs, and with links resolved as the system does."""
     format: str
     digest: str
+    is_temporary: bool = False
+    """Whether it was made from the named file, where only this machine can read it."""
 
     @classmethod
     def at(cls, name: str, role: str = "the input") -> InputFile:
@@ -133,8 +145,8 @@ class InputFile:
         path = os.path.realpath(name)
         if _LEF_OR_DEF.search(name) or _LEF_OR_DEF.search(path):
             raise TrimaskError(
-                f"{name!r} is LEF or DEF, which trimask does not read: the cells' shapes lie in other files, and "
-                "KLayout rounds DEF to 1 nm. Export the design with its cells to GDS or OASIS, and give that file."
+                f"{name!r} is LEF or DEF, which cannot be {role} here. Give a GDS or OASIS file. A DEF can be the "
+                "input of decompose and check, with its LEF files as lef."
             )
         with _reading(name, path):
             return cls(name, path, _format(path), _digest(path))

@@ -174,6 +174,11 @@ class Source:
         return replace(cls.of_groups(layout, layout.cell("TOP"), groups), has_other_layers=False)
 
     @property
+    def shared_file(self) -> InputFile | None:
+        """From which a worker can read the source again."""
+        return None if self.file is None or self.file.is_temporary else self.file
+
+    @property
     def groups(self) -> list[list[int]]:
         return [self.layers, self.keep_out, self.separators, self.same_mask, *self.precolor]
 
@@ -184,8 +189,9 @@ class Source:
 
     @property
     def drawn(self) -> list[int]:
-        """The layers that make up the features."""
-        return [*self.layers, *(index for layers in self.precolor for index in layers)]
+        """The layers that make up the features. One without a name or a number only marks what is drawn already."""
+        precolors = [index for layers in self.precolor for index in layers]
+        return [*self.layers, *(index for index in precolors if not self.layout.get_info(index).anonymous())]
 
     @cached_property
     def cells(self) -> SourceCells:

@@ -23,7 +23,7 @@ from ..config.settings import whole_units
 from ..config.units import counted, exact, show_length
 from ..errors import Contradiction, TrimaskError
 from ..layout.layers import absent_cell_notes, find_cells, passed_over_notes
-from ..layout.lef import Lef, library_lef
+from ..layout.lefdef.edge_types import Lef, library_lef
 from ..layout.names import listed, name_of, printable
 from ..layout.outlines import NoOutline
 from ..layout.reading import InputFile

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pya
 
@@ -36,7 +37,11 @@ from ..runtime.files import OutputFiles, output_files
 from ..runtime.progress import BEFORE_WRITING, Listener, stage, turn, unstaged
 from . import job
 from .layers import outputs_of
+from .opening import open_input
 from .reporting import write_findings
+
+if TYPE_CHECKING:
+    from .routed import RoutedDesign
 
 _TITLE = "trimask check"
 
@@ -51,6 +56,9 @@ class Layers(NamedTuple):
     keep_out: list[int]
     precolor: list[list[int]]
     not_checked: Sequence[str]
+    notes: Sequence[str] = ()
+    facts: Mapping[str, Any] = {}
+    """Both are for the report."""
 
     def flat_count(self, cell: pya.Cell) -> int:
         """Of the largest group. The masks and the original show the same shapes."""
@@ -80,17 +88,41 @@ class Layers(NamedTuple):
 
 
 def check_file(path: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:
-    with job.running(options, listener), output_files(options.findings_files, [path, *options.files_read]) as files:
-        file = InputFile.at(path)
-        layout, notes = file.load()
-        return check_layout(layout, options, files, notes, file)[0]
+    with (
+        job.running(options, listener),
+        output_files(options.findings_files, [path, *options.files_read]) as files,
+        ExitStack() as stack,
+    ):
+        file, layout, options, notes, routed = open_input(path, options, stack)
+        sections = [_routed_layers(routed, section) for section in options.per_layer] if routed else None
+        return check_layout(layout, options, files, notes, file, sections)[0]
+
+
+def _routed_layers(routed: RoutedDesign, options: Options) -> tuple[Options, Layers]:
+    """As `layers_to_check`. A DEF has its own masks, and the options can only tell their number."""
+    if options.mask_layers and "masks" not in options.given:
+        options = replace(options, masks=len(options.mask_layers))
+    options = replace(options, boundary=None, rail_mask=None)
+    with job.about_section(options):
+        require_mask_count(options.masks)
+        layer, top = routed.layer(options), routed.layout.cell(routed.cells.top)
+        layers = _find_layers(routed.layout, options, [[index] for index in layer.own_masks()])
+        precolor = layer.with_track_masks(layers.source(top)).precolor
+        layer.count_without_mask()
+    return options, layers._replace(precolor=precolor, notes=layer.notes, facts=layer.facts)
 
 
 def check_layout(
-    layout: pya.Layout, options: Options, files: OutputFiles, notes: Sequence[str] = (), file: InputFile | None = None
+    layout: pya.Layout,
+    options: Options,
+    files: OutputFiles,
+    notes: Sequence[str] = (),
+    file: InputFile | None = None,
+    sections: Sequence[tuple[Options, Layers]] | None = None,
 ) -> tuple[dict[str, Any], pya.ReportDatabase]:
     """The report and the markers of each layer, on one cell or on each. `notes` are for the report."""
-    cells, sections, markers = find_cells(layout, options), layers_to_check(layout, options), Markers(_TITLE)
+    cells, markers = find_cells(layout, options.per_layer[0]), Markers(_TITLE)
+    sections = sections or layers_to_check(layout, options)
     reports, findings = {}, []
     for number, (section, layers) in enumerate(sections):
         with turn(number, len(sections)), job.about_section(section):
@@ -101,7 +133,7 @@ def check_layout(
         report = checked[0].result.report
         if options.each_cell:
             report = library_report(report, by_cell, [each.findings.areas for each in checked], section)
-        reports[section.section_name] = report
+        reports[section.section_name] = {**report, **layers.facts, "notes": [*report["notes"], *layers.notes]}
         findings.append([each.findings for each in checked])
     report = run_report(reports, options, {}, [*passed_over_notes(layout, options), *notes])
     write_findings(files, [section for section, _ in sections], report, findings, markers)
@@ -116,7 +148,9 @@ def layers_to_check(layout: pya.Layout, options: Options) -> list[tuple[Options,
     for section in options.per_layer:
         with job.about_section(section):
             completed = _completed(section, layout)
-            layers = _find_layers(layout, completed)
+            layers = _find_layers(layout, completed, _find_masks(layout, completed))
+        if section.tracks:
+            layers = layers._replace(not_checked=[*layers.not_checked, "tracks"])
         if section.boundary and "boundary" in section.from_rules_file and not _has(layout, section.boundary):
             layers = layers._replace(not_checked=[*layers.not_checked, *["rail_mask"] * bool(section.rail_mask)])
             completed = replace(completed, boundary=None, rail_mask=None)
@@ -143,11 +177,7 @@ def _has(layout: pya.Layout, layer: Layer) -> bool:
     return layer_index(layout, layer) is not None
 
 
-def _find_layers(layout: pya.Layout, options: Options) -> Layers:
-    """A rules file describes a decomposition, and a file of masks may lack its vias or precolors.
-
-    Such a rule is then named as not checked. A layer that is given directly has to be there.
-    """
+def _find_masks(layout: pya.Layout, options: Options) -> list[list[int]]:
     if len(set(options.mask_layers)) < len(options.mask_layers):
         raise TrimaskError("mask-layers names a layer twice. Give each mask its own layer.")
     if options.section and options.mask_layers and not any([_has(layout, layer) for layer in options.mask_layers]):
@@ -157,6 +187,14 @@ def _find_layers(layout: pya.Layout, options: Options) -> Layers:
         )
     masks = layers_per_mask(layout, options.mask_layers)
     require_mask_count(len(masks))
+    return masks
+
+
+def _find_layers(layout: pya.Layout, options: Options, masks: list[list[int]]) -> Layers:
+    """A rules file describes a decomposition, and a file of masks may lack its vias or precolors.
+
+    Such a rule is then named as not checked. A layer that is given directly has to be there.
+    """
 
     def present(layers: Sequence[Layer]) -> list[Layer]:
         return [layer for layer in layers if _has(layout, layer)]

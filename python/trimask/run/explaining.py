@@ -50,4 +50,5 @@ def _other_layers(source: Source, stack: Sequence[DoneLayer]) -> list[int]:
         *source.same_mask,
         *(layer_index(layout, layer) for layer in ours),
     }
-    return [index for index in layout.layer_indexes() if index in source.keep_out or index not in passed_over]
+    real = [index for index in layout.layer_indexes() if not layout.get_info(index).anonymous()]
+    return [index for index in real if index in source.keep_out or index not in passed_over]

@@ -118,7 +118,10 @@ def outcome_of(source: Source, options: Options, read: Callable[[], Intake] | No
 def rule_notes(source: Source, options: Options) -> list[str]:
     absent = absent_keep_outs(source.layout, options) if source.has_other_layers else []
     said = f"The layout has no layer {', '.join(map(str, absent))}, so that part of keep-out has no effect."
-    return idle_rule_notes(options) + ([said] if absent else [])
+    notes = idle_rule_notes(options) + ([said] if absent else [])
+    return notes + (
+        ["Only a DEF has tracks, so that rule has no effect."] if options.tracks and not options.lef else []
+    )
 
 
 def outline_notes(source: Source, options: Options) -> list[str]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Callable, NamedTuple
+from typing import Any, Callable, NamedTuple
 
 from ..config.options import Options
 from ..config.units import Layer
@@ -38,6 +38,10 @@ class LayerJob:
     read: Callable[[], Intake] | None = None
     """It gives a part of the only source, in place of all."""
     notes: list[str] = field(default_factory=list)
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """Further keys of the report."""
+    doubt: int = 0
+    """Conflicts that may come from precolors which we chose ourselves. No lower bound may count them."""
 
     def filled(self) -> list[Source]:
         """The sources that get masks."""
@@ -142,7 +146,7 @@ def _outcomes(each: LayerJob, sources: Sequence[Source], stack: ExitStack) -> li
     if options.section is not None:
         options = job.in_subfolder(options, folder_name(options.section_name), stack)
     if not options.each_cell:
-        return [stack.enter_context(job.outcome_of(sources[0], options, each.read))]
+        return [stack.enter_context(job.outcome_of(sources[0], options, each.read)).doubting(each.doubt)]
     from .library import outcomes_of_cells
 
     return outcomes_of_cells(sources, options, stack)

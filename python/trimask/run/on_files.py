@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -21,7 +22,6 @@ from ..layout.output_layers import (
     require_room,
     require_unshared,
 )
-from ..layout.reading import InputFile
 from ..layout.regions import require_none_skipped
 from ..layout.source import Source
 from ..layout.writing import Output, output_format
@@ -29,6 +29,7 @@ from ..runtime.files import OutputFiles, output_files
 from ..runtime.progress import BEFORE_WRITING, Listener, stage
 from . import job, layers, reporting
 from .layers import LayerJob
+from .opening import Opened, open_input
 
 _AS_PRECOLORS = (
     "If they are wires that were drawn on a mask, name the layers as precolor, and choose other mask-layers."
@@ -41,11 +42,11 @@ class _Prepared(NamedTuple):
     notes: list[str]
 
 
-def _prepare(path: str, output: str, options: Options, files: OutputFiles) -> _Prepared:
-    """Read the input, and refuse all that can be refused before the work."""
-    file = InputFile.at(path)
-    layout, notes = file.load()
+def _prepare(opened: Opened, output: str, files: OutputFiles) -> _Prepared:
+    """Refuse all that can be refused before the work."""
+    file, layout, options, notes, routed = opened
     jobs = layers.with_previous(layers.jobs_in(layout, options.per_layer, file))
+    notes += routed.free_number_notes() if routed else []
     cells = [source.cell for source in jobs[0].sources]
     notes += passed_over_notes(layout, options)
     for each in jobs:
@@ -111,11 +112,22 @@ def _require_free(cells: list[pya.Cell], filled: list[Source], outputs: Sequence
 
 def decompose_file(path: str, output: str, options: Options, listener: Listener | None = None) -> dict[str, Any]:
     output_format(output)  # A wrong ending is refused before anything is read.
-    with job.running(options, listener), output_files(options.extra_files, [path, *options.files_read]) as files:
-        files.reserve(output, [path, *filter(None, [options.rules])])  # It may take the place of the previous one.
+    with (
+        job.running(options, listener),
+        output_files(options.extra_files, [path, *options.files_read]) as files,
+        ExitStack() as stack,
+    ):
+        files.reserve(output, [path, *replace(options, previous=None).files_read])  # It may take that one's place.
         with stage("read", 0):
-            jobs, target, notes = _prepare(path, output, options, files)
+            opened = open_input(path, options, stack)
+            jobs, target, notes = _prepare(opened, output, files)
+        if routed := opened.routed:
+            with stage("precolors", 0):
+                jobs = routed.held(jobs)
         with layers.decomposed(jobs, files) as done:
-            with stage("write", BEFORE_WRITING), files.writing(output) as temporary:
-                notes += target.write(temporary, [cell for layer in done for cell in layer.cells])
-            return reporting.report_on(done, options, files, notes).report
+            with stage("write", BEFORE_WRITING):
+                with files.writing(output) as temporary:
+                    notes += target.write(temporary, [cell for layer in done for cell in layer.cells])
+                if routed and options.def_out:
+                    routed.write_def(files, options.def_out, done)
+            return reporting.report_on(done, opened.options, files, notes).report

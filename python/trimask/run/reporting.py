@@ -48,7 +48,7 @@ def report_on(
 
             with stage("explain", 0.95):
                 found = explained(layer, conflicts, done, markers)
-        reports[layer.job.options.section_name] = _layer_report(layer, conflicts, found)
+        reports[layer.job.options.section_name] = {**_layer_report(layer, conflicts, found), **layer.job.facts}
         findings.append(found or [])
     if options.picture:
         from ..analysis.picture import write_picture

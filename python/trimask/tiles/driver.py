@@ -69,8 +69,11 @@ _NO_EFFECT = (
     "mask_layers",
     "conflict_layer",
     "stitch_layer",
+    "lef",
+    "cell_layouts",
+    "def_out",
 )
-"""The options that may change between a run and its resumption. `previous` counts by its file's content."""
+"""The options that may change between a run and its resumption. Those that name input files count by their content."""
 
 
 def _grid(source: Source, options: Options, lengths: Lengths) -> Grid:
@@ -116,7 +119,7 @@ def _survey(
     source: Source, survey_options: SurveyOptions, grid: Grid, given: Input, runner: Runner
 ) -> dict[Tile, TileSummary]:
     tiles = _drawn_tiles(source, grid)
-    layers = None if source.file else source.groups
+    layers = None if source.shared_file else source.groups
     in_process = isinstance(runner.executor, InProcess)
     survey = partial(survey_tile, source) if in_process else partial(survey_from_file, given, layers)
     results = ("shapes", "summary", "previous") if grid.keeps_masks else ("shapes", "summary")

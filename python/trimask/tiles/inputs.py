@@ -90,7 +90,8 @@ class Input:
     @classmethod
     def of(cls, source: Source, options: Options, folder: WorkFolder) -> Input:
         previous = None if source.previous is None else PreviousInput.of(source.previous, folder)
-        return cls(source.file or _copied(source, folder.file("input.trimask")), options, previous, source.held_rails)
+        file = source.shared_file or _copied(source, folder.file("input.trimask"))
+        return cls(file, options, previous, source.held_rails)
 
     def digests(self) -> dict[str, str]:
         return {"input": self.file.digest, "previous": self.previous.file.digest if self.previous else ""}

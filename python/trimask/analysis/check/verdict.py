@@ -232,9 +232,9 @@ def _forbidden_notes(masks: Sequence[pya.Region], stitches: int, options: Option
     if options.no_stitches and stitches:
         notes.append(f"Fault: no-stitches is given, and the masks have {counted(stitches, 'stitch')}.")
     in_use = sum(not mask.is_empty() for mask in masks)
-    is_counted = "masks" in options.from_rules_file or options.section is not None
+    is_counted = "masks" in options.given or options.section is not None
     if is_counted and in_use > options.masks:
-        notes.append(f"Fault: the rules file allows {options.masks} masks, and {in_use} have shapes.")
+        notes.append(f"Fault: the rules allow {options.masks} masks, and {in_use} have shapes.")
     return notes
 
 

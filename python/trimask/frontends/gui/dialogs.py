@@ -16,7 +16,17 @@ import pya
 from ...analysis.styles import MAX_MASKS
 from ...config import units
 from ...config.fields import FIRST_OF_ABUT, FIRST_OF_CHECK, FIRST_OF_DECOMPOSE, GROUPS, grouped
-from ...config.options import ABUT_HELP, ABUT_NAMES, CHECK_HELP, CHECK_NAMES, NAMES, NOT_IN_RULES, Options, read_rules
+from ...config.options import (
+    ABUT_HELP,
+    ABUT_NAMES,
+    CHECK_HELP,
+    CHECK_NAMES,
+    DEF_ONLY,
+    NAMES,
+    NOT_IN_RULES,
+    Options,
+    read_rules,
+)
 from ...config.rules_file import as_text
 from ...errors import TrimaskError
 from ...layout.hierarchy.mask_cells import has_mask_name
@@ -42,6 +52,11 @@ _OF_ONE_RUN = ("replace", "previous", "keep")
 _RULES = ("distance", "keep_out", "grid", *GROUPS["Rules"], *GROUPS["Stitches"])
 _OF_THIS_RUN = (*NOT_IN_RULES, "cell", "each_cell", "scope", "keep", "replace")
 """These fields are not a part of the process."""
+
+
+def _groups(names: Sequence[str], first: Sequence[str]) -> dict[str, list[str]]:
+    """The menu works on the layout in the view, and not on a DEF's text."""
+    return grouped([name for name in names if name not in DEF_ONLY], first)
 
 
 def cells_of_run(values: Mapping[str, str], cell: pya.Cell) -> list[pya.Cell]:
@@ -137,7 +152,7 @@ def ask_for_plan(here: Current) -> Plan | None:
         return _notes(values, names, planner)
 
     contents = Contents(
-        "Decompose Layer", _FIRST, grouped(NAMES, _FIRST), names, planner.plan, notes, load_rules, save_rules
+        "Decompose Layer", _FIRST, _groups(NAMES, _FIRST), names, planner.plan, notes, load_rules, save_rules
     )
     values = Form(contents).ask(_start(here, planner))
     if values is None:
@@ -212,7 +227,7 @@ def ask_for_check(here: Current) -> Options | None:
     layer = {} if "rules" in last else {"layer": _drawn_text(here)}
     start = _for_check({**layer, **last, "report": "", "markers": "", "html": ""}, here.cellview.cell)
     start = {**start, **(checked.get("values", {}) if checked.get("after") == last else {})}
-    groups = grouped(CHECK_NAMES, FIRST_OF_CHECK)
+    groups = _groups(CHECK_NAMES, FIRST_OF_CHECK)
     contents = Contents(
         "Check Masks", FIRST_OF_CHECK, groups, names, validated, lambda values: _layer_notes(values, names), load
     )

@@ -33,10 +33,11 @@ LIBRARY_BEGINNING = b"".join(
         _record(0x0305, bytes.fromhex("3e4189374bc6a7f0 3944b82fa09b5a54")),  # UNITS: 1 nm
     ]
 )
-CELL_END, LIBRARY_END = _record(0x0700), _record(0x0400)
+ELEMENT_END, CELL_END, LIBRARY_END = _record(0x1100), _record(0x0700), _record(0x0400)
 
-_SREF, _AREF, _ENDEL = _record(0x0A00), _record(0x0B00), _record(0x1100)
+_SREF, _AREF = _record(0x0A00), _record(0x0B00)
 _SNAME, _STRANS, _ANGLE, _COLROW, _XY = 0x1206, 0x1A01, 0x1C05, 0x1302, 0x1003
+_PROPATTR, _PROPVALUE = 0x2B02, 0x2C06
 _QUARTER_TURNS = ("425a000000000000", "42b4000000000000", "4310e00000000000")
 """90, 180 and 270 as GDS writes real numbers."""
 
@@ -48,6 +49,15 @@ def _orientation_records(orientation: int) -> bytes:
 
 
 _ORIENTATIONS = [_orientation_records(orientation) for orientation in range(8)]
+
+
+def reference_beginning(name: bytes, orientation: int) -> bytes:
+    """An SREF element up to its x and y."""
+    return _SREF + _record(_SNAME, name) + _ORIENTATIONS[orientation] + struct.pack(">HH", 12, _XY)
+
+
+def property_records(key: int, value: bytes) -> bytes:
+    return struct.pack(">HHH", 6, _PROPATTR, key) + _record(_PROPVALUE, value)
 
 
 def references(placements: Placements, names: Sequence[bytes]) -> Iterator[bytes]:
@@ -62,12 +72,12 @@ def _reference(
 ) -> bytes:
     """An AREF gives the points one step past its last column and row. Where those are out of range, SREFs stand in."""
     if columns == rows == 1:
-        return _SREF + cell + struct.pack(">HHii", 12, _XY, x, y) + _ENDEL
+        return _SREF + cell + struct.pack(">HHii", 12, _XY, x, y) + ELEMENT_END
     spans = columns * column_x, columns * column_y, rows * row_x, rows * row_y
     ends = [origin + span for origin, span in zip((x, y, x, y), spans)]
     if max(map(abs, (*spans, *ends))) < _LIMIT:
         counts, points = struct.pack(">hh", columns, rows), struct.pack(">6i", x, y, *ends)
-        return _AREF + cell + _record(_COLROW, counts) + _record(_XY, points) + _ENDEL
+        return _AREF + cell + _record(_COLROW, counts) + _record(_XY, points) + ELEMENT_END
     return b"".join(
         _reference(cell, x + column * column_x + row * row_x, y + column * column_y + row * row_y, 0, 0, 0, 0, 1, 1)
         for row in range(rows)

@@ -1,7 +1,7 @@
 """Splice edge types and their spacing table into a LEF's own bytes, as OpenROAD's placer reads them.
 
 >>> text = b"MACRO INV\\n  SIZE 1 BY 2 ;\\nEND INV\\n"
->>> print(Lef.of("cells.lef", text).with_edge_types({"INV": ("A", "")}, {("A", "A"): 0.19}).decode(), end="")
+>>> print(Lef.of(Text("cells.lef", text)).with_edge_types({"INV": ("A", "")}, {("A", "A"): 0.19}).decode(), end="")
 PROPERTYDEFINITIONS
   MACRO LEF58_EDGETYPE STRING ;
   LIBRARY LEF58_CELLEDGESPACINGTABLE STRING "CELLEDGESPACINGTABLE
@@ -16,23 +16,17 @@ END INV
 
 from __future__ import annotations
 
-import codecs
-import os
 import re
-import zlib
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..errors import TrimaskError
-from ..runtime.files import reason
-from .names import from_bytes
-from .reading import open_unzipped
+from ...errors import TrimaskError
+from ..names import from_bytes
+from .library import blocks_of
+from .text import Text, as_name
 
-_TOKEN = re.compile(rb"""\#[^\r\n]* | (?P<word> "(?:[^"\\]|\\.)*" | [^\s;"]+ | ; )""", re.VERBOSE | re.DOTALL)
 _REST_OF_LINE = re.compile(rb"[ \t]*(?:#[^\r\n]*)?(?=[\r\n])")
-_OURS = (b"LEF58_EDGETYPE", b"LEF58_CELLEDGESPACINGTABLE")
-_BLOCK_ENDS = {b"PROPERTYDEFINITIONS": b"END", b"BEGINEXT": b"ENDEXT"}
-"""Within these blocks, the word MACRO begins no macro."""
+_OURS = {b"LEF58_EDGETYPE", b"LEF58_CELLEDGESPACINGTABLE"}
 
 
 class Lef(NamedTuple):
@@ -48,22 +42,18 @@ class Lef(NamedTuple):
     has_edge_types: bool
 
     @classmethod
-    def of(cls, path: str, text: bytes) -> Lef:
-        start = len(codecs.BOM_UTF8) if text.startswith(codecs.BOM_UTF8) else 0
-        tokens = [found for found in _TOKEN.finditer(text, start) if found["word"]]
-        words = [found[0].upper() for found in tokens]
-        macros, starts, end_of_definitions, awaited = {}, [], None, None
-        for number, (word, token) in enumerate(zip(words[:-1], tokens)):
-            if awaited is not None:
-                if word == awaited:
-                    end_of_definitions = token.start() if awaited == b"END" else end_of_definitions
-                    awaited = None
-            elif _begins_a_statement(words, number):
-                awaited = _BLOCK_ENDS.get(word)
-                if word == b"MACRO":
-                    starts.append(token.start())
-                    macros[from_bytes(tokens[number + 1][0])] = tokens[number + 1].end()
-        return cls(path, text, macros, min(starts, default=0), end_of_definitions, not set(_OURS).isdisjoint(words))
+    def of(cls, text: Text) -> Lef:
+        blocks = blocks_of(text)
+        macros = [block for block in blocks if block.kind == b"MACRO"]
+        ends = [block.first + len(block.items) for block in blocks if block.kind == b"PROPERTYDEFINITIONS"]
+        return cls(
+            path=text.path,
+            text=text.raw,
+            macros={from_bytes(as_name(macro.name)): text.end_of(macro.first - 1) for macro in macros},
+            first_macro=int(text.starts[macros[0].first - 2]) if macros else 0,
+            end_of_definitions=int(text.starts[ends[-1]]) if ends else None,
+            has_edge_types=any([not _OURS.isdisjoint(map(bytes.upper, block.items)) for block in blocks]),
+        )
 
     def with_edge_types(self, types: Mapping[str, tuple[str, str]], spacings: Mapping[tuple[str, str], float]) -> bytes:
         """`types` has the left and the right one of some macros, or an empty name. The spacings are in micrometers."""
@@ -89,18 +79,11 @@ class Lef(NamedTuple):
         return b"".join([*parts, self.text[done:]])
 
 
-def _begins_a_statement(words: Sequence[bytes], number: int) -> bool:
-    """A statement ends in a semicolon, and a block in END with its name. A pin may be named MACRO."""
-    second_last, last = [b";", b";", *words[max(number - 2, 0) : number]][-2:]
-    is_a_name = last in (b"END", b"PIN")  # The END of a port has no name, so these may follow an END.
-    return last in (b";", b"ENDEXT") or (second_last == b"END" and not is_a_name)
-
-
 def library_lef(paths: Sequence[str]) -> Lef:
     """The one of these files that has macros."""
     if not paths:
         raise TrimaskError("lef-out is a copy of the library's LEF, with additions. Give that file as lef.")
-    with_macros = [lef for lef in map(_read, dict.fromkeys(paths)) if lef.macros]
+    with_macros = [lef for path in dict.fromkeys(paths) if (lef := Lef.of(Text.read(path, "lef"))).macros]
     if len(with_macros) != 1:
         found = " and ".join([repr(lef.path) for lef in with_macros]) or "none"
         raise TrimaskError(
@@ -113,13 +96,3 @@ def library_lef(paths: Sequence[str]) -> Lef:
             "Give a LEF without LEF58_EDGETYPE and LEF58_CELLEDGESPACINGTABLE."
         )
     return with_macros[0]
-
-
-def _read(path: str) -> Lef:
-    if not os.path.isfile(path):
-        raise TrimaskError(f"There is no file {path!r}. Check the path of lef.")
-    try:
-        with open_unzipped(path) as file:
-            return Lef.of(path, file.read())
-    except (OSError, EOFError, zlib.error) as error:
-        raise TrimaskError(f"Cannot read {path!r}: {reason(error)}. Give the library's LEF.") from None
