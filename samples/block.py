@@ -199,13 +199,3 @@ def library() -> db.Layout:
     for name, gate in (GATES | SPARE_GATES).items():
         layout.cell(name).shapes(layout.layer(BOUNDARY, 0)).insert(db.Box(0, 0, gate.tracks * PITCH, HEIGHT))
     return layout
-
-
-def library_lef() -> str:
-    """What a placer has to know of those cells. It has no pins."""
-    lines = ["VERSION 5.8 ;", "", "SITE core", "  CLASS CORE ;", f"  SIZE {PITCH / 1000} BY {HEIGHT / 1000} ;"]
-    lines += ["END core", ""]
-    for name, gate in (GATES | SPARE_GATES).items():
-        lines += [f"MACRO {name}", "  CLASS CORE ;", f"  SIZE {gate.tracks * PITCH / 1000} BY {HEIGHT / 1000} ;"]
-        lines += ["  SYMMETRY X Y ;", "  SITE core ;", f"END {name}", ""]
-    return "\n".join([*lines, "END LIBRARY", ""])

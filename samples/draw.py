@@ -1,6 +1,7 @@
 """Draw the sample layouts: python samples/draw.py [FOLDER].
 
-`block.py` has those of the tutorial and the recipes. All others are on layer 1/0, the wires for 120 nm.
+`block.py` has those of the tutorial and the recipes, and `routed.py` their LEF and DEF.
+ All others are on layer 1/0, the wires for 120 nm.
 """
 
 from __future__ import annotations
@@ -8,8 +9,9 @@ from __future__ import annotations
 import sys
 from pathlib import Path
 
-from block import block, block_edited, library, library_lef
+from block import block, block_edited, library
 from klayout import db
+from routed import block_def, library_lef, tech_lef
 
 WIDTH, PITCH, HEIGHT, RAIL = 40, 90, 900, 80
 """Of wires, wire tracks, cells and rails, in nanometers."""
@@ -115,7 +117,8 @@ def main(folder: Path) -> None:
     options.gds2_write_timestamps = False
     for draw in (block, block_edited, library, clique, conflict, rows, vias):
         draw().write(str(folder / f"{draw.__name__}.gds"), options)
-    (folder / "library.lef").write_bytes(library_lef().encode())
+    for name, text in {"tech.lef": tech_lef(), "library.lef": library_lef(), "block.def": block_def()}.items():
+        (folder / name).write_bytes(text.encode())
 
 
 if __name__ == "__main__":

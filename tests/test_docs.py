@@ -90,6 +90,8 @@ def test_the_examples_that_end_the_help_run(command, tmp_path, monkeypatch, capf
     for name in ("in", "edited"):
         shutil.copy(SAMPLES / "block_edited.gds", f"{name}.gds")
     shutil.copy(SAMPLES / "block.rules", "process.rules")
+    shutil.copy(SAMPLES / "block.def", "in.def")
+    shutil.copy(SAMPLES / "tech.lef", "tech.lef")
     for kind in ("gds", "lef"):
         shutil.copy(SAMPLES / f"library.{kind}", f"cells.{kind}")
     trimask.decompose_file("in.gds", "out.gds", layer="11/0", distance="200nm")

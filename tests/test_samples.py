@@ -9,7 +9,8 @@ def test_the_samples_are_what_the_script_draws(tmp_path):
     names = [path.name for path in tmp_path.glob("*.gds")]
     assert len(names) == 7
     assert [name for name in names if cells_of(load(tmp_path / name)) != cells_of(load(SAMPLES / name))] == []
-    assert (tmp_path / "library.lef").read_text() == (SAMPLES / "library.lef").read_text()
+    for name in ("tech.lef", "library.lef", "block.def"):
+        assert (tmp_path / name).read_text() == (SAMPLES / name).read_text()
 
 
 @pytest.mark.slow

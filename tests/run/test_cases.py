@@ -176,7 +176,7 @@ def test_precolored_vias(distance, method, shared, tmp_path):
             0,
             "so their shapes are not counted: 'NAND2'",
         ),
-        ("half_nanometer.def", "o.gds", "--layer M1 --masks 2 --mask-layers 1,2", 2, "rounds DEF to 1 nm"),
+        ("half_nanometer.def", "o.gds", "--layer M1 --masks 2 --mask-layers 1,2", 2, "defined in LEF files"),
         ("latin1_name.gds", "o.gds", "", 0, "3 features"),
         ("control_name.gds", "o.gds", "--markers m.lyrdb", 0, "3 features"),
         ("odd_path.gds", "o.oas", "", 2, "the path at (0, 0.5) um on layer 2/0 in the cell 'TOP'"),

@@ -19,7 +19,7 @@ from ..runtime.sorting import distinct
 from .boxes import Boxes
 from .edges import Edges
 from .polygons import Polygons
-from .strips import Strips, strips
+from .strips import Strips, rectangles, strips
 from .sweep import touching_boxes
 
 
@@ -46,9 +46,14 @@ def inner_points(polygons: Polygons) -> tuple[Reals, Reals]:
 
 def locate(polygons: Polygons, x: Reals, y: Reals) -> Pairs:
     """The pairs (point, polygon) where the point lies in the polygon or on its edge."""
-    found = strips(polygons)
     x0, y0, x1, y1 = (side.astype(np.int64) for side in (np.floor(x), np.floor(y), np.ceil(x), np.ceil(y)))
-    point, strip = touching_boxes(Boxes(x0, y0, x1, y1, np.arange(len(x))), _strip_bounds(polygons, found))
+    points = Boxes(x0, y0, x1, y1, np.arange(len(x)))
+    if not polygons.slanted().any():  # Copies then need not be written out.
+        boxes = rectangles(polygons)
+        point, box = touching_boxes(points, boxes)
+        return Pairs(point, boxes.owner[box]).take(boxes.take(box).hold(points.take(point)))
+    found = strips(polygons)
+    point, strip = touching_boxes(points, _strip_bounds(polygons, found))
     x, y = x[point], y[point]
     is_level_with = (found.boxes.y0[strip] <= y) & (y <= found.boxes.y1[strip])
     is_between = (_x_at(polygons, found.rising[strip], y) <= x) & (x <= _x_at(polygons, found.falling[strip], y))

@@ -35,9 +35,10 @@ from ..layout.names import as_bytes, from_bytes, listed, printable
 from ..layout.reading import InputFile
 from ..layout.source import Source, require_flat
 from ..layout.transfer import insert_polygons, to_arrays, to_region
-from ..runtime.arrays import Colors, Index
+from ..runtime.arrays import Colors, Index, marked
 from ..runtime.files import OutputFiles
 from ..runtime.pairs import Pairs
+from ..runtime.sorting import distinct
 from . import job
 from .layers import DoneLayer, LayerJob
 
@@ -235,10 +236,12 @@ class RoutedLayer:
         """Between the shapes of those slots that could else get masks which one word cannot give."""
         links = sharing_a_slot(shapes)
         needs_one = (shapes.turn[links.u] - shapes.turn[links.v]) % self._options.masks != 0
-        if not np.isin(links.u, links.u[needs_one]).all():  # Shapes that touch through others are one piece anyway.
+        if not marked(len(shapes), links.u[needs_one])[
+            links.u
+        ].all():  # Shapes that touch through others are one piece anyway.
             clump = _holders(to_arrays(to_region(shapes.polygons).merged()), shapes)
             needs_one |= clump[links.u] != clump[links.v]
-        return links.take(np.isin(links.u, links.u[needs_one]))
+        return links.take(marked(len(shapes), links.u[needs_one])[links.u])
 
     def _with_turns(self, source: Source, shapes: Shapes, links: Pairs) -> tuple[Source, int]:
         from ..engine.turns import choose_turns
@@ -256,9 +259,9 @@ class RoutedLayer:
                 f"one MASK has to do for several shapes on {shown(self._layer.name)} here, and none fits all that they "
                 "touch. Give each shape or via a statement of its own, or leave def-out out.",
             )
-        linked, layers = np.union1d(*links), self._new_layers(settings.masks)
+        linked, layers = distinct(np.concatenate(links)), self._new_layers(settings.masks)
         self._add(layers, shapes.polygons.take(linked), turned.colors[feature[linked]])
-        count = counted(len(np.unique(links.u)), "via or fill").replace("via or fills", "vias and fills")
+        count = counted(len(distinct(links.u)), "via or fill").replace("via or fills", "vias and fills")
         self.notes.append(f"One MASK stands for several shapes in {count}, so those were colored first, as precolors.")
         return self._with_precolors(source, layers), turned.doubt
 

@@ -57,7 +57,8 @@ def reference_beginning(name: bytes, orientation: int) -> bytes:
 
 
 def property_records(key: int, value: bytes) -> bytes:
-    return struct.pack(">HHH", 6, _PROPATTR, key) + _record(_PROPVALUE, value)
+    padded = value + b"\0" if len(value) % 2 else value
+    return struct.pack(">5H", 6, _PROPATTR, key, len(padded) + 4, _PROPVALUE) + padded
 
 
 def references(placements: Placements, names: Sequence[bytes]) -> Iterator[bytes]:

@@ -1,6 +1,6 @@
 """Write a design as a GDS file, from which a run goes on as from any other.
 
-KLayout writes the cells, and the top cell is streamed after them. Each wire and via has its net as a property, and each
+KLayout writes the cells, and the top cell is streamed after them. Each wire has its net as a property, and each
 component its name.
 """
 
@@ -16,7 +16,7 @@ from ...errors import TrimaskError
 from ...geometry.diagonals import exceeds_an_element
 from ...geometry.polygons import Polygons
 from ...geometry.transforms import ORIENTATIONS, Transforms
-from ...runtime.arrays import Array, Index
+from ...runtime.arrays import Array, Index, marked
 from ...runtime.files import is_system_failure, reason
 from ..binding import pya
 from ..conversion import save_options, write_whole
@@ -25,6 +25,7 @@ from ..gds.records import CELL_END, ELEMENT_END, LIBRARY_END, cell_beginning, pr
 from ..reading import GDS
 from ..transfer import gds_elements
 from .cells import Cells
+from .design import NO_NET
 from .figures import LefLayer
 from .geometry import Geometry
 from .text import as_name
@@ -34,7 +35,9 @@ def write_gds(
     path: str, layout: pya.Layout, cells: Cells, geometry: Geometry, numbers: Mapping[LefLayer, Layer], key: int
 ) -> None:
     """`layout` has the cells, and `key` is the number of the property."""
-    layout.delete_cell(layout.cell(cells.top).cell_index())
+    is_placed = marked(len(cells.vias), geometry.vias["via"])
+    for name in [cells.top, *np.array(cells.vias)[~is_placed].tolist()]:
+        layout.cell(name).delete()
     options = save_options(layout, GDS)
     options.write_context_info = False
     try:
@@ -53,7 +56,9 @@ def write_gds(
             polygons, table = geometry.flat_shapes(layer)
             file.writelines(_shapes(polygons, numbers[layer], by_name[table["net"]]))
         vias, components = geometry.vias, geometry.components
-        file.write(_references(cells.vias, vias["via"], geometry.via_places, by_name[vias["net"]]))
+        file.write(
+            _references(cells.vias, vias["via"], geometry.via_places, by_name[np.full(len(vias["via"]), NO_NET)])
+        )
         file.write(_references(cells.macros, components["macro"], cells.places(geometry), by_name[components["name"]]))
         file.write(CELL_END + LIBRARY_END)
 

@@ -5,7 +5,7 @@ Blockages, regions and virtual pins are no metal, and are passed over.
 
 from __future__ import annotations
 
-from array import array
+import struct
 from collections import Counter
 from typing import Callable, NamedTuple
 
@@ -14,14 +14,14 @@ from .figures import ORIENTATIONS, Figure, LefLayer, Point, corners, moved, orie
 from .library import Library, Macro, Widths, unit_in
 from .text import END, LONGEST, Place, Text, Words, shown
 from .vias import Generator, Via
-from .wiring import GIVEN, WITH_PLUS, Slot, Wiring, mask_slot
+from .wiring import GIVEN, ROUTED, WITH_PLUS, Slot, Wiring, mask_slot
 
 COMPONENT_COLUMNS = ("x", "y", "orientation", "macro", "name", "word", "shift")
 """The place is the lower left corner of the turned macro. The word is that of the shift, or else of the macro."""
+_COMPONENT_ROW = struct.Struct(f"={len(COMPONENT_COLUMNS)}q").pack
 NO_NET = 0
 MAX_TRACKS = 10_000_000
 _PLACED = (b"PLACED", b"FIXED", b"COVER")
-_ROUTED = (b"ROUTED", b"FIXED", b"COVER", b"NOSHIELD")
 _IDLE_SECTIONS = b"REGIONS PINPROPERTIES BLOCKAGES SCANCHAINS GROUPS".split()
 _IDLE_STATEMENTS = b"VERSION NAMESCASESENSITIVE DIVIDERCHAR BUSBITCHARS TECHNOLOGY DIEAREA ROW GCELLGRID".split()
 _IDLE_CLAUSES = frozenset(
@@ -55,12 +55,13 @@ class Tracks(NamedTuple):
 
 def _next_clause(words: Words) -> bytes:
     """The keyword after the next plus sign. It is empty at the end of the statement."""
-    items = words.items
-    while (word := items[words.at]) != END:
-        words.at += 1
-        if word == b"+":
-            return words.keyword()
-    return b""
+    items, at = words.items, words.at
+    while items[at] != b"+":
+        if items[at] == END:
+            return b""
+        at += 1
+    words.at = at + 1
+    return words.keyword()
 
 
 def _pass_over(clause: bytes, words: Words) -> None:
@@ -79,7 +80,7 @@ class Design:
         self.name = b""
         self.names: list[bytes] = [b""]
         """Of the nets and the components, with NO_NET first."""
-        self.components = array("q")
+        self.components = bytearray()
         """Row after row, of COMPONENT_COLUMNS."""
         self.macros: list[Macro] = []
         """Those that are placed."""
@@ -138,6 +139,8 @@ class Design:
         elif keyword == b"UNITS":
             words.expect(b"DISTANCE")
             words.expect(b"MICRONS")
+            if self.wiring.unit:
+                raise words.refusal("the UNITS are given twice. Delete one of the two.")
             self.wiring.unit = unit_in(words)
         elif keyword == b"TRACKS":
             self._tracks(words)
@@ -198,8 +201,8 @@ class Design:
                 widths[layer] = self.wiring.length(words)
 
     def _component(self, words: Words) -> None:
-        name, macro = self._new_name(words), self._macro_number(words)
-        placement, word, shift = None, words.next_number - 1, 0
+        name, macro_name = self._new_name(words), self.library.macro_name(words)
+        placement, word, shift = None, words.first + 2, 0
         while clause := _next_clause(words):
             if clause in _PLACED:
                 placement = self._placement(words)
@@ -207,32 +210,23 @@ class Design:
                 word, shift = words.next_number, words.mask()
             else:
                 _pass_over(clause, words)
+        if placement is None:
+            self._oddities["component"] += 1
+            return
+        if (macro := self._macro_numbers.setdefault(macro_name, len(self.macros))) == len(self.macros):
+            self.macros.append(self.library.macro(macro_name))
+            self.macro_places.append(Place(self.text, words.first + 2))
         if shift and not self.shifted_layers:
             raise self.text.refusal(word, "a MASKSHIFT needs its layers. Add a COMPONENTMASKSHIFT before COMPONENTS.")
         if shift and self.macros[macro].has_fixed_masks:
             self._oddities["MASKSHIFT"] += 1
             shift = 0
-        if placement is None:
-            self._oddities["component"] += 1
-        else:
-            orientation, x, y = placement
-            self.components.extend((x, y, orientation, macro, name, word, shift))
-
-    def _macro_number(self, words: Words) -> int:
-        name = words.items[words.at]
-        if name in self._macro_numbers:
-            words.at += 1
-        else:
-            self._macro_numbers[name] = len(self.macros)
-            self.macros.append(self.library.macro(words))
-            self.macro_places.append(words.last_place())
-        return self._macro_numbers[name]
+        orientation, x, y = placement
+        self.components += _COMPONENT_ROW(x, y, orientation, macro, name, word, shift)
 
     def _placement(self, words: Words) -> tuple[int, int, int]:
         """The orientation and the point."""
-        if words.items[words.at] != b"(":
-            raise words.unexpected("a point")
-        x, y, _ = self.wiring.path_point(words, None, None)
+        x, y, _ = self.wiring.point(words)
         if (orientation := ORIENTATIONS.get(words.peek())) is None:
             raise words.unexpected("an orientation")
         words.at += 1
@@ -256,7 +250,7 @@ class Design:
                 ports[-1].shapes.append((self.wiring.shape_points(words, is_box=clause == b"LAYER"), layer, slot))
             elif clause == b"VIA":
                 via, slot = self.wiring.via_number(words), mask_slot(words)
-                ports[-1].vias.append((self.wiring.point(words), via, slot))
+                ports[-1].vias.append((self.wiring.point(words)[:2], via, slot))
             else:
                 _pass_over(clause, words)
         for port in ports:
@@ -264,15 +258,16 @@ class Design:
                 for points, layer, slot in port.shapes:
                     self.wiring.add_shape(moved(points, *port.placement), layer, net, slot)
                 for point, via, slot in port.vias:
-                    self.wiring.add_vias(moved([point], *port.placement), port.placement[0], via, net, slot)
+                    self.wiring.add_vias(moved([point], *port.placement), port.placement[0], via, slot)
         if any([port.placement is None and (port.shapes or port.vias) for port in ports]):
             self._oddities["pin"] += 1
 
     def _net(self, words: Words) -> None:
-        net, rule = self._new_name(words), self._rule_of_net(words)
+        net, rule = self._new_name(words), self._rule_of_net(words) if self.text.has_rules else {}
         while clause := _next_clause(words):
-            if clause in _ROUTED:
-                self.wiring.read_regular(words, net, rule)
+            if clause in ROUTED:
+                self.wiring.read_paths(words, net, rule)
+                _require_clause_end(words)
             elif clause == b"SUBNET":
                 self._subnet(words, net, rule)
             else:
@@ -296,20 +291,21 @@ class Design:
                 pass
         if words.accept(b"NONDEFAULTRULE"):
             rule = self.wiring.rule(words)
-        while words.peek() in _ROUTED:
+        while words.peek() in ROUTED:
             words.keyword()
-            self.wiring.read_regular(words, net, rule)
+            self.wiring.read_paths(words, net, rule)
         _require_clause_end(words)
 
     def _special_net(self, words: Words) -> None:
         net, given = self._new_name(words), None
         while clause := _next_clause(words):
             slot = given or (words.next_number - 2, WITH_PLUS, 0)
-            if clause in (*_ROUTED, b"SHIELD"):
+            if clause in (*ROUTED, b"SHIELD"):
                 if clause == b"SHIELD":
                     words.take()
                 if words.peek() not in (b"+", END):
-                    self.wiring.read_special(words, net)
+                    self.wiring.read_paths(words, net, None)
+                    _require_clause_end(words)
             elif clause == b"MASK":
                 given = words.next_number, GIVEN, words.mask()
             elif clause in (b"RECT", b"POLYGON"):
@@ -320,7 +316,7 @@ class Design:
                 via, given = self.wiring.via_number(words), None
                 slot = mask_slot(words) if words.peek() == b"MASK" else slot
                 orientation = orientation_in(words)
-                self.wiring.add_vias(self.wiring.points(words, 1), orientation, via, net, slot)
+                self.wiring.add_vias(self.wiring.points(words, 1), orientation, via, slot)
                 _require_clause_end(words)
             else:
                 _pass_over(clause, words)
@@ -338,7 +334,7 @@ class Design:
                 slot = words.next_number, GIVEN, words.mask()
         while not words.is_used_up():
             if via is not None:
-                self.wiring.add_vias(self.wiring.points(words, 1), 0, via, NO_NET, slot)
+                self.wiring.add_vias(self.wiring.points(words, 1), 0, via, slot)
             else:
                 if not (is_box := words.accept(b"RECT")):
                     words.expect(b"POLYGON")

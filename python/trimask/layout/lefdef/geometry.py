@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -33,8 +32,8 @@ MAX_COORDINATE = 2**30 - 1
 NO_DIGIT, NOT_A_VIA = -1, -2
 
 
-def _table(rows: array[int], columns: Sequence[str]) -> Table:
-    return dict(zip(columns, np.array(rows, np.int64).reshape(-1, len(columns)).T))
+def _table(rows: bytearray, columns: Sequence[str]) -> Table:
+    return dict(zip(columns, np.frombuffer(rows, np.int64).reshape(-1, len(columns)).T.copy()))
 
 
 def outlines_of(outlines: Sequence[Sequence[Point]], unit: int) -> Polygons:
@@ -121,7 +120,7 @@ class Geometry:
         self.unit = math.gcd(wiring.unit or FINE // 1000, design.library.unit, *cell_units)
         """The database unit, in FINE units."""
         for lengths in (*placed, local):
-            self.unit = math.gcd(self.unit, *np.unique(_off_grid(lengths, self.unit)).tolist())
+            self.unit = math.gcd(self.unit, int(np.gcd.reduce(_off_grid(lengths, self.unit))))
         farthest = max([int(np.abs(lengths).max(initial=0)) for lengths in placed])
         self._require_in_range(farthest + 3 * int(np.abs(local).max(initial=0)))
 

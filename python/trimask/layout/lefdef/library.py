@@ -52,24 +52,44 @@ def blocks_of(text: Text) -> list[Block]:
             continue
         if kind in _NAMED:
             name = words.take()
-        end = _end_of_block(words, kind, name) if kind in _NAMED + _UNNAMED else words.items.index(END, words.at)
+        is_a_block = kind in _NAMED + _UNNAMED
+        end = _end_of_block(words, kind, name) if is_a_block else words.items.index(END, words.at)
         blocks.append(Block(kind, name, text, words.next_number, words.items[words.at : end]))
-        words.at = end + 2 * (kind in _NAMED + _UNNAMED)
+        words.at = end + is_a_block
+        if is_a_block and (words.items[words.at] == name or not name):
+            words.take()
     return blocks
 
 
 def _end_of_block(words: Words, kind: bytes, name: bytes) -> int:
-    """The position of its END. A macro may have a pin of its own name."""
-    items, at, open_pins = words.items, words.at, 0
+    """The position of its END."""
     try:
-        while not name and (items[at].upper(), items[at + 1].upper()) != (b"END", kind):
-            at += 1
-        while name and open_pins >= 0:
-            at = items.index(name, at + 1)
-            open_pins += {b"PIN": 1, b"END": -1}.get(items[at - 1].upper(), 0)
+        if kind == b"NONDEFAULTRULE" or not name:
+            return _first_outer_end(words.items, words.at)
+        return _end_by_name(words.items, words.at, name)
     except (ValueError, IndexError):
         raise words.refusal(f"{kind.decode()} begins here, but END {shown(name or kind)} is missing. Add it.") from None
-    return at - bool(name)
+
+
+def _first_outer_end(items: list[bytes], at: int) -> int:
+    """A rule has blocks of its own, and need not repeat its name."""
+    inner = set()
+    while (word := items[at].upper()) != b"END" or items[at + 1] in inner:
+        if word in (b"LAYER", b"VIA"):
+            inner.add(items[at + 1])
+        elif word == b"SPACING" and items[at + 1].upper() == b"SAMENET":
+            inner.update([word, word.lower()])
+        at += 1
+    return at
+
+
+def _end_by_name(items: list[bytes], at: int, name: bytes) -> int:
+    """A search for the name is quick. A macro may have a pin of its own name."""
+    open_pins = 0
+    while open_pins >= 0:
+        at = items.index(name, at + 1)
+        open_pins += {b"PIN": 1, b"END": -1}.get(items[at - 1].upper(), 0)
+    return at - 1
 
 
 @dataclass(eq=False)
@@ -98,6 +118,7 @@ class Library:
         self.unit = self.grid = 0
         """The database unit and the manufacturing grid, where a LEF states them."""
         self._vias: dict[bytes, Via] = {}
+        self._rules: dict[bytes, Widths] = {}
         for block in blocks:
             if block.kind == b"LAYER":
                 _read_layer(block.words(), self.layers.setdefault(block.name, LefLayer(block.name, len(self.layers))))
@@ -105,9 +126,8 @@ class Library:
                 self.unit = math.gcd(self.unit, _database_unit(block.words()))
             elif block.kind == b"MANUFACTURINGGRID":
                 self.grid = abs(block.words().micrometers())
-        self._rules = {
-            block.name: self._read_rule(block.words()) for block in blocks if block.kind == b"NONDEFAULTRULE"
-        }
+            elif block.kind == b"NONDEFAULTRULE":
+                self._blocks.update({(via.kind, via.name): via for via in _vias_in(block)})
 
     def _missing(self, words: Words, kind: str, name: bytes, remedy: str) -> Exception:
         return words.refusal(f"no LEF defines the {kind} {shown(name)}. Add {remedy} to lef.")
@@ -130,12 +150,17 @@ class Library:
 
     def rule(self, words: Words) -> Widths:
         if (name := words.take("a rule")) not in self._rules and name.upper() != b"DEFAULT":
-            raise self._missing(words, "nondefault rule", name, "the technology's LEF")
+            if (b"NONDEFAULTRULE", name) not in self._blocks:
+                raise self._missing(words, "nondefault rule", name, "the technology's LEF")
+            self._rules[name] = self._read_rule(self._blocks[b"NONDEFAULTRULE", name].words())
         return self._rules.get(name, {})
 
-    def macro(self, words: Words) -> Macro:
+    def macro_name(self, words: Words) -> bytes:
         if (b"MACRO", name := words.take("a macro")) not in self._blocks:
             raise self._missing(words, "macro", name, "its library's LEF")
+        return name
+
+    def macro(self, name: bytes) -> Macro:
         return self._read_macro(self._blocks[b"MACRO", name].words(), name)
 
     def _read_via(self, words: Words, name: bytes) -> Via:
@@ -157,8 +182,7 @@ class Library:
             if keyword == b"LAYER":
                 layer = self.layer(words)
             elif keyword == b"VIA":
-                name = words.take()
-                self._vias[name] = self._read_via(words, name)
+                self._read_via(words, words.take())
             elif keyword == b"END":
                 words.take()
             else:
@@ -213,6 +237,12 @@ class Library:
             pen.read(keyword, words)
             words.end_statement()
         return pen.figures
+
+
+def _vias_in(rule: Block) -> list[Block]:
+    """Each reaches to the end of the rule, and is read up to its own END."""
+    starts = [at + 2 for at, word in enumerate(rule.items[:-1]) if word.upper() == b"VIA"]
+    return [Block(b"VIA", rule.items[at - 1], rule.text, rule.first + at, rule.items[at:]) for at in starts]
 
 
 def _keyword(words: Words) -> bytes:

@@ -10,7 +10,7 @@ import numpy as np
 from ...geometry.points import locate
 from ...geometry.polygons import Polygons
 from ...graph.model import FREE, uncolored
-from ...runtime.arrays import Colors, Index, changes
+from ...runtime.arrays import Colors, Index, changes, inverse
 from ...runtime.pairs import Pairs
 from ...runtime.sorting import classes
 from ..guard import bug
@@ -37,14 +37,14 @@ def sharing_a_slot(shapes: Shapes) -> Pairs:
 def colors_at(shapes: Shapes, masks: Iterable[tuple[int, Polygons]]) -> Colors:
     """`masks` come in portions. No stitch lies on these shapes, so one point tells the mask of each."""
     colors, by_x = uncolored(len(shapes)), np.argsort(shapes.x)
-    ascending = shapes.x[by_x]
+    x, y = shapes.x[by_x], shapes.y[by_x]
     for mask, polygons in masks:
         if len(polygons):
             left, bottom, right, top = polygons.bounds().hull().corners()[0]
-            near = by_x[slice(*np.searchsorted(ascending, [left, right]))]
-            near = near[(bottom < shapes.y[near]) & (shapes.y[near] < top) & (colors[near] == FREE)]
-            colors[near[locate(polygons, shapes.x[near], shapes.y[near]).u]] = mask
-    return colors
+            near = np.arange(*np.searchsorted(x, [left, right]))
+            near = near[(bottom < y[near]) & (y[near] < top) & (colors[near] == FREE)]
+            colors[near[locate(polygons, x[near], y[near]).u]] = mask
+    return colors[inverse(by_x)]
 
 
 class Digits(NamedTuple):

@@ -38,9 +38,16 @@ END = b";"
 _INNER_SEMICOLON = b"\x7f"
 _CONTROLS_AS_SPACES = bytes.maketrans(bytes(range(32)), b" " * 32)
 _AS_ONE_WORD = bytes.maketrans(bytes([*range(33), *END]), b"_" * 34)
-_COMMENT_OR_STRING = rb"""\#(?<![^\s;].)[^\r\n]* | "(?<!\S.)(?:[^"\\]|\\.)*" | ;(?<=[^\s"].)(?=[^\s\#])"""
-"""Or a semicolon within a name. Each begins with its own character, which makes the search fast."""
-_FREE_TEXT = rb"""| (?i: (?<!\S)HISTORY\s.*?(?:;(?!\S)|\Z) | (?<!\S)BEGINEXT\s.*?(?:\sENDEXT(?!\S)|\Z) )"""
+_OPENINGS = (b"#", b'"', b"HISTORY", b"BEGINEXT")
+_ASIDE = re.compile(
+    rb"""(?<![^\s;]) (?: \#[^\r\n]* | "(?:[^"\\]|\\.)*"
+                       | HISTORY\s.*?(?:;(?!\S)|\Z) | BEGINEXT\s.*?(?:\sENDEXT\b|\Z) )""",
+    re.VERBOSE | re.DOTALL,
+)
+"""A comment, a string or free text. Within a word, their openings are letters like any other."""
+_WITHIN_A_NAME = re.compile(rb';(?<=[^ "].)(?=[^ ])')
+_BYTES_AT_A_TIME = 1 << 18
+"""They stay in the processor's cache."""
 _WHOLE = re.compile(rb"([+-]?\d{1,15})(?:\.0*)?")
 _DECIMAL = re.compile(rb"[+-]?(?:\d{1,6}\.?\d*|\.\d+)(?:[eE](?:-\d{1,3}|\+?0{1,3}))?")
 _MASK = re.compile(rb"[0-9a-fA-F]{1,15}")
@@ -55,22 +62,35 @@ def shown(word: bytes) -> str:
     return quoted(from_bytes(as_name(word[:100])))
 
 
-def _without_words(found: re.Match[bytes]) -> bytes:
-    """A string stays, as one word."""
-    if found[0].startswith(b'"'):
-        return found[0].translate(_AS_ONE_WORD)
-    return _INNER_SEMICOLON if found[0] == END else b" " * len(found[0])
+def _places_of(opening: bytes, text: bytes) -> list[int]:
+    places, at = [], text.find(opening)
+    while at >= 0:
+        places.append(at)
+        at = text.find(opening, at + 1)
+    return places
+
+
+def _bare(raw: bytes, capitals: bytes) -> bytes:
+    """Of the same length, with nothing but words and spaces. A string stays, as one word.
+
+    A search for `_ASIDE` through the whole text would take five times as long.
+    """
+    parts, done = [], 0
+    for start in sorted([at for opening in _OPENINGS for at in _places_of(opening, capitals)]):
+        if start >= done and (aside := _ASIDE.match(capitals, start)):
+            is_a_string = aside[0].startswith(b'"')
+            parts += [raw[done:start], aside[0].translate(_AS_ONE_WORD) if is_a_string else b" " * len(aside[0])]
+            done = aside.end()
+    bare = b"".join([*parts, raw[done:]]).translate(_CONTROLS_AS_SPACES)
+    return _WITHIN_A_NAME.sub(_INNER_SEMICOLON, bare)
 
 
 class Text:
     def __init__(self, path: str, raw: bytes) -> None:
         self.path, self.raw = path, raw
-        upper = raw.upper()
-        free_text = _FREE_TEXT if b"HISTORY" in upper or b"BEGINEXT" in upper else b""
-        bare = b"   " + raw[3:] if raw.startswith(codecs.BOM_UTF8) else raw
-        bare = re.sub(_COMMENT_OR_STRING + free_text, _without_words, bare, flags=re.VERBOSE | re.DOTALL)
-        self._bare = bare.translate(_CONTROLS_AS_SPACES)
-        """Of the same length, with nothing but words and spaces."""
+        plain = b"   " + raw[3:] if raw.startswith(codecs.BOM_UTF8) else raw
+        capitals = plain.upper()
+        self._bare, self.has_rules = _bare(plain, capitals), b"NONDEFAULTRULE" in capitals
 
     @classmethod
     def read(cls, path: str, role: str) -> Text:
@@ -100,10 +120,13 @@ class Text:
     @cached_property
     def starts(self) -> Index:
         """Where each word begins in the file, and where that ends."""
-        characters = np.frombuffer(b" " + self._bare + END, np.uint8)
-        is_end = characters == ord(END)
-        is_letter = (characters != ord(" ")) & ~is_end
-        return np.flatnonzero((is_letter[1:] & ~is_letter[:-1]) | is_end[1:])
+        padded, parts = np.frombuffer(b" " + self._bare + END, np.uint8), []
+        for first in range(0, len(padded), _BYTES_AT_A_TIME):
+            characters = padded[first : first + _BYTES_AT_A_TIME + 1]
+            is_end = characters == ord(END)
+            is_letter = (characters != ord(" ")) & ~is_end
+            parts.append(first + np.flatnonzero((is_letter[1:] > is_letter[:-1]) | is_end[1:]))
+        return np.concatenate(parts)
 
     def end_of(self, word: int) -> int:
         start = int(self.starts[word])
@@ -161,7 +184,10 @@ class Words:
         return word
 
     def keyword(self) -> bytes:
-        return self.take("a keyword").upper()
+        if (word := self.items[self.at]) == END:
+            raise self.unexpected("a keyword")
+        self.at += 1
+        return word.upper()
 
     def accept(self, keyword: bytes) -> bool:
         """Take the next word if it is this one."""
