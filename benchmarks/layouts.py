@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import random
+import re
 from pathlib import Path
 
 from klayout import db
@@ -128,3 +129,27 @@ def varied_library(case: Case, copies: int, folder: str) -> Case:
     path = Path(folder) / f"library-{copies}.gds"
     layout.write(str(path))
     return dataclasses.replace(case, file=path)
+
+
+def repeated_def(path: Path, side: int, folder: str) -> Path:
+    """A square of copies of a design that OpenROAD wrote, each with its own names."""
+    text = path.read_text(encoding="utf-8")
+    width, height = map(int, re.search(r"DIEAREA \( 0 0 \) \( (\d+) (\d+)", text).groups())
+
+    def copy(section: str, body: str, number: int) -> str:
+        def moved(point: re.Match) -> str:
+            steps = zip(point.groups(), (number % side * width, number // side * height))
+            return " ".join(["(", *(word if word == "*" else str(int(word) + step) for word, step in steps)])
+
+        before = "(?<=PLACED )" if section == "PINS" else ""  # A pin's shapes lie around its place.
+        body = re.sub(before + r"\( (\d+|\*) (\d+|\*)", moved, body)
+        return re.sub(r"(- |NET )(\S+)", rf"\1\2_{number}", body)
+
+    def copies(found: re.Match) -> str:
+        section, count, body = found.groups()
+        bodies = "".join(copy(section, body, number) for number in range(side**2))
+        return f"{section} {int(count) * side**2} ;{bodies}END {section}"
+
+    result = Path(folder, f"{path.stem}_{side}.def")
+    result.write_text(re.sub(r"(?ms)^(COMPONENTS|PINS|SPECIALNETS|NETS) (\d+) ;(.*?)END \1", copies, text), "utf-8")
+    return result

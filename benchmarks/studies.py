@@ -18,7 +18,7 @@ from unittest import mock
 
 import numpy as np
 import trimask
-from layouts import copies_of, gappy_array, one_rail, routed_wires, unalike, varied_library, with_edits
+from layouts import copies_of, gappy_array, one_rail, repeated_def, routed_wires, unalike, varied_library, with_edits
 from scipy import sparse
 from shortcuts import ARRAY, GAPPY, LIBRARY, SHORTCUTS, UNALIKE
 from timing import HERE, RIVAL, SHARED, Case, Measurement, measure, paired, print_table, rival_header, timed
@@ -268,6 +268,29 @@ def stack(cases: Sequence[Case], repeats: int) -> None:
     print_table(header, [[f"{statistics.median(column):.2f}" for column in zip(*rows)]])
 
 
+def routed(cases: Sequence[Case], repeats: int) -> None:
+    """Reading and writing a DEF against KLayout's reading of it, each in a new process. It takes no case."""
+    designs, cells = SHARED / "designs", SHARED / "layouts" / "library_nangate45.gds.gz"
+    lefs = ",".join(str(designs / f"nangate45_{kind}.lef") for kind in ("tech", "cells"))
+    flags = f"--lef={lefs}", f"--cell-layouts={cells}", f"--rules={designs / 'nangate45.rules'}"
+
+    def turn(design: Path, folder: str) -> list[float]:
+        command = [sys.executable, "-m", "trimask", "decompose", design, "o.gds", *flags, "--def-out=o.def"]
+        timed([*command, "--report=r.json"], folder) or sys.exit("The run failed.")
+        seconds = json.loads(Path(folder, "r.json").read_text(encoding="utf-8"))["seconds"]
+        printed = subprocess.check_output([sys.executable, HERE / "read_def.py", design, lefs, cells])
+        theirs = float(printed.split()[-1])
+        return [seconds["read"], seconds["def"], theirs, (seconds["read"] + seconds["def"]) / theirs]
+
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for side in (1, 10):
+            design = repeated_def(designs / "gcd.def", side, folder)
+            turns = [turn(design, folder) for _ in range(repeats)]
+            rows.append([side**2, *(f"{statistics.median(column):.3g}" for column in zip(*turns))])
+    print_table(["Copies", "Reading", "Writing", "KLayout's reading", "Ours ÷ KLayout's"], rows)
+
+
 def shortcuts(cases: Sequence[Case], repeats: int) -> None:
     """Each shortcut of the default method, with and without it in turns, on those of the cases that it is meant for."""
     by_name = {case.name: case for case in cases}
@@ -302,6 +325,6 @@ STUDIES = {
     study.__name__.replace("_", "-"): study
     for study in (
         *(speed_ups, sdp_growth, regular, scale, million, unrepeated, tiles, chip),
-        *(hierarchy, largest_spacing, edits, library, abutment, stack, shortcuts),
+        *(hierarchy, largest_spacing, edits, library, abutment, stack, routed, shortcuts),
     )
 }

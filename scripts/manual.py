@@ -18,6 +18,7 @@ PAGES = (
         "terms",
         "rules",
         "stacks",
+        "def",
         "klayout",
         "options",
         "results",

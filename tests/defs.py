@@ -139,4 +139,4 @@ def written_masks(path, options, layer, masks):
     """As the check reads them."""
     with ExitStack() as stack:
         design = RoutedDesign(str(path), Options.parse({**options, "only": layer, "masks": masks}), stack)
-        return [flat(design.layout, [index]) for index in design.layer(design.options.per_layer[0]).own_masks()]
+        return [flat(design.layout, [index]) for index in design.layers[layer].own_masks()]

@@ -38,6 +38,8 @@ _KEY_BITS = 61
 """A band's number times its length has to fit a word."""
 
 Answer = TypeVar("Answer")
+WORTH_A_THREAD = 20_000
+"""Boxes. Fewer are listed in less time than a thread takes to start."""
 
 
 class _Grid(NamedTuple):
@@ -131,7 +133,7 @@ def sweep(a: Boxes, b: Boxes | None, distance: int, use: Callable[[Index, Index]
             own = grid.listing_within(a, bands)
             yield from _scan(own, own, np.arange(1, len(own.box) + 1), distance, use)
     else:  # First the pairs in which the box of `a` begins no later, then the others.
-        of_a, of_b = in_threads(grid.listing, sets)
+        of_a, of_b = (in_threads if len(a) + len(b) > WORTH_A_THREAD else map)(grid.listing, sets)
         yield from _scan(of_a, of_b, np.searchsorted(of_b.left, of_a.left), distance, use)
         yield from _scan(of_b, of_a, np.searchsorted(of_a.left, of_b.left, "right"), distance, lambda j, i: use(i, j))
 

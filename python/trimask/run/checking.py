@@ -99,13 +99,10 @@ def check_file(path: str, options: Options, listener: Listener | None = None) ->
 
 
 def _routed_layers(routed: RoutedDesign, options: Options) -> tuple[Options, Layers]:
-    """As `layers_to_check`. A DEF has its own masks, and the options can only tell their number."""
-    if options.mask_layers and "masks" not in options.given:
-        options = replace(options, masks=len(options.mask_layers))
+    """As `layers_to_check`. A DEF has its own masks, wherever the options would put them."""
     options = replace(options, boundary=None, rail_mask=None)
     with job.about_section(options):
-        require_mask_count(options.masks)
-        layer, top = routed.layer(options), routed.layout.cell(routed.cells.top)
+        layer, top = routed.layers[options.section_name], routed.layout.cell(routed.cells.top)
         layers = _find_layers(routed.layout, options, [[index] for index in layer.own_masks()])
         precolor = layer.with_track_masks(layers.source(top)).precolor
         layer.count_without_mask()

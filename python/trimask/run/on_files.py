@@ -46,7 +46,7 @@ def _prepare(opened: Opened, output: str, files: OutputFiles) -> _Prepared:
     """Refuse all that can be refused before the work."""
     file, layout, options, notes, routed = opened
     jobs = layers.with_previous(layers.jobs_in(layout, options.per_layer, file))
-    notes += routed.free_number_notes() if routed else []
+    notes += routed.output_notes if routed else []
     cells = [source.cell for source in jobs[0].sources]
     notes += passed_over_notes(layout, options)
     for each in jobs:
@@ -125,9 +125,9 @@ def decompose_file(path: str, output: str, options: Options, listener: Listener 
             with stage("precolors", 0):
                 jobs = routed.held(jobs)
         with layers.decomposed(jobs, files) as done:
-            with stage("write", BEFORE_WRITING):
-                with files.writing(output) as temporary:
-                    notes += target.write(temporary, [cell for layer in done for cell in layer.cells])
-                if routed and options.def_out:
+            with stage("write", BEFORE_WRITING), files.writing(output) as temporary:
+                notes += target.write(temporary, [cell for layer in done for cell in layer.cells])
+            if routed and options.def_out:
+                with stage("def", BEFORE_WRITING):
                     routed.write_def(files, options.def_out, done)
             return reporting.report_on(done, opened.options, files, notes).report

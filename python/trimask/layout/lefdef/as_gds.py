@@ -64,10 +64,7 @@ def write_gds(
 
 
 def _interleaved(*columns: Sequence[bytes]) -> bytes:
-    parts = [b""] * sum(map(len, columns))
-    for position, column in enumerate(columns):
-        parts[position :: len(columns)] = column
-    return b"".join(parts)
+    return b"".join(map(b"".join, zip(*columns)))
 
 
 def _shapes(polygons: Polygons, layer: Layer, endings: Array) -> Iterator[bytes]:

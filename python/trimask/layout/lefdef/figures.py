@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Callable, NamedTuple
 
-from .text import LONGEST, Place, Words
+from ..names import from_bytes, printable
+from .text import LONGEST, Place, Words, as_name
 
 Point = tuple[int, int]
 ORIENTATIONS = {b"N": 0, b"W": 1, b"S": 2, b"E": 3, b"FS": 4, b"FW": 5, b"FN": 6, b"FE": 7}
@@ -32,6 +33,10 @@ class LefLayer:
     """The least width of a wire that runs across the direction."""
     masks: int = 0
     masks_place: Place | None = None
+
+    @property
+    def shown_name(self) -> str:
+        return printable(from_bytes(as_name(self.name)))
 
 
 class Figure(NamedTuple):

@@ -45,12 +45,14 @@ def completed(options: Options, layer: LefLayer) -> Options:
     """With the layer, and with the number of masks: the user's, else the LEF's, else the usual one."""
     name = from_bytes(layer.name)
     options = replace(options, lef_layer=name, layer=options.layer or (Layer(name=name),))
-    if "masks" in options.given or layer.masks_place is None or layer.masks < 2:
+    if "masks" in options.given:
         return options
-    options = replace(options, masks=layer.masks)
+    options = replace(options, masks=len(options.mask_layers) or (layer.masks if layer.masks > 1 else options.masks))
     try:
         validate(options)
     except TrimaskError as error:
+        if options.mask_layers or layer.masks_place is None:
+            raise
         raise layer.masks_place.refusal(f"the layer {shown(layer.name)} has MASK {layer.masks}. {error}") from None
     return options
 

@@ -49,7 +49,7 @@ _WITHIN_A_NAME = re.compile(rb';(?<=[^ "].)(?=[^ ])')
 _BYTES_AT_A_TIME = 1 << 18
 """They stay in the processor's cache."""
 _WHOLE = re.compile(rb"([+-]?\d{1,15})(?:\.0*)?")
-_DECIMAL = re.compile(rb"[+-]?(?:\d{1,6}\.?\d*|\.\d+)(?:[eE](?:-\d{1,3}|\+?0{1,3}))?")
+_DECIMAL = re.compile(rb"[+-]?(?:\d{1,6}(?:\.\d*)?|\.\d+)(?:[eE](?:-\d{1,3}|\+?0{1,3}))?")
 _MASK = re.compile(rb"[0-9a-fA-F]{1,15}")
 
 
