@@ -12,13 +12,13 @@ import numpy as np
 import pya
 
 from ..config.rules import BY_DISTANCE, BY_SEPARATOR, Lengths
-from ..config.units import Layer, counted, exact, show_length
+from ..config.units import Layer, counted, exact
 from ..engine.outcome import Changes, Outcome
 from ..geometry.boxes import Boxes
 from ..layout.hierarchy.sites import Sites, sites_of_conflicts
 from ..layout.layers import as_option, layer_index
 from ..layout.names import name_of, printable
-from ..layout.regions import unmerged_region
+from ..layout.regions import sides, unmerged_region
 from ..layout.source import Source
 from ..layout.transfer import to_arrays, to_polygon
 from .conflicts import Located
@@ -26,7 +26,7 @@ from .explain.causes import Group, spots_of
 from .explain.excerpts import Excerpts, features_at_gaps
 from .explain.explanations import Explanation
 from .explain.fixes import Fix
-from .explain.sentences import effect_text, move_text, why_no_fix
+from .explain.sentences import effect_text, fix_title, gap_text, move_text, why_no_fix
 from .markers import CellMarkers, Markers, in_micrometers
 from .overview import cause_lines
 from .wording import conflict_text, conflicts_description, place_text, rule_name
@@ -39,16 +39,15 @@ Item = list[Any]
 FOR_MORE = "Read from the layout's markers, and not checked. Decompose Layer keeps these masks, and adds the fixes."
 
 
-def _gap_text(rule: int, spacing: float, center: pya.DPoint, lengths: Lengths, dbu: float) -> str:
-    place = place_text(center.x, center.y)
+def _gap_text(explanation: Explanation, gap: int, center: pya.DPoint, lengths: Lengths, dbu: float) -> str:
+    rule = explanation.gaps.rule[gap]
     if rule == BY_SEPARATOR:
-        return f"separator at {place}"
-    of_rule = "" if rule == BY_DISTANCE else f" of {rule_name(rule, lengths, dbu)}"
-    short = show_length((lengths.spacings[rule] - spacing) * dbu)
-    return f"gap of {show_length(spacing * dbu)} at {place} is {short} short{of_rule}"
+        return f"separator at {place_text(center.x, center.y)}"
+    of_rule = "" if rule == BY_DISTANCE else f" by {rule_name(rule, lengths, dbu)}"
+    return f"gap of {gap_text(explanation, gap, lengths, dbu)}{of_rule}"
 
 
-def _features(explanation: Explanation, place: pya.DBox, lengths: Lengths, dbu: float) -> list[pya.DPolygon]:
+def features_shown(explanation: Explanation, place: pya.DBox, lengths: Lengths, dbu: float) -> list[pya.DPolygon]:
     near = sum(in_micrometers(explanation.gaps.boxes, dbu), place).to_itype(dbu)
     features = (to_polygon(explanation.features, k) for k in range(explanation.count))
     return [Excerpts(feature).near(near, STRETCH_MARGIN * lengths.reach).to_dtype(dbu) for feature in features]
@@ -64,12 +63,12 @@ def _explained(group: Group, place: pya.DBox, lengths: Lengths, dbu: float) -> I
     texts = [f"{title}: these {explanation.count} features cannot be colored together{budget}"]
     boxes, same_mask = in_micrometers(gaps.boxes, dbu), in_micrometers(explanation.same_mask, dbu)
     for index in np.argsort(-gaps.spacing, kind="stable"):
-        texts.append(_gap_text(gaps.rule[index], gaps.spacing[index], boxes[index].center(), lengths, dbu))
+        texts.append(_gap_text(explanation, index, boxes[index].center(), lengths, dbu))
     texts += [f"same-mask shape at {place_text(shape.center().x, shape.center().y)}" for shape in same_mask]
-    return [*texts, *boxes, *same_mask, *_features(explanation, place, lengths, dbu)]
+    return [*texts, *boxes, *same_mask, *features_shown(explanation, place, lengths, dbu)]
 
 
-def _arrow(fix: Fix, size: int, dbu: float) -> list[pya.DEdge]:
+def arrow_of(fix: Fix, size: int, dbu: float) -> list[pya.DEdge]:
     """It stands in front of the edge, and points at its middle."""
     tip = pya.DBox(*fix.move.edge).center()
     forward = pya.DVector(*fix.move.step) * size
@@ -82,15 +81,22 @@ def fix_entries(groups: Sequence[Group], source: Source) -> list[dict[str, Any]]
     """For the report."""
 
     def entry(fix: Fix, conflicts: int) -> dict[str, Any]:
-        box = [float(side * exact(source.layout.dbu)) for side in fix.in_cell.trim]
-        layers = [as_option(source.layout.get_info(index)) if source.has_other_layers else None for index in fix.layers]
-        edits = [{"layer": layer, "remove": box} for layer in layers]
+        edits = [
+            {
+                "layer": as_option(source.layout.get_info(edit.layer)) if source.has_other_layers else None,
+                action: [float(side * exact(source.layout.dbu)) for side in sides(box)],
+            }
+            for action, field in (("remove", "removed"), ("add", "added"))
+            for edit in fix.edits()
+            for box in getattr(edit, field)
+        ]
         cautions = {"cautions": list(fix.cautions)} if fix.cautions else {}
         return {
             "cell": printable(name_of(fix.cell)),
             "instances": fix.instances,
             "conflicts": conflicts,
             "edits": edits,
+            "description": f"{move_text(fix, source.layout.dbu)} {effect_text(fix, source)}",
             **cautions,
         }
 
@@ -102,20 +108,19 @@ def _fix_items(group: Group, place: pya.DBox, source: Source, lengths: Lengths) 
     cause: Item = [place]
     if explanation is not None:
         why = f"These {explanation.count} features cannot be colored together. Their gaps are under explanations."
-        cause = [why, place, *_features(explanation, place, lengths, dbu)]
+        cause = [why, place, *features_shown(explanation, place, lengths, dbu)]
     if not group.fixes:
         label, reason = why_no_fix(group)
         yield [f"{label} ({title})", reason, *cause]
     for number, fix in enumerate(group.fixes or []):
-        length = show_length(fix.move.length * dbu)
         on_instance = "" if fix.move.direction == fix.in_cell.direction else " on a mirrored or turned instance"
         yield [
-            f"{'or ' * bool(number)}move by {length}{', with care' * bool(fix.cautions)} ({title})",
+            f"{'or ' * bool(number)}{fix_title(fix, dbu)} ({title})",
             move_text(fix, dbu),
             effect_text(fix, source),
             f"The arrow shows it{on_instance}. Solved again with that move, the surroundings lose this conflict.",
-            pya.Box(*fix.move.trim).to_dtype(dbu),
-            *_arrow(fix, lengths.distance // 2, dbu),
+            *((fix.to_top * box).to_dtype(dbu) for edit in fix.edits() for box in (*edit.removed, *edit.added)),
+            *arrow_of(fix, lengths.distance // 2, dbu),
             *cause,
         ]
 

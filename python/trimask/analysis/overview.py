@@ -183,7 +183,14 @@ def _advice(layers: Sequence[Report]) -> list[str]:
     which = "That conflict is" if conflicts == 1 else f"All {conflicts:,} are"
     if unavoidable < conflicts:
         which = f"At least {unavoidable:,} of the {conflicts:,} {'is' if unavoidable == 1 else 'are'}"
-    return [f"{which} unavoidable with these rules and stitch candidates, so the drawing has to change."]
+    held_by = [spelled(name) for name in ("tracks", "def_out") if any([each["options"].get(name) for each in layers])]
+    has_precolored = any([layer["precolored_conflicts"] for layer in layers])
+    doubt = (
+        [f"Some lie between precolors, which {' and '.join(held_by)} may have set."]
+        if held_by and has_precolored
+        else []
+    )
+    return [f"{which} unavoidable with these rules and stitch candidates, so the drawing has to change.", *doubt]
 
 
 def _ways(layers: Sequence[Report]) -> list[str]:

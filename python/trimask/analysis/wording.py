@@ -69,7 +69,7 @@ def why_not_checked(report: Mapping[str, Any]) -> str:
     """For a check's report that has rules under `not_checked`."""
     of_layers = ["The layout lacks layers that the rules file names for that."]
     of_rails = ["Rails are checked only in library cells that have an outline."]
-    of_tracks = ["Tracks are checked only in a DEF."]
+    of_tracks = ["Tracks are checked only in a DEF, and not for features that join tracks of different masks."]
     rules = set(report["not_checked"])
     others = bool(rules - {"rail_mask", "tracks"})
     return " ".join(of_layers * others + of_rails * ("rail_mask" in rules) + of_tracks * ("tracks" in rules))

@@ -6,7 +6,8 @@ coloring in breadth-first order and a few sweeps of single changes, and the grou
 masks, that finds masks without a conflict wherever there are any.
 
 >>> graph = Graph.drawn(feature=[0, 1, 2], conflict_edges=[(0, 1), (1, 2)], fixed=[FREE, FREE, 1])
->>> choose_turns(graph, Pairs(np.array([0]), np.array([1])), steps=np.array([1]), masks=2).colors.tolist()
+>>> link = Pairs(np.array([0]), np.array([1]))
+>>> choose_turns(graph, link, steps=np.array([1]), masks=2, wished=np.full(3, FREE)).colors.tolist()
 [1, 0, 1]
 """
 
@@ -71,32 +72,39 @@ def _offsets(count: int, links: Pairs, steps: Index) -> Index:
     return offset
 
 
-def choose_turns(graph: Graph, links: Pairs, steps: Index, masks: int) -> Turned:
-    """For a graph without stitch edges. The mask of each link's `v` is its `steps` after that of its `u`."""
+def choose_turns(graph: Graph, links: Pairs, steps: Index, masks: int, wished: Colors) -> Turned:
+    """For a graph without stitch edges. The mask of each link's `v` is its `steps` after that of its `u`.
+
+    A feature starts on its `wished` mask, if it has one, and leaves it only for fewer conflicts.
+    """
     all_links = Pairs.join([links, graph.ties])
     group = components(len(graph), *all_links).label
     offset = _offsets(len(graph), all_links, np.append(steps, np.zeros_like(graph.ties.u)))
-    held = any_colors(np.where(graph.is_fixed, (graph.fixed - offset) % masks, FREE), group, len(graph))
+    held, start = (
+        any_colors(np.where(colors == FREE, FREE, (colors - offset) % masks), group, len(graph))
+        for colors in (graph.fixed, wished)
+    )
 
     edges = graph.conflict_edges
     matters = components(len(graph), *Pairs.join([edges, links])).reached_from(links.u)
     edges = edges.take(matters[edges.u] & (group[edges.u] != group[edges.v]))
-    turn = _turns(_arcs(edges.mapped(group), offset[edges.v] - offset[edges.u]), held, masks)
+    turn = _turns(_arcs(edges.mapped(group), offset[edges.v] - offset[edges.u]), held, start, masks)
 
     colors = np.where(graph.is_fixed, graph.fixed, (turn[group] + offset) % masks).astype(np.int8)
     is_broken = (colors[links.u] + steps - colors[links.v]) % masks != 0
     return Turned(colors, is_broken, doubt=int((colors[edges.u] == colors[edges.v]).sum()))
 
 
-def _turns(arcs: Arcs, held: Colors, masks: int) -> Index:
+def _turns(arcs: Arcs, held: Colors, start: Colors, masks: int) -> Index:
     """A group conflicts with a neighbor if its turn is the neighbor's plus the arc's steps."""
-    turn: list[int] = held.tolist()
-    order = [each for each in _breadth_first(arcs, np.flatnonzero(held != FREE).tolist()) if turn[each] == FREE]
+    turn: list[int] = np.where(held == FREE, start, held).tolist()
+    order = [each for each in _breadth_first(arcs, np.flatnonzero(held != FREE).tolist()) if held[each] == FREE]
     for _ in range(1 + SWEEPS):
         checkpoint()
         for vertex in order:
             conflicts = [0] * masks
             for neighbor, step in arcs[vertex]:
                 conflicts[(turn[neighbor] + step) % masks] += turn[neighbor] != FREE
-            turn[vertex] = conflicts.index(min(conflicts))
+            if turn[vertex] == FREE or conflicts[turn[vertex]] > min(conflicts):
+                turn[vertex] = conflicts.index(min(conflicts))
     return np.array(turn).clip(min=0)

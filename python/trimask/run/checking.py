@@ -106,6 +106,8 @@ def _routed_layers(routed: RoutedDesign, options: Options) -> tuple[Options, Lay
         layers = _find_layers(routed.layout, options, [[index] for index in layer.own_masks()])
         precolor = layer.with_track_masks(layers.source(top)).precolor
         layer.count_without_mask()
+    if layer.has_torn_features:
+        layers = layers._replace(not_checked=[*layers.not_checked, "tracks"])
     return options, layers._replace(precolor=precolor, notes=layer.notes, facts=layer.facts)
 
 
@@ -245,7 +247,8 @@ def _require_polygons(masks: Sequence[pya.Region], given: Given, cell: str) -> N
     require_mask_count(len(masks))
     if all([region.is_empty() for region in (masks if given.original is None else [given.original])]):
         raise TrimaskError(
-            f"The layers have no polygons in the cell {quoted(cell)}. Choose other layers, or another cell."
+            f"The layers have no polygons in the cell {quoted(cell)}. Choose other layers or another cell, or in a "
+            "stack, name the other sections with only."
         )
 
 

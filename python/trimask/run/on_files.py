@@ -97,6 +97,7 @@ def _require_free(cells: list[pya.Cell], filled: list[Source], outputs: Sequence
         if taken := [layer for layer in outputs if occupied(source.cell, layer)]:
             where = f" in the cell {quoted(name_of(source.cell))}" if options.each_cell else ""
             advice = f" {_AS_PRECOLORS}" if off_the_drawing(source, outputs[:-2]) else ""
+            advice += " To keep the masks of a colored library, give it as previous, too." * bool(options.cell_layouts)
             raise TrimaskError(
                 f"The output layer {taken[0]} already holds shapes{where}. "
                 f"Choose other layers, or clear it with replace.{advice}"

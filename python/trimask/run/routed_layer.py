@@ -5,6 +5,7 @@ Those go onto new layers without names or numbers, which KLayout writes to no fi
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,6 +17,7 @@ from ..config.units import counted
 from ..errors import TrimaskError
 from ..geometry.points import locate
 from ..geometry.polygons import Polygons
+from ..graph.model import uncolored
 from ..layer.scene import find_neighbors
 from ..layout.binding import pya
 from ..layout.layers import layers_of
@@ -25,7 +27,8 @@ from ..layout.lefdef.geometry import NO_DIGIT, Geometry, Shapes
 from ..layout.lefdef.mask_words import Digits, colors_at, open_shapes, sharing_a_slot
 from ..layout.lefdef.text import shown
 from ..layout.names import as_bytes, listed
-from ..layout.source import Source, require_flat
+from ..layout.regions import merged_region
+from ..layout.source import Previous, Source, require_flat
 from ..layout.transfer import insert_polygons, to_arrays, to_region
 from ..runtime.arrays import Colors, Index, marked
 from ..runtime.pairs import Pairs
@@ -44,23 +47,30 @@ class RoutedLayer:
         self.notes: list[str] = []
         self.facts: dict[str, Any] = {}
         """Both are for the report."""
+        self.has_torn_features = False
+        """Whether some have wires on tracks of different masks."""
 
     def require_shapes_of_cells(self, numbered: Collection[LefLayer]) -> None:
         """With a wrong number for the layer, or with a free one, those in the cells' layouts would be missed."""
         has_a_number = self._layer in numbered
         name, remedy = shown(self._layer.name), "Give its number there as layer, like 11/0, and its name as lef-layer."
-        lacking, with_pins = self._macros.lacking_their_pins()
+        lacking, with_shapes, other_layer = self._macros.misfits()
         if not has_a_number and self._macros.are_drawn_in_lef():
             raise TrimaskError(f"The macros have shapes on {name}, but their layouts know no layer names. {remedy}")
-        if lacking and len(lacking) == with_pins:
+        if lacking and len(lacking) == with_shapes:
             raise TrimaskError(
-                f"The LEF has pins on {name}, but the cells' layouts have no shapes there on "
+                f"The LEF has shapes on {name}, but the cells' layouts have no shapes there on "
                 f"{', '.join(map(str, self._options.layer))}. Check the layer's number, and the macros' FOREIGN."
             )
         if lacking:
             self.notes.append(
-                f"Warning: a pin on {name} is not where the LEF has it in the layouts of {listed(lacking)}. Check "
+                f"Warning: a shape on {name} is not where the LEF has it in the layouts of {listed(lacking)}. Check "
                 "that the LEF and the layouts belong together."
+            )
+        if other_layer is not None:
+            self.notes.append(
+                f"Warning: the cells' layouts have the pins of {shown(other_layer.name)} on this layer, so those are "
+                f"colored together with the DEF's {name}. Check the layer's number."
             )
         if not has_a_number:
             self.notes.append(f"Any shapes that the cells' layouts have on {name} are not counted. {remedy}")
@@ -97,9 +107,9 @@ class RoutedLayer:
         self._add(layers, self._shapes.polygons, found.colors)
         others = {"on tracks of different masks": found.torn, "with another mask from the start": found.overruled}
         free = " and ".join([f"{count:,} {kind}" for kind, count in others.items() if count])
-        self.notes.append(
-            f"Tracks set the mask of {counted(found.held, 'feature')}" + f", but not of {free}" * bool(free) + "."
-        )
+        said = f"Tracks set the mask of {counted(found.held, 'feature')}" + (f", but not of {free}." if free else ".")
+        self.notes.append(said)
+        self.has_torn_features = bool(found.torn)
         return self._with_precolors(source, layers)
 
     def _with_precolors(self, source: Source, layers: Sequence[int]) -> Source:
@@ -120,6 +130,11 @@ class RoutedLayer:
             if len((links := self._links(shapes)).u):
                 source, doubt = self._with_turns(source, shapes, links)
             self._count_unwritten()
+            if self._options.masks > self._layer.masks > 0:
+                self.notes.append(
+                    f"Warning: the LEF has MASK {self._layer.masks} for this layer, and the DEF gets "
+                    f"{self._options.masks} masks. Change the LEF too, or others will refuse the DEF."
+                )
         return replace(each, sources=[source], notes=[*each.notes, *self.notes], facts=self.facts, doubt=doubt)
 
     def _links(self, shapes: Shapes) -> Pairs:
@@ -142,7 +157,10 @@ class RoutedLayer:
         graph = find_neighbors(drawing, settings).graph
         graph = graph.with_fixed(drawing.precolors.located_in(drawing.features).applied_to(graph.fixed))
         feature, steps = _holders(drawing.features, shapes), shapes.turn[links.v] - shapes.turn[links.u]
-        turned = choose_turns(graph, Pairs(feature[links.u], feature[links.v]), steps, settings.masks)
+        wished = uncolored(len(graph))
+        if source.previous is not None:
+            wished[feature] = colors_at(shapes, enumerate(_earlier_masks(source.previous)))
+        turned = choose_turns(graph, Pairs(feature[links.u], feature[links.v]), steps, settings.masks, wished)
         if turned.is_broken.any():
             raise self._text.refusal(
                 shapes.word[links.u[turned.is_broken]].min(),
@@ -152,7 +170,10 @@ class RoutedLayer:
         linked, layers = distinct(np.concatenate(links)), self._new_layers(settings.masks)
         self._add(layers, shapes.polygons.take(linked), turned.colors[feature[linked]])
         count = counted(len(distinct(links.u)), "via or fill").replace("via or fills", "vias and fills")
-        self.notes.append(f"One MASK stands for several shapes in {count}, so those were colored first, as precolors.")
+        self.notes.append(
+            f"One MASK stands for several shapes in {count}, so those were colored first. A conflict within one of "
+            "them goes only with another via, with a statement for each fill, or without def-out."
+        )
         return self._with_precolors(source, layers), turned.doubt
 
     def _count_unwritten(self) -> None:
@@ -169,6 +190,10 @@ class RoutedLayer:
     def count_without_mask(self) -> None:
         own, in_cells = int((self._shapes.mask == 0).sum()), self._macros.shape_count(only_without_mask=True)
         self.facts["shapes_without_mask"] = own + in_cells
+        if hidden := self._hidden_stitches():
+            self.notes.append(
+                f"Warning: {counted(hidden, 'shape')} with a mask lie wholly within shapes of another mask."
+            )
         if own:
             self.notes.append(f"Without a mask: {own:,} of the DEF's own {counted(len(self._shapes), 'shape')}.")
         if in_cells:
@@ -177,9 +202,19 @@ class RoutedLayer:
                 "those, check the layout that the decomposition wrote."
             )
 
+    def _hidden_stitches(self) -> int:
+        """Such as a via's pad with another mask than its wire. The check takes those for stitches."""
+        shapes, colors = self._shapes, self._shapes.colors(self._options.masks)
+        per_mask = [to_region(shapes.polygons.select(colors == mask)).merged() for mask in range(self._options.masks)]
+        return sum(one.inside(other).count() for one, other in itertools.permutations(per_mask, 2))
+
     def digits(self, done: DoneLayer) -> Digits:
         shapes = open_shapes(self._shapes)
         return Digits.of(shapes, colors_at(shapes, done.cells[0].outcome.masks()), self._options.masks)
+
+
+def _earlier_masks(previous: Previous) -> list[Polygons]:
+    return [to_arrays(merged_region(previous.cell, layers)) for layers in previous.groups[:-1]]
 
 
 def _holders(polygons: Polygons, shapes: Shapes) -> Index:

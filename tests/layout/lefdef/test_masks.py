@@ -202,6 +202,19 @@ def test_a_row_of_vias_on_two_masks_turns_so_that_none_conflicts(tmp_path_factor
     assert (report["conflicts"], report["optimal"]) == (0, True)
 
 
+def test_earlier_masks_of_an_array_are_kept(tmp_path):
+    colored(tmp_path, def_text(vias=GRID, nets="- a + ROUTED M1 ( 0 0 ) MASK 020 GRID"), only="V1", masks=2)
+    text = def_text(vias=GRID, nets="- a + ROUTED M1 ( 0 0 ) GRID")
+    assert colored(tmp_path, text, only="V1", masks=2, previous=tmp_path / "out.gds")["changed_pieces"] == 0
+
+
+def test_check_does_not_pass_what_it_cannot_judge(tmp_path):
+    jog = "- a + ROUTED M1 ( 0 0 ) MASK 3 ( 400 * ) MASK 3 ( * 80 ) MASK 3 ( 900 * ) NEW M1 ( 200 0 ) MASK 002 V12"
+    path, options = files_in(tmp_path, def_text("TRACKS Y 0 DO 9 STEP 80 ;", nets=jog))
+    report = check(path, **options, only="M1", tracks=True)
+    assert (report["not_checked"], "wholly within" in " ".join(report["notes"])) == (["tracks"], True)
+
+
 def test_cuts_take_only_masks_that_the_def_can_give(tmp_path):
     text = def_text(vias=GRID, nets="- a + ROUTED M1 ( 0 0 ) GRID")
     free = colored(tmp_path, text, only="V1", masks=4, def_out=None)

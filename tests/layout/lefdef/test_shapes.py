@@ -106,3 +106,13 @@ def test_cells_whose_shapes_would_be_missed_are_refused(layers, options, message
     cells = write(tmp_path / "cells.gds", layers, cell="CELL")
     with pytest.raises(TrimaskError, match=message):
         colored(tmp_path, def_text(components="- u CELL + PLACED ( 0 0 ) N"), cell_layouts=cells, **options)
+
+
+def test_a_wrong_number_is_noticed_by_obstructions_and_by_the_pins_of_another_layer(tmp_path):
+    cells = write(tmp_path / "cells.gds", {(1, 0): region((0, 0, 100, 40))}, cell="CELL")
+    text, options = def_text(components="- u CELL + PLACED ( 0 0 ) N"), {"rules": None, "distance": 0.1}
+    lef = TECH + "MACRO CELL SIZE 1 BY 1 ; OBS LAYER M1 ; RECT 0 0 1 1 ; END END CELL"
+    with pytest.raises(TrimaskError, match="no shapes there on 4/0"):
+        colored(tmp_path, text, lef, cell_layouts=cells, layer="4/0", lef_layer="M1", **options)
+    notes = colored(tmp_path, text, cell_layouts=cells, layer="1/0", lef_layer="M2", **options)["notes"]
+    assert "have the pins of 'M1' on this layer" in notes[0]

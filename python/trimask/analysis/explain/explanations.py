@@ -10,6 +10,7 @@ Computing 3, 1991, for this deletion filter.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -21,7 +22,7 @@ import pya
 from ...engine.outcome import Outcome
 from ...geometry.boxes import Boxes
 from ...geometry.neighbors import outlines
-from ...geometry.polygons import Polygons
+from ...geometry.polygons import Polygons, drawn_grid
 from ...geometry.sweep import close_boxes
 from ...layer.scene import Drawing
 from ...layer.violations import Violations, all_violations
@@ -60,10 +61,16 @@ class Explanation:
     """Around the same-mask shapes that touch them."""
     is_minimal: bool
     """Whether no feature can be dropped; the budget may end before that."""
+    grid: int
+    """That on which the surroundings are drawn."""
 
     @property
     def features(self) -> Polygons:
         return self.surroundings.features.part(slice(0, self.count))
+
+    def on_grid(self, spacing: float) -> int:
+        """Rounded down, so that a gap never reads as wide enough."""
+        return int(spacing // self.grid * self.grid) or int(spacing)
 
 
 class _Nearest(NamedTuple):
@@ -182,6 +189,7 @@ def _shrink(stacked: Trials, nearest: list[list[int]], budget: int) -> list[Expl
         gaps = gaps.take(gaps.spacing > 0)  # The pieces at a stitch of precolors overlap.
         others = [feature for feature in near[: len(members) + AROUND] if feature not in members]
         around = replace(stacked.drawing, features=stacked.drawing.features.take(np.array([*numbers, *others])))
-        return Explanation(around, len(members), gaps, stacked.same_mask_on(numbers).bounds(), is_minimal)
+        grid = math.lcm(stacked.settings.lengths.grid, drawn_grid(around.features, stacked.settings.dbu))
+        return Explanation(around, len(members), gaps, stacked.same_mask_on(numbers).bounds(), is_minimal, grid)
 
     return [explanation(members, nearest[k], k not in asked) if members else None for k, members in enumerate(found)]

@@ -1,18 +1,19 @@
-"""Fixes: the moves of one edge that are shown to remove a conflict.
+"""Fixes: the moves (`moves.py`) that are shown to remove a conflict.
 
-1. A move must leave no wire narrower than those around it, and uncover nothing that is barred or marked.
-2. One cell's own shapes must draw its trim, and many of that cell's instances must have the conflict.
-3. The explanation's features must no longer be proven uncolorable. That is quick, and sorts out most moves.
-4. The move must keep all connections and enclosures, in every instance of its cell (`connections.py`).
+1. A move must leave no wire narrower than those around it, and uncover nothing that is precolored or marked. What it
+   adds must bring no new neighbor into reach, and keep the least spacing that is there.
+2. The explanation's features must no longer be proven uncolorable. That is quick, and sorts out most moves.
+3. One cell's own shapes must draw what it removes, and many of that cell's instances must have the conflict.
+4. The move must keep all connections and enclosures, in every instance of its cell (`connections.py`). For that, it may
+   take contacts along, or give one up (`contacts.py`).
 5. The surroundings are decomposed with the move, and must have fewer conflicts than are unavoidable without it.
 
-All moves of all conflicts go through steps 3 and 5 side by side (`trials.py`).
+All moves of all conflicts go through steps 2 and 5 side by side (`trials.py`).
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -21,36 +22,42 @@ from typing import NamedTuple
 import numpy as np
 import pya
 
-from ...config.rules import Lengths
 from ...config.settings import Settings
 from ...errors import Contradiction
 from ...geometry.boxes import Boxes
-from ...geometry.edges import Edges, doubled_areas
-from ...geometry.neighbors import outlines
-from ...geometry.polygons import Polygons, drawn_grid
-from ...geometry.strips import narrowest_width, strips
-from ...geometry.sweep import close_boxes, overlapping_boxes, touching_boxes
-from ...geometry.transforms import Transforms, turned
-from ...layer.violations import Violations
+from ...geometry.edges import doubled_areas
+from ...geometry.points import covers
+from ...geometry.polygons import Polygons
+from ...geometry.strips import narrowest_width
+from ...geometry.sweep import overlapping_boxes, touching_boxes
+from ...geometry.transforms import MIRRORED, Transforms
 from ...layout.hierarchy.sites import sites_of_areas
-from ...layout.regions import unmerged_region
+from ...layout.regions import merged_region, sides, unmerged_region
 from ...layout.source import Source
-from ...layout.transfer import from_polygons, to_polygon
-from ...runtime.arrays import Bools, Coords, Index, marked, round_up
+from ...layout.transfer import from_polygons, to_polygon, to_region
+from ...runtime.arrays import marked
 from ...runtime.progress import checkpoint, unstaged
-from ...runtime.sorting import classes, least_by_group
-from .connections import Connections, count_instances
+from .connections import Change, Connections, ContactEdit, count_instances
+from .contacts import Reshaping, contact_edits, gaps_between
 from .explanations import Explanation
+from .moves import EDGE, SHAPE, Move, carrying, find_moves
 from .trials import Trials
 
-MAX_MOVES = 40
-"""Of one conflict, the shortest. More find a fix for a few more conflicts of dense layouts."""
+MAX_MOVES, MAX_OTHER_MOVES = 40, 20
+"""Of one conflict, the shortest: of edges, and again of edges over keep-outs, and of segments and shapes. More find a
+fix for a few more conflicts of dense layouts."""
 MAX_FIXES = 3
 """Of one conflict, each for another edge."""
 LEAST_SHARE = 0.5
 """Of a cell's instances. A conflict that fewer have comes from how they are placed, and is not the cell's to fix."""
-_STEPS = {"right": (1, 0), "left": (-1, 0), "up": (0, 1), "down": (0, -1)}
-_DIRECTIONS = {step: name for name, step in _STEPS.items()}
+
+
+class Edit(NamedTuple):
+    """Of a cell's own shapes on one layer: first the boxes to remove, and then those to add."""
+
+    layer: int
+    removed: Sequence[pya.Box]
+    added: Sequence[pya.Box]
 
 
 @dataclass(frozen=True)
@@ -58,14 +65,30 @@ class Fix:
     move: Move
     """In the top's coordinates."""
     cell: pya.Cell
-    """The one that draws the edge."""
+    """The one that is edited."""
+    to_top: pya.Trans
     in_cell: Move
-    """In the coordinates of that cell."""
+    change: Change
+    """Both are in the coordinates of that cell."""
+    moved: pya.Box
+    """There too, around the segment or the shape before its move."""
     layers: list[int]
-    """Those on which the cell draws the trim."""
+    """Those on which the cell draws what is removed."""
     instances: int
     """Of the cell, in the whole layout."""
     cautions: Sequence[str] = ()
+
+    def edits(self) -> list[Edit]:
+        first, *others = self.layers
+        of_contacts = [Edit(layer, [old], [new] if new else []) for layer, old, new, _ in self.change.contacts]
+        removed, added, _ = self.change
+        return [Edit(first, removed, added), *(Edit(layer, removed, []) for layer in others), *of_contacts]
+
+    def disturbance(self) -> tuple[bool, bool, bool, bool, int]:
+        """The least comes first: an edge before a shape, and that before moving a contact, and giving one up."""
+        contacts = self.change.contacts
+        gives_one_up = any([edit.new is None for edit in contacts])
+        return bool(self.cautions), gives_one_up, bool(contacts), self.move.what != EDGE, self.move.length
 
 
 class Cause(NamedTuple):
@@ -77,9 +100,12 @@ class Cause(NamedTuple):
 class _Trial(NamedTuple):
     conflict: int
     """The number of its explanation."""
-    fix: Fix
-    trimmed: Polygons
-    """The feature after the move."""
+    move: Move
+    before: Polygons
+    after: Polygons
+    """The feature."""
+    contacts: Boxes = Boxes.none()
+    """The new places of those that move."""
 
 
 def find_fixes(
@@ -89,36 +115,186 @@ def find_fixes(
     explanations = [cause.explanation for cause in causes]
     fixes: list[list[Fix]] = [[] for _ in causes]
     with unstaged(), suppress(Contradiction):  # A move may take the room for a stitch that precolors need.
-        trials = _loosening(_trials(causes, source, settings), explanations, settings)
-        trials = _keeping_connections(_shortest_of_each_edge(trials), source, connections)
-        for trial in _verified(trials, explanations, settings):
-            fixes[trial.conflict].append(trial.fix)
+        movers = [_Mover(explanation, settings) for explanation in explanations]
+        trials = [trial for number, mover in enumerate(movers) for trial in mover.trials(number)]
+        trials = _shortest_of_each_edge(_loosening(trials, explanations, settings), movers)
+        allowed = _keeping_connections(_in_their_cells(trials, causes, source, settings), source, connections)
+        for (trial, fix), helps in zip(allowed, _verified([trial for trial, _ in allowed], explanations, settings)):
+            fixes[trial.conflict] += [fix] if helps else []
     return fixes
 
 
-def _trials(causes: Sequence[Cause], source: Source, settings: Settings) -> list[_Trial]:
-    """Steps 1 and 2."""
-    found = [
-        (conflict, move, trimmed)
-        for conflict, cause in enumerate(causes)
-        for move, trimmed in _harmless_moves(cause.explanation, settings)
-    ]
-    sites = sites_of_areas(source, Boxes.of(*(move.trim for _, move, _ in found)))
+class _Mover:
+    """Step 1, for one explanation."""
+
+    def __init__(self, explanation: Explanation, settings: Settings) -> None:
+        self._explanation, self._lengths = explanation, replace(settings.lengths, grid=explanation.grid)
+        self._drawing = drawing = explanation.surroundings
+        self._narrowest = narrowest_width(drawing.features) or 1
+        self._boxes, self._marks = covers(drawing.features), drawing.mark_boxes(settings.distance)
+        self._least_spacing = min(explanation.gaps.spacing.min(initial=np.inf), settings.distance)
+        self._feature = cache(lambda number: drawing.features.part(slice(number, number + 1)))
+
+    def trials(self, conflict: int) -> list[_Trial]:
+        moves = find_moves(self._explanation.features, self._explanation.gaps, self._lengths)
+        trims = Boxes.of(*(move.trim for move in moves))
+        on_a_mark, on_a_precolor = (
+            touching_boxes(trims, self._marks),
+            overlapping_boxes(trims, self._drawing.precolors.boxes),
+        )
+        is_barred = marked(len(moves), on_a_mark.u, on_a_precolor.u)
+        is_on_keep_out = marked(len(moves), overlapping_boxes(trims, self._drawing.keep_out).u)
+        is_a_trim = ~is_barred & np.array([move.remainder >= self._narrowest for move in moves], bool)
+        chosen = [
+            *np.flatnonzero(is_a_trim & ~is_on_keep_out)[:MAX_MOVES],
+            *np.flatnonzero(is_a_trim & is_on_keep_out)[:MAX_OTHER_MOVES],
+        ]
+        found = [(moves[number], self._trimmed(moves[number])) for number in chosen]
+        found += self._carried([move for move, barred in zip(moves, is_barred) if not barred])
+        return [_Trial(conflict, move, self._feature(move.feature), after) for move, after in found if len(after) == 1]
+
+    def _trimmed(self, move: Move) -> Polygons:
+        rest = pya.Region(to_polygon(self._drawing.features, move.feature)) - pya.Region(pya.Box(*move.trim))
+        return from_polygons(rest.merged().each())
+
+    def is_sound(self, after: Polygons) -> bool:
+        """It takes long, and so is asked last."""
+        return (
+            doubled_areas(after)[0] >= 2 * self._lengths.min_area
+            and (narrowest_width(after) or self._narrowest) >= self._narrowest
+        )
+
+    def _carried(self, moves: Sequence[Move]) -> list[tuple[Move, Polygons]]:
+        """The moves of segments and shapes. A feature with a precolor or a mark stays where it is."""
+        boxes, found, seen = self._boxes, list[tuple[Move, Polygons]](), set()
+        held = Boxes.join([self._marks, self._drawing.precolors.boxes])
+        is_held = marked(len(self._drawing.features), boxes.owner[touching_boxes(boxes, held).u])
+        is_held |= self._drawing.features.slanted()
+        for move in [move for move in moves if not is_held[move.feature]][:MAX_MOVES]:
+            checkpoint()
+            for carried, after in carrying(move, self._feature(move.feature)) if len(found) < MAX_OTHER_MOVES else ():
+                key = move.feature, after.x.tobytes(), after.y.tobytes()
+                if key not in seen and self._has_room(carried, after):
+                    found.append((carried, after))
+                seen.add(key)
+        return found
+
+    def _has_room(self, move: Move, after: Polygons) -> bool:
+        is_own = self._boxes.owner == move.feature
+        own, others = self._boxes.take(is_own), self._boxes.take(~is_own)
+        dx, dy = (move.length * each for each in move.step)
+        new = own.shifted(dx, dy) if move.what == SHAPE else covers(after)
+        old_gap, new_gap = gaps_between(own, others).min(axis=0), gaps_between(new, others).min(axis=0)
+        is_a_neighbor = marked(len(self._drawing.features), others.owner[old_gap < self._lengths.distance])
+        least = np.where(is_a_neighbor[others.owner], self._least_spacing, self._lengths.reach)
+        if (new_gap < np.minimum(least, old_gap)).any() or not gaps_between(new, self._marks).all():
+            return False
+        region = to_region(after)  # Its own parts may have come too close, or have crossed.
+        is_simple = 2 * region.area() == doubled_areas(after)[0]
+        return move.what == SHAPE or (is_simple and region.space_check(int(self._least_spacing)).is_empty())
+
+
+class _SideBySide(NamedTuple):
+    """The lists are sets of features in the stack."""
+
+    stacked: Trials
+    before: list[list[int]]
+    """One for each explanation."""
+    after: list[list[int]]
+    """One for each trial: its explanation's, with the changed feature in place of the whole one."""
+
+
+def _side_by_side(
+    trials: Sequence[_Trial], explanations: Sequence[Explanation], settings: Settings, *, with_surroundings: bool
+) -> _SideBySide:
+    """The stack has the features of all explanations, and after them the changed feature of each trial."""
+    parts = [each.surroundings.features if with_surroundings else each.features for each in explanations]
+    ends = np.cumsum([len(part) for part in parts]).tolist()
+    before = [list(range(end - len(part), end)) for part, end in zip(parts, ends)]
+    after = [list(before[trial.conflict]) for trial in trials]
+    for number, trial in enumerate(trials):
+        after[number][trial.move.feature] = ends[-1] + number
+    features = Polygons.join([*parts, *(trial.after for trial in trials)])
+    contacts = [each.contacts.owned_by(np.full(len(each.contacts), ends[-1] + k)) for k, each in enumerate(trials)]
+    stacked = Trials(replace(explanations[0].surroundings, features=features), settings, Boxes.join(contacts))
+    return _SideBySide(stacked, before, after)
+
+
+def _loosening(trials: list[_Trial], explanations: Sequence[Explanation], settings: Settings) -> list[_Trial]:
+    """Step 2: the trials after which the explanation's features are no longer proven uncolorable."""
+    if not trials:
+        return []
+    stacked, _, after = _side_by_side(trials, explanations, settings, with_surroundings=False)
+    return [trial for trial, is_uncolorable in zip(trials, stacked.are_uncolorable(after)) if not is_uncolorable]
+
+
+def _shortest_of_each_edge(trials: list[_Trial], movers: Sequence[_Mover]) -> list[_Trial]:
+    """Of those that leave a sound feature."""
+    by_edge: dict[tuple[object, ...], _Trial] = {}
+    for trial in sorted(trials, key=lambda trial: trial.move.length):
+        move = trial.move
+        which = (move.feature, move.direction) if move.what == SHAPE else move.edge
+        key = trial.conflict, move.what, *which
+        if key not in by_edge and (move.what == SHAPE or movers[trial.conflict].is_sound(trial.after)):
+            by_edge[key] = trial
+    return list(by_edge.values())
+
+
+def _as_boxes(region: pya.Region) -> list[pya.Box]:
+    return [part.bbox() for polygon in region.merged().each() for part in polygon.decompose_trapezoids()]
+
+
+def _in_their_cells(
+    trials: Sequence[_Trial], causes: Sequence[Cause], source: Source, settings: Settings
+) -> Iterator[tuple[_Trial, Fix]]:
+    """Step 3."""
+    regions = [(to_region(trial.before), to_region(trial.after)) for trial in trials]
+    removed = [_as_boxes(before - after) for before, after in regions]
+    sites = sites_of_areas(source, Boxes.of(*(sides(boxes[0]) for boxes in removed)))
     instances_here = cache(lambda cell: count_instances(sites.cells[cell], within=[source.cell]))
     all_instances = cache(lambda cell: count_instances(sites.cells[cell], within=source.layout.top_cells()))
-    to_cell, trials = sites.to_top.inverted(), []
-    for number, (conflict, move, trimmed) in enumerate(found):
+    for number, (trial, (before, after)) in enumerate(zip(trials, regions)):
         checkpoint()
-        site, in_cell = int(sites.cell[number]), move.transformed(to_cell.take(np.array([number])))
-        if causes[conflict].conflicts < LEAST_SHARE * instances_here(site):
+        site, place, cause = int(sites.cell[number]), sites.to_top.take(np.array([number])), causes[trial.conflict]
+        if cause.conflicts < LEAST_SHARE * instances_here(site):
             continue
-        cell, trim = sites.cells[site], pya.Box(*in_cell.trim)
-        own_area = {layer: _area_in(trim, _own_shapes(cell, layer, trim)) for layer in source.drawn}
-        placed = pya.Box(*move.trim)
-        if sum(own_area.values()) == _area_in(placed, unmerged_region(source.cell, source.drawn, placed).each()):
-            layers = [layer for layer, area in own_area.items() if area]
-            trials.append(_Trial(conflict, Fix(move, cell, in_cell, layers, all_instances(site)), trimmed))
-    return trials
+        cell, to_top, added = sites.cells[site], as_trans(place), _as_boxes(after - before)
+        change = Change(*([to_top.inverted() * box for box in boxes] for boxes in (removed[number], added)))
+        own_area = {
+            layer: sum(_area_in(box, _own_shapes(cell, layer, box)) for box in change.removed) for layer in source.drawn
+        }
+        whole_area = sum(
+            _area_in(box, unmerged_region(source.cell, source.drawn, box).each()) for box in removed[number]
+        )
+        if sum(own_area.values()) == whole_area and (
+            not added or _all_is_known(before ^ after, cause, source, settings)
+        ):
+            layers, moved = (
+                [layer for layer, area in own_area.items() if area],
+                _before_its_move(before ^ after, trial.move),
+            )
+            in_cell = trial.move.transformed(place.inverted())
+            yield (
+                trial,
+                Fix(trial.move, cell, to_top, in_cell, change, to_top.inverted() * moved, layers, all_instances(site)),
+            )
+
+
+def as_trans(one: Transforms) -> pya.Trans:
+    orientation = int(one.orientation[0])
+    return pya.Trans(orientation % MIRRORED, orientation >= MIRRORED, int(one.x[0]), int(one.y[0]))
+
+
+def _before_its_move(changed: pya.Region, move: Move) -> pya.Box:
+    swept = changed.bbox()
+    return swept & swept.moved(pya.Vector(*move.step) * -move.length)
+
+
+def _all_is_known(changed: pya.Region, cause: Cause, source: Source, settings: Settings) -> bool:
+    """Whether the surroundings have all that is within reach of a change. They have only parts of long features."""
+    near = changed.sized(settings.lengths.reach)
+    drawn = merged_region(source.cell, source.drawn, near.bbox()) & near
+    return bool((drawn - to_region(cause.explanation.surroundings.features)).is_empty())
 
 
 def _own_shapes(cell: pya.Cell, layer: int, box: pya.Box) -> list[pya.Polygon]:
@@ -130,204 +306,54 @@ def _area_in(box: pya.Box, shapes: Iterable[pya.Polygon]) -> int:
     return sum((pya.Region(shape) & pya.Region(box)).area() for shape in shapes)
 
 
-def _harmless_moves(explanation: Explanation, settings: Settings) -> list[tuple[Move, Polygons]]:
-    """Each with the feature that it leaves."""
-    drawing, features, lengths = explanation.surroundings, explanation.features, settings.lengths
-    narrowest = narrowest_width(drawing.features) or 1
-    grid = math.lcm(lengths.grid, drawn_grid(drawing.features, settings.dbu))
-    moves = find_moves(features, explanation.gaps, replace(lengths, grid=grid))
-    moves = [move for move in moves if move.remainder >= narrowest]
-    trims = Boxes.of(*(move.trim for move in moves))
-    on_a_mark = touching_boxes(trims, drawing.mark_boxes(lengths.distance)).u
-    uncovers = marked(len(moves), overlapping_boxes(trims, drawing.barred()).u, on_a_mark)
-
-    found = []
-    for move in [move for move, is_barred in zip(moves, uncovers) if not is_barred][:MAX_MOVES]:
-        rest = (pya.Region(to_polygon(features, move.feature)) - pya.Region(pya.Box(*move.trim))).merged()
-        trimmed = from_polygons(rest.each())
-        is_sound = len(trimmed) == 1 and doubled_areas(trimmed)[0] >= 2 * lengths.min_area
-        if is_sound and (narrowest_width(trimmed) or narrowest) >= narrowest:
-            found.append((move, trimmed))
-    return found
+def _keeping_connections(
+    found: Iterable[tuple[_Trial, Fix]], source: Source, connections: Connections
+) -> list[tuple[_Trial, Fix]]:
+    """Step 4: for each conflict, the few that disturb least."""
+    by_conflict: dict[int, list[tuple[_Trial, Fix]]] = {}
+    for trial, fix in found:
+        by_conflict.setdefault(trial.conflict, []).extend(_with_contacts(trial, fix, source, connections))
+    kept = []
+    for choices in by_conflict.values():
+        allowed: list[tuple[_Trial, Fix]] = []
+        for trial, fix in sorted(choices, key=lambda choice: choice[1].disturbance()):
+            sound = [each.move for _, each in allowed if not each.cautions]
+            if len(sound) < MAX_FIXES and fix.move not in sound:
+                verdict = connections.judge(fix.cell, fix.change, source.cell, pya.ICplxTrans(fix.to_top))
+                allowed += [(trial, replace(fix, cautions=verdict.cautions))] if verdict.is_allowed else []
+        kept += sorted(allowed, key=lambda choice: choice[1].disturbance())[:MAX_FIXES]
+    return kept
 
 
-class _SideBySide(NamedTuple):
-    """The lists are sets of features in the stack."""
-
-    stacked: Trials
-    before: list[list[int]]
-    """One for each explanation."""
-    after: list[list[int]]
-    """One for each trial: its explanation's, with the trimmed feature in place of the whole one."""
-
-
-def _side_by_side(
-    trials: Sequence[_Trial], explanations: Sequence[Explanation], settings: Settings, *, with_surroundings: bool
-) -> _SideBySide:
-    """The stack has the features of all explanations, and after them the trimmed feature of each trial."""
-    parts = [each.surroundings.features if with_surroundings else each.features for each in explanations]
-    ends = np.cumsum([len(part) for part in parts]).tolist()
-    before = [list(range(end - len(part), end)) for part, end in zip(parts, ends)]
-    after = [list(before[trial.conflict]) for trial in trials]
-    for number, trial in enumerate(trials):
-        after[number][trial.fix.move.feature] = ends[-1] + number
-    features = Polygons.join([*parts, *(trial.trimmed for trial in trials)])
-    stacked = Trials(replace(explanations[0].surroundings, features=features), settings)
-    return _SideBySide(stacked, before, after)
+def _with_contacts(trial: _Trial, fix: Fix, source: Source, connections: Connections) -> list[tuple[_Trial, Fix]]:
+    """The fix with its contacts left alone, and with each other choice. Regions have no layers to edit."""
+    to_cell, choices = fix.to_top.inverted(), []
+    before, after = (from_polygons([to_polygon(each, 0).transformed(to_cell)]) for each in (trial.before, trial.after))
+    step = pya.Vector(*fix.in_cell.step) * fix.move.length
+    reshaping = Reshaping(before, after, Boxes.of(*map(sides, fix.change.removed)), step)
+    for contacts in [[], *(contact_edits(fix.cell, reshaping, connections) if source.has_other_layers else [])]:
+        if _frees_keep_outs(fix, contacts, source):
+            moved = Boxes.of(
+                *(sides(fix.to_top * new) for layer, _, new, _ in contacts if new and layer in source.keep_out)
+            )
+            choices.append(
+                (trial._replace(contacts=moved), replace(fix, change=fix.change._replace(contacts=contacts)))
+            )
+    return choices
 
 
-def _loosening(trials: list[_Trial], explanations: Sequence[Explanation], settings: Settings) -> list[_Trial]:
-    """Step 3: the trials after which the explanation's features are no longer proven uncolorable."""
-    if not trials:
-        return []
-    stacked, _, after = _side_by_side(trials, explanations, settings, with_surroundings=False)
-    return [trial for trial, is_uncolorable in zip(trials, stacked.are_uncolorable(after)) if not is_uncolorable]
+def _frees_keep_outs(fix: Fix, contacts: Sequence[ContactEdit], source: Source) -> bool:
+    """Whether all keep-outs in what the fix removes are among these contacts."""
+    removed = pya.Region([pya.Polygon(fix.to_top * box) for box in fix.change.removed])
+    leaving = pya.Region([pya.Polygon(fix.to_top * edit.old) for edit in contacts])
+    return bool(((merged_region(source.cell, source.keep_out, removed.bbox()) & removed) - leaving).is_empty())
 
 
-def _shortest_of_each_edge(trials: list[_Trial]) -> list[_Trial]:
-    by_edge: dict[tuple[int, ...], _Trial] = {}
-    for trial in trials:
-        by_edge.setdefault((trial.conflict, *trial.fix.move.edge), trial)
-    return list(by_edge.values())
-
-
-def _keeping_connections(trials: list[_Trial], source: Source, connections: Connections) -> list[_Trial]:
-    """Step 4: a few of each conflict. Those without a caution come first."""
-    allowed: dict[int, list[_Trial]] = {}
-    for trial in trials:
-        fix, of_conflict = trial.fix, allowed.setdefault(trial.conflict, [])
-        if sum(not each.fix.cautions for each in of_conflict) < MAX_FIXES:
-            verdict = connections.judge(fix.cell, pya.Box(*fix.in_cell.trim), source.cell, pya.Box(*fix.move.trim))
-            if verdict.is_allowed:
-                of_conflict.append(trial._replace(fix=replace(fix, cautions=verdict.cautions)))
-    ranked = [sorted(of_conflict, key=lambda trial: bool(trial.fix.cautions)) for of_conflict in allowed.values()]
-    return [trial for of_conflict in ranked for trial in of_conflict[:MAX_FIXES]]
-
-
-def _verified(trials: list[_Trial], explanations: Sequence[Explanation], settings: Settings) -> list[_Trial]:
-    """Step 5: the trials that leave fewer conflicts than are unavoidable without them."""
+def _verified(trials: list[_Trial], explanations: Sequence[Explanation], settings: Settings) -> list[bool]:
+    """Step 5: whether each trial leaves fewer conflicts than are unavoidable without it."""
     if not trials:
         return []
     stacked, before, after = _side_by_side(trials, explanations, settings, with_surroundings=True)
     conflicts, unavoidable = stacked.solve([*before, *after])
     at_least = np.maximum(unavoidable, 1)  # The explanation proves one.
-    return [trial for trial, left in zip(trials, conflicts[len(before) :]) if left < at_least[trial.conflict]]
-
-
-class Move(NamedTuple):
-    feature: int
-    direction: str
-    length: int
-    trim: tuple[int, int, int, int]
-    """(x0, y0, x1, y1) of the area that goes."""
-    remainder: int
-    """What is left of the feature behind the edge, where it is thinnest."""
-
-    @property
-    def step(self) -> tuple[int, int]:
-        """The direction as a unit vector."""
-        return _STEPS[self.direction]
-
-    @property
-    def edge(self) -> tuple[int, int, int, int]:
-        """Its two ends before the move."""
-        (x0, y0, x1, y1), (dx, dy) = self.trim, self.step
-        return (x1 if dx < 0 else x0), (y1 if dy < 0 else y0), (x0 if dx > 0 else x1), (y0 if dy > 0 else y1)
-
-    def transformed(self, transform: Transforms) -> Move:
-        x0, y0, x1, y1 = transform.boxes(Boxes.of(self.trim)).corners()[0]
-        dx, dy = turned(transform.orientation, *np.array(self.step)[:, None])
-        return self._replace(direction=_DIRECTIONS[int(dx[0]), int(dy[0])], trim=(x0, y0, x1, y1))
-
-
-def find_moves(features: Polygons, gaps: Violations, lengths: Lengths) -> list[Move]:
-    """Edits that might remove a conflict: one edge moves into its feature, until a neighbor is out of reach.
-
-            +-------+---+            +---+
-            |       |///|<-- gap --> |   |         The right edge moves left, and the hatched *trim* goes.
-            +-------+---+            +---+
-
-    The shortest first. They lie on the grid, and cut no feature through.
-
-    >>> features = Polygons.of_boxes(Boxes.of((0, 0, 300, 30), (380, 0, 410, 30)))
-    >>> [tuple(move) for move in find_moves(features, Violations.join([]), Lengths(100, 10, 30))]
-    [(0, 'left', 20, (280, 0, 300, 30), 280), (1, 'right', 20, (380, 0, 400, 30), 10)]
-    """
-    found = [_of_upright_edges(features, gaps, lengths, is_transposed=each) for each in (False, True)]
-    return sorted(found[0] + found[1], key=lambda move: (move.length, move.feature, move.trim))
-
-
-def _of_upright_edges(features: Polygons, gaps: Violations, lengths: Lengths, *, is_transposed: bool) -> list[Move]:
-    """The moves to the left and right. Transposed, the same steps give those up and down."""
-    polygons = features.transposed() if is_transposed else features
-    edges = Edges.of(polygons)
-    depth, is_upright = _behind(edges, polygons)
-    inward = np.where((edges.dy > 0) != is_transposed, 1, -1)  # Exchanging x and y reverses the contours.
-
-    places = edges.bounds()
-    by_distance = _to_clear_neighbors(places, inward, outlines(polygons, lengths.distance).boxes, lengths.distance)
-    by_rule = _to_widen_gaps(places, gaps, lengths, is_transposed=is_transposed)
-    edge = np.append(by_distance.edge, by_rule.edge)
-    length = round_up(np.append(by_distance.length, by_rule.length), lengths.grid)
-    is_possible = is_upright[edge] & (length > 0) & (length < depth[edge])
-    edge, length = edge[is_possible], length[is_possible]
-    distinct = classes(edge, length).first
-    edge, length = edge[distinct], length[distinct]
-
-    old = places.take(edge)
-    new_x = old.x0 + inward[edge] * length
-    trims = Boxes(np.minimum(old.x0, new_x), old.y0, np.maximum(old.x0, new_x), old.y1, old.owner)
-    directions = [_DIRECTIONS[(0, sign) if is_transposed else (sign, 0)] for sign in inward[edge].tolist()]
-    corners, remainder = trims.transposed(is_transposed).corners(), depth[edge] - length
-    return list(map(Move, old.owner.tolist(), directions, length.tolist(), corners, remainder.tolist()))
-
-
-class _Behind(NamedTuple):
-    """For each edge, what its feature has behind it."""
-
-    depth: Coords
-    """The width of the narrowest strip that ends at the edge."""
-    is_upright: Bools
-    """Whether the edge ends a strip, and all its strips have two upright sides."""
-
-
-def _behind(edges: Edges, polygons: Polygons) -> _Behind:
-    found = strips(polygons)
-    side = np.append(found.rising, found.falling)  # Each strip has two rows, one for the edge at each end.
-    width, is_slanted = np.tile(found.boxes.width, 2), ~np.tile(found.is_upright, 2)
-    depth = least_by_group(side, width, at_most=np.full(len(edges), width.max()))
-    faces_a_slope = marked(len(edges), side[is_slanted])
-    return _Behind(depth, marked(len(edges), side) & ~faces_a_slope)
-
-
-class _Retreats(NamedTuple):
-    """How far some edges would have to move. An edge may have several rows."""
-
-    edge: Index
-    length: Coords
-
-
-def _to_clear_neighbors(edges: Boxes, inward: Coords, shapes: Boxes, distance: int) -> _Retreats:
-    """For each edge, and each box of another feature in front of it. `inward` is the sign of each edge's move.
-
-                  +-------+
-                  | other |
-                  +-------+
-     ---+           gap_y         The edge retreats until it is `needed` from the box along x. With gap_y, that
-    own |<-ahead->                makes a right triangle whose long side is the distance.
-     ---+
-    """
-    edge, shape = close_boxes(edges, shapes, distance)
-    own, other = edges.take(edge), shapes.take(shape)
-    ahead = np.where(inward[edge] > 0, own.x0 - other.x1, other.x0 - own.x0)
-    needed = np.ceil(np.sqrt(distance**2 - own.gap_y(other) ** 2)).astype(np.int64)
-    is_foreign = own.owner != other.owner
-    return _Retreats(edge[is_foreign], (needed - ahead)[is_foreign])
-
-
-def _to_widen_gaps(edges: Boxes, gaps: Violations, lengths: Lengths, *, is_transposed: bool) -> _Retreats:
-    """For the rules on tips and wide parts, whose gaps lie straight ahead. A separator asks for no spacing."""
-    gaps = gaps.take(np.isfinite(gaps.spacing))
-    edge, gap = touching_boxes(edges, gaps.boxes.transposed(is_transposed))
-    short = np.array(lengths.spacings)[gaps.rule[gap]] - gaps.spacing[gap]
-    return _Retreats(edge, np.ceil(short).astype(np.int64))
+    return [left < at_least[trial.conflict] for trial, left in zip(trials, conflicts[len(before) :])]

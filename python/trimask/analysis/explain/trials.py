@@ -35,7 +35,8 @@ class Solved(NamedTuple):
 
 
 class Trials:
-    def __init__(self, drawing: Drawing, settings: Settings) -> None:
+    def __init__(self, drawing: Drawing, settings: Settings, own_keep_out: Boxes | None = None) -> None:
+        """Features may lie on top of each other. Each box of `own_keep_out` counts for its owner alone."""
         self.drawing = drawing
         self._plain = replace(settings.by_default_method, balance=False, density_limit=None)
         self.settings = replace(settings, weights=Weights.conflicts_only(settings.masks))
@@ -44,9 +45,15 @@ class Trials:
         self._barred = drawing.barred()
         shapes = outlines(drawing.features, settings.distance).boxes
         shape, box = touching_boxes(shapes, self._barred)
+        barred_on = Pairs(shapes.owner[shape], box)
+        if own_keep_out is not None:
+            barred_on = Pairs.join(
+                [barred_on, Pairs(own_keep_out.owner, len(self._barred) + np.arange(len(own_keep_out)))]
+            )
+            self._barred = Boxes.join([self._barred, own_keep_out])
         precolored = drawing.precolors.located_in(drawing.features)
         # Sorted, packed pairs of a feature and what is on it.
-        self._barred_on = distinct(pack(shapes.owner[shape], box))
+        self._barred_on = distinct(pack(*barred_on))
         self._precolor_on = distinct(pack(precolored.holder, precolored.shape))
         self._separator_on, self._same_mask_on = (
             distinct(pack(*touching(marks, drawing.features)[::-1]))

@@ -14,6 +14,7 @@ from ...layout.binding import pya
 from ...layout.names import name_of
 from ...runtime.sorting import distinct
 from ..conflicts import in_words
+from ..explain.explanations import Explanation
 from ..explain.sentences import effect_text, move_text, why_no_fix
 from ..wording import conflict_text, place_text, rule_name
 from .close_ups import Cause, close_ups
@@ -79,7 +80,9 @@ def _explanation(cause: Cause) -> list[Element]:
     if explanation is not None:
         gaps = cause.gaps()
         parts.append(element("p", f"The numbered gaps keep {explanation.count} features from being colored together."))
-        parts += [_gaps_under(rule, gaps, located.lengths, located.dbu) for rule in distinct(gaps.rule).tolist()]
+        parts += [
+            _gaps_under(rule, gaps, explanation, located.lengths, located.dbu) for rule in distinct(gaps.rule).tolist()
+        ]
         if len(explanation.gaps) > len(gaps):
             parts.append(left_out(f"{counted(len(explanation.gaps) - len(gaps), 'wider gap')}."))
     for number, fix in enumerate(fixes or [], start=1):
@@ -91,11 +94,13 @@ def _explanation(cause: Cause) -> list[Element]:
     return parts
 
 
-def _gaps_under(rule: int, gaps: Violations, lengths: Lengths, dbu: float) -> Element:
+def _gaps_under(rule: int, gaps: Violations, explanation: Explanation, lengths: Lengths, dbu: float) -> Element:
     """Those of one rule, by their numbers in the close-up."""
     own = np.flatnonzero(gaps.rule == rule).tolist()
     if rule == BY_SEPARATOR:
         return element("p", f"Separators part {counted(len(own), 'pair')} of them.", class_="gaps")
     needs = f"Where {rule_name(rule, lengths, dbu)} needs {show_length(lengths.spacings[rule] * dbu)}: "
-    spacings = [element("span", element("b", str(k + 1)), show_length(round(gaps.spacing[k]) * dbu)) for k in own]
+    spacings = [
+        element("span", element("b", str(k + 1)), show_length(explanation.on_grid(gaps.spacing[k]) * dbu)) for k in own
+    ]
     return element("p", needs, *spacings, class_="gaps")

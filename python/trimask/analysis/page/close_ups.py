@@ -112,9 +112,12 @@ def _outlines(cause: Cause, to_pixels: pya.DCplxTrans) -> Iterator[Element]:
 
 def _trims(cause: Cause, to_pixels: pya.DCplxTrans) -> Iterator[Element]:
     for number, fix in enumerate(cause.group.fixes or [], start=1):
-        trim = to_pixels * pya.DBox(*fix.move.trim)
-        yield element("path", d=_path(pya.DPolygon(trim)), class_="trim")
-        yield _label(f"F{number}", trim.center(), "fix")
+        removed = [box for edit in fix.edits() for box in edit.removed]
+        added = [box for edit in fix.edits() for box in edit.added]
+        for kind, boxes in (("trim", removed), ("added", added)):
+            outlines = [pya.DPolygon(to_pixels * pya.DBox(fix.to_top * box)) for box in boxes]
+            yield from [element("path", d="".join(map(_path, outlines)), class_=kind)] if boxes else []
+        yield _label(f"F{number}", (to_pixels * pya.DBox(*fix.move.trim)).center(), "fix")
 
 
 def _rulers(cause: Cause, to_pixels: pya.DCplxTrans) -> Iterator[Element]:

@@ -118,6 +118,15 @@ def _layout_of(design: Design, number: int, given: CellLayouts) -> pya.Cell:
     return cell
 
 
+class Misfits(NamedTuple):
+    lacking: list[str]
+    """The macros whose layouts lack a shape that the LEF has on the layer."""
+    with_shapes: int
+    """How many have one there."""
+    other_layer: LefLayer | None
+    """That on which the LEF has the pins which the layouts have here."""
+
+
 class MacrosOnLayer:
     """One layer of the LEF in the macros' cells. `indexes` are its layers in the layout."""
 
@@ -134,16 +143,25 @@ class MacrosOnLayer:
     def are_drawn_in_lef(self) -> bool:
         return any(self._figures)
 
-    def lacking_their_pins(self) -> tuple[list[str], int]:
-        """The macros whose first pin on the layer has no shape under it in their layout, and how many have a pin."""
-        lacking, count = [], 0
-        for number, (macro, cell) in enumerate(zip(self._macros, self._macro_cells)):
-            if pins := [each for each, pin in zip(macro.figures, macro.pins) if pin and each.layer is self._layer]:
-                count += 1
-                pin = self._in_cell(number, pins[:1])
-                if 2 * (pin & merged_region(cell, self._indexes, pin.bbox())).area() < pin.area():
-                    lacking.append(shown(macro.name))
-        return lacking, count
+    def _has_under(self, number: int, figure: Figure) -> float:
+        """The share of a LEF's shape that the macro's layout has on the layer."""
+        shape = self._in_cell(number, [figure])
+        drawn = shape & merged_region(self._macro_cells[number], self._indexes, shape.bbox())
+        return float(drawn.area() / shape.area()) if shape.area() else 1.0
+
+    def misfits(self) -> Misfits:
+        """By each macro's first pin, or else by its first obstruction, which may be far larger than what is drawn."""
+        lacking, with_shapes, foreign = [], 0, []
+        for number, macro in enumerate(self._macros):
+            pins = [each for each, pin in zip(macro.figures, macro.pins) if pin]
+            own = [each for each in pins if each.layer is self._layer]
+            if self._figures[number]:
+                with_shapes += 1
+                share = self._has_under(number, (own or self._figures[number])[0])
+                lacking += [shown(macro.name)] if share < (0.5 if own else 1e-9) else []
+            elif pins:
+                foreign.append(pins[0].layer if self._has_under(number, pins[0]) == 1 else None)
+        return Misfits(lacking, with_shapes, foreign[0] if foreign and all(foreign) and not with_shapes else None)
 
     def shape_count(self, *, only_without_mask: bool) -> int:
         """In all components."""

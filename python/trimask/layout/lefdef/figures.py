@@ -119,4 +119,4 @@ def array_steps(words: Words, length: Callable[[], int]) -> list[Point]:
     dx, dy = length(), length()
     if max(abs(columns * dx), abs(rows * dy)) > LONGEST:
         raise words.refusal("this array is over a meter long. Check its STEP.")
-    return [(column * dx, row * dy) for row in range(rows) for column in range(columns)]
+    return [(column * dx, row * dy) for row in range(rows if dy else 1) for column in range(columns if dx else 1)]

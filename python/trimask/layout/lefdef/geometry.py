@@ -11,8 +11,8 @@ import numpy as np
 
 from ...config.units import show_length
 from ...geometry.boxes import Boxes
-from ...geometry.points import inner_points
 from ...geometry.polygons import Polygons
+from ...geometry.strips import strips
 from ...geometry.transforms import Transforms
 from ...graph.model import FREE
 from ...runtime.arrays import Bools, Colors, Coords, Index, Reals, by_label
@@ -92,9 +92,15 @@ def _inner_points(polygons: Polygons) -> tuple[Reals, Reals]:
     x[bounds.area == 0] = np.nan
     for number in np.flatnonzero((polygons.size != 4) | polygons.slanted() | _turns_back(polygons)).tolist():
         merged = pya.Region(to_polygon(polygons, number)).sized(0).merged()
-        inside = inner_points(from_polygons([merged[0]])) if merged.area() else ([np.nan], [np.nan])
-        x[number], y[number] = inside[0][0], inside[1][0]
+        x[number], y[number] = _deep_inside(from_polygons(merged.each())) if merged.area() else (np.nan, np.nan)
     return x, y
+
+
+def _deep_inside(polygons: Polygons) -> tuple[float, float]:
+    """The middle of the thickest strip. Merging may round a slanted edge past a point near it."""
+    boxes = strips(polygons).boxes
+    x0, y0, x1, y1 = boxes.corners()[np.minimum(boxes.width, boxes.height).argmax()]
+    return (x0 + x1) / 2, (y0 + y1) / 2
 
 
 def _turns_back(polygons: Polygons) -> Bools:

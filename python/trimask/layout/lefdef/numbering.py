@@ -32,7 +32,8 @@ def lef_layer_of(options: Options, library: Library) -> LefLayer:
     if layer is None:
         name = options.lef_layer or "".join(names[:1]) or options.section_name
         cause = f"No LEF defines the layer {quoted(name)}." if name else "A DEF knows its layers by name."
-        raise TrimaskError(f"{cause} Give one of these as lef-layer: {library.layer_names()}.")
+        remedy = f"Give one of these as lef-layer: {library.layer_names()}."
+        raise TrimaskError(f"{cause} {remedy if library.layers else 'Add the LEF of the technology to lef.'}")
     if others := [name for name in names if library.layers.get(as_bytes(name), layer) is not layer]:
         raise TrimaskError(
             f"layer names {quoted(others[0])}, and the DEF's layer is {shown(layer.name)}. Each layer of a DEF has its "
