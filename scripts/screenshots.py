@@ -28,24 +28,13 @@ class Photographer(Person):
     def look(self, step):
         if step not in SHOWN:
             return
-        if step == "edit":
-            self.point_at(pya.DPoint(0.68, 0.77), "double-click here")
         self.wait(1.5)
         screen = pya.QGuiApplication.primaryScreen().grabWindow(0, 0, 0, -1, -1)
-        self.view.clear_annotations()
         if step == "dialog":
             screen = screen.copy(self.widgets()["trimask_dialog"].frameGeometry)
         save(screen, f"tutorial_{step}", MANUAL_WIDTH)
         if step == "cause":
             save(screen, "catalog", CATALOG_WIDTH)
-
-    def point_at(self, place, text):
-        arrow = pya.Annotation()
-        arrow.p1, arrow.p2, arrow.fmt = place + pya.DVector(-0.4, 0.14), place, text
-        arrow.style, arrow.main_position = pya.Annotation.StyleArrowEnd, pya.Annotation.PositionP1
-        arrow.main_xalign, arrow.main_yalign = pya.Annotation.AlignLeft, pya.Annotation.AlignBottom
-        self.view.set_config("ruler-color", "#e00000")
-        self.view.insert_annotation(arrow)
 
     def finish(self, error=None):
         print(*self.seen.get("texts", []), error or "", sep="\n\n", flush=True)

@@ -187,6 +187,33 @@ def with_a_fixable_cell():
     return layout
 
 
+def finger(contacts, active=(-30, 100, 70, 400)):
+    """The four features of that gate, held in place by contacts on 7/0 and walls. Only the left wire can give way.
+
+    It is the net gnd, and has a contact at each of the given heights. They land on 8/0.
+    """
+    layout = pya.Layout()
+    top, metal = layout.create_cell("TOP"), layout.layer(1, 0)
+    top.shapes(metal).insert(pya.Box(0, 130, 40, 400), layout.properties_id([[1, "gnd"]]))
+    others = (0, 0, 40, 40), (90, 0, 130, 40), (90, 100, 130, 400)
+    top.shapes(metal).insert(region(*others))
+    held = (5, 5, 35, 35), (95, 5, 125, 35), (95, 100, 125, 130), (5, 365, 35, 395)
+    top.shapes(layout.layer(9, 0)).insert(region(*held).sized(8, 0))  # They overhang, and so cannot be moved.
+    top.shapes(layout.layer(7, 0)).insert(region(*((5, y, 35, y + 30) for y in contacts)))
+    top.shapes(layout.layer(8, 0)).insert(pya.Box(*active))
+    return layout
+
+
+def apply_edits(layout, fix):
+    """Those of a report's entry."""
+    for edit in fix["edits"]:
+        shapes = layout.cell(fix["cell"]).shapes(layout.layer(*map(int, edit["layer"].split("/"))))
+        box = pya.Region(pya.DBox(*edit.get("remove", edit.get("add"))).to_itype(layout.dbu))
+        rest = pya.Region(shapes) + box if "add" in edit else pya.Region(shapes) - box
+        shapes.clear()
+        shapes.insert(rest)
+
+
 def fixes_in(path, dbu=0.001):
     """(cell, what the move takes from it) for each fix in a marker database, by its text alone."""
     database, found = pya.ReportDatabase(), []

@@ -3,7 +3,7 @@
 import pya
 import pytest
 import trimask
-from support import SAMPLES, cli, decompose_file, fixes_in, load, marker_texts, region, trim, with_a_fixable_cell
+from support import cli, decompose_file, finger, fixes_in, load, marker_texts, region, trim, with_a_fixable_cell
 
 GATE = (0, 0, 40, 40), (90, 0, 130, 40), (0, 130, 40, 400), (90, 100, 130, 400)
 
@@ -42,7 +42,7 @@ def test_a_conflict_between_instances_belongs_to_the_cell_that_places_them(tmp_p
 
 
 def test_where_no_single_move_helps_it_says_so(tmp_path):
-    run(load(SAMPLES / "conflict.gds"), tmp_path)
+    run(finger([140], active=(-30, 100, 70, 180)), tmp_path)
     assert marker_texts(tmp_path / "m.lyrdb", "causes.TOP")[0] == "no single move helps (conflict 1)"
 
 
@@ -68,6 +68,8 @@ def test_the_report_has_the_fixes_with_their_instances(tmp_path):
         "instances": 5,
         "conflicts": 5,
         "edits": edits,
+        "description": "In GATE, move the edge from (0, 0.13) to (0.04, 0.13) up by 20 nm. The edit changes 5 "
+        "instances of the cell. Contacts and vias keep their enclosure.",
     }
     said = "The edit changes 5 instances of the cell. Contacts and vias keep their enclosure."
     assert said in marker_texts(tmp_path / "m.lyrdb", "causes.GATE")
@@ -102,8 +104,10 @@ def test_a_via_keeps_the_least_enclosure_of_its_layer_though_nobody_named_it(via
     layout.cell("GATE").shapes(layout.layer(7, 0)).insert(region(*filter(None, [via, elsewhere])))
     for each in [each for each in layout.top_cell().each_inst() if each.trans.angle % 2]:
         each.trans = pya.Trans(each.trans.disp)
-    assert not [fix for fix in run(layout, tmp_path)["fixes"] if "cautions" in fix]
-    assert fixes_in(tmp_path / "m.lyrdb") == fixes
+    offered = run(layout, tmp_path)["fixes"]
+    assert all(("cautions" in fix) == ("7/0" in str(fix["edits"])) for fix in offered)  # The via lands on nothing.
+    of_metal_alone = [found for found, fix in zip(fixes_in(tmp_path / "m.lyrdb"), offered) if "cautions" not in fix]
+    assert of_metal_alone == fixes
 
 
 def test_a_fix_gets_a_caution_where_only_vias_that_are_turned_have_as_little_enclosure(tmp_path):
@@ -143,4 +147,4 @@ def test_earlier_masks_are_no_contacts(tmp_path):
 def test_on_regions_the_fixes_say_that_the_other_layers_were_not_seen(tmp_path):
     report = trimask.decompose(region(*GATE), dbu=0.001, distance="120nm", markers=tmp_path / "m.lyrdb").report
     texts = [*report["notes"], *marker_texts(tmp_path / "m.lyrdb", "causes.TOP")]
-    assert sum("the other layers were not seen" in text for text in texts) == 1 + len(report["fixes"]) == 3
+    assert sum("the other layers were not seen" in text for text in texts) == 1 + len(report["fixes"]) == 4

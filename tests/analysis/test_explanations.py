@@ -18,7 +18,7 @@ def test_each_set_is_uncolorable_and_minimal(tmp_path):
     found = explained_sets(tmp_path / "m.lyrdb", 0.001)
     assert sorted(len(features) for _, features in found) == [4, 6]
     for texts, features in found:
-        assert any("gap of 50 nm" in text and "40 nm short" in text for text in texts)
+        assert "gap of 50 nm, needs 90 nm" in texts
         assert decomposed(pya.Region(features), **options).report["conflicts"] == 1
         for k in range(len(features)):
             assert decomposed(pya.Region(features[:k] + features[k + 1 :]), **options).report["conflicts"] == 0

@@ -147,8 +147,8 @@ def test_an_explanation_rests_on_the_same_rules(tiles, tmp_path):
     assert marker_texts(tmp_path / "m.lyrdb", "explanations") == [
         "conflict 1: these 4 features cannot be colored together",
         "separator at (1.2, 0.025)",
-        "gap of 170 nm at (0.085, 0.02) is 10 nm short of tip-to-tip",
-        "gap of 140 nm at (0.77, 0.02) is 10 nm short of tip-to-side",
+        "gap of 170 nm, needs 180 nm by tip-to-tip",
+        "gap of 140 nm, needs 150 nm by tip-to-side",
         "same-mask shape at (0.7605, 0.2055)",
     ]
 

@@ -31,7 +31,9 @@ class Person:
         self.view.max_hier()
 
     def widgets(self):
-        return {w.objectName: w for w in self.pya.QApplication.allWidgets() if w.window().isVisible()}
+        """A dialog's come last, and so win over those of the panel with the same name."""
+        shown = [w for w in self.pya.QApplication.allWidgets() if w.window().isVisible()]
+        return {w.objectName: w for w in sorted(shown, key=lambda w: w.window().objectName == "trimask_dialog")}
 
     def look(self, step):
         """A script for screenshots replaces this."""
@@ -49,15 +51,66 @@ class Person:
     def summary(self):
         return self.widgets()["summary"].text
 
+    def press(self, button, *steps):
+        """In the panel."""
+        self.wait(0.25)
+        assert self.widgets()[button].enabled, button
+        self.during(self.widgets()[button].click, *steps)
+        self.application.process_events()
+
+    def panel(self):
+        """What it says, and its buttons that are on."""
+        self.wait(0.7)
+        shown = {name: w for name, w in self.widgets().items() if name and self.widgets_in_panel(w) and w.isVisible()}
+        labels = {name: w.text for name, w in shown.items() if w.inherits("QLabel")}
+        rows, item = [], shown["causes"].topLevelItem(0)
+        while item is not None:
+            rows.append(item.text(0))
+            item = shown["causes"].itemBelow(item)
+        return {
+            **labels,
+            "verdicts": [labels[name] for name in sorted(labels) if name.startswith("verdict")],
+            "rows": rows,
+            "on": sorted(name for name, w in shown.items() if w.inherits("QPushButton") and w.enabled),
+        }
+
+    def widgets_in_panel(self, widget):
+        return self._dock().isAncestorOf(widget)
+
+    def _dock(self):
+        self.dock = getattr(self, "dock", None) or self.widgets()["trimask_panel"]
+        return self.dock
+
+    def rulers(self):
+        return sorted(ruler.fmt for ruler in self.view.each_annotation() if ruler.fmt)
+
+    def edit(self, change):
+        self.view.transaction("Edit")
+        change()
+        self.view.commit()
+
+    def await_answer(self):
+        """And the seconds that it took."""
+        began, label = time.monotonic(), self.widgets()["answer"]
+        for has_begun in (True, False):
+            while label.text.startswith("Looking") != has_begun and time.monotonic() < began + 20:
+                self.application.process_events()
+        return label.text, time.monotonic() - began
+
+    def undo(self):
+        self.window.menu().action("edit_menu.undo").trigger()
+
     def click_marker(self, row):
+        if "markers_list" not in self.widgets():
+            self.press("browse_markers")
         listed = self.widgets()["markers_list"]
         listed.setCurrentIndex(listed.model.index(row, 3, self.pya.QModelIndex()))
         self.application.process_events()
 
-    def magenta_pixels(self):
+    def pixels_of(self, color=0xFF00FF):
         """Of the view, in every third row and column."""
         pixels = self.view.get_pixels(450, 300)
-        return sum(pixels.pixel(x, y) & 0xFFFFFF == 0xFF00FF for x in range(0, 450, 3) for y in range(0, 300, 3))
+        return sum(pixels.pixel(x, y) & 0xFFFFFF == color for x in range(0, 450, 3) for y in range(0, 300, 3))
 
     def select_layers(self, *layers):
         """As a click and shift-clicks in the layer list do."""
@@ -175,11 +228,13 @@ def tour(person):
     width = view.box().width()
     person.click_marker(0)
     seen["zoom"] = view.box().width() / width
+    person.widgets()["MarkerBrowserDialog"].close()
     person.widgets()["heat_map"].click()
     seen["heat maps"] = len(list(view.each_image()))
     corner = next(view.each_image()).box().p1
     seen["heat map offset"] = corner.distance(cell.dbbox().p1)
-    choose("show_results")
+    person.widgets()["trimask_panel"].close()
+    person.wait(0.3)
     seen["heat maps later"] = len(list(view.each_image()))
 
     choose("decompose", fill("remembered", masks="4"))
@@ -246,8 +301,8 @@ def loop(person, number=1, **rules):
     person.select_layers(f"{number}/0")
     run("first", **{"distance": "120nm", "overlap": "10nm", **rules})
     seen["groups"] = list(causes(person))
-    person.click_marker(0)
-    seen["cause"] = {"text": person.widgets()["info_text"].toPlainText(), "highlighted": person.magenta_pixels()}
+    person.press("next_cause")
+    seen["cause"] = {"text": person.panel()["cause_text"], "highlighted": person.pixels_of()}
     person.look("cause")
     if view.is_editable():
         cell, trim = first_fix(person)
@@ -279,8 +334,9 @@ def loop(person, number=1, **rules):
 
     person.select_layers(f"{number}/102")
     run("second")
+    person.press("details")
     person.widgets()["highlight"].click()
-    seen["highlighted changes"] = person.magenta_pixels()
+    seen["highlighted changes"] = person.pixels_of()
     person.look("highlight")
     view.save_as(0, person.path("saved.gds"), pya.SaveLayoutOptions())
     person.window.close_all()
@@ -296,40 +352,139 @@ def loop(person, number=1, **rules):
     run("third", **{"distance": "120nm", **rules})
 
 
+def shorten_the_wire(person, to):
+    """In MUX2, as the tutorial does."""
+    shapes = person.layout.cell("MUX2").shapes(person.layout.layer(11, 0)).each(person.pya.Shapes.SBoxes)
+    (wire,) = [shape for shape in shapes if (shape.box.left, shape.box.bottom) == (105, 735)]
+    person.edit(lambda: setattr(wire, "box_dp2", person.pya.DPoint(to, wire.box_dp2.y)))
+
+
 def tutorial(person):
     """docs/tutorial.md, from the open sample to the saved file."""
-    pya, seen, view, choose, fill = person.pya, person.seen, person.view, person.choose, person.fill
-
-    def show(cell):
-        view.active_cellview().cell = person.layout.cell(cell)
-        view.max_hier()
-        view.zoom_fit()
-
+    texts = person.seen["texts"] = []
     person.select_layers("11/0")
-    choose("decompose", fill("dialog", distance="200nm", keep_out="10/0,12/0"))
-    seen["texts"] = [person.summary()]
+    person.choose("decompose", person.fill("dialog", distance="200nm", keep_out="10/0,12/0"))
+    texts += person.panel()["verdicts"]
     person.look("masks")
-    person.click_marker(0)
-    seen["texts"].append(causes(person)["MUX2"][1])
+    person.press("next_cause")
+    texts.append(person.panel()["cause_text"])
     person.look("cause")
-
-    person.widgets()["MarkerBrowserDialog"].close()
-    show("MUX2")
-    view.select_from(pya.DPoint(0.68, 0.77))
+    person.press("apply_fix")
+    texts += person.panel()["verdicts"]
+    person.undo()
+    person.panel()
+    person.press("next_cause")
+    person.press("edit_in_cell")
+    shorten_the_wire(person, 0.615)
+    texts.append(person.await_answer()[0])
     person.look("edit")
-    (wire,) = [selected.shape for selected in view.each_object_selected()]
-    view.clear_selection()
-    view.transaction("Change a corner")
-    wire.box_dp2 = pya.DPoint(0.615, wire.box_dp2.y)
-    view.commit()
-    show("TOP")
-    choose("decompose", fill())
-    seen["texts"].append(person.summary())
-    person.widgets()["highlight"].click()
+    person.press("run_again")
+    person.press("check_again")
+    texts += person.panel()["verdicts"]
     person.look("again")
-    choose("check", fill())
-    seen["texts"].append(person.summary())
-    view.save_as(0, person.path("done.gds"), pya.SaveLayoutOptions())
+    person.view.save_as(0, person.path("done.gds"), person.pya.SaveLayoutOptions())
+
+
+def panel(person):
+    """From the tutorial's four conflicts to none: by the buttons, and after an undo, by an edit inside the cell."""
+    seen, press = person.seen, person.press
+
+    def note(step):
+        seen[step] = {**person.panel(), "cell": person.view.active_cellview().cell_name, "rulers": person.rulers()}
+        seen[step].update(fix=person.pixels_of(), mask=person.pixels_of(0x0072B2), feature=person.pixels_of(0x8A5CF0))
+        person.layout.write(person.path(f"{step}.gds"))
+        person.look(step)
+
+    for layer, rules in (("13/0", {"masks": "2"}), ("11/0", {"masks": "3", "keep_out": "10/0,12/0"})):
+        person.select_layers(layer)
+        person.choose("decompose", person.fill(distance="200nm", **rules))
+    seen["has a browser"] = "MarkerBrowserDialog" in person.widgets()
+    note("first")
+    press("next_cause")
+    note("cause")
+    press("edit_in_cell")
+    note("inside")
+    press("edit_in_cell")
+    press("save_report", person.name_file("page.html"))
+    press("save_report", person.name_file("report.json"))
+    if not person.view.is_editable():
+        person.choose("apply_fix", person.read_message)
+        press("run_again")
+        press("check_again")
+        return note("checked")
+    press("apply_fix")
+    note("fixed")
+    person.undo()
+    note("undone")
+    press("previous_cause")
+    press("edit_in_cell")
+    seen["answers"] = []
+    for to in (0.7, 0.615):
+        shorten_the_wire(person, to)
+        seen["answers"].append(person.await_answer()[0])
+    note("edited")
+    press("run_again")
+    press("check_again")
+    note("checked")
+
+
+def going(person):
+    """The views, the layouts and the cells under the panel come and go."""
+    seen = person.seen
+
+    def start():
+        person.choose("decompose", person.fill(layer="11/0", distance="200nm"))
+        person.press("next_cause")
+        person.press("edit_in_cell")
+
+    def is_empty():
+        now = person.panel()
+        return not now["rows"] and now["verdicts"][0].startswith("This view has no results")
+
+    start()
+    person.open()
+    seen["in another view"] = is_empty()
+    person.window.select_view(0)
+    seen["back"] = person.panel()["verdicts"]
+    person.window.select_view(1)
+    start()
+    shorten_the_wire(person, 0.615)
+    person.wait(0.12)
+    person.window.close_current_view()  # The solver may still be at work.
+    person.wait(0.5)
+    person.open(name=None)
+    person.press("next_cause")
+    person.view.save_as(0, person.path("saved.gds"), person.pya.SaveLayoutOptions())
+    person.open(0)
+    seen["replaced"] = [is_empty(), person.rulers()]
+    start()
+    person.edit(person.layout.cell("MUX2").delete)
+    person.choose("next_cause")
+    seen["without the cell"] = person.panel()["on"]
+    person.window.close_all()
+    seen["closed"] = is_empty()
+    person.choose("next_cause", person.read_message)
+
+
+def applied(person):
+    """The first fix of layer 1/0, or why not."""
+    person.choose("decompose", person.fill(distance="120nm"))
+    person.press("next_cause")
+    person.seen["before"] = person.panel()
+    if "apply_fix" in person.seen["before"]["on"]:
+        person.press("apply_fix")
+        person.seen["after"] = person.panel()
+        person.layout.write(person.path("fixed.gds"))
+    person.seen["shortcut"] = person.widgets()["apply_fix"].toolTip
+
+
+def from_a_library(person):
+    library = person.pya.Library()
+    library.layout().read(person.path("gates.gds"))
+    library.register("gates")
+    gate = person.layout.create_cell("GATE", "gates")
+    person.cell.insert(person.pya.CellInstArray(gate.cell_index(), person.pya.Trans(9000, 0)))
+    applied(person)
 
 
 def installed(person):
@@ -450,8 +605,8 @@ def each_cell(person):
     person.seen["summary"], person.seen["markers"] = person.widgets()["summary"].text, person.markers()
     person.layout.write(person.path("run.gds"))
     person.seen["shown"] = []
-    for row in (0, person.markers()[0]["causes"] - 1):
-        person.click_marker(row)
+    for _ in range(2):
+        person.press("next_cause")
         person.seen["shown"].append(person.view.active_cellview().cell.name)
     person.choose("decompose", person.fill("again"))
     person.choose("check", person.fill())
@@ -522,7 +677,8 @@ def stack(person):
 
     def run(name, *steps, **fields):
         person.choose("decompose", *steps, person.fill(f"{name} dialog", **fields))
-        person.seen[name] = {"summary": person.summary(), "markers": person.markers()[0], **person.state()}
+        person.seen[name] = {**person.panel(), "markers": person.markers()[-1], **person.state()}
+        person.seen[name]["summary"] = person.summary()
         person.layout.write(person.path(f"{name}.gds"))
         person.look(name)
 
@@ -535,15 +691,15 @@ def stack(person):
     seen["styles"] = [
         [node.fill_color, node.dither_pattern] for node in view.each_layer() if node.name.startswith("mask")
     ]
-    person.click_marker(0)
-    seen["cause"] = {"text": person.widgets()["info_text"].toPlainText(), "highlighted": person.magenta_pixels()}
+    person.press("next_cause")
+    seen["cause"] = {"text": person.panel()["cause_text"], "highlighted": person.pixels_of()}
     person.look("cause")
     if view.is_editable():
         person.window.menu().action("edit_menu.undo").trigger()
         seen["undone"] = person.state()
         person.window.menu().action("edit_menu.redo").trigger()
     person.choose("check", person.fill("check dialog"))
-    seen["check"] = person.summary()
+    seen["check"] = person.panel()["verdicts"]
     person.look("check")
 
     for node in view.each_layer():
@@ -621,9 +777,9 @@ def abutment(person):
     person.choose("abut", person.fill("dialog", **rules, site="140nm", rail_mask="1"))
     seen["table"] = {"summary": person.summary(), "markers": person.markers()[0], "state": person.state()}
     person.look("table")
-    person.click_marker(0)
+    person.press("next_cause")
     seen["pair"] = {
-        "text": person.widgets()["info_text"].toPlainText(),
+        "text": person.panel()["cause_text"],
         "cell": person.view.active_cellview().cell_name,
     }
     person.look("pair")

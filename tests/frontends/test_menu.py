@@ -24,7 +24,7 @@ from support import (
     with_a_fixable_cell,
     write,
 )
-from trimask.config.options import NAMES, Options
+from trimask.config.options import DEF_ONLY, NAMES, Options
 from trimask.frontends.gui.area import Area
 from trimask.layout.layers import default_layers
 from trimask.layout.source import Source
@@ -137,7 +137,7 @@ def test_pickers_and_errors_beside_their_fields(play, tmp_path):
     assert (seen["picked"]["keep_out"], seen["picked"]["note_keep_out"]) == ("3/0", "Via <b>& 1")
     assert ("separators" in seen["absent"]["beside"], seen["absent"]["can_run"]) == (True, False)
     assert "no layer '9/9'" in seen["absent"]["problem"] == seen["folded"]["problem"]
-    assert set(NAMES) - seen["tooltips"].keys() == {"strict"}
+    assert set(NAMES) - seen["tooltips"].keys() == {"strict", *DEF_ONLY}
     assert all(seen["tooltips"].values())
 
 
@@ -217,7 +217,7 @@ def test_the_dialogs_load_and_save_rules_and_the_visible_area_obeys_them(play, t
     assert replace(saved, rules=None) == replace(given, rules=None)
     result = trimask.decompose(drawn, **rules)
     assert same(masks_in(tmp_path / "whole.gds"), result.masks)
-    assert (seen["markers"][0]["bins_over_limit"], "Bins over max-du: 0 of 25" in seen["summary"]) == (0, True)
+    assert (seen["markers"][0]["bins_over_limit"], "Bins over Max DU: 0 of 25" in seen["summary"]) == (0, True)
     assert f"{result.report['conflicts']} conflicts" in seen["check"]
     after = trimask.check(masks_in(tmp_path / "area.gds"), layer=drawn, **rules).report
     assert (after["conflicts"], after["small_pieces"]) == (result.report["conflicts"], 0)
@@ -235,7 +235,7 @@ def test_a_stack_of_layers(mode, play, tmp_path):
     assert "The visible area takes one layer" in seen["area"]["problem"]
     assert seen["first dialog"]["note_rules"] == "block.rules has contact, metal1, via1, metal2."
     assert cells_of(load(tmp_path / "first.gds")) == cells_of(load(tmp_path / "batch.gds"))
-    assert first["summary"].splitlines()[-1].startswith("Verdict: 1 of 4 layers is not clean.")
+    assert first["verdicts"][:2] == ["contact: No conflicts.", "metal1: 4 conflicts, and the drawing has to change."]
     assert list(first["markers"]) == ["contact", "metal1", "via1", "metal2"]
     assert first["list"][12:17] == [
         "via1 masks",
@@ -252,9 +252,12 @@ def test_a_stack_of_layers(mode, play, tmp_path):
     assert seen["cause"]["highlighted"] > 0
     assert "In MUX2, move" in (tmp_path / "first.html").read_text(encoding="utf-8")
     assert seen.get("undone") == (seen["at first"] if mode == "-e" else None)
-    assert seen["check"].endswith("Verdict: The masks have faults. metal1 has 4 conflicts.")
+    assert [text.split(". ")[-1] for text in seen["check"][:2]] == [
+        "The masks pass the check.",
+        "The check finds 4 conflicts.",
+    ]
 
-    assert "via1: Earlier masks kept; no piece changed mask" in second["summary"]
+    assert ("Earlier masks kept; no piece changed mask" in second["summary"], len(second["verdicts"])) == (True, 4)
     locked = pya.Region(pya.DBox(*seen["locked at"] * 2).to_itype(0.001).enlarged(1, 1))
     assert (locked - masks_in(tmp_path / "second.gds", 13)[1]).is_empty()
     assert all(same(masks_in(tmp_path / "second.gds", k), masks_in(tmp_path / "first.gds", k)) for k in (10, 11, 12))

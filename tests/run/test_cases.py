@@ -12,16 +12,15 @@ from support import (
     RULES,
     SAMPLES,
     SHARED,
+    apply_edits,
     changed_pieces,
     cli,
     explained_sets,
-    fixes_in,
     load,
     masks_in,
     read,
     same,
     score,
-    trim,
     write,
 )
 
@@ -247,6 +246,12 @@ def enclosures(layout, number, cuts):
     return found
 
 
+def features_with_contacts(layout, number, cuts):
+    """How many there are in all, and with a shape on each layer of cuts."""
+    metal, *others = (pya.Region(layout.top_cell().begin_shapes_rec(layout.layer(each, 0))) for each in (number, *cuts))
+    return [metal.merged().count(), *(metal.merged().interacting(shapes).count() for shapes in others)]
+
+
 @pytest.mark.parametrize("has_keep_out", [False, True])
 @pytest.mark.parametrize(
     ("file", "number", "cuts", "options"),
@@ -263,12 +268,14 @@ def test_each_fix_removes_its_conflicts_and_keeps_the_enclosures(
     source, output = shared / file, tmp_path / "out.gds"
     options = {"layer": number, "keep_out": cuts if has_keep_out else None, **options}
     first = trimask.decompose_file(source, output, markers=tmp_path / "m.lyrdb", **options)
-    fixes, least = fixes_in(tmp_path / "m.lyrdb", first["dbu"]), enclosures(load(source), number, cuts)
-    assert len(fixes) == len(first["fixes"]) >= 3 * (source == SAMPLES / "block.gds")
-    for (cell, box), entry in zip(fixes, first["fixes"]):
+    least, with_contacts = enclosures(load(source), number, cuts), features_with_contacts(load(source), number, cuts)
+    covered = sum({fix["cell"]: fix["conflicts"] for fix in first["fixes"]}.values())
+    assert covered >= {"gcd_nangate45.gds.gz": 65, "block.gds": 4}.get(source.name, 0)
+    for entry in first["fixes"]:
         layout = load(source)
-        trim(layout, cell, (number, 0), box)
-        assert enclosures(layout, number, cuts) == least
+        apply_edits(layout, entry)
+        assert min(now - before for now, before in zip(enclosures(layout, number, cuts), least)) >= 0
+        assert features_with_contacts(layout, number, cuts) == with_contacts
         layout.write(str(tmp_path / "fixed.gds"))
         report = trimask.decompose_file(tmp_path / "fixed.gds", tmp_path / "new.gds", previous=output, **options)
         assert report["conflicts"] == first["conflicts"] - entry["conflicts"]
@@ -277,21 +284,12 @@ def test_each_fix_removes_its_conflicts_and_keeps_the_enclosures(
 def test_the_fixes_of_a_library_are_those_that_keep_its_contacts_covered(shared, tmp_path):
     source, options = shared / "layouts" / "library_nangate45.gds.gz", {"layer": 11, "distance": "200nm"}
     report = trimask.decompose_file(source, tmp_path / "o.gds", each_cell=True, markers=tmp_path / "m.lyrdb", **options)
-    layout = load(source)
-    for cell, box in fixes_in(tmp_path / "m.lyrdb", report["dbu"]):
-        assert (pya.Region(layout.cell(cell).shapes(layout.layer(10, 0))) & pya.Region(box)).is_empty()
+    for fix in report["fixes"]:
+        layout = load(source)
+        apply_edits(layout, fix)
+        contacts, metal = (pya.Region(layout.cell(fix["cell"]).shapes(layout.layer(each, 0))) for each in (10, 11))
+        assert (contacts - metal).is_empty()
     assert {fix["cell"] for fix in report["fixes"]} == {
-        *(
-            "DFFRS_X2",
-            "NOR3_X1",
-            "NOR4_X1",
-            "OAI221_X1",
-            "OAI221_X2",
-            "OAI222_X4",
-            "OR2_X2",
-            "OR2_X4",
-            "OR4_X2",
-            "OR4_X4",
-        )
-    }
-    assert report["cells"]["OAI221_X2"]["fixes"][0]["cautions"][0].startswith("It uncovers the label 'B1'.")
+        name for name, cell in report["cells"].items() if cell["conflicts"]
+    } - {"XNOR2_X2"}
+    assert report["cells"]["OAI221_X2"]["fixes"][-1]["cautions"][0].startswith("It uncovers the label 'B1'.")

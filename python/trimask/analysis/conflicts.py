@@ -13,7 +13,7 @@ from ..geometry.boxes import Boxes
 from ..geometry.edges import Edges
 from ..geometry.polygons import Polygons
 from ..layout.hierarchy.sites import Sites, sites_of_conflicts
-from ..layout.nets import Name, Nets
+from ..layout.nets import INSTANCE, Name, Nets
 from ..layout.source import Source
 
 MAX_LISTED = 10_000
@@ -87,6 +87,8 @@ class Located:
     def net_texts(self, conflict: int) -> list[str]:
         """For a marker. There is none where neither side has a name."""
         one, other = sorted(self.nets[conflict], key=lambda name: name is None)
+        if one is not None and one == other and one.kind == INSTANCE:
+            return [f"within {in_words(one)}"]
         return [f"between {in_words(one)} and {in_words(other)}"] if one or other else []
 
 

@@ -189,6 +189,7 @@ def _changed(changes: Changes, dbu: float) -> Iterator[Item]:
 class Recounted(NamedTuple):
     database: pya.ReportDatabase
     summary: str
+    conflicts: int
     usual_gap: float
     """The extent of a conflict's marker in micrometers, which gives an idea of the distance. 0 without conflicts."""
 
@@ -219,4 +220,4 @@ def recount(source: Source, layers: Sequence[Layer]) -> Recounted:
     add_stitches(markers, stitches, dbu)
     counts = f"{len(layers) - 2} masks: {counted(len(conflicts), 'conflict')}, {counted(len(stitches), 'stitch')}"
     lines = [counts, *cause_lines(sites.causes(), name_of(source.cell)), FOR_MORE]
-    return Recounted(database.database, "\n".join(lines), usual_gap * dbu)
+    return Recounted(database.database, "\n".join(lines), len(conflicts), usual_gap * dbu)

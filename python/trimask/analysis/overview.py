@@ -139,7 +139,7 @@ def _verdict(layers: Mapping[str, Report]) -> Verdict:
     'Both layers are clean.'
     """
     faulty = {name: layer for name, layer in layers.items() if has_faults(layer)}
-    named = [f"{name} has {_faults_in_words(layer)}" for name, layer in list(faulty.items())[:NAMED_LAYERS]]
+    named = [f"{name} has {faults_in_words(layer)}" for name, layer in list(faulty.items())[:NAMED_LAYERS]]
     more = [f"{len(faulty) - len(named):,} more have faults"] if len(faulty) > len(named) else []
     reasons = ["; ".join(named + more) + "."] if faulty else []
     if is_a_check(next(iter(layers.values()))):
@@ -165,7 +165,7 @@ def _verdict_of_check(layers: Mapping[str, Report], reasons: list[str]) -> Verdi
     return Verdict(True, "The masks pass.", f"No fault was found on {counted(len(layers), 'layer')}.")
 
 
-def _faults_in_words(layer: Report) -> str:
+def faults_in_words(layer: Report) -> str:
     conflicts = [counted(layer["conflicts"], "conflict")] if layer["conflicts"] else []
     others = ", ".join(_other_faults(layer)).lower().replace(" (um^2)", "")
     return " and ".join([*conflicts, *([f"faults ({others})"] if others else [])]) or "a fault that the notes name"

@@ -20,11 +20,21 @@ _ITEMS = {
     "lock_3": "Lock to Mask 3",
     "lock_4": "Lock to Mask 4",
     "unlock": "Unlock",
+    "next_cause": "Next Cause",
+    "previous_cause": "Previous Cause",
+    "edit_in_cell": "Edit in Cell",
+    "apply_fix": "Apply Fix",
+    "run_again": "Run Again",
+    "check_again": "Check",
+    "save_report": "Save Report...",
     "show_results": "Show Results",
+    "browse_markers": "All Markers",
     "remove_results": "Remove Results",
     "help": "Help",
 }
-_BEGIN_A_GROUP = ("lock_1", "show_results", "help")
+_BEGIN_A_GROUP = ("lock_1", "next_cause", "show_results", "help")
+_SHORTCUTS = {"next_cause": "Alt+N", "previous_cause": "Alt+P"}
+"""File > Setup > Customize Menu changes these, and gives the other items theirs."""
 _actions: list[pya.Action] = []
 """KLayout does not keep them alive."""
 
@@ -65,7 +75,7 @@ def register() -> None:
         if name in _BEGIN_A_GROUP:
             window.menu().insert_separator("tools_menu.trimask.end", f"before_{name}")
         action = pya.Action()
-        action.title = title
+        action.title, action.default_shortcut = title, _SHORTCUTS.get(name, "")
         action.on_triggered(partial(_trigger, name))
         window.menu().insert_item("tools_menu.trimask.end", name, action)
         _actions.append(action)

@@ -38,7 +38,7 @@ from ..runtime.progress import BEFORE_WRITING, Listener, stage, turn, unstaged
 from . import job
 from .layers import outputs_of
 from .opening import open_input
-from .reporting import write_findings
+from .reporting import Reported, write_findings
 
 if TYPE_CHECKING:
     from .routed import RoutedDesign
@@ -95,7 +95,7 @@ def check_file(path: str, options: Options, listener: Listener | None = None) ->
     ):
         file, layout, options, notes, routed = open_input(path, options, stack)
         sections = [_routed_layers(routed, section) for section in options.per_layer] if routed else None
-        return check_layout(layout, options, files, notes, file, sections)[0]
+        return check_layout(layout, options, files, notes, file, sections).report
 
 
 def _routed_layers(routed: RoutedDesign, options: Options) -> tuple[Options, Layers]:
@@ -118,7 +118,7 @@ def check_layout(
     notes: Sequence[str] = (),
     file: InputFile | None = None,
     sections: Sequence[tuple[Options, Layers]] | None = None,
-) -> tuple[dict[str, Any], pya.ReportDatabase]:
+) -> Reported:
     """The report and the markers of each layer, on one cell or on each. `notes` are for the report."""
     cells, markers = find_cells(layout, options.per_layer[0]), Markers(_TITLE)
     sections = sections or layers_to_check(layout, options)
@@ -136,7 +136,7 @@ def check_layout(
         findings.append([each.findings for each in checked])
     report = run_report(reports, options, {}, [*passed_over_notes(layout, options), *notes])
     write_findings(files, [section for section, _ in sections], report, findings, markers)
-    return report, markers.database
+    return Reported(report, markers.database, findings)
 
 
 def layers_to_check(layout: pya.Layout, options: Options) -> list[tuple[Options, Layers]]:

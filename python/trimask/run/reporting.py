@@ -29,6 +29,8 @@ Report = dict[str, Any]
 class Reported(NamedTuple):
     report: Report
     database: pya.ReportDatabase | None
+    findings: Sequence[Sequence[CellFindings]] = ()
+    """For each layer and cell, where markers or a page were asked for."""
 
 
 def report_on(
@@ -59,7 +61,7 @@ def report_on(
         _write_styles(files, options.layer_properties, done)
     report = run_report(reports, options, current().seconds, notes)
     write_findings(files, [layer.job.options for layer in done], report, findings, markers)
-    return Reported(report, markers.database if markers else None)
+    return Reported(report, markers.database if markers else None, findings)
 
 
 def write_findings(

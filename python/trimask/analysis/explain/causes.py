@@ -14,6 +14,7 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
+from ...config.settings import Settings
 from ...engine.outcome import Outcome
 from ...geometry.boxes import Boxes
 from ...geometry.polygons import Polygons
@@ -55,6 +56,8 @@ class CellFindings(NamedTuple):
     """The markers of a check's other faults, by what they mean."""
     outlines: Boxes = Boxes.none()
     """Of two cells that stand side by side."""
+    settings: Settings | None = None
+    """Of a decomposition."""
 
 
 def spots_of(sites: Sites) -> list[Group]:

@@ -102,6 +102,15 @@ def explain(outcome: Outcome, conflicts: Boxes) -> list[Explanation | None]:
     return explanations + [None] * (len(conflicts) - len(explanations))
 
 
+def nearest_to(drawing: Drawing, place: Boxes, count: int, distance: int) -> Drawing:
+    """With only so many features, as in an explanation's surroundings."""
+    features, gaps = _nearest_features(drawing.features, place, distance)[0]
+    if not features:
+        return replace(drawing, features=Polygons.none())
+    polygons, (members,) = _with_excerpts(drawing.features, [_Nearest(features[:count], gaps[:count])], place, distance)
+    return replace(drawing, features=polygons.take(np.array(members)))
+
+
 def _nearest_features(features: Polygons, places: Boxes, distance: int) -> list[_Nearest]:
     in_reach = distinct(close_boxes(places, features.bounds(), RADIUS * distance).v)
     shapes = outlines(features.take(in_reach), distance).boxes.relabelled(in_reach)

@@ -32,13 +32,13 @@ from ...geometry.strips import narrowest_width
 from ...geometry.sweep import overlapping_boxes, touching_boxes
 from ...geometry.transforms import MIRRORED, Transforms
 from ...layout.hierarchy.sites import sites_of_areas
-from ...layout.regions import merged_region, sides, unmerged_region
+from ...layout.regions import MAX_SPAN, merged_region, sides, unmerged_region
 from ...layout.source import Source
 from ...layout.transfer import from_polygons, to_polygon, to_region
 from ...runtime.arrays import marked
 from ...runtime.progress import checkpoint, unstaged
 from .connections import Change, Connections, ContactEdit, count_instances
-from .contacts import Reshaping, contact_edits, gaps_between
+from .contacts import AROUND, Reshaping, contact_edits, gaps_between
 from .explanations import Explanation
 from .moves import EDGE, SHAPE, Move, carrying, find_moves
 from .trials import Trials
@@ -136,6 +136,8 @@ class _Mover:
         self._feature = cache(lambda number: drawing.features.part(slice(number, number + 1)))
 
     def trials(self, conflict: int) -> list[_Trial]:
+        if np.abs(self._boxes.hull().sides()).max() + 2 * AROUND * self._lengths.reach > MAX_SPAN:
+            return []  # KLayout could not hold the surroundings of a move.
         moves = find_moves(self._explanation.features, self._explanation.gaps, self._lengths)
         trims = Boxes.of(*(move.trim for move in moves))
         on_a_mark, on_a_precolor = (
@@ -316,13 +318,20 @@ def _keeping_connections(
     kept = []
     for choices in by_conflict.values():
         allowed: list[tuple[_Trial, Fix]] = []
-        for trial, fix in sorted(choices, key=lambda choice: choice[1].disturbance()):
+        for trial, fix in sorted(choices, key=_disturbance):
             sound = [each.move for _, each in allowed if not each.cautions]
             if len(sound) < MAX_FIXES and fix.move not in sound:
                 verdict = connections.judge(fix.cell, fix.change, source.cell, pya.ICplxTrans(fix.to_top))
                 allowed += [(trial, replace(fix, cautions=verdict.cautions))] if verdict.is_allowed else []
-        kept += sorted(allowed, key=lambda choice: choice[1].disturbance())[:MAX_FIXES]
+        best_of_move: dict[Move, tuple[_Trial, Fix]] = {}
+        for trial, fix in sorted(allowed, key=_disturbance):
+            best_of_move.setdefault(fix.move, (trial, fix))
+        kept += list(best_of_move.values())[:MAX_FIXES]
     return kept
+
+
+def _disturbance(choice: tuple[_Trial, Fix]) -> tuple[bool, bool, bool, bool, int]:
+    return choice[1].disturbance()
 
 
 def _with_contacts(trial: _Trial, fix: Fix, source: Source, connections: Connections) -> list[tuple[_Trial, Fix]]:

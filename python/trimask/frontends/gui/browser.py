@@ -9,7 +9,6 @@ from typing import NamedTuple, SupportsFloat
 
 import pya
 
-from ...analysis.markers import GENERATOR
 from ...config.options import Options
 from .window import main_window
 
@@ -39,21 +38,10 @@ class _Parts(NamedTuple):
     """Between the list and the text."""
 
 
-def _databases(view: pya.LayoutView) -> list[int]:
-    return [index for index in range(view.num_rdbs()) if view.rdb(index).generator == GENERATOR]
-
-
-def remove_markers(view: pya.LayoutView) -> None:
-    for index in reversed(_databases(view)):
-        view.remove_rdb(index)
-
-
 def open_browser(
-    view: pya.LayoutView, cellview: int, distance: SupportsFloat | None, options: Options
-) -> pya.QTextEdit | None:
-    """Without moving the view. It gives the widget that shows the text of the selected marker, if that was found."""
-    if not _databases(view):
-        return None
+    view: pya.LayoutView, cellview: int, database: pya.ReportDatabase, distance: SupportsFloat, options: Options
+) -> None:
+    """Without moving the view."""
     settings = {**_BOLD_MARKERS, "rdb-window-mode": view.get_config("rdb-window-mode")}
     if distance:
         settings["rdb-window-dim"] = f"{MARGIN * float(distance):g}"
@@ -62,13 +50,12 @@ def open_browser(
     view.set_config("rdb-window-mode", "dont-change")
     view.set_config("rdb-context-mode", "current-cell" if options.each_cell else view.get_config("rdb-context-mode"))
     was_open = _parts() is not None
-    view.show_rdb(_databases(view)[-1], cellview)
+    view.show_rdb([view.rdb(index) is database for index in range(view.num_rdbs())].index(True), cellview)
     if (parts := _parts()) is not None:
         _arrange(parts, was_open)
         _list_first_category(parts.directory_tree, parts.markers_list, has_layers=bool(options.sections))
     for name, value in settings.items():
         view.set_config(name, value)
-    return parts.info_text if parts else None
 
 
 def _parts() -> _Parts | None:

@@ -10,6 +10,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import pya
 
@@ -194,7 +195,7 @@ def _without_known_conflicts(layer: LayerPlan) -> LayerPlan:
     return replace(layer, job=replace(layer.job, sources=sources))
 
 
-def _for_check(values: Values, cell: pya.Cell) -> Values:
+def for_check(values: Values, cell: pya.Cell) -> Values:
     """From the fields of a decomposition, those that check its result."""
     found = {name: values[name] for name in CHECK_NAMES if name in values}
     number = found.get("layer", "").split("/")[0].split(",")[0].strip()
@@ -208,24 +209,23 @@ def _for_check(values: Values, cell: pya.Cell) -> Values:
     return found
 
 
-def ask_for_check(here: Current) -> Options | None:
-    layout, names = here.cellview.layout(), _names(here)
+def check_options(layout: pya.Layout, values: Values) -> Options:
+    options = Options.parse(values, CHECK_NAMES)
+    options = replace(options, sections=tuple([related_layers.with_locks(layout, each) for each in options.sections]))
+    layers_to_check(layout, options)
+    find_cells(layout, options)
+    return options
 
-    def validated(values: Values) -> Options:
-        options = Options.parse(values, CHECK_NAMES)
-        options = replace(
-            options, sections=tuple([related_layers.with_locks(layout, each) for each in options.sections])
-        )
-        layers_to_check(layout, options)
-        find_cells(layout, options)
-        return options
+
+def ask_for_check(here: Current) -> Values | None:
+    validated, names = partial(check_options, here.cellview.layout()), _names(here)
 
     def load(present: Values, path: str) -> Values:
-        return _for_check(load_rules(present, path), here.cellview.cell)
+        return for_check(load_rules(present, path), here.cellview.cell)
 
     last, checked = memory.recall("decompose", {}), memory.recall("check", {})
     layer = {} if "rules" in last else {"layer": _drawn_text(here)}
-    start = _for_check({**layer, **last, "report": "", "markers": "", "html": ""}, here.cellview.cell)
+    start = for_check({**layer, **last, "report": "", "markers": "", "html": ""}, here.cellview.cell)
     start = {**start, **(checked.get("values", {}) if checked.get("after") == last else {})}
     groups = _groups(CHECK_NAMES, FIRST_OF_CHECK)
     contents = Contents(
@@ -235,7 +235,7 @@ def ask_for_check(here: Current) -> Options | None:
     if values is None:
         return None
     memory.remember("check", {"values": values, "after": last})
-    return validated(values)
+    return values
 
 
 def ask_for_abutment(here: Current) -> Options | None:

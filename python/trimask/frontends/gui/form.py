@@ -13,6 +13,7 @@ from typing import Any, Callable
 
 import pya
 
+from ...config.options import NAMES
 from ...config.units import spelled
 from ...errors import TrimaskError
 from .fields import Field, Names, described, field_for, words_of
@@ -28,6 +29,25 @@ RULES_FILES = "Rules files (*.rules *.txt);;All files (*)"
 _SUBJECTS = {"visible area": "scope", "output layer": "mask_layers", "lock": "precolor", "cell": "cell"}
 """The field that a message is about, by words in it."""
 LABEL_WIDTH, NOTE_WIDTH = 120, 400
+
+
+_FLAGS = re.compile(
+    r"(?<![\w'-])(?!(?<= a )keep-out)(?:"
+    + "|".join([spelled(name) for name in NAMES if "_" in name])
+    + r")(?![\w'-])|(?<=give )precolor"
+)
+
+
+def _label_of(name: str) -> str:
+    return _LABELS.get(name) or name.replace("_", " ").capitalize()
+
+
+def in_the_dialogs_words(text: str) -> str:
+    """
+    >>> in_the_dialogs_words("Give a max-du, like 1.5, and a bin-size.")
+    'Give a Max DU, like 1.5, and a Bin size.'
+    """
+    return _FLAGS.sub(lambda flag: _label_of(flag[0].replace("-", "_")), text)
 
 
 @dataclass(frozen=True)
@@ -98,7 +118,7 @@ class Form:
         grid.setVerticalSpacing(3)
         grid.setColumnMinimumWidth(0, LABEL_WIDTH)
         for row, name in enumerate(names):
-            label = pya.QLabel(_LABELS.get(name) or spelled(name).replace("-", " ").capitalize(), panel)
+            label = pya.QLabel(_label_of(name), panel)
             changed = self._each_cell_toggled if name == "each_cell" else self._changed
             own = self._fields[name] = field_for(name, panel, changed, self._contents.names, self._load)
             if name in self._contents.placeholders:

@@ -1,9 +1,8 @@
-"""What is drawn over the view: highlights, and the bins' DU as an image. The marker browser has only one color."""
+"""What is drawn over the view: markers, rulers, and the bins' DU as an image."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Union
 
 import numpy as np
@@ -14,57 +13,93 @@ from ...geometry.boxes import Boxes
 from ...graph.density import uniformity
 from ...runtime.arrays import Reals
 
-COLOR = 0xFF00FF
-_HOLLOW, _DOTTED = 1, 2
 Shape = Union[pya.DPolygon, pya.DEdge]
 MAX_PIXELS = 1000
 """Of the heat map, each way. Where there are more bins, a pixel shows the worst of its own."""
 LEGEND = "Heat map of DU per bin: pale yellow at 1, orange at 2, dark red from 3 and where a mask is lacking"
+HOLLOW, DOTTED, COARSELY_DOTTED = 1, 2, 3
+"""KLayout's patterns."""
+_CATEGORY = "trimask"
+LETTER_WIDTH, LINE_HEIGHT = 9, 18
+"""Pixels of KLayout's font for rulers, with some room."""
+_STEPS = sorted([pya.DVector(x, y) for x in range(-120, 121, 12) for y in range(-84, 85, 12)], key=pya.DVector.length)
+"""Pixels from a ruler's middle to its label."""
 
 
-class Highlight:
-    """A bold one is filled, and shows on both sides of the marker browser's lines, which are drawn on top."""
+class Pen(NamedTuple):
+    color: int
+    pattern: int
+    width: int
 
-    def __init__(self, view: pya.LayoutView, *, is_bold: bool) -> None:
-        self._view, self._is_bold = view, is_bold
+
+class Overlay:
+    """Markers and rulers in one view. They are no part of the layout, nor of its undo history."""
+
+    def __init__(self, view: pya.LayoutView) -> None:
+        self.view = view
         self._markers: list[pya.Marker] = []
+        self._has_rulers = False
 
-    def show(self, shapes: Iterable[Shape]) -> None:
-        """In place of the earlier ones. They are in the coordinates of the view."""
+    def clear(self) -> None:
         while self._markers:
             self._markers.pop()._destroy()
-        for shape in () if self._view._destroyed() else shapes:
-            marker = pya.Marker(self._view)
-            marker.set(shape)
-            marker.color, marker.halo, marker.vertex_size = COLOR, 0, 0
-            marker.line_width, marker.dither_pattern = (7, _DOTTED) if self._is_bold else (3, _HOLLOW)
+        if self._has_rulers and not self.view._destroyed():
+            for number in [ruler.id() for ruler in self.view.each_annotation() if ruler.category == _CATEGORY]:
+                self.view.erase_annotation(number)
+        self._has_rulers = False
+
+    def draw(self, shapes: Iterable[Shape], pen: Pen, to_view: pya.DCplxTrans) -> None:
+        for shape in shapes:
+            marker = pya.Marker(self.view)
+            marker.set(shape.transformed(to_view))
+            marker.color, marker.halo, marker.vertex_size = pen.color, 0, 0
+            marker.line_width, marker.dither_pattern = pen.width, pen.pattern
             self._markers.append(marker)
 
+    def measure(
+        self, rulers: Sequence[tuple[pya.DEdge, str]], filled: Sequence[pya.DPolygon], to_view: pya.DCplxTrans
+    ) -> None:
+        """Each label stands at the nearest place that is free, if need be with a line to it.
 
-class DrawnFix(NamedTuple):
-    cell: str
-    """The one that was decomposed, in whose coordinates the shapes are."""
-    sentence: str
-    shapes: list[Shape]
-    """What the move trims, and its arrow."""
+        KLayout draws markers over rulers, so a label is hard to read on a shape that is `filled`.
+        """
+        lines, taken = [ends.transformed(to_view) for ends, _ in rulers], list[pya.DBox]()
+        shapes = [shape.transformed(to_view) for shape in filled]
+        pixel = self.view.box().width() / max(self.view.viewport_width(), 1)
+        for line, (_, text) in zip(lines, rulers):
+            middle, half = line.bbox().center(), pya.DVector(LETTER_WIDTH * len(text), LINE_HEIGHT) * (pixel / 2)
+            places = [pya.DBox(middle - half, middle + half).moved(step * pixel) for step in _STEPS]
+            free = [box for box in places if not any([box.overlaps(other) for other in taken])]
+            free = [box for box in free if not any([_crosses(other, box) for other in lines])] or places
+            label = ([box for box in free if not any([shape.touches(box) for shape in shapes])] or free)[0]
+            taken.append(label)
+            self._annotate(line, pya.Annotation.StyleArrowBoth)
+            dot = pya.DEdge(
+                label.center(), label.center() + pya.DVector(pixel / 100, 0)
+            )  # Without a length, no centering.
+            self._annotate(dot, pya.Annotation.StyleLine, text)
+            inside = pya.DEdge(middle, label.center()).clipped(label)
+            if inside is not None and inside.p1.distance(middle) > LINE_HEIGHT * pixel:
+                self._annotate(pya.DEdge(middle, inside.p1), pya.Annotation.StyleLine)
+
+    def _annotate(self, line: pya.DEdge, style: int, text: str = "") -> None:
+        ruler = pya.Annotation()
+        ruler.p1, ruler.p2, ruler.style, ruler.fmt, ruler.category = line.p1, line.p2, style, text, _CATEGORY
+        ruler.main_position = pya.Annotation.PositionCenter
+        ruler.main_xalign = ruler.main_yalign = pya.Annotation.AlignCenter
+        self.view.insert_annotation(ruler)
+        self._has_rulers = True
 
 
-def fixes_in(database: pya.ReportDatabase) -> list[DrawnFix]:
-    """They are the items with edges, in the categories below `causes`. Such an item's second value is its sentence."""
-    path_of, found = cache(lambda category: database.category_by_id(category).path()), []
-    for item in database.each_item():
-        values = list(item.each_value()) if "causes." in path_of(item.category_id()) else []
-        if arrow := [value.edge() for value in values if value.is_edge()]:
-            trim, *_ = [pya.DPolygon(value.box()) for value in values if value.is_box()]
-            found.append(DrawnFix(database.cell_by_id(item.cell_id()).name(), values[1].string(), [trim, *arrow]))
-    return found
+def _crosses(line: pya.DEdge, box: pya.DBox) -> bool:
+    return bool(line.bbox().touches(box)) and line.clipped(box) is not None
 
 
-def heat_map(bins: Boxes, areas: Reals, step: int, dbu: float, placement: pya.DCplxTrans) -> pya.Image:
+def heat_map(bins: Boxes, areas: Reals, step: int, dbu: float) -> pya.Image:
     pixels, x, y, step = raster(bins, np.minimum(uniformity(areas), DARKEST), step, MAX_PIXELS)
     rows, columns = pixels.shape
     image = pya.Image(columns, rows, pya.DCplxTrans(step * dbu, 0, False, 0, 0), pixels.ravel().tolist())
-    image = image.transformed(placement * pya.DCplxTrans(pya.DPoint(x * dbu, y * dbu) - image.box().p1))
+    image = image.transformed(pya.DCplxTrans(pya.DPoint(x * dbu, y * dbu) - image.box().p1))
     image.mask_data = (pixels > 0).ravel().tolist()
     image.min_value, image.max_value = 1, DARKEST
     colors = pya.ImageDataMapping()

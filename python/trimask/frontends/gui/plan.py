@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pya
 
@@ -28,7 +28,7 @@ from ...layout.source import Source
 from ...layout.writing import Addition
 from ...run import job
 from ...run.layers import DoneLayer, LayerJob, decomposed, jobs_in, with_previous
-from ...run.reporting import report_on
+from ...run.reporting import Reported, report_on
 from ...runtime.files import output_files
 from ..progress_bar import progress_bar
 from . import memory, related_layers
@@ -52,6 +52,8 @@ class LayerPlan:
 class Plan(NamedTuple):
     options: Options
     layers: list[LayerPlan]
+    values: dict[str, str]
+    """Of the dialog."""
 
     @property
     def cells(self) -> list[pya.Cell]:
@@ -67,8 +69,9 @@ class Keeping(NamedTuple):
 class Planner:
     """Turns the dialog's values into a plan, or says why not. It changes nothing."""
 
-    def __init__(self, view: pya.LayoutView, index: int) -> None:
-        self.view, self.cellview = view, view.cellview(index)
+    def __init__(self, view: pya.LayoutView, index: int, within: pya.Box | None = None) -> None:
+        """`within` stands for the visible area, in a run that is done again."""
+        self.view, self.cellview, self._within = view, view.cellview(index), within
         self.layout = self.cellview.layout()
         self.written = cache(lambda index: memory.written_layers(self.layout.cell(index)).intact)
         self._measures, self._has_masks = cache(self._measure), cache(self._are_masks)
@@ -116,6 +119,8 @@ class Planner:
         return Keeping(cells, "Only what an edit or a lock requires will change.")
 
     def _visible_area(self, source: Source, options: Options) -> pya.Box:
+        if self._within is not None:
+            return self._within
         if options.tile_size or source.cell.cell_index() != self.cellview.cell_index:
             raise TrimaskError("The visible area applies to the cell on display, without tiles. Choose the whole cell.")
         visible = self.view.box().transformed(self.cellview.context_dtrans().inverted())
@@ -131,7 +136,7 @@ class Planner:
         for layer_job in self.jobs(options):
             with job.about_section(layer_job.options):
                 layers.append(self._layer_plan(layer_job, keeps="keep" in values, is_of_the_view="scope" in values))
-        return Plan(options, layers)
+        return Plan(options, layers, values)
 
     def _layer_plan(self, layer_job: LayerJob, *, keeps: bool, is_of_the_view: bool) -> LayerPlan:
         options, layers = layer_job.options, layer_job.outputs
@@ -193,15 +198,14 @@ def origin_of(options: Options) -> str:
     return ",".join(map(str, options.layer))
 
 
-class Run(NamedTuple):
+class Done(NamedTuple):
     layers: list[DoneLayer]
     additions: list[tuple[pya.Cell, Addition]]
     """The new content of the output layers, for each layer and cell."""
-    database: pya.ReportDatabase
-    report: dict[str, Any]
+    reported: Reported
 
 
-def run(plan: Plan, inputs: Sequence[str]) -> Run:
+def run(plan: Plan, inputs: Sequence[str]) -> Done:
     """`inputs` are the files that no output may replace."""
     options, jobs = plan.options, with_previous([layer.job for layer in plan.layers])
     with ExitStack() as stack:
@@ -217,8 +221,7 @@ def run(plan: Plan, inputs: Sequence[str]) -> Run:
             namer = _namer(plan)
             additions = [(each.source.cell, Addition.of(each, namer)) for layer in done for each in layer.cells]
         notes = passed_over_notes(jobs[0].sources[0].layout, options)
-        report, database = report_on(done, options, files, notes, marks=True)
-        return Run(done, additions, database, report)
+        return Done(done, additions, report_on(done, options, files, notes, marks=True))
 
 
 def _area(layer_job: LayerJob, within: pya.Box | None) -> Area | None:

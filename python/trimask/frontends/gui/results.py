@@ -1,87 +1,204 @@
-"""The results of each view: showing them in the marker browser and the summary, and forgetting them."""
+"""The results of each view, layer by layer, with their verdicts in the panel's words."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, SupportsFloat
 
 import pya
 
-from ...config.units import Layer
-from ...layout.names import name_of, printable
-from . import browser, layer_list
-from .overlays import Highlight, fixes_in
-from .summary import Results, Summary
+from ...analysis.explain.causes import CellFindings
+from ...analysis.markers import GENERATOR
+from ...analysis.overview import faults_in_words, has_faults, is_a_check
+from ...config.options import Options
+from ...config.units import Layer, counted
+from ...layout.names import printable
+from . import layer_list
+from .entries import Entry
+from .staleness import Snapshot
 from .window import Current
 
-_results: list[Results] = []
-_windows: list[Summary] = []
-_fix_lights: list[_FixLight] = []
+MASKS, CHECK, ABUTMENT = "masks", "check", "abutment"
+EARLIER_KEPT = 4
+"""Results of one layer that come back with an undo."""
 
 
-def heading(here: Current, cell: str, layers: Sequence[Layer], rules: str) -> str:
+class Run(NamedTuple):
+    """What the layers of one run or check share."""
+
+    options: Options
+    database: pya.ReportDatabase
+    values: Mapping[str, str] | None = None
+    """Of its dialog. None for results that were read from the layout."""
+    within: pya.Box | None = None
+    """The visible area, if the run was limited to it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """Of one layer."""
+
+    kind: str
+    run: Run
+    cells: Sequence[pya.Cell]
+    name: str
+    """Of the layer."""
+    options: Options
+    heading: str
+    details: str
+    report: Mapping[str, Any]
+    entries: Sequence[Entry]
+    snapshot: Snapshot
+    distance: SupportsFloat
+    """In micrometers, or a length like it."""
+    findings: Sequence[CellFindings] = ()
+    heat: pya.Image | None = None
+    changes: Sequence[pya.DPolygon] = field(default_factory=list)
+    """Both are in the coordinates of the first cell."""
+
+    def is_about_the_same(self, other: Results) -> bool:
+        """The same layer in the same cells."""
+        if self.cells[0].layout() != other.cells[0].layout():
+            return False
+        if ABUTMENT in (self.kind, other.kind):
+            return self.kind == other.kind
+        indexes = {cell.cell_index() for cell in self.cells}
+        is_the_layer = (
+            self.options.layer == other.options.layer or self.options.mask_layers == other.options.mask_layers
+        )
+        return is_the_layer and not indexes.isdisjoint([cell.cell_index() for cell in other.cells])
+
+
+class Verdict(NamedTuple):
+    passes: bool
+    text: str
+
+
+def verdict_of(results: Results) -> Verdict:
+    report = results.report
+    if results.kind == ABUTMENT:
+        pairs = len(report["pairs"])
+        found = Verdict(
+            not pairs, f"{counted(pairs, 'pair')} of sides cannot abut." if pairs else "All cells can abut."
+        )
+    elif "density" not in report:
+        conflicts = report["conflicts"]
+        found = Verdict(False, f"{counted(conflicts, 'conflict')} marked in the layout, and nothing checked.")
+    else:
+        found = _verdict_of_check(report) if is_a_check(report) else _verdict_of_masks(report)
+    if any(["Warning" in note for note in report.get("notes", [])]):
+        return Verdict(False, f"{found.text} There is a warning under Details.")
+    return found
+
+
+def _verdict_of_check(report: Mapping[str, Any]) -> Verdict:
+    if has_faults(report):
+        return Verdict(False, f"The check finds {faults_in_words(report)}.")
+    if report["not_checked"]:
+        return Verdict(False, "The check finds no fault, but had to leave out a rule. See Details.")
+    return Verdict(True, "The masks pass the check.")
+
+
+def _verdict_of_masks(report: Mapping[str, Any]) -> Verdict:
+    conflicts, proven, over = (
+        report["conflicts"],
+        report["conflicts_lower_bound"],
+        report["density"].get("bins_over_limit"),
+    )
+    said = f"{counted(conflicts, 'conflict')}, and the drawing has to change."
+    if not conflicts:
+        said = "No conflicts."
+    elif not proven:
+        is_thorough = report["options"]["effort"] == "thorough"
+        said = f"{counted(conflicts, 'conflict')}, which may be avoidable." + " Try the Effort thorough." * (
+            not is_thorough
+        )
+    elif proven < conflicts:
+        said = f"{counted(conflicts, 'conflict')}. For at least {proven:,}, the drawing has to change."
+    return Verdict(not has_faults(report), said + (f" {counted(over, 'bin')} over Max DU." if over else ""))
+
+
+def layer_name(here: Current, options: Options) -> str:
+    """Its section, or its names in the layer list."""
+    names = layer_list.names(here.view, here.cellview_index)
+
+    def shown(layer: Layer) -> str:
+        return f"{names[layer]} ({layer})" if names.get(layer) and layer.number is not None else str(layer)
+
+    return options.section_name or ", ".join(map(shown, options.layer or options.mask_layers))
+
+
+def heading(here: Current, cell: str, layer: str, rules: str) -> str:
     """The lines that say what the results are about."""
-    names, layout = layer_list.names(here.view, here.cellview_index), here.cellview
-    shown = [
-        f"{layer} ({names[layer]})" if names.get(layer) and layer.number is not None else str(layer) for layer in layers
-    ]
-    file = printable(os.path.basename(layout.filename()) or layout.name)
-    return f"{file}, {cell}" + (f", layer {', '.join(shown)}" if shown else "") + (f"\nRules: {rules}" if rules else "")
+    file = printable(os.path.basename(here.cellview.filename()) or here.cellview.name)
+    return f"{file}, {cell}" + (f", layer {layer}" if layer else "") + (f"\nRules: {rules}" if rules else "")
 
 
-def of_view(view: pya.LayoutView) -> Results | None:
-    found = [each for each in _results if not each.view._destroyed() and each.view == view]
-    return found[0] if found and not found[0].database._destroyed() else None
+class Shelf:
+    """The results of one view."""
+
+    def __init__(self, view: pya.LayoutView) -> None:
+        self.view = view
+        self._versions: list[list[Results]] = []
+        """For each layer and kind, those on display, and then earlier ones."""
+
+    def results(self) -> list[Results]:
+        """Without those whose layout or cell has gone."""
+        alive = [[each for each in versions if self._showing(each)] for versions in self._versions]
+        self._versions = [versions for versions in alive if versions]
+        return [versions[0] for versions in self._versions]
+
+    def add(self, layers: Sequence[Results]) -> None:
+        """In the place of earlier ones of their kind. New masks also outdate their check."""
+        for new in layers:
+            same = [versions for old, versions in zip(self.results(), self._versions) if old.is_about_the_same(new)]
+            of_its_kind = [versions for versions in same if versions[0].kind == new.kind]
+            outdated = [versions for versions in same if new.kind == MASKS and versions[0].kind == CHECK]
+            self._versions = [versions for versions in self._versions if versions not in outdated + of_its_kind[1:]]
+            if of_its_kind:
+                of_its_kind[0][:] = [new, *of_its_kind[0][:EARLIER_KEPT]]
+            else:
+                self._versions.append([new])
+        self._remove_markers(keeping=[each.run.database for each in self.results()])
+        for database in {id(each.run): each.run.database for each in layers}.values():
+            self.view.add_rdb(database)
+
+    def follow_undo(self) -> None:
+        """Where results are out of date and earlier ones hold again, those take their place."""
+        for versions in self._versions:
+            if len(versions) > 1 and versions[0].snapshot.is_stale():
+                versions.sort(key=lambda each: each.snapshot.is_stale())
+
+    def clear(self) -> None:
+        self._versions = []
+        self._remove_markers(keeping=[])
+
+    def _remove_markers(self, keeping: Sequence[pya.ReportDatabase]) -> None:
+        for index in reversed(range(self.view.num_rdbs())):
+            database = self.view.rdb(index)
+            if database.generator == GENERATOR and not any([database is each for each in keeping]):
+                self.view.remove_rdb(index)
+
+    def _showing(self, results: Results) -> list[int]:
+        """The cellviews that have their layout."""
+        if self.view._destroyed() or results.snapshot.is_gone():
+            return []
+        layout = results.cells[0].layout()
+        return [index for index in range(self.view.cellviews()) if self.view.cellview(index).layout() == layout]
+
+    def here_of(self, results: Results) -> Current:
+        return Current(self.view, self._showing(results)[0], list(results.options.layer))
 
 
-def forget(view: pya.LayoutView) -> None:
-    """Take away the view's summary and markers."""
-    _close_summary()
-    browser.remove_markers(view)
-    _results[:] = [each for each in _results if not each.view._destroyed() and each.view != view]
+_shelves: list[Shelf] = []
 
 
-def present(results: Results) -> None:
-    forget(results.view)
-    results.view.add_rdb(results.database)
-    _results.append(results)
-    show(results)
-
-
-def show(results: Results) -> None:
-    """Open the marker browser and the summary. Neither blocks the view, nor moves it."""
-    _close_summary()
-    text = browser.open_browser(results.view, results.cellview, results.distance, results.options)
-    _windows.append(Summary(results))
-    if text is not None:
-        _fix_lights.append(_FixLight(results, text))
-
-
-def _close_summary() -> None:
-    while _windows:
-        dialog = _windows.pop().dialog
-        dialog.close()
-        dialog._destroy()
-    while _fix_lights:
-        _fix_lights.pop().turn_off()
-
-
-class _FixLight:
-    """Highlights the fix whose text the marker browser shows."""
-
-    def __init__(self, results: Results, text: pya.QTextEdit) -> None:
-        self._results, self._text, self._highlight = results, text, Highlight(results.view, is_bold=True)
-        self._fixes = fixes_in(results.database)
-        text.textChanged = self._follow
-
-    def _follow(self) -> None:
-        if not self._fixes or self._results.view._destroyed():
-            return
-        cellview, text = self._results.view.cellview(self._results.cellview), self._text.toPlainText()
-        cell = printable(name_of(cellview.cell)) if cellview.is_valid() else None
-        shapes = [shape for fix in self._fixes if fix.cell == cell and fix.sentence in text for shape in fix.shapes]
-        self._highlight.show([shape.transformed(cellview.context_dtrans()) for shape in shapes])
-
-    def turn_off(self) -> None:
-        self._fixes = []
-        self._highlight.show([])
+def shelf_of(view: pya.LayoutView) -> Shelf:
+    _shelves[:] = [shelf for shelf in _shelves if not shelf.view._destroyed()]
+    for shelf in _shelves:
+        if shelf.view == view:
+            return shelf
+    _shelves.append(Shelf(view))
+    return _shelves[-1]

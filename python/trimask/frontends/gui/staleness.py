@@ -51,6 +51,10 @@ class Snapshot:
         """Whether the layout was closed, or a cell deleted."""
         return bool(self._layout._destroyed()) or any([cell._destroyed() for cell in self._cells])
 
+    def has_changed(self) -> bool:
+        """It compares now, as is needed within a step that is not in the undo history yet."""
+        return self._content is None or self._fingerprints() != self._content
+
     def is_stale(self) -> bool:
         if self.is_gone():
             return True

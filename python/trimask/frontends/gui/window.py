@@ -60,6 +60,9 @@ def one_undo_step(view: pya.LayoutView, name: str) -> Iterator[None]:
         view.clear_transactions()
         yield
         return
+    if view.is_transacting():  # It is a part of a larger step.
+        yield
+        return
     view.transaction(f"{name} (trimask step {next(_step_numbers)})")
     try:
         yield
@@ -77,7 +80,10 @@ def plain_label(name: str, parent: pya.QWidget, text: str = "") -> pya.QLabel:
     return label
 
 
+def is_dark(widget: pya.QWidget) -> bool:
+    return bool(widget.palette.color(pya.QPalette.Window).lightness() < 128)
+
+
 def alarm_style(widget: pya.QWidget) -> str:
     """A red that can be read on the window's background, whether that is light or dark."""
-    is_dark = widget.palette.color(pya.QPalette.Window).lightness() < 128
-    return f"color: {'#ff8080' if is_dark else '#c01818'}"
+    return f"color: {'#ff8080' if is_dark(widget) else '#c01818'}"
