@@ -58,7 +58,7 @@ def test_the_menu(mode, play, expected, tmp_path):
     assert seen["run"]["list"] == ["mask 1 1/101", "mask 2 1/102", "mask 3 1/103", "conflicts 1/110", "stitches 1/111"]
     conflicts, stitches = report["conflicts"], report["stitches"]
     assert seen["markers"] == [
-        {"causes": 1, "conflicts": conflicts, "explanations": 1, "stitches": stitches, "worst_bins": 20}
+        {"causes": 3, "conflicts": conflicts, "explanations": 1, "stitches": stitches, "worst_bins": 20}
     ]
     assert f"{conflicts} conflicts, {stitches} stitches" in seen["summary"]
     assert seen["zoom"] < 0.2
