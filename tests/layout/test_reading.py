@@ -112,11 +112,14 @@ def test_a_gzip_file_may_have_padding(tmp_path):
     assert decompose_file(tmp_path / "in.gds.gz", tmp_path / "out.gds")["cost"] == 0.1
 
 
-@pytest.mark.parametrize("name", ["chip.def", "chip.DEF.gz", "cells.lef"])
-def test_def_is_refused(name, tmp_path):
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("chip.def", "Give them as lef"), ("chip.DEF.gz", "Give them as lef"), ("cells.lef", "is LEF or DEF.*Give a GDS")],
+)
+def test_a_def_or_a_lef_alone_is_refused(name, message, tmp_path):
     text = "VERSION 5.8 ;\nDESIGN d ;\nUNITS DISTANCE MICRONS 2000 ;\nSPECIALNETS 1 ;\n"
     (tmp_path / name).write_text(text + "- a + RECT M1 ( 0 0 ) ( 101 100 ) ;\nEND SPECIALNETS\nEND DESIGN\n")
-    with pytest.raises(trimask.TrimaskError, match=r"is LEF or DEF.*Export the design"):
+    with pytest.raises(trimask.TrimaskError, match=message):
         decompose_file(tmp_path / name, tmp_path / "out.gds", layer="M1")
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import gzip
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
 from ..config.options import Options
+from ..config.units import Layer
 from ..errors import TrimaskError
 from ..layout.binding import pya
 from ..layout.conversion import MAX_GDS_NUMBER, require_gds_layer
@@ -49,6 +50,13 @@ def _require_suitable(options: Options) -> None:
             raise TrimaskError(f"net-property: a DEF's nets go into one property. Give one up to {MAX_GDS_NUMBER}.")
 
 
+def _with_layer_names(layout: pya.Layout, numbers: Mapping[LefLayer, Layer]) -> pya.Layout:
+    for layer, number in numbers.items():
+        index = layout.layer(number.number, number.datatype)
+        layout.set_info(index, pya.LayerInfo(number.number, number.datatype, as_name(layer.name)))
+    return layout
+
+
 class RoutedDesign:
     """`file` and `layout` are the design as GDS, and `options` have what the LEF adds to them."""
 
@@ -74,10 +82,7 @@ class RoutedDesign:
         gds = os.path.join(stack.enter_context(tempfile.TemporaryDirectory(prefix="trimask-")), "design.gds")
         write_gds(gds, of_cells, self.cells, self.geometry, numbers, sections[0].net_property)
         self.file = replace(InputFile.at(gds), name=path, is_temporary=True)
-        self.layout = self.file.layout()
-        for layer, number in numbers.items():
-            index = self.layout.layer(number.number, number.datatype)
-            self.layout.set_info(index, pya.LayerInfo(number.number, number.datatype, as_name(layer.name)))
+        self.layout = _with_layer_names(self.file.layout(), numbers)
 
         names_and_numbers = {layer.shown_name: str(number) for layer, number in numbers.items()}
         free = [f"{layer.shown_name} on {number}" for layer, number in numbers.items() if layer not in numbered]

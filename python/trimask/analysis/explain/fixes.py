@@ -1,7 +1,6 @@
 """Fixes: the moves (`moves.py`) that are shown to remove a conflict.
 
-1. A move must leave no wire narrower than those around it, and uncover nothing that is precolored or marked. What it
-   adds must bring no new neighbor into reach, and keep the least spacing that is there.
+1. A move must leave a sound feature, with room around it (`sound_moves.py`).
 2. The explanation's features must no longer be proven uncolorable. That is quick, and sorts out most moves.
 3. One cell's own shapes must draw what it removes, and many of that cell's instances must have the conflict.
 4. The move must keep all connections and enclosures, in every instance of its cell (`connections.py`). For that, it may
@@ -25,27 +24,20 @@ import pya
 from ...config.settings import Settings
 from ...errors import Contradiction
 from ...geometry.boxes import Boxes
-from ...geometry.edges import doubled_areas
-from ...geometry.points import covers
 from ...geometry.polygons import Polygons
-from ...geometry.strips import narrowest_width
-from ...geometry.sweep import overlapping_boxes, touching_boxes
 from ...geometry.transforms import MIRRORED, Transforms
 from ...layout.hierarchy.sites import sites_of_areas
-from ...layout.regions import MAX_SPAN, merged_region, sides, unmerged_region
+from ...layout.regions import merged_region, sides, unmerged_region
 from ...layout.source import Source
 from ...layout.transfer import from_polygons, to_polygon, to_region
-from ...runtime.arrays import marked
 from ...runtime.progress import checkpoint, unstaged
 from .connections import Change, Connections, ContactEdit, count_instances
-from .contacts import AROUND, Reshaping, contact_edits, gaps_between
+from .contacts import Reshaping, contact_edits
 from .explanations import Explanation
-from .moves import EDGE, SHAPE, Move, carrying, find_moves
+from .moves import EDGE, SHAPE, Move
+from .sound_moves import SoundMoves
 from .trials import Trials
 
-MAX_MOVES, MAX_OTHER_MOVES = 40, 20
-"""Of one conflict, the shortest: of edges, and again of edges over keep-outs, and of segments and shapes. More find a
-fix for a few more conflicts of dense layouts."""
 MAX_FIXES = 3
 """Of one conflict, each for another edge."""
 LEAST_SHARE = 0.5
@@ -115,85 +107,13 @@ def find_fixes(
     explanations = [cause.explanation for cause in causes]
     fixes: list[list[Fix]] = [[] for _ in causes]
     with unstaged(), suppress(Contradiction):  # A move may take the room for a stitch that precolors need.
-        movers = [_Mover(explanation, settings) for explanation in explanations]
-        trials = [trial for number, mover in enumerate(movers) for trial in mover.trials(number)]
-        trials = _shortest_of_each_edge(_loosening(trials, explanations, settings), movers)
+        of_each = [SoundMoves(explanation, settings) for explanation in explanations]
+        trials = [_Trial(number, *choice) for number, each in enumerate(of_each) for choice in each.choices()]
+        trials = _shortest_of_each_edge(_loosening(trials, explanations, settings), of_each)
         allowed = _keeping_connections(_in_their_cells(trials, causes, source, settings), source, connections)
         for (trial, fix), helps in zip(allowed, _verified([trial for trial, _ in allowed], explanations, settings)):
             fixes[trial.conflict] += [fix] if helps else []
     return fixes
-
-
-class _Mover:
-    """Step 1, for one explanation."""
-
-    def __init__(self, explanation: Explanation, settings: Settings) -> None:
-        self._explanation, self._lengths = explanation, replace(settings.lengths, grid=explanation.grid)
-        self._drawing = drawing = explanation.surroundings
-        self._narrowest = narrowest_width(drawing.features) or 1
-        self._boxes, self._marks = covers(drawing.features), drawing.mark_boxes(settings.distance)
-        self._least_spacing = min(explanation.gaps.spacing.min(initial=np.inf), settings.distance)
-        self._feature = cache(lambda number: drawing.features.part(slice(number, number + 1)))
-
-    def trials(self, conflict: int) -> list[_Trial]:
-        if np.abs(self._boxes.hull().sides()).max() + 2 * AROUND * self._lengths.reach > MAX_SPAN:
-            return []  # KLayout could not hold the surroundings of a move.
-        moves = find_moves(self._explanation.features, self._explanation.gaps, self._lengths)
-        trims = Boxes.of(*(move.trim for move in moves))
-        on_a_mark, on_a_precolor = (
-            touching_boxes(trims, self._marks),
-            overlapping_boxes(trims, self._drawing.precolors.boxes),
-        )
-        is_barred = marked(len(moves), on_a_mark.u, on_a_precolor.u)
-        is_on_keep_out = marked(len(moves), overlapping_boxes(trims, self._drawing.keep_out).u)
-        is_a_trim = ~is_barred & np.array([move.remainder >= self._narrowest for move in moves], bool)
-        chosen = [
-            *np.flatnonzero(is_a_trim & ~is_on_keep_out)[:MAX_MOVES],
-            *np.flatnonzero(is_a_trim & is_on_keep_out)[:MAX_OTHER_MOVES],
-        ]
-        found = [(moves[number], self._trimmed(moves[number])) for number in chosen]
-        found += self._carried([move for move, barred in zip(moves, is_barred) if not barred])
-        return [_Trial(conflict, move, self._feature(move.feature), after) for move, after in found if len(after) == 1]
-
-    def _trimmed(self, move: Move) -> Polygons:
-        rest = pya.Region(to_polygon(self._drawing.features, move.feature)) - pya.Region(pya.Box(*move.trim))
-        return from_polygons(rest.merged().each())
-
-    def is_sound(self, after: Polygons) -> bool:
-        """It takes long, and so is asked last."""
-        return (
-            doubled_areas(after)[0] >= 2 * self._lengths.min_area
-            and (narrowest_width(after) or self._narrowest) >= self._narrowest
-        )
-
-    def _carried(self, moves: Sequence[Move]) -> list[tuple[Move, Polygons]]:
-        """The moves of segments and shapes. A feature with a precolor or a mark stays where it is."""
-        boxes, found, seen = self._boxes, list[tuple[Move, Polygons]](), set()
-        held = Boxes.join([self._marks, self._drawing.precolors.boxes])
-        is_held = marked(len(self._drawing.features), boxes.owner[touching_boxes(boxes, held).u])
-        is_held |= self._drawing.features.slanted()
-        for move in [move for move in moves if not is_held[move.feature]][:MAX_MOVES]:
-            checkpoint()
-            for carried, after in carrying(move, self._feature(move.feature)) if len(found) < MAX_OTHER_MOVES else ():
-                key = move.feature, after.x.tobytes(), after.y.tobytes()
-                if key not in seen and self._has_room(carried, after):
-                    found.append((carried, after))
-                seen.add(key)
-        return found
-
-    def _has_room(self, move: Move, after: Polygons) -> bool:
-        is_own = self._boxes.owner == move.feature
-        own, others = self._boxes.take(is_own), self._boxes.take(~is_own)
-        dx, dy = (move.length * each for each in move.step)
-        new = own.shifted(dx, dy) if move.what == SHAPE else covers(after)
-        old_gap, new_gap = gaps_between(own, others).min(axis=0), gaps_between(new, others).min(axis=0)
-        is_a_neighbor = marked(len(self._drawing.features), others.owner[old_gap < self._lengths.distance])
-        least = np.where(is_a_neighbor[others.owner], self._least_spacing, self._lengths.reach)
-        if (new_gap < np.minimum(least, old_gap)).any() or not gaps_between(new, self._marks).all():
-            return False
-        region = to_region(after)  # Its own parts may have come too close, or have crossed.
-        is_simple = 2 * region.area() == doubled_areas(after)[0]
-        return move.what == SHAPE or (is_simple and region.space_check(int(self._least_spacing)).is_empty())
 
 
 class _SideBySide(NamedTuple):
@@ -230,14 +150,14 @@ def _loosening(trials: list[_Trial], explanations: Sequence[Explanation], settin
     return [trial for trial, is_uncolorable in zip(trials, stacked.are_uncolorable(after)) if not is_uncolorable]
 
 
-def _shortest_of_each_edge(trials: list[_Trial], movers: Sequence[_Mover]) -> list[_Trial]:
+def _shortest_of_each_edge(trials: list[_Trial], of_each: Sequence[SoundMoves]) -> list[_Trial]:
     """Of those that leave a sound feature."""
     by_edge: dict[tuple[object, ...], _Trial] = {}
     for trial in sorted(trials, key=lambda trial: trial.move.length):
         move = trial.move
         which = (move.feature, move.direction) if move.what == SHAPE else move.edge
         key = trial.conflict, move.what, *which
-        if key not in by_edge and (move.what == SHAPE or movers[trial.conflict].is_sound(trial.after)):
+        if key not in by_edge and (move.what == SHAPE or of_each[trial.conflict].is_sound(trial.after)):
             by_edge[key] = trial
     return list(by_edge.values())
 
@@ -262,24 +182,19 @@ def _in_their_cells(
             continue
         cell, to_top, added = sites.cells[site], as_trans(place), _as_boxes(after - before)
         change = Change(*([to_top.inverted() * box for box in boxes] for boxes in (removed[number], added)))
-        own_area = {
-            layer: sum(_area_in(box, _own_shapes(cell, layer, box)) for box in change.removed) for layer in source.drawn
-        }
-        whole_area = sum(
-            _area_in(box, unmerged_region(source.cell, source.drawn, box).each()) for box in removed[number]
-        )
-        if sum(own_area.values()) == whole_area and (
-            not added or _all_is_known(before ^ after, cause, source, settings)
-        ):
-            layers, moved = (
-                [layer for layer, area in own_area.items() if area],
-                _before_its_move(before ^ after, trial.move),
-            )
+        layers = _layers_that_draw(change.removed, cell, to_top, source)
+        if layers and (not added or _all_is_known(before ^ after, cause, source, settings)):
             in_cell = trial.move.transformed(place.inverted())
-            yield (
-                trial,
-                Fix(trial.move, cell, to_top, in_cell, change, to_top.inverted() * moved, layers, all_instances(site)),
-            )
+            moved = to_top.inverted() * _before_its_move(before ^ after, trial.move)
+            yield trial, Fix(trial.move, cell, to_top, in_cell, change, moved, layers, all_instances(site))
+
+
+def _layers_that_draw(boxes: Sequence[pya.Box], cell: pya.Cell, to_top: pya.Trans, source: Source) -> list[int]:
+    """Those on which the cell has its own shapes in the boxes. There are none if another cell draws there, too."""
+    own_area = {layer: sum(_area_in(box, _own_shapes(cell, layer, box)) for box in boxes) for layer in source.drawn}
+    in_top = [to_top * box for box in boxes]
+    whole_area = sum(_area_in(box, unmerged_region(source.cell, source.drawn, box).each()) for box in in_top)
+    return [layer for layer, area in own_area.items() if area] if sum(own_area.values()) == whole_area else []
 
 
 def as_trans(one: Transforms) -> pya.Trans:
@@ -342,12 +257,9 @@ def _with_contacts(trial: _Trial, fix: Fix, source: Source, connections: Connect
     reshaping = Reshaping(before, after, Boxes.of(*map(sides, fix.change.removed)), step)
     for contacts in [[], *(contact_edits(fix.cell, reshaping, connections) if source.has_other_layers else [])]:
         if _frees_keep_outs(fix, contacts, source):
-            moved = Boxes.of(
-                *(sides(fix.to_top * new) for layer, _, new, _ in contacts if new and layer in source.keep_out)
-            )
-            choices.append(
-                (trial._replace(contacts=moved), replace(fix, change=fix.change._replace(contacts=contacts)))
-            )
+            keep_outs = [fix.to_top * edit.new for edit in contacts if edit.new and edit.layer in source.keep_out]
+            with_them = replace(fix, change=fix.change._replace(contacts=contacts))
+            choices.append((trial._replace(contacts=Boxes.of(*map(sides, keep_outs))), with_them))
     return choices
 
 

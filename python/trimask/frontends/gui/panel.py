@@ -104,9 +104,9 @@ class Panel:
             self._add_rows(each, is_alone=len(results) == 1)
         self._widgets.show_verdicts(_verdicts(results) or [(None, NO_RESULTS)])
         self._widgets.text.text = NOTHING_SELECTED if self._rows else ""
-        for switch in (self._widgets.highlight, self._widgets.heat_map):
-            switch.checked = False
         self._show_details(self._latest if self._latest in results else results[-1] if results else None)
+        for switch in (self._widgets.highlight, self._widgets.heat_map):
+            switch.checked = False  # This redraws, so it comes last.
 
     def _lists(self, results: Results) -> bool:
         """A check that finds only the conflicts of the run has nothing to add."""
