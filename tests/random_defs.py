@@ -54,5 +54,5 @@ def designs(draw, with_pin_vias=True):
         pins=some(st.builds("+ NET a + PORT {} {}".format, pin_shape, placed) | pin_via),
         fills=f"- LAYER {draw(LAYER)} RECT {draw(POINT)} {draw(POINT)} RECT ( 0 0 ) ( 10 10 )",
         specialnets=some(routed(True) | st.builds("+ RECT {} {} {}".format, LAYER, POINT, POINT)),
-        nets=some(st.builds("{}{}".format, rule, routed(False))),
+        nets=[*some(st.builds("{}{}".format, rule, routed(False))), "- on_all_layers + ROUTED M1 ( 3000 3000 ) V12"],
     )

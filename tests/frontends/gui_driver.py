@@ -294,7 +294,10 @@ def loop(person, number=1, **rules):
         before = view.box()
         choose("decompose", fill(f"{name} dialog", **fields))
         seen[name] = {"summary": person.summary(), "heading": person.widgets()["heading"].text, **person.markers()[0]}
-        seen[name].update(is_stale=person.is_stale(), has_moved=view.box() != before)
+        seen[name]["is_stale"] = person.is_stale()
+        seen[name]["has_moved"] = (
+            view.box().center().distance(before.center()) > before.width() / 100
+        )  # The panel docks.
         layout.write(person.path(f"{name}.gds"))
         person.look(name)
 
@@ -405,7 +408,7 @@ def panel(person):
     press("edit_in_cell")
     note("inside")
     press("edit_in_cell")
-    press("save_report", person.name_file("page.html"))
+    press("save_report", person.name_file("page"))
     press("save_report", person.name_file("report.json"))
     if not person.view.is_editable():
         person.choose("apply_fix", person.read_message)
@@ -423,9 +426,16 @@ def panel(person):
         shorten_the_wire(person, to)
         seen["answers"].append(person.await_answer()[0])
     note("edited")
+    press("check_again")
+    note("checked inside")
     press("run_again")
+    trees = [w for w in person.pya.QApplication.allWidgets() if w.objectName == "tree" and w.isVisible()]
+    seen["lists cells"] = [tree.indexAt(person.pya.QPoint(20, 8)).isValid() for tree in trees]
     press("check_again")
     note("checked")
+    for _ in ("the run", "an edit", "the other"):
+        person.undo()
+    note("back")
 
 
 def going(person):

@@ -33,11 +33,15 @@ def test_from_four_conflicts_to_none_by_the_buttons_and_by_an_edit_in_the_cell(p
     assert (seen["undone"]["verdicts"], "stale" in seen["undone"]) == ([METAL_2, FOUR], False)
     assert seen["answers"] == ["The cause is still there.", "The cause is gone."]
     edited = seen["edited"]
-    assert ("stale" in edited, "apply_fix" in edited["on"], min(edited["fix"], edited["mask"]) > 0) == (
-        True,
-        False,
-        True,
+    assert ("stale" in edited, "apply_fix" in edited["on"]) == (True, False)
+    assert (edited["mask"] > 0, edited["fix"], edited["rulers"]) == (True, 0, [])
+    assert edited["verdicts"][1] == FOUR.replace(":", ", before the change:")
+    assert (seen["checked inside"]["mask"] > 0, "edit_in_cell" in seen["checked inside"]["on"]) == (True, True)
+    assert (seen["lists cells"], seen["checked"]["rows"]) == (
+        [True] * 2,
+        ["13/0", "11/0", "13/0, check", "11/0, check"],
     )
+    assert (seen["back"]["verdicts"][1], "stale" in seen["back"]) == (FOUR, False)
     assert same(*(read(tmp_path / f"{step}.gds", (11, 101), (11, 110)) for step in ("edited", "first")))
     assert seen["checked"]["verdicts"] == [
         f"{layer}: No conflicts. The masks pass the check." for layer in ("13/0", "11/0")

@@ -3,6 +3,7 @@
 import gzip
 import itertools
 
+import numpy as np
 import pytest
 import trimask
 from defs import (
@@ -27,6 +28,9 @@ from hypothesis import strategies as st
 from random_defs import SHIFTED, designs
 from support import SAMPLES, cli, load, read, region, same, write
 from trimask import TrimaskError
+from trimask.geometry.boxes import Boxes
+from trimask.geometry.polygons import Polygons
+from trimask.layout.lefdef.mask_words import colors_at
 
 GRID_CUTS = [(x, y) for y in (-50, 50) for x in (-100, 0, 100)]
 """Row by row from the bottom."""
@@ -167,6 +171,14 @@ def test_the_def_gets_the_masks_of_the_layout_and_keeps_every_byte(tmp_path_fact
         for in_def, in_layout in zip(written_masks(out, options, layer, masks), masks_of(folder, layer, masks)):
             assert (in_def - in_layout).is_empty()
     assert not any("DEF's own" in note for note in check(out, **options, masks=masks)["notes"])
+
+
+def test_a_wire_whose_middle_is_on_the_border_of_two_tiles_gets_its_mask():
+    class Wire(list):
+        x, y = np.array([20.0]), np.array([100.0])
+
+    halves = [(2, Polygons.of_boxes(Boxes.of((0, y, 40, y + 100)))) for y in (0, 100)]
+    assert colors_at(Wire([None]), halves).tolist() == [2]
 
 
 def test_the_reference_parser_reads_each_form_that_we_write(tmp_path):

@@ -102,6 +102,7 @@ def _run_again(step: str, edit: Callable[[], None] = lambda: None) -> None:
     panel, shelf, finished = the_panel(), shelf_of(current().view), []
     at = [each for each in _masks_on_display() if each.is_about_the_same(panel.focused())]
     panel.leave_cell()
+    pya.Application.instance().process_events()  # KLayout's list of cells stays blank if it is updated within the step.
     try:
         with panel.paused(), one_undo_step(shelf.view, step):
             edit()

@@ -6,7 +6,7 @@ view, and the panel holds nothing that it does not check first.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
@@ -18,7 +18,7 @@ from .applying import why_not_editable
 from .form import in_the_dialogs_words
 from .overlays import HOLLOW, Overlay, Pen
 from .panel_widgets import STALE, Widgets, menu_item, say
-from .results import ABUTMENT, MASKS, Results, Shelf, shelf_of, verdict_of
+from .results import ABUTMENT, MASKS, Results, Shelf, shelf_of, verdicts
 from .showing import FIX_COLOR, Choice
 from .watching import UNEDITED, Watch
 from .window import main_window
@@ -95,18 +95,24 @@ class Panel:
         results = shelf.results() if shelf else []
         if shelf is self.shelf and results == self._listed:
             return
-        self._stop_watching()
+        kept = self.choice if self.choice and self.choice.results in results else None
+        if kept is None:
+            self._stop_watching()
         self._erase()
-        self.shelf, self._listed, self.choice, self._rows, self._stale = shelf, results, None, [], []
+        self.shelf, self._listed, self.choice, self._rows, self._stale = shelf, results, kept, [], []
         self._widgets.tree.clear()
-        with_entries = sorted([each for each in results if self._lists(each)], key=lambda each: -each.entries[0].weight)
-        for each in with_entries:
+        for each in sorted(results, key=lambda each: -each.entries[0].weight if self._lists(each) else 1):
             self._add_rows(each, is_alone=len(results) == 1)
-        self._widgets.show_verdicts(_verdicts(results) or [(None, NO_RESULTS)])
-        self._widgets.text.text = NOTHING_SELECTED if self._rows else ""
-        self._show_details(self._latest if self._latest in results else results[-1] if results else None)
+        self._widgets.text.text = NOTHING_SELECTED if self._has_causes() else ""
+        latest = self._latest if self._latest in results else results[-1] if results else None
+        for item in [item for item, _, choice in self._rows if kept and choice == kept][-1:]:
+            self._widgets.tree.setCurrentItem(item)
+        self._show_details(latest)
         for switch in (self._widgets.highlight, self._widgets.heat_map):
             switch.checked = False  # This redraws, so it comes last.
+
+    def _has_causes(self) -> bool:
+        return any([choice for _, _, choice in self._rows])
 
     def _lists(self, results: Results) -> bool:
         """A check that finds only the conflicts of the run has nothing to add."""
@@ -128,7 +134,7 @@ class Panel:
         parent = (
             tree if is_alone else row(tree, results.name + ("" if results.kind == MASKS else f", {results.kind}"), None)
         )
-        for entry in results.entries:
+        for entry in results.entries if self._lists(results) else ():
             item = row(parent, entry.title, Choice(results, entry, entry.offers[0] if entry.offers else None))
             for offer in entry.offers:
                 row(item, offer.title, Choice(results, entry, offer))
@@ -171,7 +177,7 @@ class Panel:
         entries = [(item, choice.entry) for item, _, choice in self._rows if choice]
         firsts = [item for k, (item, entry) in enumerate(entries) if not k or entry is not entries[k - 1][1]]
         if not firsts:
-            raise TrimaskError("The results of this view have no cause to go to.")
+            raise TrimaskError("The results of this view have no cause to go to." if self._listed else NO_RESULTS)
         in_order = list(dict.fromkeys([entry for _, entry in entries]))
         now = in_order.index(self.choice.entry) if self.choice else min(-by, 0)
         self._stop_watching()
@@ -212,7 +218,11 @@ class Panel:
 
     def _drawing_state(self) -> object:
         cellviews = [self._cellview(each) for each in (self.choice and self.choice.results, self._latest) if each]
-        return [(each.cell_index, str(each.context_dtrans())) for each in cellviews if each.is_valid()]
+        places = [(each.cell_index, str(each.context_dtrans())) for each in cellviews if each.is_valid()]
+        return places, self._cause_is_gone()
+
+    def _cause_is_gone(self) -> bool:
+        return self._watch is not None and self._watch.is_gone
 
     def _erase(self) -> None:
         if self._overlay is not None:
@@ -230,7 +240,7 @@ class Panel:
         if self._latest is not None:
             self._draw_details(self._overlay, self._latest)
         if self.choice is not None:
-            showing.draw(self._overlay, self._cellview(self.choice.results), self.choice)
+            showing.draw(self._overlay, self._cellview(self.choice.results), self.choice, is_gone=self._cause_is_gone())
             self._start_watching(self.choice)
 
     def _draw_details(self, overlay: Overlay, results: Results) -> None:
@@ -279,7 +289,7 @@ class Panel:
         widgets, choice, why_not = self._widgets, self.choice, self.why_no_fix_applies()
         has_masks = any([each.kind != ABUTMENT for each in self._listed])
         is_enabled = {
-            **dict.fromkeys(("previous_cause", "next_cause"), bool(self._rows)),
+            **dict.fromkeys(("previous_cause", "next_cause"), self._has_causes()),
             "edit_in_cell": bool(choice and len(choice.entry.placements) > 1 and not choice.cell_to_edit._destroyed()),
             "apply_fix": not why_not,
             **dict.fromkeys(("run_again", "check_again"), has_masks),
@@ -289,25 +299,10 @@ class Panel:
         for name, button in widgets.buttons.items():
             button.enabled, button.toolTip = is_enabled[name], menu_item(name).effective_shortcut()
         widgets.buttons["edit_in_cell"].text = "Back to Top" if self._is_inside() else "Edit in Cell"
+        widgets.show_verdicts(verdicts(self._listed, self._stale) or [(None, NO_RESULTS)])
         say(widgets.stale, STALE if self._stale else "", False)
         has_a_reason = why_not and choice and choice.offer and choice.results not in self._stale
         say(widgets.reason, f"Apply Fix is off: {why_not}" if has_a_reason else "")
-
-
-def _verdicts(results: Sequence[Results]) -> list[tuple[bool | None, str]]:
-    """A layer's masks and their check share a line."""
-    lines: list[list[Results]] = []
-    for each in results:
-        same = [line for line in lines if line[0].is_about_the_same(each)]
-        if same:
-            same[0].append(each)
-        else:
-            lines.append([each])
-    verdicts = [[verdict_of(each) for each in line] for line in lines]
-    return [
-        (all([passes for passes, _ in own]), f"{line[0].name}: {' '.join([text for _, text in own])}")
-        for line, own in zip(lines, verdicts)
-    ]
 
 
 @cache

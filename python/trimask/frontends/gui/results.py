@@ -76,7 +76,7 @@ class Verdict(NamedTuple):
     text: str
 
 
-def verdict_of(results: Results) -> Verdict:
+def _verdict_of(results: Results) -> Verdict:
     report = results.report
     if results.kind == ABUTMENT:
         pairs = len(report["pairs"])
@@ -118,6 +118,24 @@ def _verdict_of_masks(report: Mapping[str, Any]) -> Verdict:
     elif proven < conflicts:
         said = f"{counted(conflicts, 'conflict')}. For at least {proven:,}, the drawing has to change."
     return Verdict(not has_faults(report), said + (f" {counted(over, 'bin')} over Max DU." if over else ""))
+
+
+def verdicts(results: Sequence[Results], stale: Sequence[Results]) -> list[tuple[bool | None, str]]:
+    """A layer's masks and their check share a line. One that is out of date neither passes nor fails."""
+    lines: list[list[Results]] = []
+    for each in results:
+        if same := [line for line in lines if line[0].is_about_the_same(each)]:
+            same[0].append(each)
+        else:
+            lines.append([each])
+    found: list[tuple[bool | None, str]] = []
+    for line in lines:
+        passes, texts = zip(*map(_verdict_of, line))
+        if any([each in stale for each in line]):
+            found.append((None, f"{line[0].name}, before the change: {' '.join(texts)}"))
+        else:
+            found.append((all(passes), f"{line[0].name}: {' '.join(texts)}"))
+    return found
 
 
 def layer_name(here: Current, options: Options) -> str:
@@ -166,10 +184,18 @@ class Shelf:
             self.view.add_rdb(database)
 
     def follow_undo(self) -> None:
-        """Where results are out of date and earlier ones hold again, those take their place."""
+        """Where results are out of date and earlier ones hold again, those take their place.
+
+        A check goes when it is out of date and its layer's masks are not: it was about another state of them.
+        """
         for versions in self._versions:
             if len(versions) > 1 and versions[0].snapshot.is_stale():
                 versions.sort(key=lambda each: each.snapshot.is_stale())
+        shown = self.results()
+        holding = [each for each in shown if each.kind == MASKS and not each.snapshot.is_stale()]
+        checks = [each for each in shown if each.kind == CHECK and any(map(each.is_about_the_same, holding))]
+        outdated = [each for each in checks if each.snapshot.is_stale()]
+        self._versions = [versions for versions in self._versions if versions[0] not in outdated]
 
     def clear(self) -> None:
         self._versions = []

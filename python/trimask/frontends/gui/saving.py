@@ -18,13 +18,20 @@ from .window import Current
 _PAGE, _JSON = "Web page (*.html)", "Report for programs (*.json)"
 
 
+def _ask_for_path(stem: str, ending: str, filters: str) -> str | None:
+    """A name without an ending gets one. Where that file exists, the dialog asks again, and then about replacing it."""
+    path: str | None = pya.FileDialog.ask_save_file_name("Save Report", stem + ending, filters)
+    if not path or os.path.splitext(path)[1]:
+        return path
+    return _ask_for_path(path, ending, filters) if os.path.exists(path + ending) else path + ending
+
+
 def save_report(here: Current, layers: Sequence[Results]) -> str | None:
     """For layers of one kind. Returns the path, unless the user cancels."""
     has_a_page = layers[0].kind != ABUTMENT
     proposal = os.path.splitext(here.cellview.filename().removesuffix(".gz") or "layout")[0]
     ending, filters = (".html", f"{_PAGE};;{_JSON}") if has_a_page else (".json", _JSON)
-    path: str | None = pya.FileDialog.ask_save_file_name("Save Report", proposal + ending, filters)
-    if not path:
+    if not (path := _ask_for_path(proposal, ending, filters)):
         return None
     report, sections = dict(layers[0].report), [each.options for each in layers]
     if len(layers) > 1:

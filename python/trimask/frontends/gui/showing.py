@@ -49,12 +49,15 @@ def go_to(view: pya.LayoutView, cellview: pya.CellView, entry: Entry, cell: pya.
     view.zoom_box(entry.focus().transformed(to_view(cellview, entry)))
 
 
-def draw(overlay: Overlay, cellview: pya.CellView, choice: Choice) -> None:
+def draw(overlay: Overlay, cellview: pya.CellView, choice: Choice, *, is_gone: bool) -> None:
+    """A cause that is gone would only hide the edit."""
     _, entry, offer = choice
     if (placement := to_view(cellview, entry)) is None:
         return
     if cellview.cell_index != entry.top.cell_index():
         _draw_masks(overlay, choice, placement)
+    if is_gone:
+        return
     features = entry.features()
     overlay.draw(features, Pen(FEATURE_COLOR, COARSELY_DOTTED, 4), placement)
     if offer is not None:

@@ -27,6 +27,8 @@ class Watch:
         self._seen = self._unedited = None if is_stale else revisit.signature()
         self._thread: threading.Thread | None = None
         self._answer = "That could not be found out. Press Run Again.", False
+        self.is_gone = False
+        """By the latest answer."""
         self._timer = pya.QTimer()
         self._timer.timeout = self._lend
 
@@ -56,6 +58,7 @@ class Watch:
             self._thread.join(SLICE_SECONDS)
             if not self._thread.is_alive():
                 self.stop()
+                self.is_gone = self._answer[1]
                 self._say(*self._answer)
 
     def stop(self) -> None:

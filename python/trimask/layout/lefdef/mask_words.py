@@ -35,14 +35,14 @@ def sharing_a_slot(shapes: Shapes) -> Pairs:
 
 
 def colors_at(shapes: Shapes, masks: Iterable[tuple[int, Polygons]]) -> Colors:
-    """`masks` come in portions. No stitch lies on these shapes, so one point tells the mask of each."""
+    """No stitch lies on these shapes, so one point tells the mask of each. It may lie between two portions."""
     colors, by_x = uncolored(len(shapes)), np.argsort(shapes.x)
     x, y = shapes.x[by_x], shapes.y[by_x]
     for mask, polygons in masks:
         if len(polygons):
             left, bottom, right, top = polygons.bounds().hull().corners()[0]
-            near = np.arange(*np.searchsorted(x, [left, right]))
-            near = near[(bottom < y[near]) & (y[near] < top) & (colors[near] == FREE)]
+            near = np.arange(np.searchsorted(x, left), np.searchsorted(x, right, "right"))
+            near = near[(bottom <= y[near]) & (y[near] <= top) & (colors[near] == FREE)]
             colors[near[locate(polygons, x[near], y[near]).u]] = mask
     return colors[inverse(by_x)]
 
