@@ -209,7 +209,7 @@ def test_replace_warns_of_drawn_wires_that_it_clears_and_of_a_mask_that_it_leave
     notes = trimask.decompose_file("four.gds", "o.gds", rules=RULES, only="contact", replace=True)["notes"]
     assert notes == ["Warning: the output still has shapes on 10/104, where a further mask would be."]
     assert main(["check", "o.gds", f"--rules={RULES}", "--only=contact"]) == 1
-    assert "the rules file allows 3 masks, and 4 have shapes" in capsys.readouterr().out
+    assert "the rules allow 3 masks, and 4 have shapes" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
