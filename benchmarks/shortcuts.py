@@ -54,9 +54,9 @@ SHORTCUTS = {
     "no second search": Shortcut("engine.cheapest._are_done", lambda core, _: _zeros(core.graph), ("sram_via",)),
     "permuting domains": Shortcut(f"{_SOLVE}.permute_domains", lambda _, colors, *__: colors, (GAPPY,)),
     "restoration": Shortcut(
-        "solver.restoration.windows_to_restore", lambda _, centers: _zeros(centers), ("C6288-160",)
+        "solver.restoration.windows_to_restore", lambda _, centers, __: _zeros(centers), ("C6288-160",)
     ),
-    "window bound": Shortcut("engine.bounds.windows.WORTH_BOUNDING", math.inf, ("C6288",)),
+    "quick polishing": Shortcut("solver.polishing.polish", lambda _, colors, *__: colors, ("gcd45-335", "sram_metal")),
     "relaxation": Shortcut("engine.bounds.relaxation.RELAXED_SEGMENTS", -math.inf, ("C6288",)),
     "cells in one run": Shortcut("engine.stacking.MAX_FEATURES", 0, (LIBRARY,)),
     "known edges in tiles": Shortcut(

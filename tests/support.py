@@ -249,7 +249,9 @@ def assert_sound(drawn, masks, report, dbu=0.001, **marks):
         assert report[name] == found[name], name
     assert report["lower_bound"] <= report["cost"]
     assert report["density"].get("bins_over_limit") == found["density"].get("bins_over_limit")
-    assert report["conflicts_lower_bound"] <= min(report["conflicts"], report["lower_bound"])
+    assert (
+        report["native_conflicts"] <= report["conflicts_lower_bound"] <= min(report["conflicts"], report["lower_bound"])
+    )
     assert report["optimal"] == (report["lower_bound"] == report["cost"])
 
 

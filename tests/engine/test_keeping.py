@@ -14,11 +14,13 @@ from support import (
     on_a_corner_of_tiles,
     process_rules,
     region,
+    regular,
     same,
     sample,
     square,
     with_units,
 )
+from trimask.analysis.report import summary
 
 RULES = {"overlap": "10nm", "min_piece": "30nm"}
 TILES = {"tile_size": "2.5um", "workers": 1}
@@ -135,6 +137,54 @@ def test_a_large_new_part_is_as_good_as_afresh(rows):
     first = decomposed(left, **RULES)
     result = rerun(sample("rows"), first, **RULES)
     assert result.report["cost"] <= rows.report["cost"] + 1
+
+
+def halves_of(kind, size):
+    """An array; and masks for all but a strip in its middle, in another order above the strip than below it."""
+    witness, options = regular(kind, size)
+    drawn = sum(witness, pya.Region())
+    box = drawn.bbox()
+    lower = region((box.left, box.bottom, box.right, box.center().y - 150))
+    upper = region((box.left, box.center().y + 150, box.right, box.top))
+    turned = witness[1:] + witness[:1]
+    return drawn, [one.inside(lower) + other.inside(upper) for one, other in zip(witness, turned)], options
+
+
+@pytest.mark.parametrize(("kind", "size"), [("tracks", 60), ("staggered", 50), ("checkers", 60), ("square", 50)])
+def test_a_wall_in_an_array_goes_by_recoloring_one_side(kind, size):
+    drawn, halves, options = halves_of(kind, size)
+    report = decomposed(drawn, previous=halves, **options).report
+    assert (report["conflicts"], report["stitches"]) == (0, 0)
+    assert 0.3 < report["changed_pieces"] / report["features"] < 0.5
+    assert "That many had to change" in summary(report)
+
+
+def test_a_single_conflict_goes_however_far_the_change_has_to_reach():
+    dashes = [square(80 * k, 0) for k in range(400)]
+    masks = [region(*dashes[first:300:2], *dashes[301 - first :: 2]) for first in (0, 1)]
+    report = decomposed(region(*dashes), "60nm", masks=2, previous=masks).report
+    assert (report["conflicts"], report["changed_pieces"]) == (0, 100)
+
+
+def test_the_side_of_a_wall_that_has_a_lock_keeps_its_masks():
+    drawn, halves, options = halves_of("staggered", 50)
+    for via in (
+        min(halves[0].each(), key=lambda each: each.bbox().top),
+        max(halves[0].each(), key=lambda each: each.bbox().top),
+    ):
+        result = decomposed(drawn, previous=halves, precolor=[region(via), region(), region()], **options)
+        assert (result.report["conflicts"], (region(via) - result.masks[0]).is_empty()) == (0, True)
+
+
+def test_a_larger_distance_ends_with_the_conflicts_of_a_fresh_run():
+    witness, options = regular("tracks", 60)
+    combs = region((0, 0, 32_000, 40), (0, 700, 32_000, 740))
+    for x in range(0, 32_000, 320):
+        fingers = (0, 0, 640), (80, 100, 640), (160, 100, 740), (240, 100, 640)
+        combs += region(*((x + left, bottom, x + left + 40, top) for left, bottom, top in fingers))
+    for drawn, before, after in ((sum(witness, pya.Region()), "30nm", "60nm"), (combs, "120nm", "170nm")):
+        first, fresh = (decomposed(drawn, **{**options, "distance": distance}) for distance in (before, after))
+        assert rerun(drawn, first, **{**options, "distance": after}).report["conflicts"] == fresh.report["conflicts"]
 
 
 def test_a_new_long_wire_in_tiles_takes_the_one_free_mask():

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from support import TRIO, decomposed, graphs, region, sample, square
 from trimask.config.rules import Lengths, Weights
 from trimask.engine.bounds import relaxation as proof
+from trimask.engine.bounds import rows
 from trimask.engine.bounds.uncolorable import find_uncolorable_subgraphs
 from trimask.geometry.boxes import Boxes
 from trimask.graph import model
@@ -26,6 +27,7 @@ from trimask.layer.stitches.segments import split_features
 from trimask.layout.transfer import to_arrays
 from trimask.run import job
 from trimask.runtime.pairs import Pairs
+from trimask.solver.budget import NORMAL
 from trimask.solver.solve import solve
 
 RAIL = TRIO + region((-3500, 0, 3500, 30), *(square(x, -60) for x in range(-3300, 3400, 330) if abs(x) > 400))
@@ -115,6 +117,26 @@ def test_the_bound_of_a_graph_outlasts_dropped_and_clashing_cuts(graph, seed):
     assert not undercuts(graph, (kept[first], kept[second]), rules, found.bound.sum())
     subgraphs = find_uncolorable_subgraphs(problem, core.invert(found.colors), among=np.ones(len(thinned), bool))
     assert not undercuts(graph, (kept[first], kept[second]), Weights.of(2, 0), subgraphs.unavoidable.sum())
+
+
+@settings(max_examples=4 * settings().max_examples)
+@given(graphs(size=12, masks=2) | graphs(size=12, masks=2, loops=True) | graphs(size=8), st.integers(0, 2**32))
+def test_no_coloring_undercuts_the_bound_by_rows(graph, seed):
+    """Any feature may be a rail, in either direction and with its neighbors on any side. Some tables are too small."""
+    rng, count = np.random.default_rng(seed), graph.feature.max() + 1
+    weights = Weights.of(3 if len(graph) <= 8 else 2, rng.choice([0.1, 0.1, 0.7]))
+    x, y, width, height = rng.integers(1, 100, (4, count))
+    bounds = Boxes.of(*zip(x, y, x + width, y + height))
+    budget = NORMAL if rng.random() < 0.7 else replace(NORMAL, relaxed_table=9, start_extra=0)
+    with mock.patch.object(rows, "WHOLE_UP_TO", 0):
+        cut = rows.Rows.of(Problem.of(graph, weights.masks), bounds.take(rng.random(count) < 0.6), bounds)
+        bound = cut.bound(weights, budget).sum()
+    assert not undercuts(graph, Pairs.none(), weights, bound)
+
+
+def test_the_bound_by_rows_comes_close_to_the_cost_of_rows_of_cells():
+    report = decomposed(sample("rows") & region((0, 0, 30_000, 5000)), effort="thorough").report
+    assert 0.95 * report["cost"] <= report["lower_bound"] <= report["cost"]
 
 
 @pytest.mark.parametrize(("drawn", "min_piece"), [(RAIL, "30nm"), (CLASH, "100nm")], ids=["rail", "clash"])

@@ -48,7 +48,7 @@ def test_markers_picture_and_strict(tmp_path, capsys):
     database.load(str(tmp_path / "m.lyrdb"))
     assert database.top_cell_name == "<A&B>"
     counts = {category.name(): category.num_items() for category in database.each_category()}
-    assert counts == {"causes": 3, "conflicts": 1, "explanations": 1, "stitches": 1, "worst_bins": 1}
+    assert counts == {"causes": 3, "conflicts": 1, "explanations": 1, "native": 1, "stitches": 1, "worst_bins": 1}
     assert any(f"spacing {gap} nm" in (tmp_path / "m.lyrdb").read_text() for gap in ("50", "70.7107"))
     pixels = pya.PixelBuffer.read_png(str(tmp_path / "p.png"))
     colors = {pixels.pixel(x, y) & 0xFFFFFF for x in range(pixels.width()) for y in range(0, pixels.height(), 5)}

@@ -101,6 +101,21 @@ def test_every_goal_meets_its_target(name, shared, tmp_path):
         assert scored(name, tmp_path, tile_size="15um", **options)[1]["cost"] <= 1.02 * verdict["cost"]
 
 
+@pytest.mark.parametrize(
+    ("name", "cost", "bound"),
+    [("c9_total", 83.8, 81), ("c10_total", 247.5, 238), ("gcd45", 71.3, 69), ("sram_metal", 58, 0)],
+)
+def test_a_thorough_effort_on_rows_of_cells(name, cost, bound, shared, tmp_path):
+    report, verdict = scored(name, tmp_path, effort="thorough")
+    assert bound <= report["lower_bound"] <= verdict["cost"] <= cost
+    assert verdict["conflicts"] == report["conflicts_lower_bound"]
+
+
+@pytest.mark.parametrize(("name", "tile", "native"), [("gcd45", "10um", 65), ("c9_total-150", "15um", 2825)])
+def test_tiles_find_the_native_conflicts_of_a_flat_run(name, tile, native, shared, tmp_path):
+    assert scored(name, tmp_path, tile_size=tile)[0]["native_conflicts"] == pytest.approx(native, rel=0.01)
+
+
 def test_a_cell_library(shared, tmp_path):
     source, output = shared / "layouts" / "library_nangate45.gds.gz", tmp_path / "out.gds"
     rules = {"layer": "11/0", "distance": "200nm", "overlap": "10nm", "min_piece": "70nm"}
@@ -115,7 +130,7 @@ def test_a_cell_library(shared, tmp_path):
         assert verdict["cost"] == report["cells"][name]["cost"] == alone["cost"]
 
 
-@pytest.mark.parametrize(("name", "conflicts", "cost"), [("c9_total", 0, 130), ("c10_total", 5, 340)])
+@pytest.mark.parametrize(("name", "conflicts", "cost"), [("c9_total", 0, 130), ("c10_total", 3, 340)])
 def test_a_density_limit_on_rails(name, conflicts, cost, shared, tmp_path):
     verdict = scored(name, tmp_path, bin_size="3600nm", max_du=1.5)[1]
     assert (verdict["du_median"] <= 1.35, verdict["conflicts"] <= conflicts, verdict["cost"] <= cost) == (True,) * 3

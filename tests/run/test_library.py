@@ -94,7 +94,7 @@ def test_the_summary_the_report_and_the_markers(ending, cells, tmp_path):
     output, extras = tmp_path / f"o.{ending}", ("--report", tmp_path / "r.json", "--markers", tmp_path / "m.lyrdb")
     done = cli("decompose", cells, output, *RULES, "--each-cell", "--strict", *extras)
     assert done.returncode == 1
-    assert [line.split()[:2] for line in done.stdout.splitlines()[3:8]] == [
+    assert [line.split()[:2] for line in done.stdout.splitlines()[4:9]] == [
         ["4", "cells,"],
         ["Cell", "Conflicts"],
         ["WORSE", "3"],

@@ -12,7 +12,8 @@ import numpy as np
 import pya
 
 from ..config.rules import BY_DISTANCE, BY_SEPARATOR, Lengths
-from ..config.units import Layer, counted, exact
+from ..config.units import Layer, counted, exact, show_length
+from ..engine.bounds.native import gaps_of
 from ..engine.outcome import Changes, Outcome
 from ..geometry.boxes import Boxes
 from ..layout.hierarchy.sites import Sites, sites_of_conflicts
@@ -149,8 +150,11 @@ def add_findings(markers: CellMarkers, outcome: Outcome, located: Located, group
     is_proven = {conflict: group.explanation is not None for group in groups for conflict in group.conflicts}
     features = features_at_gaps(source, sites, STRETCH_MARGIN * lengths.reach)
 
+    is_native = conflicts.is_native
+
     def described(index: int) -> Item:
         kind = ", between precolors" if conflicts.is_precolored[index] else "" if is_proven[index] else ", unproven"
+        kind = ", native" if is_native[index] and not conflicts.is_precolored[index] else kind
         rule, spacing = conflicts.found.rule[index], conflicts.found.spacing[index]
         text = conflict_text(rule, spacing, conflicts.mask[index], lengths, dbu, names_rule=has_rules)
         where = f", in {sites.name(index)}" if sites.cell[index] else ""
@@ -171,10 +175,25 @@ def add_findings(markers: CellMarkers, outcome: Outcome, located: Located, group
     markers.add("conflicts", description, map(described, range(len(places))))
     items = (_explained(group, place, lengths, dbu) for group, place in zip(groups, examples))
     markers.add("explanations", "Features that cannot be colored together, and the gaps between them", items)
+    proofs = (_proof(outcome, index, places[index]) for index in np.flatnonzero(is_native).tolist())
+    if is_native.any():
+        markers.add("native", "Points that prove a conflict native, and the gaps between them", proofs)
     if outcome.changes is not None:
         markers.add("changes", "Areas that were on another mask before", _changed(outcome.changes, dbu))
     add_stitches(markers, outcome.stitches, dbu)
     markers.add_bins(outcome.bins, outcome.areas, outcome.settings.density_limit, dbu)
+
+
+def _proof(outcome: Outcome, index: int, place: pya.DBox) -> Item:
+    settings, boxes, points = outcome.settings, outcome.conflicts.boxes, outcome.conflicts.proof[index].astype(float)
+    points = (points[np.isfinite(points[:, 0])] + (boxes.x0[index], boxes.y0[index])) * settings.dbu
+    gaps = [pya.DEdge(*points[u].tolist(), *points[v].tolist()) for u, v in zip(*gaps_of(len(points), settings.masks))]
+    why = (
+        f"The {len(points)} ends of these lines lie on as many features, and each line is shorter than "
+        f"{show_length(settings.distance * settings.dbu)}. With {settings.masks} masks, both ends of one line share a "
+        "mask, wherever the stitches lie."
+    )
+    return [f"conflict {index + 1} is native", why, place, *gaps]
 
 
 def add_stitches(markers: CellMarkers, stitches: Boxes, dbu: float) -> None:

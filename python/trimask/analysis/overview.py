@@ -13,6 +13,8 @@ Report = Mapping[str, Any]
 Table = list[list[str]]
 """Its first row has the headings, and its first column the names."""
 NAMED_CAUSES = 6
+MANY_CHANGES, MANY_CHANGES_SHARE = 100, 0.1
+"""Changed pieces, and their share of the features, from which the summary warns of them."""
 NAMED_LAYERS = 12
 _FAULTS = {
     "lost_area": "Lost area (um^2)",
@@ -53,7 +55,9 @@ def cause_lines(causes: list[dict[str, Any]], own_cell: str | None) -> list[str]
 def _figures(report: Report) -> dict[str, float]:
     """By the table's headings. Areas are in square micrometers."""
     found = {"Conflicts": report["conflicts"]}
-    if "conflicts_lower_bound" in report:
+    if "native_conflicts" in report:
+        found["Native"] = report["native_conflicts"]
+    elif "conflicts_lower_bound" in report:
         found["Unavoidable"] = report["conflicts_lower_bound"]
     found.update(Stitches=report["stitches"], Cost=report["cost"])
     for key, heading in _FAULTS.items():
@@ -171,25 +175,50 @@ def faults_in_words(layer: Report) -> str:
     return " and ".join([*conflicts, *([f"faults ({others})"] if others else [])]) or "a fault that the notes name"
 
 
+def blame_for_conflicts(layers: Sequence[Report]) -> list[str]:
+    """A sentence each on the native conflicts, on the others that are proven, and on those that are open."""
+    keys = "conflicts", "conflicts_lower_bound", "native_conflicts"
+    conflicts, unavoidable, native = (sum(layer[key] for layer in layers) for key in keys)
+
+    def subject(count: int, before: int) -> str:
+        if count == conflicts:
+            return "The conflict" if count == 1 else f"All {count:,} conflicts"
+        return f"{count:,} more" if before else f"{count:,} of the {conflicts:,} conflicts"
+
+    def these_are(count: int, before: int) -> str:
+        return f"{subject(count, before)} {'is' if count == 1 else 'are'}"
+
+    said = []
+    if native:
+        them = "it" if native == 1 else "them"
+        said.append(f"{these_are(native, 0)} native: no stitch can avoid {them}, so the drawing has to change.")
+    if unavoidable > native:
+        is_unstitched = all([layer["options"]["no_stitches"] for layer in layers])
+        condition = "without stitches" if is_unstitched else "with these rules and stitch candidates"
+        said.append(f"{these_are(unavoidable - native, native)} unavoidable {condition}.")
+    if conflicts > unavoidable:
+        ways = f": try {' or '.join(_ways(layers))}" if _ways(layers) else ""
+        said.append(f"{subject(conflicts - unavoidable, unavoidable)} may be avoidable{ways}.")
+    return said
+
+
 def _advice(layers: Sequence[Report]) -> list[str]:
     conflicts, unavoidable = (sum(layer[key] for layer in layers) for key in ("conflicts", "conflicts_lower_bound"))
     if not conflicts:
         return []
+    held_by = [spelled(name) for name in ("tracks", "def_out") if any([each["options"].get(name) for each in layers])]
+    has_precolored = any([layer["precolored_conflicts"] for layer in layers])
+    doubt = [f"Some lie between precolors, which {' and '.join(held_by)} may have set."] * (
+        has_precolored and any(held_by)
+    )
+    if all(["native_conflicts" in layer for layer in layers]):
+        return blame_for_conflicts(layers) + doubt
     if not unavoidable:
-        return [
-            f"{'None' if conflicts > 1 else 'It'} is {'' if conflicts > 1 else 'not '}proven unavoidable.",
-            *_ways(layers),
-        ]
+        ways = [f"To remove or to prove more, try {' or '.join(_ways(layers))}."] if _ways(layers) else []
+        return [f"{'None is' if conflicts > 1 else 'It is not'} proven unavoidable.", *ways]
     which = "That conflict is" if conflicts == 1 else f"All {conflicts:,} are"
     if unavoidable < conflicts:
         which = f"At least {unavoidable:,} of the {conflicts:,} {'is' if unavoidable == 1 else 'are'}"
-    held_by = [spelled(name) for name in ("tracks", "def_out") if any([each["options"].get(name) for each in layers])]
-    has_precolored = any([layer["precolored_conflicts"] for layer in layers])
-    doubt = (
-        [f"Some lie between precolors, which {' and '.join(held_by)} may have set."]
-        if held_by and has_precolored
-        else []
-    )
     return [f"{which} unavoidable with these rules and stitch candidates, so the drawing has to change.", *doubt]
 
 
@@ -198,11 +227,11 @@ def _ways(layers: Sequence[Report]) -> list[str]:
     options = [layer["options"] for layer in layers]
     ways = {
         "a run without tiles": any([each["tile_size"] for each in options]),
+        "a run without previous masks": any(["changed_pieces" in layer for layer in layers]),
         "a thorough effort": any([each["effort"] != "thorough" for each in options]),
         "more time": any([each["time_limit"] for each in options]),
     }
-    open_ways = [way for way, is_open in ways.items() if is_open]
-    return [f"To remove or to prove more, try {' or '.join(open_ways)}."] if open_ways else []
+    return [way for way, is_open in ways.items() if is_open]
 
 
 def _lines_on(layer: Report) -> list[str]:
@@ -223,6 +252,8 @@ def change_lines(report: Report) -> list[str]:
         return []
     changed = report["changed_pieces"]
     lines = [f"Earlier masks kept; {counted(changed, 'piece') if changed else 'no piece'} changed mask"]
+    if changed >= max(MANY_CHANGES, MANY_CHANGES_SHARE * report["features"]):
+        lines.append("That many had to change, since a conflict outranks keeping masks. Review the masks as new ones.")
     if report["density"].get("bins_over_limit"):
         lines.append("Kept masks are not evened out. To meet max-du, start afresh.")
     return lines

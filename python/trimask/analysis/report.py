@@ -18,11 +18,14 @@ from ..geometry.sweep import touching_boxes
 from ..graph.density import are_judged, are_over, uniformity
 from ..runtime.arrays import Reals
 from .conflicts import Located
-from .overview import cause_lines, cell_lines, change_lines, stack_summary
+from .overview import blame_for_conflicts, cause_lines, cell_lines, change_lines, stack_summary
 
 FORMAT = 1
 FAR_APART = 1.3
 """The largest mask share over the smallest, from which the summary points to max-du."""
+TELLING_BOUND = 0.9
+"""The share of the cost from which the summary names the lower bound. A weaker one tells of the proof, and not of the
+masks."""
 
 
 def density_figures(areas: Reals, limit: DensityLimit | None) -> dict[str, Any]:
@@ -61,6 +64,7 @@ def empty_report(options: Options, dbu: float, seconds: dict[str, float]) -> dic
         "format": FORMAT,
         "features": 0,
         "conflicts": 0,
+        "native_conflicts": 0,
         "precolored_conflicts": 0,
         "stitches": 0,
         "cost": 0.0,
@@ -108,6 +112,7 @@ def build_report(outcome: Outcome, located: Located, options: Options, seconds: 
         "format": FORMAT,
         "features": outcome.features,
         "conflicts": len(outcome.conflicts),
+        "native_conflicts": int(outcome.conflicts.is_native.sum()),
         "precolored_conflicts": int(outcome.conflicts.is_precolored.sum()),
         "stitches": len(outcome.stitches),
         "cost": round(cost / weights.conflict, 6),
@@ -150,6 +155,7 @@ def _balance_hint(density: dict[str, Any]) -> list[str]:
 
 
 def _unavoidable_lines(conflicts: int, bound: int, condition: str) -> list[str]:
+    """For a stored report that knows nothing of native conflicts."""
     if not conflicts:
         return []
     if bound == conflicts:
@@ -161,16 +167,29 @@ def _unavoidable_lines(conflicts: int, bound: int, condition: str) -> list[str]:
     return [f"{counted(conflicts, 'conflict')}, {verdict}"]
 
 
+def _quality_lines(report: dict[str, Any]) -> list[str]:
+    has_candidates, cost, bound = not report["options"]["no_stitches"], report["cost"], report["lower_bound"]
+    verdict = ", optimal over the stitch candidates" if has_candidates else ", optimal without stitches"
+    if "native_conflicts" not in report:
+        verdict = verdict if report["optimal"] else f", not proven optimal (lower bound {bound:.10g})"
+        condition = "with these candidates" if has_candidates else "without stitches"
+        unavoidable = _unavoidable_lines(report["conflicts"], report.get("conflicts_lower_bound", 0), condition)
+        return [f"Cost {cost:.10g}{verdict}", *unavoidable]
+    if not report["optimal"]:
+        verdict = (
+            f", and no choice of these stitches costs less than {bound:.10g}"
+            if has_candidates
+            else f", and no masks without stitches cost less than {bound:.10g}"
+        )
+        verdict = verdict if bound >= TELLING_BOUND * cost else ""
+    return [*blame_for_conflicts([report]), f"Cost {cost:.10g}{verdict}"]
+
+
 def summary(report: dict[str, Any]) -> str:
     """A few lines of plain text."""
     if "layers" in report:
         return stack_summary(report)
     precolored = f" ({report['precolored_conflicts']:,} between precolors)" if report["precolored_conflicts"] else ""
-    has_candidates = not report["options"]["no_stitches"]
-    condition = "with these candidates" if has_candidates else "without stitches"
-    verdict = "optimal over the stitch candidates" if has_candidates else "optimal without stitches"
-    if not report["optimal"]:
-        verdict = f"not proven optimal (lower bound {report['lower_bound']:.10g})"
     if "cells" in report:
         causes, details = [], cell_lines(report)
     else:
@@ -179,8 +198,7 @@ def summary(report: dict[str, Any]) -> str:
     lines = [
         f"{counted(report['features'], 'feature')}: {counted(report['conflicts'], 'conflict')}{precolored}, "
         + counted(report["stitches"], "stitch"),
-        f"Cost {report['cost']:.10g}, {verdict}",
-        *_unavoidable_lines(report["conflicts"], report.get("conflicts_lower_bound", 0), condition),
+        *_quality_lines(report),
         *causes,
         *change_lines(report),
         *details,

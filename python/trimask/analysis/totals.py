@@ -20,6 +20,7 @@ from .report import density_figures, rounded_seconds
 Report = dict[str, Any]
 _SUMS = (
     *("features", "conflicts", "precolored_conflicts", "stitches", "cost", "lower_bound", "conflicts_lower_bound"),
+    "native_conflicts",
     *("lost_area", "added_area", "slivers", "short_overlaps", "broken_links", "small_pieces"),
     *("off_precolor", "stitches_on_keep_out", "stitches_off_grid", "changed_pieces"),
     *("shapes_in_cells", "shapes_without_mask"),

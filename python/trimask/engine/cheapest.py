@@ -29,7 +29,7 @@ from ..layer.stitches.candidates import Candidates, Selection
 from ..layer.stitches.segments import Segments
 from ..runtime.arrays import Bools, Colors, lookup, marked
 from ..runtime.progress import abandonable, ending_at, out_of_time, stage
-from ..solver import restoration
+from ..solver import polishing, restoration
 from ..solver.budget import LARGE, PLAIN, budget_of
 from ..solver.greedy import greedy_coloring
 from ..solver.method import Request, Solution, other_method
@@ -37,7 +37,6 @@ from ..solver.solve import solve as solve_graph
 from ..solver.solve import solve_plain_first, solved_within
 from .bounds.components import LowerBounds
 from .bounds.uncolorable import find_uncolorable_subgraphs
-from .bounds.windows import window_bound
 from .recolor import FreePart, Goal, Subproblem
 from .unstitched import completed
 
@@ -55,6 +54,8 @@ class Coloring(NamedTuple):
     lower_bounds: LowerBounds
     notes: Sequence[str]
     """Sentences for the report."""
+    was_crowded: bool = False
+    """As in `Solution`."""
 
     def cost(self, weights: Weights) -> int:
         return int(self.segments.graph.cost(self.colors, weights).sum())
@@ -175,16 +176,17 @@ def solve(
         else:
             solution = _eliminated(core, None if hint is None else core.restrict(whole, hint), was_searched, settings)
         colors = core.invert(core.graph.keeping_ties(solution.colors), solution.choose)
-        return Coloring(segments, colors, LowerBounds.of(whole, core, solution, weights), solution.notes)
+        bounds = LowerBounds.of(whole, core, solution, weights)
+        return Coloring(segments, colors, bounds, solution.notes, solution.was_crowded)
 
 
 def _eliminated(core: Core, hint: Colors | None, was_searched: Bools | None, settings: Settings) -> Solution:
     weights, budget, is_done = settings.weights, budget_of(settings), _are_done(core, was_searched)
     if hint is not None and is_done.any():
-        found = solved_within(core.problem, ~is_done, weights, hint, budget, window_bound, solve_plain_first)
+        found = solved_within(core.problem, ~is_done, weights, hint, budget, solve_plain_first)
     else:
-        found = solve_plain_first(core.problem, weights, hint, budget, window_bound)
-    return Solution(found.colors, found.bound)
+        found = solve_plain_first(core.problem, weights, hint, budget)
+    return Solution(found.colors, found.bound, was_crowded=found.was_crowded)
 
 
 def _are_done(core: Core, was_searched: Bools | None) -> Bools:
@@ -203,19 +205,24 @@ def _are_done(core: Core, was_searched: Bools | None) -> Bools:
 
 
 def review(coloring: Coloring, settings: Settings) -> Coloring:
-    """Bound the conflicts, and solve again around the others with all candidates. Both end when the time does."""
-    segments, colors, proven, notes = coloring
-    problem, graph = segments.problem, segments.graph
+    """Bound the conflicts, and solve again around the others with all candidates. Both end when the time does.
+
+    A crowded graph with such conflicts also gets one quick round of polishing.
+    """
+    segments, colors, proven, notes, was_crowded = coloring
+    problem, graph, weights, budget = segments.problem, segments.graph, settings.weights, budget_of(settings)
     with abandonable(False), stage("review", 0.7), suppress(OutOfTime):
         conflicts = graph.cost(colors, Weights.conflicts_only(settings.masks))
         is_unproven = lookup(proven.totals(conflicts) > proven.conflicts, proven.component, dropped=False)
         if is_unproven.any():
-            subgraphs = find_uncolorable_subgraphs(problem, colors, is_unproven, budget_of(settings))
-            proven = proven.with_conflicts(proven.totals(subgraphs.booked()), settings.weights)
+            subgraphs = find_uncolorable_subgraphs(problem, colors, is_unproven, budget)
+            proven = proven.with_conflicts(proven.totals(subgraphs.booked()), weights)
             if other_method(settings) is None:
                 doubtful = graph.ends_of(subgraphs.may_be_avoidable(graph, colors)) & is_unproven
-                windows = restoration.windows_to_restore(problem, doubtful)
-                colors = restoration.restore(problem, colors, windows, settings.weights)
+                windows = restoration.windows_to_restore(problem, doubtful, budget)
+                colors = restoration.restore(problem, colors, windows, weights, restoration.cheapest_within(budget))
+                if was_crowded and doubtful.any() and len(graph.stitch_edges.u):
+                    colors = polishing.polish(problem, colors, doubtful, weights, polishing.QUICK_ROUND)
     return Coloring(segments, colors, proven, notes)
 
 
@@ -227,6 +234,6 @@ def polish(coloring: Coloring, settings: Settings, *, first: int = 0, until: flo
             is_unproven = coloring.unproven(weights)
             if out_of_time() or not is_unproven.any():
                 break
-            colors = restoration.polish(problem, coloring.colors, is_unproven, weights, number)
+            colors = polishing.polish(problem, coloring.colors, is_unproven, weights, polishing.thorough_round(number))
             coloring = coloring._replace(colors=colors)
     return coloring

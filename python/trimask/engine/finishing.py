@@ -24,10 +24,11 @@ from ..layer.stitches.sliding import slide_stitches
 from ..layer.stitches.split import Pieces
 from ..layer.violations import Violations, of_distance, of_process_rules
 from ..runtime.arrays import Bools, Colors, Index, Keys, Reals, inverse, label_count, marked
-from ..runtime.pairs import pair_keys
+from ..runtime.pairs import Pairs, pair_keys
 from ..runtime.progress import stage
 from ..runtime.sorting import contains
 from ..solver.method import other_method
+from .bounds.native import find_proofs
 from .density.kempe import swap_for_balance
 from .density.repeats import Bodies, Kinds, Leeway, swap_for_repeats
 from .outcome import Conflicts
@@ -198,4 +199,14 @@ def measure_conflicts(
             found.append(against_rules.relabelled(np.flatnonzero(is_on_mask)))
         by_mask.append(Violations.join(found).one_for_each_pair(lengths))
     worst = Violations.join(by_mask)
-    return Conflicts(worst, colors[worst.u], np.zeros(len(worst), bool))
+    return Conflicts.of(worst, colors[worst.u])
+
+
+def with_proofs(conflicts: Conflicts, pieces: Pieces, settings: Settings) -> Conflicts:
+    """The same conflicts, with a proof for those that are native."""
+    if not len(conflicts):
+        return conflicts
+    with stage("bound", 0.9):
+        ends = Pairs(conflicts.found.u, conflicts.found.v)
+        proofs = find_proofs(pieces.all_polygons(), pieces.feature(), ends, settings.distance, settings.masks)
+        return conflicts.proven_by(proofs, settings.masks)

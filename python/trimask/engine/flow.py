@@ -23,7 +23,7 @@ from ..runtime.progress import seconds_to_spend, stage
 from . import cheapest
 from .bounds.relaxation import prove
 from .coloring import LayerColorer
-from .finishing import Held, Masks, finish
+from .finishing import Held, Masks, finish, with_proofs
 from .outcome import Outcome
 from .recolor import FreePart, Present, recolor
 
@@ -71,7 +71,7 @@ class Run:
             features=drawing.count_features(),
             drawn=self.layer.checksum,
             masks=lambda: ((mask, masks.pieces.polygons(masks.colors == mask)) for mask in range(settings.masks)),
-            conflicts=masks.conflicts,
+            conflicts=with_proofs(masks.conflicts, masks.pieces, settings),
             stitches=Boxes.join([masks.pieces.stitches.placed(), drawing.stitches]),
             bound=int(self.bound.sum()),
             conflicts_bound=int(self.conflicts_bound.sum()),

@@ -17,6 +17,7 @@ from ..graph.model import uncolored
 from ..layer.scene import Drawing
 from ..layer.violations import Violations
 from ..runtime.arrays import Bools, Colors, Index, Reals
+from .bounds.native import MAX_POINTS, Proofs, packed
 
 COORDINATE_RANGE = -(2**31), 2**31 - 1
 """KLayout's."""
@@ -29,6 +30,26 @@ class Conflicts:
     mask: Colors
     is_precolored: Bools
     """Whether it lies between two precolors."""
+    proof: Reals
+    """The points that prove it native (`bounds/native.py`), from the lower left corner of its box; or else NaN."""
+
+    @classmethod
+    def of(cls, found: Violations, mask: Colors, is_precolored: Bools | bool = False) -> Conflicts:
+        """Without proofs."""
+        proof = np.full((len(mask), MAX_POINTS, 2), np.nan, np.float32)
+        return cls(found, mask, np.zeros(len(mask), bool) | is_precolored, proof)
+
+    def proven_by(self, proofs: Proofs, masks: int) -> Conflicts:
+        """With those of the proofs that can stand side by side."""
+        proofs, proof = packed(proofs, masks), self.proof.copy()
+        corner = np.column_stack([self.boxes.x0, self.boxes.y0])
+        proof[proofs.conflict] = proofs.points - corner[proofs.conflict, None]
+        return replace(self, proof=proof)
+
+    @property
+    def is_native(self) -> Bools:
+        is_native: Bools = np.isfinite(self.proof[:, 0, 0])
+        return is_native
 
     def __len__(self) -> int:
         return len(self.mask)
@@ -38,12 +59,12 @@ class Conflicts:
         return self.found.boxes
 
     def take(self, index: Index | Bools | slice) -> Conflicts:
-        return Conflicts(self.found.take(index), self.mask[index], self.is_precolored[index])
+        return Conflicts(self.found.take(index), self.mask[index], self.is_precolored[index], self.proof[index])
 
     @staticmethod
     def join(parts: Sequence[Conflicts]) -> Conflicts:
-        mask, is_precolored = (np.concatenate(column) for column in zip(*((p.mask, p.is_precolored) for p in parts)))
-        return Conflicts(Violations.join([part.found for part in parts]), mask, is_precolored)
+        columns = zip(*((part.mask, part.is_precolored, part.proof) for part in parts))
+        return Conflicts(Violations.join([part.found for part in parts]), *map(np.concatenate, columns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +115,12 @@ class Outcome:
     """What is drawn, at least near these places."""
     changes: Changes | None = None
     """Against the previous masks, if there were any."""
+
+    def __post_init__(self) -> None:
+        """Native conflicts raise both bounds."""
+        native = int(self.conflicts.is_native.sum())
+        object.__setattr__(self, "conflicts_bound", max(self.conflicts_bound, native))
+        object.__setattr__(self, "bound", max(self.bound, self.settings.weights.conflict * native))
 
     def doubting(self, conflicts: int) -> Outcome:
         """With bounds that are lower by so many conflicts."""

@@ -18,7 +18,6 @@ from ..runtime.arrays import Colors, lookup
 from ..runtime.progress import current
 from ..solver.solve import Proven, solve
 from .bounds.uncolorable import find_uncolorable_subgraphs
-from .bounds.windows import window_bound
 
 Result = TypeVar("Result")
 
@@ -67,7 +66,7 @@ class Colorer(ABC, Generic[Result]):
 def color_unstitched(graph: Graph, weights: Weights) -> Proven:
     """For a graph without stitch edges."""
     core = reduce_graph(Problem.of(graph, weights.masks))
-    found = solve(core.problem, weights, bounding=window_bound)
+    found = solve(core.problem, weights)
     bound = lookup(found.bound, core.label, dropped=0)
     is_unsolved = lookup(found.is_unsolved, core.label, dropped=False)
     return Proven(core.invert(found.colors), bound, is_unsolved)

@@ -250,6 +250,12 @@ class Graph:
         conflict_edges = self.violated_edges(colors, piece)
         return conflict_edges.take(classes(pair_keys(piece[conflict_edges.u], piece[conflict_edges.v])).first)
 
+    def disobeying(self, colors: Colors) -> Bools:
+        """The segments that are not on the mask of their precolor, or of those that they are tied to."""
+        broken_ties = self.ties.take(colors[self.ties.u] != colors[self.ties.v])
+        is_off_its_precolor: Bools = self.is_fixed & (self.fixed != colors)
+        return self.with_tied(self.ends_of(broken_ties)) | is_off_its_precolor
+
     def costly(self, colors: Colors) -> Bools:
         """The segments in a conflict, and one segment at each stitch."""
         at_stitch = marked(len(self), self.stitch_edges.u[self.stitches(colors)])

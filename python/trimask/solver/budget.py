@@ -34,8 +34,11 @@ class Budget:
     more."""
     relaxed_share: float
     """The share of all segments that the proof may solve again with all their candidates."""
-    bounds_every_cost: bool = False
-    """Whether the whole cost gets a bound of its own even where it is mostly conflicts."""
+    relaxed_table: int
+    """For that. Rows need large tables."""
+    restored_radius: int
+    """Edges from a conflict that may be avoidable to the rim of the window that gets all its candidates back."""
+    restored_passes: int
     is_plain: bool = False
     """Whether the search starts with the factors of two segments alone."""
     passes: int = 1000
@@ -54,7 +57,10 @@ NORMAL = Budget(
     bound_extra=5_000_000,
     bound_radius=2,
     bound_earlier=8,
-    relaxed_share=0.02,
+    relaxed_share=0.05,
+    relaxed_table=3**10,
+    restored_radius=3,
+    restored_passes=0,
 )
 THOROUGH = Budget(
     table=3**10,
@@ -67,6 +73,9 @@ THOROUGH = Budget(
     bound_radius=4,
     bound_earlier=MAX_EARLIER,
     relaxed_share=1,
+    relaxed_table=3**12,
+    restored_radius=8,
+    restored_passes=4,
 )
 PLAIN = replace(NORMAL, table=3**10, passes=0, is_plain=True)
 """For `solve_plain_first`."""

@@ -58,6 +58,8 @@ class Solution:
     """Sentences for the report."""
     choose: Chooser | None = None
     """Picks the masks of the peeled features, where the method has a preference."""
+    was_crowded: bool = False
+    """Whether elimination met a component of high treewidth."""
 
 
 class Method(ABC):

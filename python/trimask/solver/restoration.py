@@ -29,35 +29,34 @@ from ..graph.reductions.base import Problem
 from ..graph.reductions.chain import reduce_graph
 from ..runtime.arrays import Bools, Colors, Index, inverse, label_count, marked, renumber, smallest_within
 from ..runtime.sorting import sort_order
-from .budget import NORMAL, THOROUGH
+from .budget import NORMAL, Budget
 from .solve import solve
 
-RADIUS = 3
-"""Edges from a conflict to the rim of its window."""
 RESTORED_SEGMENTS = 2000
 RESTORED_SHARE = 0.05
 """The segments to solve again: so many, and this share of all. More would lower the cost a little, and take longer."""
-BUDGET = replace(NORMAL, start_extra=500_000, window_extra=500_000, passes=0)
-"""The windows are many and small. Larger tables, and refining the start, took three times as long for little more."""
 CLASH_ROUNDS = 4
 """A window that still has a clash after so many solutions keeps its present colors."""
 
 
 WindowSolver = Callable[[Problem, Colors, Weights], Colors]
 """From the present colors to better ones, without regard to clashes."""
-ONWARD, WITH_SPARES, AFRESH = TURNS = range(3)
-SPARE_RADIUS = 2
-"""Edges from a cost within which the spare stitch edges come back. More raises the treewidth along the rails."""
 
 
-def _cheapest(problem: Problem, present: Colors, weights: Weights) -> Colors:
-    core = reduce_graph(problem, lossless=True)
-    hint = core.restrict(problem.graph, present)
-    return core.invert(solve(core.problem, weights, hint, BUDGET).colors)
+def cheapest_within(budget: Budget) -> WindowSolver:
+    def solved(problem: Problem, present: Colors, weights: Weights) -> Colors:
+        core = reduce_graph(problem, lossless=True)
+        hint = core.restrict(problem.graph, present)
+        return core.invert(solve(core.problem, weights, hint, replace(budget, passes=budget.restored_passes)).colors)
+
+    return solved
+
+
+_USUAL_SOLVER = cheapest_within(NORMAL)
 
 
 def restore(
-    problem: Problem, colors: Colors, is_free: Bools, weights: Weights, solver: WindowSolver = _cheapest
+    problem: Problem, colors: Colors, is_free: Bools, weights: Weights, solver: WindowSolver = _USUAL_SOLVER
 ) -> Colors:
     """Colors that cost no more, and differ only in the free segments. `problem` is as it was before any reduction."""
     graph = problem.graph
@@ -103,7 +102,7 @@ def _solved_without_clashes(problem: Problem, present: Colors, weights: Weights,
     return np.where(windows.reached_from(at_a_clash), present, colors)
 
 
-def windows_to_restore(problem: Problem, centers: Bools) -> Bools:
+def windows_to_restore(problem: Problem, centers: Bools, budget: Budget) -> Bools:
     """The segments around the centers, where a stitch edge may have been dropped. The smallest windows go first."""
     graph = problem.graph
     may_be_dropped = problem.is_spare | marked(len(problem.is_spare), *problem.clashes)
@@ -112,53 +111,9 @@ def windows_to_restore(problem: Problem, centers: Bools) -> Bools:
     whole_components = graph.components().reached_from(centers)
     if whole_components.sum() <= RESTORED_SEGMENTS:  # Within a window, a rail would need a second stitch to go back.
         return whole_components & bool(whole_components[graph.stitch_edges.u[may_be_dropped]].any())
-    is_free = graph.grown_up_to_hubs(centers, RADIUS) & ~graph.hubs()
+    is_free = graph.grown_up_to_hubs(centers, budget.restored_radius) & ~graph.hubs()
     windows = graph.components_among(is_free)
     has_a_dropped_edge = windows.holding(graph.ends_of(graph.stitch_edges.take(may_be_dropped)))
     size = windows.totals(is_free) * has_a_dropped_edge
     is_chosen = smallest_within(size, limit=RESTORED_SEGMENTS + RESTORED_SHARE * len(graph))
     return is_chosen[windows.label]
-
-
-def polish(problem: Problem, colors: Colors, is_unproven: Bools, weights: Weights, number: int) -> Colors:
-    """Polishing, which is what `--effort thorough` adds: solve again, with larger tables and other choices.
-
-    Each round breaks ties with another seed, and so gets other clamped vertices, other windows and other domains. The
-    rounds take turns in what else they vary:
-
-        round 0, 3, 6, ...    goes on from the present colors
-        round 1, 4, 7, ...    does so with the spare stitch edges near the costly places, too
-        round 2, 5, 8, ...    starts afresh
-
-    Each component keeps its best colors, so no round does harm.
-
-    The round with this number, on the components with an unproven segment. `problem` is not reduced yet.
-
-    >>> from trimask.graph.model import Graph
-    >>> conflict_edges = [(0, 2), (0, 3), (1, 3), (1, 4), (2, 3), (2, 4), (3, 4)]
-    >>> graph = Graph.drawn(feature=[0, 0, 1, 2, 3], conflict_edges=conflict_edges, stitch_edges=[(0, 1)])
-    >>> problem, weights = replace(Problem.of(graph, masks=3), is_spare=np.array([True])), Weights(3, 10, 1)
-    >>> colors, everywhere = np.array([0, 0, 0, 1, 2], np.int8), np.ones(5, bool)
-    >>> [int(graph.cost(polish(problem, colors, everywhere, weights, k), weights).sum()) for k in range(2)]
-    [10, 1]
-    """
-    graph, turn = problem.graph, number % len(TURNS)
-    is_stitch = graph.stitches(colors)
-    is_spare = problem.is_spare & ~is_stitch
-    if turn == WITH_SPARES:
-        is_spare &= ~graph.grown(graph.costly(colors), SPARE_RADIUS)[graph.stitch_edges.u]
-    # The present stitches have to outlast the reductions, so the stitch edges that clash with them go first.
-    own, other = problem.clashes.both_ways()
-    label = graph.joined(marked(len(is_stitch), own[is_stitch[other]]))
-    loosened = replace(problem, is_spare=is_spare).mapped(label)
-    core = reduce_graph(loosened)
-
-    polished = core.restrict(loosened.graph, merged_colors(colors, label))
-    unproven = core.label[label[is_unproven]]
-    is_open = core.graph.components().reached_from(unproven[unproven >= 0])
-    hint = None if turn == AFRESH else polished[is_open]
-    budget = replace(THOROUGH, seed=number + 1)
-    solved = polished.copy()
-    solved[is_open] = solve(core.problem.mapped(renumber(is_open)), weights, hint, budget).colors
-    polished = core.graph.cheaper_of(polished, solved, weights)
-    return graph.cheaper_of(colors, core.invert(polished)[label], weights)

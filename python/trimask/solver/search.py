@@ -30,7 +30,7 @@ from .elimination.window import Window
 from .greedy import best_responses
 
 FARTHER_BELOW = 15_000
-"""Segments up to which the first windows, and those for the bound, grow further: as far as three times the radius."""
+"""Segments up to which the first windows grow further: as far as three times the radius."""
 SMALL_COMPONENT = 150
 """Segments up to which a component gets its far factors from the start, so that the start can prove it."""
 PLAIN_FACTOR = 2
@@ -144,6 +144,12 @@ class Start:
     """For each component, whether these are the best colors for the stitch edges that it has."""
     bound: Costs
     """For the components that needed no concession and have no coarse segment, booked to their segments."""
+
+    @classmethod
+    def unproven(cls, best: Best) -> Start:
+        """From colors of which nothing is known."""
+        count, none = len(best.colors), np.zeros(best.components.number, bool)
+        return cls(best.colors, np.ones(count, bool), ~none, none, np.zeros(count, np.int64))
 
     def or_else(self, search: Search, other: Colors) -> Start:
         """With the other colors in the unsolved components where they cost less. Nothing is sure about those."""

@@ -24,7 +24,7 @@ Four features that are all close to each other need a conflict with three masks,
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import Callable, NamedTuple, Optional
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -54,20 +54,14 @@ class Proven(NamedTuple):
     """As in `Solution`."""
     is_unsolved: Bools
     """The segments of the components for which there may be better colors."""
+    was_crowded: bool = False
+    """Whether any component had a high treewidth."""
 
 
-Bounding = Callable[[Search, Costs], Costs]
-"""From a finished search and the bounds that its start proved, bounds for the other components."""
-Solver = Callable[[Problem, Weights, Colors, Budget, Optional[Bounding]], Proven]
+Solver = Callable[[Problem, Weights, Colors, Budget], Proven]
 
 
-def solve(
-    problem: Problem,
-    weights: Weights,
-    hint: Colors | None = None,
-    budget: Budget = NORMAL,
-    bounding: Bounding | None = None,
-) -> Proven:
+def solve(problem: Problem, weights: Weights, hint: Colors | None = None, budget: Budget = NORMAL) -> Proven:
     """No component comes to cost more than it does under the hint."""
     graph = problem.graph
     bound, is_unsolved = np.zeros(len(graph), np.int64), np.zeros(len(graph), bool)
@@ -84,11 +78,11 @@ def solve(
         colors = best.colors.copy()
         open_hint = None if hint is None else hint[is_open]
         rest = problem.mapped(renumber(is_open))
-        found = solve(rest, weights, open_hint, budget, bounding)
-        colors[is_open], bound[is_open], is_unsolved[is_open] = found
-        return Proven(colors[model], bound[model], is_unsolved[model])
+        found = solve(rest, weights, open_hint, budget)
+        colors[is_open], bound[is_open], is_unsolved[is_open], was_crowded = found
+        return Proven(colors[model], bound[model], is_unsolved[model], was_crowded)
 
-    is_unsolved = is_open
+    is_unsolved, was_crowded = is_open, False
     with suppress(OutOfTime):  # These three are valid at any time: `best`, `bound` and `is_unsolved`.
         if hint is None and _may_be_a_lattice(best):
             flawless = dsatur_without_conflicts(graph, weights.masks)
@@ -97,13 +91,11 @@ def solve(
         search = Search(problem, weights, best, budget)
         start = find_start(search, hint)
         best.offer(start.colors)
-        bound += start.bound
+        bound, was_crowded = start.bound, bool(start.has_high_treewidth.any())
         start = start.or_else(search, _by_dsatur(search, start) if hint is None else hint)
         refine(search, start)
-        if bounding is not None:
-            bound += bounding(search, bound)
         is_unsolved = (~start.is_solved & (best.cost > best.components.totals(bound)))[best.components.label]
-    return Proven(best.colors, bound, is_unsolved)
+    return Proven(best.colors, bound, is_unsolved, was_crowded)
 
 
 def _may_be_a_lattice(best: Best) -> bool:
@@ -128,9 +120,7 @@ def _by_dsatur(search: Search, start: Start) -> Colors:
     return colors
 
 
-def solve_plain_first(
-    problem: Problem, weights: Weights, hint: Colors | None, budget: Budget = NORMAL, bounding: Bounding | None = None
-) -> Proven:
+def solve_plain_first(problem: Problem, weights: Weights, hint: Colors | None, budget: Budget = NORMAL) -> Proven:
     """As `solve`, but components of a cell's size first get *plain* factors: one for each edge between two features.
 
     A cell's treewidth comes mostly from the factors that count several edges between two pieces as one conflict. A
@@ -145,10 +135,10 @@ def solve_plain_first(
     """
     graph, is_mid_size = problem.graph, _in_mid_size_components(problem.graph)
     if not 0 < is_mid_size.sum() <= MAX_SEGMENTS:
-        return solve(problem, weights, hint, budget, bounding)
+        return solve(problem, weights, hint, budget)
     start = greedy_coloring(graph, weights.masks) if hint is None else hint
-    plain = solved_within(problem, is_mid_size, weights, start, PLAIN, bounding)
-    usual = solved_within(problem, ~is_mid_size | plain.is_unsolved, weights, plain.colors, budget, bounding)
+    plain = solved_within(problem, is_mid_size, weights, start, PLAIN)
+    usual = solved_within(problem, ~is_mid_size | plain.is_unsolved, weights, plain.colors, budget)
     components = graph.components()
     is_higher = (components.totals(plain.bound) > components.totals(usual.bound))[components.label]
     return usual._replace(bound=np.where(is_higher, plain.bound, usual.bound))
@@ -165,16 +155,10 @@ def _in_mid_size_components(graph: Graph) -> Bools:
 
 
 def solved_within(
-    problem: Problem,
-    chosen: Bools,
-    weights: Weights,
-    hint: Colors,
-    budget: Budget,
-    bounding: Bounding | None,
-    solver: Solver = solve,
+    problem: Problem, chosen: Bools, weights: Weights, hint: Colors, budget: Budget, solver: Solver = solve
 ) -> Proven:
     """`chosen` has whole components. The others keep the hint, and get no bound."""
     colors, bound, is_unsolved = hint.copy(), np.zeros(len(hint), np.int64), np.zeros(len(hint), bool)
-    found = solver(problem.mapped(renumber(chosen)), weights, hint[chosen], budget, bounding)
-    colors[chosen], bound[chosen], is_unsolved[chosen] = found
-    return Proven(colors, bound, is_unsolved)
+    found = solver(problem.mapped(renumber(chosen)), weights, hint[chosen], budget)
+    colors[chosen], bound[chosen], is_unsolved[chosen], was_crowded = found
+    return Proven(colors, bound, is_unsolved, was_crowded)

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..config.rules import BY_DISTANCE, BY_SEPARATOR
 from ..config.settings import Settings
+from ..engine.bounds.native import Proofs, find_proofs
 from ..engine.density.rails import Rails, find_spines
 from ..engine.outcome import Changes, Conflicts
 from ..geometry.bins import Bins
@@ -33,9 +34,9 @@ from ..layer.violations import Violations, of_distance, of_facings, of_separator
 from ..layout.guard import bug
 from ..layout.previous import compare
 from ..layout.transfer import to_arrays, to_region
-from ..runtime.arrays import Bools, Colors, Index, Keys, Reals, changes, marked, nothing, place_in_run
+from ..runtime.arrays import Bools, Colors, Index, Keys, Reals, changes, marked, nothing, offsets, place_in_run
 from ..runtime.pairs import Pairs, pair_keys
-from ..runtime.sorting import classes, contains
+from ..runtime.sorting import classes, contains, positions, sort_order
 from .constraints import Constraints, are_far_reaching
 from .grid import PHASES, Box, Grid, Tile
 from .interior import known_in
@@ -59,6 +60,8 @@ class Tally:
 
     close: Conflicts
     """The pairs of one mask that break a rule. With no spacing, the two are one piece. A pair may be there often."""
+    proofs: Proofs
+    """That some of those are native."""
     separators: Constraints
     separated_at: Boxes
     """For each of their rows, a point of the piece."""
@@ -103,6 +106,7 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
         ]
     )
     found = found.take((colors[found.u] == colors[found.v]) & (found.u != found.v))
+    proofs = find_proofs(polygons, view.feature_id[source], Pairs(found.u, found.v), settings.distance, settings.masks)
     is_precolored = marked(len(pieces), precolored.holder)
     polygon_id = np.where(view.is_slanted, view.long_feature, view.ids)  # Slanted fragments overlap, and are one.
     place_in_polygon = place_in_run(changes(source))
@@ -122,7 +126,8 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
         is_changed, differences = compare(polygons.select(is_home), colors[is_home], previous)
         changed = ids[is_home][is_changed]
     tally = Tally(
-        close=Conflicts(found.relabelled(ids), colors[found.u], is_precolored[found.u] & is_precolored[found.v]),
+        proofs=proofs,
+        close=Conflicts.of(found.relabelled(ids), colors[found.u], is_precolored[found.u] & is_precolored[found.v]),
         separators=Constraints.of(constrained, ids, colors),
         separated_at=Boxes.at(*polygons.first_points()).take(constrained.touched),
         same_mask=Constraints.of(same_mask.take(is_home[same_mask.touched]), ids, colors),
@@ -219,9 +224,16 @@ def chip_conflicts(tallies: list[Tally], settings: Settings) -> Conflicts:
     u, v = numbered.label.reshape(2, -1)
     touch = _are_one_piece(close.found)
     piece = components(len(numbered.first), u[touch], v[touch]).label
-    worst = close.found.worst_of_each(pair_keys(piece[u], piece[v]), settings.lengths)
-    are_two_pieces = piece[u[worst]] != piece[v[worst]]
-    return close.take(worst[are_two_pieces])
+    pair = pair_keys(piece[u], piece[v])
+    worst = close.found.worst_of_each(pair, settings.lengths)
+    worst = worst[piece[u[worst]] != piece[v[worst]]]
+
+    proofs = Proofs.join([each.proofs for each in tallies])
+    first_row = offsets(np.array([len(each.close) for each in tallies]))[:-1]
+    row = proofs.conflict + np.repeat(first_row, [len(each.proofs.conflict) for each in tallies])
+    by_pair = sort_order(pair[worst])
+    conflict = by_pair[positions(pair[worst][by_pair], pair[row])]
+    return close.take(worst).proven_by(replace(proofs, conflict=conflict), settings.masks)
 
 
 def _far_separator_conflicts(tallies: list[Tally]) -> Conflicts:
@@ -235,7 +247,7 @@ def _far_separator_conflicts(tallies: list[Tally]) -> Conflicts:
     points = Boxes.join([tally.separated_at for tally in tallies])
     ends = Edges.between(points.take(a), points.take(b))
     found = Violations(separators.touched[a], separators.touched[b], rule, spacing, separators.bounds.take(a), ends)
-    return Conflicts(found, separators.color[a], is_precolored[a] & is_precolored[b])
+    return Conflicts.of(found, separators.color[a], is_precolored[a] & is_precolored[b])
 
 
 def chip_changes(tallies: list[Tally]) -> Changes:

@@ -20,7 +20,8 @@ from trimask.solver.elimination import ordering
 from trimask.solver.elimination.ordering import TableBudget
 from trimask.solver.elimination.window import Window
 from trimask.solver.greedy import greedy_coloring
-from trimask.solver.restoration import polish, restore
+from trimask.solver.polishing import QUICK_ROUND, Round, polish, thorough_round
+from trimask.solver.restoration import restore
 from trimask.solver.solve import solve
 
 
@@ -89,7 +90,8 @@ def test_restoring_and_polishing_keep_colors_legal_and_no_dearer(graph, seed):
     core, everywhere = reduce_graph(problem), np.ones(len(graph), bool)
     colors = core.invert(greedy_coloring(core.graph, 3))
     restored = restore(problem, colors, rng.random(len(graph)) < 0.8, weights)
-    for result in (restored, *(polish(problem, colors, everywhere, weights, number) for number in range(3))):
+    rounds = QUICK_ROUND, *map(thorough_round, range(4))
+    for result in (restored, *(polish(problem, colors, everywhere, weights, each) for each in rounds)):
         is_stitch = graph.stitches(result)
         assert not (is_stitch[clashes.u] & is_stitch[clashes.v]).any()
         assert (result == graph.fixed)[graph.is_fixed].all()
@@ -105,8 +107,11 @@ def test_restoring_and_polishing_reach_the_optimum_from_colors_that_lack_the_spa
     poor, best = core.invert(np.maximum(core.graph.fixed, 0)), optimum(graph, weights)
     assume(graph.cost(poor, weights).sum() > best)
     restored = restore(replace(Problem.of(graph, 3), is_spare=is_spare), poor, everywhere, weights)
-    polished = [polish(Problem.of(graph, 3), poor, everywhere, weights, number) for number in range(3)]
-    assert [graph.cost(colors, weights).sum() for colors in (restored, *polished)] == [best] * 4
+    polished = [
+        polish(Problem.of(graph, 3), poor, everywhere, weights, Round(0, is_afresh=is_afresh))
+        for is_afresh in (False, True)
+    ]
+    assert [graph.cost(colors, weights).sum() for colors in (restored, *polished)] == [best] * 3
 
 
 def clique(n):
@@ -172,7 +177,7 @@ def test_ties_hold_and_the_optimum_with_them_is_found(graph, seed, is_cramped):
     colors, best = core.invert(found.colors), optimum(graph, weights)
     everywhere = np.ones(len(graph), bool)
     restored = restore(Problem.of(graph, 3), colors, rng.random(len(graph)) < 0.7, weights)
-    for each in (colors, restored, polish(Problem.of(graph, 3), colors, everywhere, weights, number=2)):
+    for each in (colors, restored, polish(Problem.of(graph, 3), colors, everywhere, weights, thorough_round(0))):
         assert keeps_ties(graph, each)
         assert (each[graph.is_fixed] == graph.fixed[graph.is_fixed]).all()
     assert found.bound.sum() <= best

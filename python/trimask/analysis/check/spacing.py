@@ -78,7 +78,7 @@ def as_conflicts(findings: Sequence[tuple[int, Finding]]) -> Conflicts:
     spacing = np.array([found.spacing for _, found in findings], float)
     boxes = Boxes.of(*[sides(found.box) for _, found in findings])
     crossings = Edges.between(Boxes.at(*ends[:2]), Boxes.at(*ends[2:]))
-    return Conflicts(Violations(u, v, rule, spacing, boxes, crossings), mask, np.zeros(len(mask), bool))
+    return Conflicts.of(Violations(u, v, rule, spacing, boxes, crossings), mask)
 
 
 def pieces_near(mask: pya.Region, places: pya.Region | pya.Edges, distance: int) -> pya.Region:

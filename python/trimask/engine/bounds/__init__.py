@@ -1,4 +1,4 @@
 """Lower bounds on the cost and on the conflicts.
 
-`components.py` holds them. `windows.py`, `uncolorable.py` and `relaxation.py` raise them, and `partial.py` sums tiles.
+`components.py` holds them. `uncolorable.py`, `relaxation.py` and `native.py` raise them. `partial.py` sums tiles.
 """

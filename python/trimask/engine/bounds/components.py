@@ -25,7 +25,7 @@ class LowerBounds:
     conflicts: Counts
     """On the conflicts alone, with any number of stitches."""
     is_improvable: Bools
-    """For each component, whether coarse segments may be what keeps its bound below its cost."""
+    """For each component, whether its bound is below its cost."""
 
     @classmethod
     def of(cls, whole: Graph, core: Core, solution: Solution, weights: Weights) -> LowerBounds:
@@ -38,7 +38,7 @@ class LowerBounds:
         at_stitch_edges = component[whole.stitch_edges.u]
         has_stitch_edges = marked(found.number, at_stitch_edges[at_stitch_edges != PEELED])
         conflicts = np.where(has_stitch_edges, 0, value // weights.conflict)
-        return cls(component, value, conflicts, found.holding(core.problem.is_coarse) & (value < cost))
+        return cls(component, value, conflicts, value < cost)
 
     def totals(self, by_segment: Counts) -> Counts:
         """For each component, the sum over its segments."""

@@ -7,8 +7,8 @@ The method does not see every candidate. Three kinds of steps leave some out, an
     lossy reductions                   `Reduction.keeps_optimum`
 
 A segment in which a candidate may be missing is *coarse*, and the method's bound leaves out every cost that a coarse
-segment takes part in. That is true, but may be weak. So where it falls short of the cost, the component is solved again
-as a *relaxation*: by the same steps, but with none of the three. That always takes elimination, the method that proves.
+segment takes part in. That is true, but may be weak. So where it falls short of the cost, the component is bounded
+again as a *relaxation*: with none of the three steps, and row by row (`rows.py`).
 """
 
 from __future__ import annotations
@@ -18,16 +18,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...config.settings import Settings
+from ...graph.reductions.base import Problem
 from ...graph.reductions.chain import reduce_graph
+from ...graph.reductions.peeling import Peeling
 from ...layer.scene import Scene
 from ...layer.stitches.candidates import Candidates, Selection
 from ...runtime.arrays import Costs, Index, lookup, renumber, totals
 from ...runtime.progress import out_of_time, unstaged
 from ...solver.budget import budget_of
-from ...solver.solve import solve_plain_first
+from ..density.rails import find_spines
 from ..recolor import FreePart, Goal, Subproblem, recolor
 from .components import PEELED, LowerBounds
-from .windows import window_bound
+from .rows import WHOLE_UP_TO, Rows
 
 RELAXED_SEGMENTS = 1000
 """So many segments may be solved again, and the budget's share of all. Where more would have to be, no proof is in
@@ -45,8 +47,9 @@ class Relaxation(Goal[Costs]):
 
     def solve(self, subproblem: Subproblem) -> Costs:
         core = reduce_graph(subproblem.as_split.problem.mapped(renumber(subproblem.is_free)), lossless=True)
-        budget = replace(budget_of(self.settings), bounds_every_cost=True)
-        bound = solve_plain_first(core.problem, self.settings.weights, None, budget, window_bound).bound
+        features = subproblem.scene.features
+        rows = Rows.of(core.problem, find_spines(features, self.settings.distance), features.bounds())
+        bound = rows.bound(self.settings.weights, budget_of(self.settings))
         return totals(core.graph.feature, bound, len(subproblem.part.is_free))
 
 
@@ -60,6 +63,9 @@ def prove(bounds: LowerBounds, feature: Index, scene: Scene, settings: Settings)
     component_of_feature = np.full(len(scene.features), PEELED)
     component_of_feature[feature[in_core]] = bounds.component[in_core]
     chosen = lookup(bounds.is_improvable, component_of_feature, dropped=False)
+    is_in_large_component = np.bincount(component_of_feature + 1)[component_of_feature + 1] > WHOLE_UP_TO
+    # Features that peel seldom cost anything, and would make the rows too wide.
+    chosen &= Peeling(Problem.of(scene.graph, settings.masks)).stays | ~is_in_large_component
     with_neighbors = scene.graph.grown(chosen)  # A feature's candidates depend on all its neighbors.
     local = Scene.of(replace(scene.drawing, features=scene.features.select(with_neighbors)), settings.distance)
     chosen_in_local = chosen[with_neighbors]

@@ -37,7 +37,7 @@ from ...runtime.pairs import Pairs, pair_keys
 from ...runtime.sorting import classes
 from ...solver.budget import NORMAL, Budget, generosity
 from ...solver.elimination.ordering import TableBudget
-from .windows import least_sum
+from .least_sum import least_sum
 
 CROWDED = 0.5
 """With this share of all segments near a conflict, going farther only merges the uncolorable subgraphs into one that is
@@ -133,4 +133,4 @@ def _least_conflicts(problem: Problem, budget: Budget) -> Counts:
         & edge_costs.lying_within(~problem.is_coarse)
     )
     table_budget = TableBudget(problem.masks, budget.bound_table, generosity(len(graph)) * budget.bound_extra)
-    return least_sum(graph, edge_costs, is_counted, ~graph.is_fixed, np.maximum(graph.fixed, 0), table_budget)
+    return totals(edge_costs.booked_to, least_sum(graph, edge_costs, is_counted, table_budget).paid, len(graph))

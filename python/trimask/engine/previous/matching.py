@@ -27,6 +27,7 @@ from ...geometry.checksum import equal_polygons
 from ...geometry.polygons import Polygons
 from ...geometry.strips import rectangles, strips
 from ...geometry.sweep import overlapping_boxes, touching_boxes
+from ...graph.components import components
 from ...graph.model import FREE, merged_colors
 from ...layer.precolors import joined_with_colors
 from ...layer.scene import Drawing
@@ -36,7 +37,7 @@ from ...layer.stitches.sections import Sections
 from ...layer.stitches.split import Pieces, split
 from ...layer.stitches.stretches import Stretches
 from ...runtime.arrays import Bools, Colors, Coords, Index, Reals, lookup, marked, round_down
-from ...runtime.sorting import classes, sort_order
+from ...runtime.sorting import classes, least_by_group, sort_order
 
 MOST_MASKS = 4
 """The columns of a table of areas by mask. No run has more masks."""
@@ -153,7 +154,11 @@ def _meetings(previous: PreviousMasks, *, along_x: bool) -> Boxes:
     wires = found.boxes.take(found.is_upright)
     i, j = pairs = touching_boxes(wires, None)
     i, j = pairs.take(previous.color[wires.owner[i]] != previous.color[wires.owner[j]])
-    return wires.take(i).clipped(wires.take(j))
+    parts = wires.take(i).clipped(wires.take(j))
+    i, j = pairs = touching_boxes(parts, None)  # An overlap that reaches into a corner has several.
+    whole = components(len(parts), *pairs.take((parts.x0[i] == parts.x0[j]) & (parts.x1[i] == parts.x1[j]))).label
+    one = parts.take(classes(whole).first)
+    return replace(one, y0=least_by_group(whole, parts.y0, one.y0), y1=-least_by_group(whole, -parts.y1, -one.y1))
 
 
 def _on_sections(sections: Sections, previous: PreviousMasks, lengths: Lengths, *, along_x: bool) -> _Fitted:

@@ -3,6 +3,9 @@
 A conflict that the previous run marked is *known*. That run has tried to remove it, and one more try would now and then
 succeed, and so change masks that nobody edited. So it stays, unless it is near an edit. The other conflicts are *open*.
 
+Open conflicts go by the least means that will do: by small windows and then by larger ones (`fewest_changes.py`), and
+at last by fresh masks (`afresh.py`).
+
 A whole layer and a tile both go through `repair`.
 """
 
@@ -33,8 +36,9 @@ from ...solver.restoration import held_around
 from ...solver.solve import solve_plain_first
 from ..bounds.uncolorable import UncolorableSubgraphs, find_uncolorable_subgraphs
 from ..finishing import Held, measure_conflicts
-from ..recolor import FreePart, Goal, Subproblem, recolor
+from ..recolor import FreePart, Goal, Present, Subproblem, recolor
 from ..unstitched import completed
+from .afresh import recolor_afresh, without_walls
 from .fewest_changes import remove_conflicts
 
 FEATURE_RADIUS = 4
@@ -46,6 +50,10 @@ AROUND_A_PRECOLOR = 3
 masks. Those farther away keep theirs, so that one precolor does not recolor a whole rail."""
 NEAR_AN_EDIT = 12
 """Coloring distances within which an edit may have made a conflict avoidable."""
+MANY = 20
+"""Ends of conflicts that the windows have left. For so many, a fresh search with stitches is worth its time."""
+LUCK = 0.01
+"""By this share of their conflicts, two searches differ by chance. That is no reason to recolor a whole block."""
 SAMPLE = 200
 QUICK_RADIUS = 2
 """So many segments in known conflicts get so small a window, as a test. More would tell better, and take longer."""
@@ -82,7 +90,7 @@ class Repaired(NamedTuple):
         return Held(segments=~self.is_new, stitches=self.subproblem.segments.graph.stitches(self.subproblem.present))
 
 
-def repair(part: FreePart, traces: Traces, settings: Settings) -> Repaired:
+def repair(part: FreePart, traces: Traces, settings: Settings, *, had_walls: bool = False) -> Repaired:
     """Look at the present masks as they are, and recolor only if something is wrong with them."""
     with stage("recall", 0.2):
         as_it_is = part.split(part.offer(Selection.of(np.zeros_like(part.is_free)), settings), settings)
@@ -94,6 +102,15 @@ def repair(part: FreePart, traces: Traces, settings: Settings) -> Repaired:
     in_conflict = _features_of(as_it_is, graph.ends_of(conflicts))
     open_places = _open_places(part, in_conflict, traces, settings)
     is_start = _starts_of(graph, conflicts)
+    if had_walls:  # As in a fresh run, two hubs in conflict get no candidates for that alone.
+        is_start &= ~graph.hubs()
+    elif part.is_whole_layer:  # A tile could only move a wall to its border.
+        with stage("solve", 0.2):
+            colors = without_walls(as_it_is.segments, present, _segments_at(as_it_is, open_places), settings.weights)
+        if (colors != present).any():
+            below, above = (colors[side] for side in graph.stitch_edges)
+            mended = Present(merged_colors(colors, graph.feature), part.present.stitches, below, above)
+            return repair(FreePart(part.scene, mended), traces, settings, had_walls=True)
     if not part.is_whole_layer:  # A tile proves nothing, so it need not look at known conflicts.
         is_start &= _segments_at(as_it_is, open_places)
     faulty = _features_of(as_it_is, is_start | is_invalid)
@@ -153,6 +170,9 @@ class FewestChanges(Goal[Repaired]):
                     starts = _starts_of(graph, subgraphs.may_be_avoidable(graph, colors)) & is_open
                     before, colors = colors, _repaired(problem, colors, starts, radius, weights)
                     is_open |= graph.grown(colors != before)  # A conflict may have moved.
+                starts = _starts_of(graph, subgraphs.may_be_avoidable(graph, colors)) & is_open
+                if is_whole_layer and starts.any():
+                    colors = recolor_afresh(problem, colors, starts, weights, LUCK, with_stitches=starts.sum() >= MANY)
         return Repaired(subproblem, colors, is_new, is_open, unavoidable)
 
 
@@ -169,13 +189,6 @@ def _with_valid_masks(segments: Segments, present: Colors, settings: Settings) -
     return colors, is_new
 
 
-def _disobeying(graph: Graph, present: Colors) -> Bools:
-    """The segments that are not on the mask of their precolor, or of those that they are tied to."""
-    broken_ties = graph.ties.take(present[graph.ties.u] != present[graph.ties.v])
-    is_off_its_precolor: Bools = graph.is_fixed & (graph.fixed != present)
-    return graph.with_tied(graph.ends_of(broken_ties)) | is_off_its_precolor
-
-
 def _starts_of(graph: Graph, conflicts: Pairs) -> Bools:
     """The ends of the conflicts, but no hub where the other end will do: all around a rail is too much."""
     own, other = conflicts.both_ways()
@@ -189,7 +202,7 @@ def _around(graph: Graph, starts: Bools, radius: int) -> Bools:
 
 
 def _without_a_valid_mask(segments: Segments, present: Colors) -> Bools:
-    is_invalid: Bools = (present == FREE) | _disobeying(segments.graph, present)
+    is_invalid: Bools = (present == FREE) | segments.graph.disobeying(present)
     is_invalid[segments.precolored.overruled_by(present).holder] = True  # It may have two precolors.
     return is_invalid
 

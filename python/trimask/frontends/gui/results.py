@@ -116,7 +116,9 @@ def _verdict_of_masks(report: Mapping[str, Any]) -> Verdict:
             not is_thorough
         )
     elif proven < conflicts:
-        said = f"{counted(conflicts, 'conflict')}. For at least {proven:,}, the drawing has to change."
+        said = (
+            f"{counted(conflicts, 'conflict')}. For {proven:,}, the drawing has to change. The rest may be avoidable."
+        )
     return Verdict(not has_faults(report), said + (f" {counted(over, 'bin')} over Max DU." if over else ""))
 
 

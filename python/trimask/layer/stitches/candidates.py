@@ -130,7 +130,8 @@ def find_candidates(scene: Scene, selection: Selection, lengths: Lengths, pitch:
     if pitch:
         valleys = valleys.divided(pitch, lengths.grid)
     stretches, merit = _place_in_valleys(sections.take(valleys.line), valleys, lengths)
-    candidates = Candidates(stretches, merit, are_spare(valleys, lengths.distance), skipped, selection.features)
+    is_spare = are_spare(valleys, lengths.distance) | sections.is_a_jog[valleys.line]
+    candidates = Candidates(stretches, merit, is_spare, skipped, selection.features)
     if len(scene.drawing.separators):
         return candidates.without(crowd_a_separator(stretches, scene, lengths.distance))
     return candidates
@@ -189,7 +190,7 @@ def _far_from_others(wires: Stretches, features: Polygons, selection: Selection,
 def _on_grid(sections: Sections, grid: int) -> Sections:
     """Without the sections that have no place on the grid."""
     first, last = round_up(sections.first, grid), round_down(sections.last, grid)
-    return Sections(sections.wires, first, last).take(first <= last)
+    return replace(sections, first=first, last=last).take(first <= last)
 
 
 def _outside(barred: Boxes, sections: Sections, lengths: Lengths) -> Sections:
@@ -201,7 +202,7 @@ def _outside(barred: Boxes, sections: Sections, lengths: Lengths) -> Sections:
     blocked = Intervals(section, *_blocked_between(upright.y0, upright.y1, lengths))
     valleys = find_valleys(sections.first, sections.last, blocked)
     free = valleys.take(valleys.covers == 0)
-    return Sections(sections.wires.take(free.line), free.first, free.last)
+    return replace(sections.take(free.line), first=free.first, last=free.last)
 
 
 def _covers_of_neighbors(sections: Sections, neighbors: Boxes, lengths: Lengths) -> Intervals:

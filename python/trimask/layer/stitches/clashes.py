@@ -24,6 +24,7 @@ Under a least area, two more rules keep each piece large enough, whichever candi
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -95,7 +96,7 @@ def with_area_on_both_sides(sections: Sections, features: Polygons, lengths: Len
     places = last - first + 1.0
     must_rise = np.clip(np.ceil((lengths.min_area - below) / width), 0, places).astype(np.int64)
     may_rise = np.clip(np.floor((above - lengths.min_area) / width), -1, places).astype(np.int64)
-    return Sections(sections.wires, first + must_rise, np.minimum(last, first + may_rise))
+    return replace(sections, first=first + must_rise, last=np.minimum(last, first + may_rise))
 
 
 def _side_areas(ends: _Ends, enough: Reals) -> Reals:

@@ -17,6 +17,15 @@ way with x and y exchanged, and stay in that *upright frame* (`stretches.py`). N
 >>> found.first.tolist(), found.last.tolist()
 ([40, 40], [150, 250])
 
+A short jog is a section too, and its overlap reaches into the corners:
+
+                +-----------
+                |...
+                |:::+-------        The jog has no height to speak of. The overlap is dotted.
+        --------+:::|
+                 ...|
+        ------------+
+
 A rule on the size or the shape of a piece belongs into `_sections_along`, which sets `first` and `last`.
 It looks only `far_enough` beyond a section's ends, so such a rule may have to raise that.
 """
@@ -46,22 +55,25 @@ MAX_WIDTH = 2
 
 @dataclass(frozen=True, eq=False)
 class Sections:
-    """They do not overlap each other."""
+    """They overlap each other only where one reaches into a corner."""
 
     wires: Stretches
     """Each whole section, as one long stretch."""
     first: Coords
     last: Coords
     """The lowest and the highest place, along the wire, at which an overlap may begin."""
+    is_a_jog: Bools
+    """Whether it is so short that an overlap reaches into a corner."""
 
     def take(self, index: Index | Bools) -> Sections:
-        return Sections(self.wires.take(index), self.first[index], self.last[index])
+        return Sections(self.wires.take(index), self.first[index], self.last[index], self.is_a_jog[index])
 
     @staticmethod
     def join(parts: Sequence[Sections]) -> Sections:
         first = np.concatenate([nothing(), *(part.first for part in parts)])
         last = np.concatenate([nothing(), *(part.last for part in parts)])
-        return Sections(Stretches.join([part.wires for part in parts]), first, last)
+        is_a_jog = np.concatenate([np.zeros(0, bool), *(part.is_a_jog for part in parts)])
+        return Sections(Stretches.join([part.wires for part in parts]), first, last, is_a_jog)
 
 
 def _shortest_piece(lengths: Lengths) -> int:
@@ -93,7 +105,9 @@ def find_sections(polygons: Polygons, lengths: Lengths) -> Sections:
 def _sections_along(own: Strips, other: Strips, is_slanted: Bools, lengths: Lengths, *, along_x: bool) -> Sections:
     """The sections among the `own` strips, in their upright frame. `is_slanted` runs over the polygons."""
     width, length = own.boxes.width, own.boxes.height
-    holds_an_overlap = length >= lengths.overlap
+    is_no_neck = width >= max(lengths.overlap, lengths.min_piece)  # Drawn on into a corner, a neck would be a sliver.
+    may_reach_corners = ~is_slanted[own.boxes.owner] & is_no_neck & _allows_corners(lengths)
+    holds_an_overlap = (length >= lengths.overlap) | may_reach_corners
     is_no_pad = width <= np.maximum(length, MAX_WIDTH * lengths.distance)
     all_strips = Stretches(own.boxes, np.full(len(width), along_x), own.rising, own.falling, ideal=own.boxes.y0)
     wires = all_strips.take(own.is_upright & holds_an_overlap & is_no_pad)
@@ -115,9 +129,16 @@ def _sections_along(own: Strips, other: Strips, is_slanted: Bools, lengths: Leng
     feature_top = boxes.y1 + least_by_group(wire, columns.y1[column] - boxes.y1[wire], at_most=far_enough)
     # The lower piece ends where the overlap ends, and the upper one begins where it begins.
     # An overlap may lie flush with a corner: in a tight cell, often no other place separates two neighbors.
-    first = np.maximum(boxes.y0, feature_bottom + _shortest_piece(lengths) - lengths.overlap)
-    last = np.minimum(boxes.y1 - lengths.overlap, feature_top - _shortest_piece(lengths))
-    return Sections(wires, first, last).take(is_wire)
+    # Where it is longer than the section, it holds all of that.
+    lowest, highest = np.sort([boxes.y0, boxes.y1 - lengths.overlap], axis=0)
+    first = np.maximum(lowest, feature_bottom + _shortest_piece(lengths) - lengths.overlap)
+    last = np.minimum(highest, feature_top - _shortest_piece(lengths))
+    return Sections(wires.between(lowest, highest + lengths.overlap), first, last, lowest < boxes.y0).take(is_wire)
+
+
+def _allows_corners(lengths: Lengths) -> bool:
+    """The rules on edges and on area are worked out for overlaps between two straight sides."""
+    return not (lengths.edge_rules or lengths.min_area)
 
 
 def _without_side_tips(sections: Sections, corners: Corners, lengths: Lengths) -> Sections:
@@ -139,4 +160,4 @@ def _without_side_tips(sections: Sections, corners: Corners, lengths: Lengths) -
         lowest, highest = np.minimum(begin, end) + side_length - lengths.overlap, np.maximum(begin, end) - side_length
         first = np.where(is_convex_below, np.maximum(first, lowest), first)
         last = np.where(is_convex_above, np.minimum(last, highest), last)
-    return Sections(wires, first, last)
+    return replace(sections, first=first, last=last)

@@ -76,6 +76,15 @@ def split(features: Polygons, stretches: Stretches) -> Parts:
     return Parts(Polygons(x[point], y[point], size, owner), feature, below, above, stretches.placed())
 
 
+def _heights_across(polygons: Polygons, stretches: Stretches) -> Coords:
+    """The lowest in each overlap at which the wire has both of its edges. An overlap may reach into a corner."""
+    ends = np.array([stretches.rising, stretches.falling])
+    ends = np.array([ends, polygons.successors()[ends]])
+    lowest = np.where(stretches.along_x, polygons.x[ends], polygons.y[ends]).min(axis=0).max(axis=0)
+    heights: Coords = np.maximum(stretches.boxes.y0, lowest)
+    return heights
+
+
 class _Walk:
     """The contours with two more points for each crossing, broken into arcs."""
 
@@ -84,7 +93,8 @@ class _Walk:
         count = len(stretches)
         # The crossings on rising edges, then those on falling edges; `order` is that in which a walk meets them.
         edge = np.concatenate([stretches.rising, stretches.falling])
-        order = sort_order(edge, np.concatenate([stretches.boxes.y0, -stretches.boxes.y0]))
+        self._height = _heights_across(polygons, stretches)
+        order = sort_order(edge, np.concatenate([self._height, -self._height]))
         walk_position = inverse(order)
         twin = np.roll(walk_position, count)[order]
         self._cut, self._rises = np.tile(np.arange(count), 2)[order], order < count
@@ -108,8 +118,8 @@ class _Walk:
     def coordinates(self, *, overlapping: bool) -> tuple[Coords, Coords]:
         """The x and y of all points. Without `overlapping`, the parts abut."""
         x, y = np.repeat(self._polygons.x, self._copies), np.repeat(self._polygons.y, self._copies)
-        low = self._cuts.boxes.y0[self._cut]
-        high = self._cuts.boxes.y1[self._cut] if overlapping else low
+        overlaps = self._cuts.boxes
+        low, high = (side[self._cut] for side in ((overlaps.y0, overlaps.y1) if overlapping else [self._height] * 2))
         far_end, near_end = np.where(self._rises, high, low), np.where(self._rises, low, high)
         along_x = self._cuts.along_x[self._cut]
         for point, place in ((self._leaving, far_end), (self._leaving + 1, near_end)):

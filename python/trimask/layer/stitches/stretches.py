@@ -24,6 +24,7 @@ from ...geometry.polygons import Polygons
 from ...geometry.strips import strips
 from ...geometry.sweep import touching_boxes
 from ...runtime.arrays import Bools, Coords, Index, as_index, nothing
+from ...runtime.sorting import classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,8 @@ class Stretches:
             )
             stretch, wire = pairs = touching_boxes(stretches.boxes, wires.boxes)
             own, other = stretches.boxes.take(stretch), wires.boxes.take(wire)
-            stretch, wire = pairs.take(other.hold(own) & (other.width == own.width) & wires.is_upright[wire])
+            fits = (other.hold(own) | own.hold(other)) & (other.width == own.width) & wires.is_upright[wire]
+            stretch, wire = pairs.take(np.flatnonzero(fits)[classes(stretch[fits]).first])
             stretches = stretches.take(stretch).owned_by(wires.boxes.owner[wire])
             found.append(replace(stretches, rising=wires.rising[wire], falling=wires.falling[wire]))
         return Stretches.join(found)

@@ -1,0 +1,213 @@
+"""Native conflicts: those that no stitch can avoid, wherever it lies. Each has a *proof* of a few points.
+
+        --o     o--        Every point of a feature lies on some mask. So of four points on four features that are all
+                           closer than the distance to each other, two share one of three masks, and those two
+        --o     o--        features have a conflict. With two masks, a ring of five or seven points does the same.
+
+Every proof holds a conflict of any coloring, so the search begins at the conflicts that there are:
+
+1. From each pair of rectangles in conflict, rows of rectangles grow that are close enough for such a *pattern*.
+2. A point moves within each rectangle of a row, until all gaps of the pattern are short enough.
+3. Proofs are chosen so that no two share a pair of features. Then each stands for a conflict of its own.
+
+>>> vias = Polygons.of_boxes(Boxes.of(*[(x, y, x + 30, y + 30) for x in (0, 100) for y in (0, 100)]))
+>>> one_conflict = Pairs(np.array([0]), np.array([3]))
+>>> [len(find_proofs(vias, np.arange(4), one_conflict, distance, masks=3).conflict) for distance in (98, 99)]
+[0, 1]
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...geometry.boxes import Boxes
+from ...geometry.polygons import Polygons
+from ...geometry.strips import rectangles
+from ...geometry.sweep import close_boxes
+from ...runtime.arrays import Bools, Counts, Index, Reals, changes, marked, nothing, offsets, place_in_run, spread
+from ...runtime.pairs import Pairs, pair_keys
+from ...runtime.progress import checkpoint
+from ...runtime.sorting import classes, least_by_group, positions, sort_order
+
+MAX_POINTS = 7
+"""Of a ring. Longer ones are seldom tight enough."""
+ROWS_PER_CONFLICT = 100
+"""The most compact ones go on after each step. More find a few more proofs at a large distance, and take longer."""
+CONFLICTS_AT_A_TIME = 5000
+ROUNDS = 20
+"""Of moving the points. Each multiplies a gap's weight by its squared share of the distance, within these limits:"""
+WEIGHT_STEP = 0.3, 3
+NO_POINT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Proofs:
+    """One row for each, with MAX_POINTS columns."""
+
+    conflict: Index
+    """The one that it holds."""
+    feature: Index
+    """Of each point, or NO_POINT."""
+    points: Reals
+    """x and y along the last axis, or NaN."""
+
+    def take(self, index: Index | Bools) -> Proofs:
+        return Proofs(self.conflict[index], self.feature[index], self.points[index])
+
+    @staticmethod
+    def join(parts: Sequence[Proofs]) -> Proofs:
+        none = Proofs(nothing(), np.zeros((0, MAX_POINTS), np.int64), np.zeros((0, MAX_POINTS, 2)))
+        columns = zip(*((part.conflict, part.feature, part.points) for part in (none, *parts)))
+        return Proofs(*map(np.concatenate, columns))
+
+    def relabelled(self, label: Index) -> Proofs:
+        """With a new number for each conflict."""
+        return replace(self, conflict=label[self.conflict])
+
+
+def hops(points: int, masks: int) -> Counts:
+    """For each two points of a pattern, how many gaps lie between them.
+
+    >>> hops(3, masks=2)[0].tolist(), hops(5, masks=2)[0].tolist()
+    ([0, 1, 1], [0, 1, 2, 2, 1])
+    """
+    apart = np.abs(np.arange(points)[:, None] - np.arange(points))
+    found: Counts = np.minimum(apart, 1 if points == masks + 1 else points - apart)
+    return found
+
+
+def gaps_of(points: int, masks: int) -> Pairs:
+    """The pairs of points that are closer than the distance."""
+    return Pairs(*np.nonzero(np.triu(hops(points, masks) == 1)))
+
+
+def find_proofs(pieces: Polygons, feature: Index, conflicts: Pairs, distance: int, masks: int) -> Proofs:
+    """Steps 1 and 2. `feature` runs over the pieces, and `conflicts` are pairs of them."""
+    found: list[Proofs] = []
+    for start in range(0, len(conflicts.u), CONFLICTS_AT_A_TIME):
+        some = np.arange(start, min(start + CONFLICTS_AT_A_TIME, len(conflicts.u)))
+        for points in range(3, MAX_POINTS + 1, 2) if masks == 2 else [masks + 1]:
+            checkpoint()
+            around = _Around(pieces, feature, conflicts.take(some), distance, reach=int(hops(points, masks).max()))
+            found.append(around.proofs(hops(points, masks)).relabelled(some))
+    return Proofs.join(found)
+
+
+def _inner_boxes(pieces: Polygons, chosen: Bools) -> Boxes:
+    """Boxes that lie in the chosen pieces. Of a slanted one, those are its corners."""
+    polygons = pieces.select(chosen)
+    boxes, is_slanted = rectangles(polygons), polygons.slanted()
+    corners = Boxes.at(polygons.x, polygons.y).owned_by(np.repeat(polygons.owner, polygons.size))
+    inner = Boxes.join([boxes.take(~is_slanted[boxes.owner]), corners.take(is_slanted[corners.owner])])
+    return inner.relabelled(np.flatnonzero(chosen))
+
+
+class _Around:
+    """The rectangles around some conflicts, and which of them are close."""
+
+    def __init__(self, pieces: Polygons, feature: Index, conflicts: Pairs, distance: int, reach: int) -> None:
+        own = _inner_boxes(pieces, marked(len(feature), *conflicts))
+        u, v = close_boxes(own, None, distance)
+        keys = pair_keys(*conflicts)
+        order = sort_order(keys)
+        place = positions(keys[order], pair_keys(own.owner[u], own.owner[v]))
+        is_a_start = (place >= 0) & (feature[own.owner[u]] != feature[own.owner[v]])
+        self._conflict = order[place[is_a_start]]
+        one, other = own.take(u[is_a_start]), own.take(v[is_a_start])
+
+        facing = one.clipped(other.grown(distance))  # Of a rail, only a short stretch.
+        is_near = marked(len(feature), close_boxes(facing, pieces.bounds(), reach * distance).v)
+        near = _inner_boxes(pieces, is_near)
+        near = near.take(marked(len(near), close_boxes(facing, near, reach * distance).v))
+        self._boxes, self._distance = Boxes.join([near, one, other]), distance
+        self._feature = feature[self._boxes.owner]
+        self._starts = len(near) + np.arange(2 * len(one)).reshape(2, -1).T
+
+        box, neighbor = close_boxes(Boxes.join([near, facing, other.clipped(one.grown(distance))]), near, distance)
+        self._degree = np.bincount(box, minlength=len(self._boxes))
+        self._neighbors = neighbor[sort_order(box, neighbor)]
+
+    def proofs(self, hops: Counts) -> Proofs:
+        conflict, rows = self._conflict, self._starts
+        length: Reals = np.zeros(len(rows))
+        while rows.shape[1] < len(hops):
+            conflict, rows, length = self._grown(conflict, rows, length, hops)
+        points, is_found = _close_points(self._boxes, rows, hops == 1, self._distance)
+        missing = (0, 0), (0, MAX_POINTS - len(hops))
+        feature = np.pad(self._feature[rows[is_found]], missing, constant_values=NO_POINT)
+        found = Proofs(
+            conflict[is_found], feature, np.pad(points[is_found], (*missing, (0, 0)), constant_values=np.nan)
+        )
+        return found.take(classes(found.conflict, *np.sort(feature, axis=1).T).first)
+
+    def _grown(self, conflict: Index, rows: Index, length: Reals, hops: Counts) -> tuple[Index, Index, Reals]:
+        """By a neighbor of the last rectangle, or in a clique, of the second. `length` sums a row's squared gaps."""
+        count, is_a_clique = rows.shape[1], hops.max() == 1
+        last = rows[:, 1 if is_a_clique else -1]
+        row, entry = spread(offsets(self._degree)[last], self._degree[last])
+        new, length = self._neighbors[entry], length[row]
+        if is_a_clique and count > 2:  # The order within a clique does not matter.
+            is_in_order = new > rows[row, -1]
+            row, new, length = row[is_in_order], new[is_in_order], length[is_in_order]
+        for column in range(count):
+            old = rows[row, column]
+            one, other = self._boxes.take(old), self._boxes.take(new)
+            gap = np.hypot(one.gap_x(other), one.gap_y(other)) / (hops[column, count] * self._distance)
+            fits = (gap < 1) & (self._feature[old] != self._feature[new])
+            row, new, length = row[fits], new[fits], (length + gap**2)[fits]
+        order = np.lexsort((length, conflict[row]))
+        kept = order[place_in_run(changes(conflict[row[order]])) < ROWS_PER_CONFLICT]
+        return conflict[row[kept]], np.column_stack([rows[row[kept]], new[kept]]), length[kept]
+
+
+def _close_points(boxes: Boxes, rows: Index, is_gap: Bools, distance: int) -> tuple[Reals, Bools]:
+    """A point in each rectangle, and for each row whether all its gaps are below the distance.
+
+    Each point moves to where its rectangle is nearest to the weighted mean of its partners. Long gaps gain weight.
+    """
+    low, high = (np.stack(corner, axis=1)[rows.T].astype(float) for corner in (boxes.sides()[:2], boxes.sides()[2:]))
+    points = np.clip((low.max(axis=0) + high.min(axis=0)) / 2, low, high)  # by point, row and axis
+    first, second = np.nonzero(np.triu(is_gap))
+    weight, open_rows = np.ones((len(first), len(rows), 1)), np.arange(len(rows))
+    found, is_found = np.zeros_like(points), np.zeros(len(rows), bool)
+    for _ in range(ROUNDS):
+        for point in range(len(points)):
+            gaps = np.flatnonzero((first == point) | (second == point))
+            partners = points[first[gaps] + second[gaps] - point]
+            mean = (weight[gaps] * partners).sum(axis=0) / weight[gaps].sum(axis=0)
+            points[point] = np.clip(mean, low[point], high[point])
+        squares = (((points[first] - points[second]) / distance) ** 2).sum(axis=2, keepdims=True)
+        is_close = squares.max(axis=(0, 2)) < 1 - 1e-9
+        found[:, open_rows[is_close]], is_found[open_rows[is_close]] = points[:, is_close], True
+        weight = weight * np.clip(squares, *WEIGHT_STEP)
+        open_rows = open_rows[~is_close]
+        points, low, high, weight = (each[:, ~is_close] for each in (points, low, high, weight))
+        if not len(open_rows):
+            break
+    return found.transpose(1, 0, 2), is_found
+
+
+def packed(proofs: Proofs, masks: int) -> Proofs:
+    """Step 3. Those whose pairs of features the fewest others want go first."""
+    proofs = proofs.take(classes(*np.sort(proofs.feature, axis=1).T).first)
+    sizes, owners, ends = (proofs.feature != NO_POINT).sum(axis=1), [nothing()], [Pairs.none()]
+    for size in np.unique(sizes).tolist():
+        rows, gaps = np.flatnonzero(sizes == size), gaps_of(size, masks)
+        owners.append(np.repeat(rows, len(gaps.u)))
+        ends.append(Pairs(*(proofs.feature[rows][:, end].ravel() for end in gaps)))
+    owner, (u, v) = np.concatenate(owners), Pairs.join(ends)
+    pair, first = classes(np.minimum(u, v), np.maximum(u, v))
+    is_chosen = np.zeros(len(sizes), bool)
+    while len(owner):
+        rivals = np.bincount(owner, np.bincount(pair)[pair] - 1, len(sizes)).astype(np.int64)
+        rank = rivals[owner] * len(sizes) + owner
+        best = least_by_group(pair, rank, at_most=np.full(len(first), rank.max()))
+        wins = ~marked(len(sizes), owner[rank != best[pair]])[owner]
+        is_chosen[owner[wins]] = True
+        is_taken = marked(len(first), pair[wins])
+        is_open = ~marked(len(sizes), owner[is_taken[pair]])[owner]
+        owner, pair = owner[is_open], pair[is_open]
+    return proofs.take(is_chosen)
