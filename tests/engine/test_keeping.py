@@ -156,7 +156,7 @@ def test_a_wall_in_an_array_goes_by_recoloring_one_side(kind, size):
     report = decomposed(drawn, previous=halves, **options).report
     assert (report["conflicts"], report["stitches"]) == (0, 0)
     assert 0.3 < report["changed_pieces"] / report["features"] < 0.5
-    assert "That many had to change" in summary(report)
+    assert "Many pieces changed mask" in summary(report)
 
 
 def test_a_single_conflict_goes_however_far_the_change_has_to_reach():
@@ -174,6 +174,14 @@ def test_the_side_of_a_wall_that_has_a_lock_keeps_its_masks():
     ):
         result = decomposed(drawn, previous=halves, precolor=[region(via), region(), region()], **options)
         assert (result.report["conflicts"], (region(via) - result.masks[0]).is_empty()) == (0, True)
+        assert result.report["changed_pieces"] < 0.5 * result.report["features"]
+
+
+def test_a_flat_run_removes_the_wall_that_tiles_have_left():
+    drawn, halves, options = halves_of("staggered", 40)
+    tiled = decomposed(drawn, previous=halves, tile_size="0.8um", workers=1, **options)
+    assert tiled.report["conflicts"] > 0
+    assert rerun(drawn, tiled, **options).report["conflicts"] == 0
 
 
 def test_a_larger_distance_ends_with_the_conflicts_of_a_fresh_run():

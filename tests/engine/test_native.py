@@ -74,7 +74,10 @@ def test_a_conflict_that_a_forbidden_stitch_would_avoid_is_not_native(hindrance)
 
 def test_the_marker_has_short_lines_between_points_on_four_features(tmp_path):
     drawn = sample("conflict").moved(70_000, -3000)
-    decompose_file(write(tmp_path / "in.gds", {(1, 0): drawn}), tmp_path / "out.gds", markers=tmp_path / "m.lyrdb")
+    extras = {"markers": tmp_path / "m.lyrdb", "html": tmp_path / "page.html"}
+    report = decompose_file(write(tmp_path / "in.gds", {(1, 0): drawn}), tmp_path / "out.gds", **extras)
+    assert [conflict["native"] for conflict in report["conflict_list"]] == [True]
+    assert "It is proven native." in extras["html"].read_text()
     database = pya.ReportDatabase()
     database.load(str(tmp_path / "m.lyrdb"))
     (item,) = database.each_item_per_category(database.category_by_path("native").rdb_id())

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from support import TRIO, decomposed, graphs, region, sample, square
 from trimask.config.rules import Lengths, Weights
 from trimask.engine.bounds import relaxation as proof
-from trimask.engine.bounds import rows
+from trimask.engine.bounds.rows import Rows
 from trimask.engine.bounds.uncolorable import find_uncolorable_subgraphs
 from trimask.geometry.boxes import Boxes
 from trimask.graph import model
@@ -128,9 +128,8 @@ def test_no_coloring_undercuts_the_bound_by_rows(graph, seed):
     x, y, width, height = rng.integers(1, 100, (4, count))
     bounds = Boxes.of(*zip(x, y, x + width, y + height))
     budget = NORMAL if rng.random() < 0.7 else replace(NORMAL, relaxed_table=9, start_extra=0)
-    with mock.patch.object(rows, "WHOLE_UP_TO", 0):
-        cut = rows.Rows.of(Problem.of(graph, weights.masks), bounds.take(rng.random(count) < 0.6), bounds)
-        bound = cut.bound(weights, budget).sum()
+    rows = Rows.of(Problem.of(graph, weights.masks), bounds.take(rng.random(count) < 0.6), bounds, whole_up_to=0)
+    bound = rows.bound(weights, budget).sum()
     assert not undercuts(graph, Pairs.none(), weights, bound)
 
 

@@ -58,6 +58,8 @@ def _explained(group: Group, place: pya.DBox, lengths: Lengths, dbu: float) -> I
     title, explanation = f"conflict {group.conflicts[0] + 1}", group.explanation
     if len(group.conflicts) > 1:
         title += f" and {len(group.conflicts) - 1:,} like it"
+    if explanation is None and group.native:
+        return [f"{title}: its proof is under native", place]
     if explanation is None:
         return [f"{title}: unproven; no set of features around it was shown to be uncolorable", place]
     gaps, budget = explanation.gaps, "" if explanation.is_minimal else " (the budget ended before the set was minimal)"
@@ -189,9 +191,9 @@ def _proof(outcome: Outcome, index: int, place: pya.DBox) -> Item:
     points = (points[np.isfinite(points[:, 0])] + (boxes.x0[index], boxes.y0[index])) * settings.dbu
     gaps = [pya.DEdge(*points[u].tolist(), *points[v].tolist()) for u, v in zip(*gaps_of(len(points), settings.masks))]
     why = (
-        f"The {len(points)} ends of these lines lie on as many features, and each line is shorter than "
-        f"{show_length(settings.distance * settings.dbu)}. With {settings.masks} masks, both ends of one line share a "
-        "mask, wherever the stitches lie."
+        f"These lines join {len(points)} points on as many features, and each is shorter than "
+        f"{show_length(settings.distance * settings.dbu)}. With {settings.masks} masks, at least one line has both "
+        "ends on one mask, wherever the stitches lie."
     )
     return [f"conflict {index + 1} is native", why, place, *gaps]
 

@@ -14,7 +14,7 @@ Table = list[list[str]]
 """Its first row has the headings, and its first column the names."""
 NAMED_CAUSES = 6
 MANY_CHANGES, MANY_CHANGES_SHARE = 100, 0.1
-"""Changed pieces, and their share of the features, from which the summary warns of them."""
+"""Changed pieces, and their share of the features, from which a note tells of them."""
 NAMED_LAYERS = 12
 _FAULTS = {
     "lost_area": "Lost area (um^2)",
@@ -193,7 +193,8 @@ def blame_for_conflicts(layers: Sequence[Report]) -> list[str]:
         them = "it" if native == 1 else "them"
         said.append(f"{these_are(native, 0)} native: no stitch can avoid {them}, so the drawing has to change.")
     if unavoidable > native:
-        is_unstitched = all([layer["options"]["no_stitches"] for layer in layers])
+        concerned = [layer for layer in layers if layer["conflicts_lower_bound"] > layer["native_conflicts"]]
+        is_unstitched = all([layer["options"]["no_stitches"] for layer in concerned])
         condition = "without stitches" if is_unstitched else "with these rules and stitch candidates"
         said.append(f"{these_are(unavoidable - native, native)} unavoidable {condition}.")
     if conflicts > unavoidable:
@@ -226,8 +227,8 @@ def _ways(layers: Sequence[Report]) -> list[str]:
     """To remove conflicts that are open, or to prove them. Each is offered only if the run did not have it."""
     options = [layer["options"] for layer in layers]
     ways = {
+        "a run without previous masks": any([{"changed_pieces", "native_conflicts"} <= each.keys() for each in layers]),
         "a run without tiles": any([each["tile_size"] for each in options]),
-        "a run without previous masks": any(["changed_pieces" in layer for layer in layers]),
         "a thorough effort": any([each["effort"] != "thorough" for each in options]),
         "more time": any([each["time_limit"] for each in options]),
     }
@@ -247,13 +248,17 @@ def _lines_on(layer: Report) -> list[str]:
     return lines
 
 
+def are_many_changes(pieces: int, features: int) -> bool:
+    return pieces >= max(MANY_CHANGES, MANY_CHANGES_SHARE * features)
+
+
 def change_lines(report: Report) -> list[str]:
     if "changed_pieces" not in report:
         return []
     changed = report["changed_pieces"]
-    lines = [f"Earlier masks kept; {counted(changed, 'piece') if changed else 'no piece'} changed mask"]
-    if changed >= max(MANY_CHANGES, MANY_CHANGES_SHARE * report["features"]):
-        lines.append("That many had to change, since a conflict outranks keeping masks. Review the masks as new ones.")
+    has_a_note = "native_conflicts" in report and are_many_changes(changed, report["features"])
+    kept = "Started from earlier masks" if has_a_note else "Earlier masks kept"
+    lines = [f"{kept}; {counted(changed, 'piece') if changed else 'no piece'} changed mask"]
     if report["density"].get("bins_over_limit"):
         lines.append("Kept masks are not evened out. To meet max-du, start afresh.")
     return lines

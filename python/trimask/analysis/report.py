@@ -18,7 +18,7 @@ from ..geometry.sweep import touching_boxes
 from ..graph.density import are_judged, are_over, uniformity
 from ..runtime.arrays import Reals
 from .conflicts import Located
-from .overview import blame_for_conflicts, cause_lines, cell_lines, change_lines, stack_summary
+from .overview import are_many_changes, blame_for_conflicts, cause_lines, cell_lines, change_lines, stack_summary
 
 FORMAT = 1
 FAR_APART = 1.3
@@ -98,11 +98,17 @@ def _earlier_conflict_notes(outcome: Outcome) -> list[str]:
     return ["Earlier conflicts are tried again only near edits. A thorough effort tries them all."]
 
 
+def _many_changes_notes(outcome: Outcome) -> list[str]:
+    if outcome.changes is None or not are_many_changes(outcome.changes.pieces, outcome.features):
+        return []
+    return ["Many pieces changed mask, since conflicts and precolors outrank keeping masks. Review the masks anew."]
+
+
 def build_report(outcome: Outcome, located: Located, options: Options, seconds: dict[str, float]) -> dict[str, Any]:
     settings = outcome.settings
     weights, lengths = settings.weights, settings.lengths
     cost = weights.conflict * len(outcome.conflicts) + weights.stitch * len(outcome.stitches)
-    resolved = as_given(options)
+    resolved, is_native = as_given(options), outcome.conflicts.is_native.tolist()
     in_units = {name: getattr(lengths, name) for name in ("distance", "overlap", "min_piece", "grid")}
     in_units |= {"bin_size": settings.bin_size, "bin_overlap": settings.bin_size - settings.bin_step}
     resolved.update({name: float(value * exact(settings.dbu)) for name, value in in_units.items()})
@@ -112,7 +118,7 @@ def build_report(outcome: Outcome, located: Located, options: Options, seconds: 
         "format": FORMAT,
         "features": outcome.features,
         "conflicts": len(outcome.conflicts),
-        "native_conflicts": int(outcome.conflicts.is_native.sum()),
+        "native_conflicts": sum(is_native),
         "precolored_conflicts": int(outcome.conflicts.is_precolored.sum()),
         "stitches": len(outcome.stitches),
         "cost": round(cost / weights.conflict, 6),
@@ -120,10 +126,10 @@ def build_report(outcome: Outcome, located: Located, options: Options, seconds: 
         "conflicts_lower_bound": outcome.conflicts_bound,
         "optimal": outcome.bound == cost,
         "causes": located.sites.causes(),
-        "conflict_list": located.entries(),
+        "conflict_list": [{**entry, "native": native} for entry, native in zip(located.entries(), is_native)],
         **({} if outcome.changes is None else {"changed_pieces": outcome.changes.pieces}),
         "density": density_figures(outcome.areas, settings.density_limit),
-        "notes": _earlier_conflict_notes(outcome) + outcome.notes,
+        "notes": _many_changes_notes(outcome) + _earlier_conflict_notes(outcome) + outcome.notes,
         "dbu": settings.dbu,
         "options": resolved,
         "seconds": rounded_seconds(seconds),

@@ -47,7 +47,7 @@ class Round(NamedTuple):
     """The share of the stitch edges that it closes."""
     budget: Budget = NORMAL
     is_afresh: bool = False
-    """Whether it forgets the present colors. A lattice may then fall into other domains."""
+    """Whether its search starts without the present colors. A lattice may then fall into other domains."""
 
 
 QUICK_ROUND = Round(0.7, replace(NORMAL, passes=1))
@@ -70,17 +70,19 @@ def polish(problem: Problem, colors: Colors, is_unproven: Bools, weights: Weight
     near_costs = graph.grown(graph.costly(colors), SPARE_RADIUS) & (not round_.is_afresh)
     is_far_spare = problem.is_spare & ~near_costs[graph.stitch_edges.u]
     own, other = problem.clashes.both_ways()
-    is_closed = (chance < round_.closed * _CHANCES) | is_far_spare | marked(len(is_stitch), own[is_stitch[other]])
+    clashes_with_a_stitch = marked(len(is_stitch), own[is_stitch[other]])
+    is_closed = (chance < round_.closed * _CHANCES) | is_far_spare | clashes_with_a_stitch
     label = graph.joined(is_closed & ~is_stitch)
+    # Of two stitch edges that clash, the one with more merit stays. So here chance decides that too.
     drawn = replace(problem, is_spare=np.zeros_like(is_stitch), merit=chance).mapped(label)
     core = reduce_graph(drawn)
 
     polished = core.restrict(drawn.graph, merged_colors(colors, label))
     unproven = core.label[label[is_unproven]]
-    is_open = core.graph.components().reached_from(unproven[unproven >= 0])
-    if is_open.any():
-        part = core.problem.mapped(renumber(is_open))
-        polished[is_open] = _searched(part, polished[is_open], weights, round_)
+    is_chosen = core.graph.components().reached_from(unproven[unproven >= 0])
+    if is_chosen.any():
+        part = core.problem.mapped(renumber(is_chosen))
+        polished[is_chosen] = _searched(part, polished[is_chosen], weights, round_)
     return graph.cheaper_of(colors, core.invert(polished)[label], weights)
 
 

@@ -40,6 +40,8 @@ class Group:
     fixes: list[Fix] | None = None
     """None where none were sought."""
     instances: set[int] = field(default_factory=set)
+    native: int = 0
+    """How many of the conflicts are proven native."""
 
 
 class CellFindings(NamedTuple):
@@ -79,7 +81,9 @@ def explained_groups(outcome: Outcome, sites: Sites, source: Source, connections
     examples = np.array([spot.conflicts[0] for spot in spots], np.int64)
     for spot, explanation in zip(spots, explain(outcome, outcome.conflicts.boxes.take(examples))):
         spot.explanation = explanation
-    groups = _largest_first(_gathered(spots, sites))
+    groups, is_native = _largest_first(_gathered(spots, sites)), outcome.conflicts.is_native
+    for group in groups:
+        group.native = int(is_native[group.conflicts].sum())
 
     explained = [(group, group.explanation) for group in groups if group.explanation][:MAX_FIXED]
     if explained and not out_of_time():

@@ -75,6 +75,8 @@ class NoFix(NamedTuple):
 
 
 def why_no_fix(group: Group) -> NoFix:
+    if group.explanation is None and group.native:
+        return NoFix("no fix was sought", "Its only explanation is its proof, which the markers have under native.")
     if group.explanation is None:
         return NoFix("unproven", "It may be avoidable, or have its cause farther away. No fix was sought.")
     if group.fixes is None:

@@ -77,6 +77,11 @@ def _conflicts(cause: Cause) -> list[Element]:
 
 def _explanation(cause: Cause) -> list[Element]:
     located, (explanation, fixes), parts = cause.cell.located, (cause.group.explanation, cause.group.fixes), []
+    if native := cause.group.native:
+        count = len(cause.group.conflicts)
+        subject = "It is" if count == 1 else "They are" if native == count else f"Of these, {native:,} are"
+        subject = "One of these is" if native == 1 < count else subject
+        parts.append(element("p", f"{subject} proven native."))
     if explanation is not None:
         gaps = cause.gaps()
         parts.append(element("p", f"The numbered gaps keep {explanation.count} features from being colored together."))

@@ -82,7 +82,8 @@ def _heading(title: str, options: Options) -> list[Element]:
     about = (
         f"Made by trimask {__version__}{rules}. Each layer is split into masks. A conflict is two shapes of one mask "
         "that are too close to be printed, and it is unavoidable if no other choice of masks removes it. A stitch is a "
-        "place where a wire changes mask. The cost adds up the conflicts, and a small price for each stitch."
+        "place where a wire changes mask, and a conflict is native if no stitch anywhere can avoid it. "
+        "The cost adds up the conflicts, and a small price for each stitch."
     )
     return [element("h1", title), element("p", about, class_="about")]
 

@@ -2,12 +2,12 @@
 
         --o     o--        Every point of a feature lies on some mask. So of four points on four features that are all
                            closer than the distance to each other, two share one of three masks, and those two
-        --o     o--        features have a conflict. With two masks, a ring of five or seven points does the same.
+        --o     o--        features have a conflict. With two masks, a ring of three, five or seven points does so.
 
 Every proof holds a conflict of any coloring, so the search begins at the conflicts that there are:
 
-1. From each pair of rectangles in conflict, rows of rectangles grow that are close enough for such a *pattern*.
-2. A point moves within each rectangle of a row, until all gaps of the pattern are short enough.
+1. From each pair of rectangles in conflict, *chains* of rectangles grow that are close enough for such points.
+2. A point moves within each rectangle of a chain, until all the gaps are short enough.
 3. Proofs are chosen so that no two share a pair of features. Then each stands for a conflict of its own.
 
 >>> vias = Polygons.of_boxes(Boxes.of(*[(x, y, x + 30, y + 30) for x in (0, 100) for y in (0, 100)]))
@@ -20,6 +20,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,7 +35,7 @@ from ...runtime.sorting import classes, least_by_group, positions, sort_order
 
 MAX_POINTS = 7
 """Of a ring. Longer ones are seldom tight enough."""
-ROWS_PER_CONFLICT = 100
+CHAINS_PER_CONFLICT = 100
 """The most compact ones go on after each step. More find a few more proofs at a large distance, and take longer."""
 CONFLICTS_AT_A_TIME = 5000
 ROUNDS = 20
@@ -68,10 +69,10 @@ class Proofs:
         return replace(self, conflict=label[self.conflict])
 
 
-def hops(points: int, masks: int) -> Counts:
-    """For each two points of a pattern, how many gaps lie between them.
+def hops_between(points: int, masks: int) -> Counts:
+    """For each two points of a proof, how many gaps lie between them.
 
-    >>> hops(3, masks=2)[0].tolist(), hops(5, masks=2)[0].tolist()
+    >>> hops_between(3, masks=2)[0].tolist(), hops_between(5, masks=2)[0].tolist()
     ([0, 1, 1], [0, 1, 2, 2, 1])
     """
     apart = np.abs(np.arange(points)[:, None] - np.arange(points))
@@ -81,7 +82,7 @@ def hops(points: int, masks: int) -> Counts:
 
 def gaps_of(points: int, masks: int) -> Pairs:
     """The pairs of points that are closer than the distance."""
-    return Pairs(*np.nonzero(np.triu(hops(points, masks) == 1)))
+    return Pairs(*np.nonzero(np.triu(hops_between(points, masks) == 1)))
 
 
 def find_proofs(pieces: Polygons, feature: Index, conflicts: Pairs, distance: int, masks: int) -> Proofs:
@@ -91,8 +92,9 @@ def find_proofs(pieces: Polygons, feature: Index, conflicts: Pairs, distance: in
         some = np.arange(start, min(start + CONFLICTS_AT_A_TIME, len(conflicts.u)))
         for points in range(3, MAX_POINTS + 1, 2) if masks == 2 else [masks + 1]:
             checkpoint()
-            around = _Around(pieces, feature, conflicts.take(some), distance, reach=int(hops(points, masks).max()))
-            found.append(around.proofs(hops(points, masks)).relabelled(some))
+            hops = hops_between(points, masks)
+            around = _Around(pieces, feature, conflicts.take(some), distance, reach=int(hops.max()))
+            found.append(around.proofs(hops).relabelled(some))
     return Proofs.join(found)
 
 
@@ -105,74 +107,86 @@ def _inner_boxes(pieces: Polygons, chosen: Bools) -> Boxes:
     return inner.relabelled(np.flatnonzero(chosen))
 
 
+class _Chains(NamedTuple):
+    conflict: Index
+    boxes: Index
+    """By chain and place in it."""
+    length: Reals
+    """The sum of each one's squared gaps."""
+
+
 class _Around:
     """The rectangles around some conflicts, and which of them are close."""
 
     def __init__(self, pieces: Polygons, feature: Index, conflicts: Pairs, distance: int, reach: int) -> None:
+        """`reach` counts the distances by which a proof may reach beyond its conflict."""
         own = _inner_boxes(pieces, marked(len(feature), *conflicts))
         u, v = close_boxes(own, None, distance)
         keys = pair_keys(*conflicts)
         order = sort_order(keys)
         place = positions(keys[order], pair_keys(own.owner[u], own.owner[v]))
-        is_a_start = (place >= 0) & (feature[own.owner[u]] != feature[own.owner[v]])
-        self._conflict = order[place[is_a_start]]
-        one, other = own.take(u[is_a_start]), own.take(v[is_a_start])
+        is_in_conflict = (place >= 0) & (feature[own.owner[u]] != feature[own.owner[v]])
+        one, other = own.take(u[is_in_conflict]), own.take(v[is_in_conflict])
+        # Of a rail, only a short stretch faces the other side.
+        one_facing, other_facing = one.clipped(other.grown(distance)), other.clipped(one.grown(distance))
 
-        facing = one.clipped(other.grown(distance))  # Of a rail, only a short stretch.
-        is_near = marked(len(feature), close_boxes(facing, pieces.bounds(), reach * distance).v)
-        near = _inner_boxes(pieces, is_near)
-        near = near.take(marked(len(near), close_boxes(facing, near, reach * distance).v))
+        is_near_piece = marked(len(feature), close_boxes(one_facing, pieces.bounds(), reach * distance).v)
+        of_near_pieces = _inner_boxes(pieces, is_near_piece)
+        is_near = marked(len(of_near_pieces), close_boxes(one_facing, of_near_pieces, reach * distance).v)
+        near = of_near_pieces.take(is_near)
+
         self._boxes, self._distance = Boxes.join([near, one, other]), distance
         self._feature = feature[self._boxes.owner]
-        self._starts = len(near) + np.arange(2 * len(one)).reshape(2, -1).T
+        number_of_one = len(near) + np.arange(len(one))
+        first_two = np.column_stack([number_of_one, number_of_one + len(one)])
+        self._starts = _Chains(order[place[is_in_conflict]], first_two, np.zeros(len(one)))
 
-        box, neighbor = close_boxes(Boxes.join([near, facing, other.clipped(one.grown(distance))]), near, distance)
+        box, neighbor = close_boxes(Boxes.join([near, one_facing, other_facing]), near, distance)
         self._degree = np.bincount(box, minlength=len(self._boxes))
         self._neighbors = neighbor[sort_order(box, neighbor)]
 
     def proofs(self, hops: Counts) -> Proofs:
-        conflict, rows = self._conflict, self._starts
-        length: Reals = np.zeros(len(rows))
-        while rows.shape[1] < len(hops):
-            conflict, rows, length = self._grown(conflict, rows, length, hops)
-        points, is_found = _close_points(self._boxes, rows, hops == 1, self._distance)
+        chains = self._starts
+        while chains.boxes.shape[1] < len(hops):
+            chains = self._grown(chains, hops)
+        points, is_found = _close_points(self._boxes, chains.boxes, hops == 1, self._distance)
         missing = (0, 0), (0, MAX_POINTS - len(hops))
-        feature = np.pad(self._feature[rows[is_found]], missing, constant_values=NO_POINT)
-        found = Proofs(
-            conflict[is_found], feature, np.pad(points[is_found], (*missing, (0, 0)), constant_values=np.nan)
-        )
+        feature = np.pad(self._feature[chains.boxes[is_found]], missing, constant_values=NO_POINT)
+        points = np.pad(points[is_found], (*missing, (0, 0)), constant_values=np.nan)
+        found = Proofs(chains.conflict[is_found], feature, points)
         return found.take(classes(found.conflict, *np.sort(feature, axis=1).T).first)
 
-    def _grown(self, conflict: Index, rows: Index, length: Reals, hops: Counts) -> tuple[Index, Index, Reals]:
-        """By a neighbor of the last rectangle, or in a clique, of the second. `length` sums a row's squared gaps."""
-        count, is_a_clique = rows.shape[1], hops.max() == 1
-        last = rows[:, 1 if is_a_clique else -1]
-        row, entry = spread(offsets(self._degree)[last], self._degree[last])
-        new, length = self._neighbors[entry], length[row]
+    def _grown(self, chains: _Chains, hops: Counts) -> _Chains:
+        """By a neighbor of the last rectangle, or in a clique, of the second."""
+        count, is_a_clique = chains.boxes.shape[1], hops.max() == 1
+        last = chains.boxes[:, 1 if is_a_clique else -1]
+        chain, entry = spread(offsets(self._degree)[last], self._degree[last])
+        new, length = self._neighbors[entry], chains.length[chain]
         if is_a_clique and count > 2:  # The order within a clique does not matter.
-            is_in_order = new > rows[row, -1]
-            row, new, length = row[is_in_order], new[is_in_order], length[is_in_order]
-        for column in range(count):
-            old = rows[row, column]
+            is_in_order = new > chains.boxes[chain, -1]
+            chain, new, length = chain[is_in_order], new[is_in_order], length[is_in_order]
+        for place in range(count):
+            old = chains.boxes[chain, place]
             one, other = self._boxes.take(old), self._boxes.take(new)
-            gap = np.hypot(one.gap_x(other), one.gap_y(other)) / (hops[column, count] * self._distance)
+            gap = np.hypot(one.gap_x(other), one.gap_y(other)) / (hops[place, count] * self._distance)
             fits = (gap < 1) & (self._feature[old] != self._feature[new])
-            row, new, length = row[fits], new[fits], (length + gap**2)[fits]
-        order = np.lexsort((length, conflict[row]))
-        kept = order[place_in_run(changes(conflict[row[order]])) < ROWS_PER_CONFLICT]
-        return conflict[row[kept]], np.column_stack([rows[row[kept]], new[kept]]), length[kept]
+            chain, new, length = chain[fits], new[fits], (length + gap**2)[fits]
+        conflict = chains.conflict[chain]
+        order = np.lexsort((length, conflict))
+        kept = order[place_in_run(changes(conflict[order])) < CHAINS_PER_CONFLICT]
+        return _Chains(conflict[kept], np.column_stack([chains.boxes[chain[kept]], new[kept]]), length[kept])
 
 
-def _close_points(boxes: Boxes, rows: Index, is_gap: Bools, distance: int) -> tuple[Reals, Bools]:
-    """A point in each rectangle, and for each row whether all its gaps are below the distance.
+def _close_points(boxes: Boxes, chains: Index, is_gap: Bools, distance: int) -> tuple[Reals, Bools]:
+    """A point in each rectangle, and for each chain whether all its gaps are below the distance.
 
     Each point moves to where its rectangle is nearest to the weighted mean of its partners. Long gaps gain weight.
     """
-    low, high = (np.stack(corner, axis=1)[rows.T].astype(float) for corner in (boxes.sides()[:2], boxes.sides()[2:]))
-    points = np.clip((low.max(axis=0) + high.min(axis=0)) / 2, low, high)  # by point, row and axis
+    low, high = (np.stack(corner, axis=1)[chains.T].astype(float) for corner in (boxes.sides()[:2], boxes.sides()[2:]))
+    points = np.clip((low.max(axis=0) + high.min(axis=0)) / 2, low, high)  # by point, chain and axis
     first, second = np.nonzero(np.triu(is_gap))
-    weight, open_rows = np.ones((len(first), len(rows), 1)), np.arange(len(rows))
-    found, is_found = np.zeros_like(points), np.zeros(len(rows), bool)
+    weight, open_chains = np.ones((len(first), len(chains), 1)), np.arange(len(chains))
+    found, is_found = np.zeros_like(points), np.zeros(len(chains), bool)
     for _ in range(ROUNDS):
         for point in range(len(points)):
             gaps = np.flatnonzero((first == point) | (second == point))
@@ -181,17 +195,24 @@ def _close_points(boxes: Boxes, rows: Index, is_gap: Bools, distance: int) -> tu
             points[point] = np.clip(mean, low[point], high[point])
         squares = (((points[first] - points[second]) / distance) ** 2).sum(axis=2, keepdims=True)
         is_close = squares.max(axis=(0, 2)) < 1 - 1e-9
-        found[:, open_rows[is_close]], is_found[open_rows[is_close]] = points[:, is_close], True
+        found[:, open_chains[is_close]], is_found[open_chains[is_close]] = points[:, is_close], True
         weight = weight * np.clip(squares, *WEIGHT_STEP)
-        open_rows = open_rows[~is_close]
+        open_chains = open_chains[~is_close]
         points, low, high, weight = (each[:, ~is_close] for each in (points, low, high, weight))
-        if not len(open_rows):
+        if not len(open_chains):
             break
     return found.transpose(1, 0, 2), is_found
 
 
 def packed(proofs: Proofs, masks: int) -> Proofs:
-    """Step 3. Those whose pairs of features the fewest others want go first."""
+    """Step 3. In each round, a proof is chosen if no rival for any of its pairs of features has fewer rivals.
+
+    Of these triangles, the middle one shares a pair with each of the others:
+
+    >>> feature = np.pad([[0, 1, 2], [1, 2, 3], [2, 3, 4]], [(0, 0), (0, 4)], constant_values=NO_POINT)
+    >>> packed(Proofs(np.arange(3), feature, np.zeros((3, MAX_POINTS, 2))), masks=2).conflict.tolist()
+    [0, 2]
+    """
     proofs = proofs.take(classes(*np.sort(proofs.feature, axis=1).T).first)
     sizes, owners, ends = (proofs.feature != NO_POINT).sum(axis=1), [nothing()], [Pairs.none()]
     for size in np.unique(sizes).tolist():

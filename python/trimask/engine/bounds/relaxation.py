@@ -23,7 +23,7 @@ from ...graph.reductions.chain import reduce_graph
 from ...graph.reductions.peeling import Peeling
 from ...layer.scene import Scene
 from ...layer.stitches.candidates import Candidates, Selection
-from ...runtime.arrays import Costs, Index, lookup, renumber, totals
+from ...runtime.arrays import Costs, Index, lookup, renumber, smallest_within, totals
 from ...runtime.progress import out_of_time, unstaged
 from ...solver.budget import budget_of
 from ..density.rails import find_spines
@@ -33,7 +33,7 @@ from .rows import WHOLE_UP_TO, Rows
 
 RELAXED_SEGMENTS = 1000
 """So many segments may be solved again, and the budget's share of all. Where more would have to be, no proof is in
-reach, and a part of one is not worth its time."""
+reach. Then so many go to the smallest components without a conflict, which may be whole cells of a library."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +56,15 @@ class Relaxation(Goal[Costs]):
 def prove(bounds: LowerBounds, feature: Index, scene: Scene, settings: Settings) -> LowerBounds:
     """Raise the bounds of the improvable components by their relaxation. `feature` runs over the segments."""
     in_core = bounds.component != PEELED
-    size = lookup(bounds.is_improvable, bounds.component, dropped=False).sum()
-    if not 0 < size <= RELAXED_SEGMENTS + budget_of(settings).relaxed_share * len(feature) or out_of_time():
+    size, is_chosen = bounds.totals(in_core) * bounds.is_improvable, bounds.is_improvable
+    if size.sum() > RELAXED_SEGMENTS + budget_of(settings).relaxed_share * len(feature):
+        is_chosen = smallest_within(size * (bounds.conflicts == 0), RELAXED_SEGMENTS)
+    if not is_chosen.any() or out_of_time():
         return bounds
 
     component_of_feature = np.full(len(scene.features), PEELED)
     component_of_feature[feature[in_core]] = bounds.component[in_core]
-    chosen = lookup(bounds.is_improvable, component_of_feature, dropped=False)
+    chosen = lookup(is_chosen, component_of_feature, dropped=False)
     is_in_large_component = np.bincount(component_of_feature + 1)[component_of_feature + 1] > WHOLE_UP_TO
     # Features that peel seldom cost anything, and would make the rows too wide.
     chosen &= Peeling(Problem.of(scene.graph, settings.masks)).stays | ~is_in_large_component

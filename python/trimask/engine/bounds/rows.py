@@ -8,12 +8,18 @@
 No edge cost is negative, so the least sum of any subset of them is a lower bound. That is found in a few *steps*:
 
 - Where only one copy has a stitch, its share of that price rises. This is a subgradient step on the Lagrangian dual.
-- An edge cost with far factors is left out until a step's coloring has to pay it. Those of clamped vertices stay out.
+- An edge cost with far factors (`graph/costs.py`) would widen the tables, and is left out until a step's coloring has
+  to pay it. Those of the vertices that elimination has to clamp stay out.
 
->>> graph = Graph.drawn([0, 0, 1, 2, 3], [(0, 2), (0, 3), (1, 3), (1, 4), (2, 3), (2, 4), (3, 4)], [(0, 1)])
->>> rows = Rows.of(Problem.of(graph, masks=3), spines=Boxes.none(), bounds=Boxes.of(*[(0, 0, 1, 1)] * 4))
->>> int(rows.bound(Weights(masks=3, conflict=10, stitch=1), NORMAL).sum())
-1
+Here the rail has the segments 0 and 1. Three features lie above it and three below, and each three need its stitch:
+
+>>> above = [(0, 2), (0, 3), (1, 3), (1, 4), (2, 3), (2, 4), (3, 4)]
+>>> below = [(0, 5), (0, 6), (1, 6), (1, 7), (5, 6), (5, 7), (6, 7)]
+>>> graph = Graph.drawn([0, 0, 1, 2, 3, 4, 5, 6], above + below, stitch_edges=[(0, 1)])
+>>> bounds = Boxes.of((0, 0, 99, 1), *[(0, 5, 1, 6)] * 3, *[(0, -6, 1, -5)] * 3)
+>>> rows = Rows.of(Problem.of(graph, masks=3), spines=bounds.take(np.array([0])), bounds=bounds, whole_up_to=0)
+>>> rows.graph.components().label.tolist(), int(rows.bound(Weights(masks=3, conflict=10, stitch=1)).sum())
+([0, 0, 1, 1, 1, 0, 0, 0, 1, 1], 1)
 
 Reference: N. Komodakis, N. Paragios and G. Tziritas, MRF energy minimization and beyond via dual decomposition, 2011.
 """
@@ -42,8 +48,9 @@ from .least_sum import least_sum
 WHOLE_UP_TO = 300
 """Segments of a component that keeps its rails whole. Elimination can do that, and the bound is then tighter."""
 SHARES = 16
+"""The price of a rail's stitch edge is divided into so many, of which each copy has half at first."""
 STEPS = 4, 3, 2, 2, 1, 0
-"""A price has so many shares, and after each step, so many change sides. More steps gain little."""
+"""For each step, the shares that move to the copy which alone has a stitch. More steps gain little."""
 HOPELESS, LEAST_GAIN = 0.02, 0.0025
 """A component gets no further step if a larger share of it is clamped, or if it is large and has gained less."""
 LONGEST_FINGER = 20
@@ -62,14 +69,14 @@ class Rows:
     """Of the problem."""
 
     @classmethod
-    def of(cls, problem: Problem, spines: Boxes, bounds: Boxes) -> Rows:
-        """The features with `spines` are rails. `bounds` has a box for each feature."""
+    def of(cls, problem: Problem, spines: Boxes, bounds: Boxes, whole_up_to: int = WHOLE_UP_TO) -> Rows:
+        """`spines` are the long straight stretches of the rails. `bounds` has a box for each feature."""
         graph, components = problem.graph, problem.graph.components()
         longest_spine = np.full(len(bounds), -1)
         by_length = sort_order(np.maximum(spines.width, spines.height))
         longest_spine[spines.owner[by_length]] = by_length
         spine = longest_spine[graph.feature]
-        on_rail = (spine >= 0) & (np.bincount(components.label) > WHOLE_UP_TO)[components.label]
+        on_rail = (spine >= 0) & (np.bincount(components.label) > whole_up_to)[components.label]
         second = np.where(on_rail, len(graph) + renumber(on_rail), np.arange(len(graph)))
         segment = np.append(np.arange(len(graph)), np.flatnonzero(on_rail))
 
@@ -107,14 +114,14 @@ class Rows:
             component = self.components.label[self.segment]
             size = np.bincount(component, minlength=count)
             of_edge, shares = component[costs.booked_to], self._equal_shares(costs)
-            stitch_edges = slice(len(costs) - len(self.stitch_edge), None)
+            stitch_edges = slice(len(costs) - len(self.stitch_edge), None)  # Their edge costs come last.
             is_trusted = costs.is_exact & costs.lying_within(~self.is_coarse)
-            is_used, is_open = is_trusted & ~costs.having(costs.is_far), np.ones(count, bool)
+            is_used, is_rising = is_trusted & ~costs.having(costs.is_far), np.ones(count, bool)
             extra = generosity(max(len(graph), 1)) * budget.start_extra
             for seed, step in enumerate(STEPS):
                 shared = replace(costs.factors, weight=costs.factors.weight * shares[costs.edge])
                 table_budget = TableBudget(weights.masks, budget.relaxed_table, extra, seed)
-                found = least_sum(graph, replace(costs, factors=shared), is_used & is_open[of_edge], table_budget)
+                found = least_sum(graph, replace(costs, factors=shared), is_used & is_rising[of_edge], table_budget)
                 before, best = best, np.maximum(best, -(-totals(of_edge, found.paid, count) // SHARES))
 
                 is_missed = is_trusted & ~is_used & (costs.paid(found.colors) > 0)
@@ -124,8 +131,8 @@ class Rows:
                 may_rise = marked(count, of_edge[is_missed], of_edge[stitch_edges][excess != 0])
                 is_hopeless = totals(component, found.is_clamped, count) > HOPELESS * size
                 has_stalled = (size > WHOLE_UP_TO) & (best < (1 + LEAST_GAIN) * before)
-                is_open &= may_rise & ~is_hopeless & ~has_stalled
-                if not is_open.any():
+                is_rising &= may_rise & ~is_hopeless & ~has_stalled
+                if not is_rising.any():
                     break
         bound[classes(self.components.label).first] = best
         return bound

@@ -38,7 +38,7 @@ WALL_GAIN = 0.9
 """The share of its conflicts that a fresh patch has to remove there. Else windows may do as well with fewer changes."""
 
 
-def without_walls(segments: Segments, present: Colors, is_open: Bools, weights: Weights) -> Colors:
+def without_walls(segments: Segments, present: Colors, weights: Weights) -> Colors:
     """Windows take long over a chain of conflicts, and only move a wall. So there, fresh masks come first.
 
     A component that gets them has no FREE segment afterwards. The others are as they were.
@@ -49,8 +49,8 @@ def without_walls(segments: Segments, present: Colors, is_open: Bools, weights: 
     new = Graph.unstitched(colors[near_new], graph.subgraph(near_new).conflict_edges)
     colors[is_new] = dsatur(new, weights.masks)[is_new[near_new]]
     u, v = graph.conflicts(colors)
-    is_hub, is_open = graph.hubs(), is_open | (present == FREE)
-    ends = np.where(is_hub[u], v, u)[is_open[u] | is_open[v]]
+    is_hub = graph.hubs()
+    ends = np.where(is_hub[u], v, u)
     chains = graph.components_among(graph.grown_up_to_hubs(marked(len(graph), ends), LINK) & ~is_hub)
     in_walls = ends[np.bincount(chains.label[ends])[chains.label[ends]] >= LONG_CHAIN]
     if not len(in_walls) or not segments.obey(colors):
@@ -66,7 +66,7 @@ def recolor_afresh(
 ) -> Colors:
     """The colors and the `starts` run over the segments.
 
-    A patch is taken if it has fewer conflicts at the starts, and loses over the share `least_gain` of them all.
+    A patch is taken if it removes a conflict at the starts, and more than the share `least_gain` of all its conflicts.
     """
     is_chosen = problem.graph.components().reached_from(starts)
     part, present = problem.mapped(renumber(is_chosen)), colors[is_chosen]
@@ -100,10 +100,11 @@ def _solved_like(present: Colors, problem: Problem, weights: Weights, hint: Colo
 
 
 def _renamed(graph: Graph, fresh: Colors, present: Colors, masks: int) -> Colors:
-    """Component by component. One with a precolor keeps its order."""
+    """Component by component, in the best order of masks that leaves the precolors as they are."""
     components, orders = graph.components(), np.array(list(itertools.permutations(range(masks))), np.int8)
     agreement = [components.totals(order[fresh] == present) for order in orders]
-    best = np.where(components.holding(graph.is_fixed), 0, np.argmax(agreement, axis=0))
+    breaks_a_precolor = [components.holding(graph.is_fixed & (order[fresh] != fresh)) for order in orders]
+    best = np.argmax(np.where(breaks_a_precolor, -1, agreement), axis=0)
     renamed: Colors = orders[best[components.label], fresh]
     return renamed
 

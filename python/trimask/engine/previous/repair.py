@@ -91,7 +91,10 @@ class Repaired(NamedTuple):
 
 
 def repair(part: FreePart, traces: Traces, settings: Settings, *, had_walls: bool = False) -> Repaired:
-    """Look at the present masks as they are, and recolor only if something is wrong with them."""
+    """Look at the present masks as they are, and recolor only if something is wrong with them.
+
+    Where walls have to go first, the repair then begins again from the masks without them, with `had_walls`.
+    """
     with stage("recall", 0.2):
         as_it_is = part.split(part.offer(Selection.of(np.zeros_like(part.is_free)), settings), settings)
     graph, present = as_it_is.segments.graph, as_it_is.present
@@ -99,18 +102,17 @@ def repair(part: FreePart, traces: Traces, settings: Settings, *, had_walls: boo
     if not len(conflicts.u) and not is_invalid.any():
         return Repaired.unchanged(as_it_is)
 
-    in_conflict = _features_of(as_it_is, graph.ends_of(conflicts))
-    open_places = _open_places(part, in_conflict, traces, settings)
     is_start = _starts_of(graph, conflicts)
     if had_walls:  # As in a fresh run, two hubs in conflict get no candidates for that alone.
         is_start &= ~graph.hubs()
     elif part.is_whole_layer:  # A tile could only move a wall to its border.
         with stage("solve", 0.2):
-            colors = without_walls(as_it_is.segments, present, _segments_at(as_it_is, open_places), settings.weights)
+            colors = without_walls(as_it_is.segments, present, settings.weights)
         if (colors != present).any():
             below, above = (colors[side] for side in graph.stitch_edges)
             mended = Present(merged_colors(colors, graph.feature), part.present.stitches, below, above)
             return repair(FreePart(part.scene, mended), traces, settings, had_walls=True)
+    open_places = _open_places(part, _features_of(as_it_is, graph.ends_of(conflicts)), traces, settings)
     if not part.is_whole_layer:  # A tile proves nothing, so it need not look at known conflicts.
         is_start &= _segments_at(as_it_is, open_places)
     faulty = _features_of(as_it_is, is_start | is_invalid)
