@@ -66,6 +66,12 @@ def test_a_pattern_is_found_once(drawn, masks, tiles):
     assert (report["conflicts"], report["native_conflicts"], report["optimal"]) == (1, 1, True)
 
 
+def test_proofs_that_overlap_all_along_a_rail_are_packed_without_a_gap():
+    wires = region(*((90 * k, 130, 90 * k + 40, 400) for k in range(3000)))
+    report = decomposed(wires + region((0, 0, 270_000, 80)), "150nm", no_stitches=True).report
+    assert report["native_conflicts"] == report["conflicts"] == 1000
+
+
 @pytest.mark.parametrize("hindrance", [{"no_stitches": True}, {"min_piece": "2um"}, {"keep_out": sample("clique")}])
 def test_a_conflict_that_a_forbidden_stitch_would_avoid_is_not_native(hindrance):
     report = decomposed(sample("clique"), **hindrance).report

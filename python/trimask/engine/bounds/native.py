@@ -18,6 +18,7 @@ Every proof holds a conflict of any coloring, so the search begins at the confli
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -30,13 +31,14 @@ from ...geometry.strips import rectangles
 from ...geometry.sweep import close_boxes
 from ...runtime.arrays import Bools, Counts, Index, Reals, changes, marked, nothing, offsets, place_in_run, spread
 from ...runtime.pairs import Pairs, pair_keys
-from ...runtime.progress import checkpoint
-from ...runtime.sorting import classes, least_by_group, positions, sort_order
+from ...runtime.progress import checkpoint, out_of_time
+from ...runtime.sorting import classes, positions, sort_order
 
 MAX_POINTS = 7
 """Of a ring. Longer ones are seldom tight enough."""
-CHAINS_PER_CONFLICT = 100
-"""The most compact ones go on after each step. More find a few more proofs at a large distance, and take longer."""
+CHAINS_PER_CONFLICT = 16, 100
+"""So many go on after each step, the most compact ones. More find a few more proofs at a large distance, and take
+longer. So only a conflict that has no proof yet gets the larger number, or a longer ring."""
 CONFLICTS_AT_A_TIME = 5000
 ROUNDS = 20
 """Of moving the points. Each multiplies a gap's weight by its squared share of the distance, within these limits:"""
@@ -88,13 +90,18 @@ def gaps_of(points: int, masks: int) -> Pairs:
 def find_proofs(pieces: Polygons, feature: Index, conflicts: Pairs, distance: int, masks: int) -> Proofs:
     """Steps 1 and 2. `feature` runs over the pieces, and `conflicts` are pairs of them."""
     found: list[Proofs] = []
-    for start in range(0, len(conflicts.u), CONFLICTS_AT_A_TIME):
-        some = np.arange(start, min(start + CONFLICTS_AT_A_TIME, len(conflicts.u)))
-        for points in range(3, MAX_POINTS + 1, 2) if masks == 2 else [masks + 1]:
+    sizes = range(3, MAX_POINTS + 1, 2) if masks == 2 else [masks + 1]
+    without_proof = np.arange(len(conflicts.u))
+    for points, chains in itertools.product(sizes, CHAINS_PER_CONFLICT):
+        hops = hops_between(points, masks)
+        for start in range(0, len(without_proof), CONFLICTS_AT_A_TIME):
             checkpoint()
-            hops = hops_between(points, masks)
+            some = without_proof[start : start + CONFLICTS_AT_A_TIME]
             around = _Around(pieces, feature, conflicts.take(some), distance, reach=int(hops.max()))
-            found.append(around.proofs(hops).relabelled(some))
+            found.append(around.proofs(hops, chains).relabelled(some))
+        without_proof = np.flatnonzero(~marked(len(conflicts.u), *(each.conflict for each in found)))
+        if out_of_time():
+            break
     return Proofs.join(found)
 
 
@@ -145,10 +152,10 @@ class _Around:
         self._degree = np.bincount(box, minlength=len(self._boxes))
         self._neighbors = neighbor[sort_order(box, neighbor)]
 
-    def proofs(self, hops: Counts) -> Proofs:
+    def proofs(self, hops: Counts, most_chains: int) -> Proofs:
         chains = self._starts
         while chains.boxes.shape[1] < len(hops):
-            chains = self._grown(chains, hops)
+            chains = self._grown(chains, hops, most_chains)
         points, is_found = _close_points(self._boxes, chains.boxes, hops == 1, self._distance)
         missing = (0, 0), (0, MAX_POINTS - len(hops))
         feature = np.pad(self._feature[chains.boxes[is_found]], missing, constant_values=NO_POINT)
@@ -156,7 +163,7 @@ class _Around:
         found = Proofs(chains.conflict[is_found], feature, points)
         return found.take(classes(found.conflict, *np.sort(feature, axis=1).T).first)
 
-    def _grown(self, chains: _Chains, hops: Counts) -> _Chains:
+    def _grown(self, chains: _Chains, hops: Counts, most_chains: int) -> _Chains:
         """By a neighbor of the last rectangle, or in a clique, of the second."""
         count, is_a_clique = chains.boxes.shape[1], hops.max() == 1
         last = chains.boxes[:, 1 if is_a_clique else -1]
@@ -173,7 +180,7 @@ class _Around:
             chain, new, length = chain[fits], new[fits], (length + gap**2)[fits]
         conflict = chains.conflict[chain]
         order = np.lexsort((length, conflict))
-        kept = order[place_in_run(changes(conflict[order])) < CHAINS_PER_CONFLICT]
+        kept = order[place_in_run(changes(conflict[order])) < most_chains]
         return _Chains(conflict[kept], np.column_stack([chains.boxes[chain[kept]], new[kept]]), length[kept])
 
 
@@ -205,7 +212,7 @@ def _close_points(boxes: Boxes, chains: Index, is_gap: Bools, distance: int) -> 
 
 
 def packed(proofs: Proofs, masks: int) -> Proofs:
-    """Step 3. In each round, a proof is chosen if no rival for any of its pairs of features has fewer rivals.
+    """Step 3. Those with the fewest rivals for their pairs of features go first.
 
     Of these triangles, the middle one shares a pair with each of the others:
 
@@ -221,14 +228,14 @@ def packed(proofs: Proofs, masks: int) -> Proofs:
         ends.append(Pairs(*(proofs.feature[rows][:, end].ravel() for end in gaps)))
     owner, (u, v) = np.concatenate(owners), Pairs.join(ends)
     pair, first = classes(np.minimum(u, v), np.maximum(u, v))
-    is_chosen = np.zeros(len(sizes), bool)
-    while len(owner):
-        rivals = np.bincount(owner, np.bincount(pair)[pair] - 1, len(sizes)).astype(np.int64)
-        rank = rivals[owner] * len(sizes) + owner
-        best = least_by_group(pair, rank, at_most=np.full(len(first), rank.max()))
-        wins = ~marked(len(sizes), owner[rank != best[pair]])[owner]
-        is_chosen[owner[wins]] = True
-        is_taken = marked(len(first), pair[wins])
-        is_open = ~marked(len(sizes), owner[is_taken[pair]])[owner]
-        owner, pair = owner[is_open], pair[is_open]
+    rivals = np.bincount(owner, np.bincount(pair)[pair] - 1, len(sizes))
+    is_chosen, is_taken = rivals == 0, [False] * len(first)
+    pairs_by_proof, start = pair[sort_order(owner)].tolist(), offsets(np.bincount(owner)).tolist()
+    # In rounds of arrays, the proofs along a rail would take a round each.
+    for proof in np.argsort(rivals, kind="stable")[is_chosen.sum() :].tolist():
+        own = pairs_by_proof[start[proof] : start[proof + 1]]
+        if not any([is_taken[each] for each in own]):
+            is_chosen[proof] = True
+            for each in own:
+                is_taken[each] = True
     return proofs.take(is_chosen)
