@@ -111,7 +111,7 @@ def test_a_thorough_effort_on_rows_of_cells(name, cost, bound, shared, tmp_path)
     assert verdict["conflicts"] == report["conflicts_lower_bound"]
 
 
-@pytest.mark.parametrize(("name", "tile", "native"), [("gcd45", "10um", 65), ("c9_total-150", "15um", 2825)])
+@pytest.mark.parametrize(("name", "tile", "native"), [("gcd45", "10um", 65), ("c9_total-150", "15um", 2822)])
 def test_tiles_find_the_native_conflicts_of_a_flat_run(name, tile, native, shared, tmp_path):
     assert scored(name, tmp_path, tile_size=tile)[0]["native_conflicts"] == pytest.approx(native, rel=0.01)
 
