@@ -57,9 +57,8 @@ def test_the_menu(mode, play, expected, tmp_path):
     assert same(masks_in(tmp_path / "menu.gds"), masks)
     assert seen["run"]["list"] == ["mask 1 1/101", "mask 2 1/102", "mask 3 1/103", "conflicts 1/110", "stitches 1/111"]
     conflicts, stitches = report["conflicts"], report["stitches"]
-    assert seen["markers"] == [
-        {"causes": 3, "conflicts": conflicts, "explanations": 1, "stitches": stitches, "worst_bins": 20}
-    ]
+    counts = {"conflicts": conflicts, "native": conflicts, "stitches": stitches}
+    assert seen["markers"] == [{"causes": 3, "explanations": 1, "worst_bins": 20, **counts}]
     assert f"{conflicts} conflicts, {stitches} stitches" in seen["summary"]
     assert seen["zoom"] < 0.2
     assert (seen["heat maps"], seen["heat maps later"]) == (1, 0)

@@ -43,8 +43,8 @@ BUDGET = 5_000_000
 """Polygon points in all tested sets together. More explains more conflicts of a dense layout, and takes longer."""
 CONFLICTS_AT_A_TIME = 300
 SAMPLE = 16
-"""Where the run proved no conflict unavoidable, so many are tried first. While none has an explanation, the others get
-the smallest of the SIZES alone: a set that can be colored takes the longest to test."""
+"""Where the run proved no conflict but by points, so many are tried first. While none has an explanation, the others
+get the smallest of the SIZES alone: a set that is not proven uncolorable takes the longest to test."""
 AROUND = 16
 """So many further features come with an explanation, for a fix to be verified among."""
 
@@ -90,7 +90,7 @@ def explain(outcome: Outcome, conflicts: Boxes) -> list[Explanation | None]:
             drawing = outcome.surroundings(places.grown(RADIUS * distance))
             nearest, budget = _nearest_features(drawing.features, places, distance), BUDGET
             while len(explanations) < len(places) and budget > 0 and not out_of_time():
-                is_promising = outcome.conflicts_bound > 0 or any(explanations)
+                is_promising = outcome.conflicts_bound > outcome.conflicts.is_native.sum() or any(explanations)
                 is_sample = not is_promising and not explanations
                 batch = slice(len(explanations), len(explanations) + (SAMPLE if is_sample else CONFLICTS_AT_A_TIME))
                 size = SIZES[-1] if is_promising or is_sample else SIZES[0]
