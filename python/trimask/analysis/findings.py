@@ -154,14 +154,19 @@ def add_findings(markers: CellMarkers, outcome: Outcome, located: Located, group
 
     is_native = conflicts.is_native
 
+    def kind(index: int) -> str:
+        if conflicts.is_precolored[index]:
+            return ", between precolors"
+        if is_native[index]:
+            return ", native"
+        return "" if is_proven[index] else ", unproven"
+
     def described(index: int) -> Item:
-        kind = ", between precolors" if conflicts.is_precolored[index] else "" if is_proven[index] else ", unproven"
-        kind = ", native" if is_native[index] and not conflicts.is_precolored[index] else kind
         rule, spacing = conflicts.found.rule[index], conflicts.found.spacing[index]
         text = conflict_text(rule, spacing, conflicts.mask[index], lengths, dbu, names_rule=has_rules)
         where = f", in {sites.name(index)}" if sites.cell[index] else ""
         return [
-            f"conflict {index + 1}: {text}{kind}{where}",
+            f"conflict {index + 1}: {text}{kind(index)}{where}",
             *located.net_texts(index),
             places[index],
             *features[index],

@@ -209,9 +209,9 @@ def _advice(layers: Sequence[Report]) -> list[str]:
         return []
     held_by = [spelled(name) for name in ("tracks", "def_out") if any([each["options"].get(name) for each in layers])]
     has_precolored = any([layer["precolored_conflicts"] for layer in layers])
-    doubt = [f"Some lie between precolors, which {' and '.join(held_by)} may have set."] * (
-        has_precolored and any(held_by)
-    )
+    doubt = []
+    if held_by and has_precolored:
+        doubt.append(f"Some lie between precolors, which {' and '.join(held_by)} may have set.")
     if all(["native_conflicts" in layer for layer in layers]):
         return blame_for_conflicts(layers) + doubt
     if not unavoidable:

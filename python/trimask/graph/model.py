@@ -158,6 +158,10 @@ class Graph:
         """Whether each segment is an end of one of these edges."""
         return marked(len(self), edges.u, edges.v)
 
+    def whole_features(self, chosen: Bools) -> Bools:
+        """All segments of the features that have a chosen one."""
+        return marked(label_count(self.feature), self.feature[chosen])[self.feature]
+
     def unless_adjoining(self, conflict_edges: Pairs) -> Pairs:
         """Those of these conflict edges that are not between the two segments at one stitch edge, which never
         conflict."""

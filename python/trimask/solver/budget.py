@@ -39,6 +39,7 @@ class Budget:
     restored_radius: int
     """Edges from a conflict that may be avoidable to the rim of the window that gets all its candidates back."""
     restored_passes: int
+    """In place of `passes`, within such a window."""
     is_plain: bool = False
     """Whether the search starts with the factors of two segments alone."""
     passes: int = 1000

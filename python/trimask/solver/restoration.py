@@ -76,8 +76,7 @@ def held_around(problem: Problem, colors: Colors, is_free: Bools) -> tuple[Probl
     graph = problem.graph
     u, v = graph.stitch_edges
     stretch = graph.joined(~is_free[u] & ~is_free[v] & ~graph.stitches(colors))
-    is_near_feature = marked(label_count(graph.feature), graph.feature[graph.grown(is_free)])
-    is_near_stretch = marked(label_count(stretch), stretch[is_near_feature[graph.feature]])
+    is_near_stretch = marked(label_count(stretch), stretch[graph.whole_features(graph.grown(is_free))])
     label = renumber(is_near_stretch)[stretch]
     held = graph.with_fixed(np.where(is_free, graph.fixed, colors))
     return replace(problem, graph=held).mapped(label), label

@@ -75,13 +75,16 @@ def _conflicts(cause: Cause) -> list[Element]:
     return parts
 
 
+def _how_many_are_native(native: int, conflicts: int) -> str:
+    if native == conflicts:
+        return "It is proven native." if native == 1 else "They are proven native."
+    return "One of these is proven native." if native == 1 else f"Of these, {native:,} are proven native."
+
+
 def _explanation(cause: Cause) -> list[Element]:
     located, (explanation, fixes), parts = cause.cell.located, (cause.group.explanation, cause.group.fixes), []
-    if native := cause.group.native:
-        count = len(cause.group.conflicts)
-        subject = "It is" if count == 1 else "They are" if native == count else f"Of these, {native:,} are"
-        subject = "One of these is" if native == 1 < count else subject
-        parts.append(element("p", f"{subject} proven native."))
+    if cause.group.native:
+        parts.append(element("p", _how_many_are_native(cause.group.native, len(cause.group.conflicts))))
     if explanation is not None:
         gaps = cause.gaps()
         parts.append(element("p", f"The numbered gaps keep {explanation.count} features from being colored together."))

@@ -38,7 +38,7 @@ from ...graph.components import Components
 from ...graph.costs import EdgeCosts, build_edge_costs
 from ...graph.model import Graph
 from ...graph.reductions.base import Problem
-from ...runtime.arrays import Bools, Costs, Counts, Index, label_count, marked, renumber, totals
+from ...runtime.arrays import Bools, Costs, Counts, Index, marked, renumber, totals
 from ...runtime.pairs import Pairs, distinct_pairs
 from ...runtime.sorting import classes, sort_order
 from ...solver.budget import NORMAL, Budget, generosity
@@ -141,7 +141,7 @@ class Rows:
         """For each edge cost. Both copies of a rail may see one conflict of the rail with itself, so each pays half."""
         graph, factors = self.graph, costs.factors
         is_doubled = np.bincount(self.segment)[self.segment] > 1
-        in_a_copy = marked(label_count(graph.feature), graph.feature[is_doubled])[graph.feature]
+        in_a_copy = graph.whole_features(is_doubled)
         feature = graph.feature[factors.vertex]
         leaves_feature = feature != np.repeat(feature[factors.starts()], factors.size)
         is_within = ~marked(len(costs), costs.edge[factors.factor_of_entry()[leaves_feature]])
@@ -164,7 +164,7 @@ def _lie_beyond(boxes: Boxes, spines: Boxes) -> Bools:
 
 def _with_ways_between(graph: Graph, is_needed: Bools) -> Bools:
     """The needed segments, and those that join them along their features."""
-    is_kept = np.isin(graph.feature, graph.feature[is_needed])
+    is_kept = graph.whole_features(is_needed)
     for _ in range(LONGEST_FINGER if not is_needed.all() else 0):
         u, v = graph.stitch_edges
         is_a_leaf = graph.degree(graph.stitch_edges.take(is_kept[u] & is_kept[v])) <= 1

@@ -32,7 +32,7 @@ from ...graph.costs import build_edge_costs
 from ...graph.model import FREE, Graph
 from ...graph.reductions.base import Problem
 from ...graph.reductions.chain import reduce_graph
-from ...runtime.arrays import Bools, Colors, Counts, Index, label_count, lookup, marked, nothing, renumber, totals
+from ...runtime.arrays import Bools, Colors, Counts, Index, lookup, nothing, renumber, totals
 from ...runtime.pairs import Pairs, pair_keys
 from ...runtime.sorting import classes
 from ...solver.budget import NORMAL, Budget, generosity
@@ -96,7 +96,7 @@ def find_uncolorable_subgraphs(
     is_coarse = problem.is_coarse & (graph.degree(graph.stitch_edges) > MAX_HARMLESS_STITCH_EDGES)
     fixed = np.where(in_a_subgraph, graph.fixed, FREE).astype(np.int8)
     loosened = replace(problem, graph=replace(graph, conflict_edges=conflict_edges, fixed=fixed), is_coarse=is_coarse)
-    has_a_subgraph = marked(label_count(graph.feature), graph.feature[in_a_subgraph])[graph.feature]
+    has_a_subgraph = graph.whole_features(in_a_subgraph)
     core = reduce_graph(loosened.mapped(renumber(has_a_subgraph)), lossless=True)
     conflicts = _least_conflicts(core.problem, budget)
 

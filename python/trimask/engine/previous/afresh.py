@@ -28,7 +28,7 @@ from ...graph.model import FREE, Graph, merged_colors
 from ...graph.reductions.base import Problem
 from ...graph.reductions.chain import reduce_graph
 from ...layer.stitches.segments import Segments
-from ...runtime.arrays import Bools, Colors, Index, label_count, marked, renumber, totals
+from ...runtime.arrays import Bools, Colors, Counts, Index, marked, renumber, totals
 from ...solver.dsatur import dsatur
 from ...solver.solve import solve_plain_first
 
@@ -47,6 +47,7 @@ def without_walls(segments: Segments, present: Colors, weights: Weights) -> Colo
     colors = np.where(present == FREE, graph.fixed, present)
     near_new, is_new = graph.grown(colors == FREE), colors == FREE
     new = Graph.unstitched(colors[near_new], graph.subgraph(near_new).conflict_edges)
+    # `completed` would search for the best masks, which along a wall takes thrice as long as a fresh run.
     colors[is_new] = dsatur(new, weights.masks)[is_new[near_new]]
     u, v = graph.conflicts(colors)
     is_hub = graph.hubs()
@@ -71,7 +72,7 @@ def recolor_afresh(
     is_chosen = problem.graph.components().reached_from(starts)
     part, present = problem.mapped(renumber(is_chosen)), colors[is_chosen]
     graph = part.graph
-    has_precolor = marked(label_count(graph.feature), graph.feature[graph.is_fixed])[graph.feature]
+    has_precolor = graph.whole_features(graph.is_fixed)
     piece = graph.joined(~(graph.stitches(present) & has_precolor[graph.stitch_edges.u]))
     pieces = graph.mapped(piece)
     unstitched = Problem.of(Graph.unstitched(pieces.fixed, pieces.conflict_edges, pieces.ties), weights.masks)
@@ -110,15 +111,16 @@ def _renamed(graph: Graph, fresh: Colors, present: Colors, masks: int) -> Colors
 
 
 def _with_better_patches(graph: Graph, present: Colors, fresh: Colors, starts: Bools, least_gain: float) -> Colors:
-    differs = marked(label_count(graph.feature), graph.feature[fresh != present])[graph.feature]
+    differs, at_starts = graph.whole_features(fresh != present), graph.whole_features(starts)
     patches = graph.components_among(differs)
 
-    def conflicts_of_patches(colors: Colors, near: Bools) -> Index:
+    def conflicts_by_patch(colors: Colors) -> tuple[Counts, Counts]:
+        """All of them, and those at the starts."""
         u, v = graph.conflicts(colors)
-        return totals(patches.label[np.where(differs[u], u, v)], near[u] | near[v], patches.number)
+        patch, is_at_a_start = patches.label[np.where(differs[u], u, v)], at_starts[u] | at_starts[v]
+        return np.bincount(patch, minlength=patches.number), totals(patch, is_at_a_start, patches.number)
 
-    everywhere, at_starts = np.ones(len(graph), bool), np.isin(graph.feature, graph.feature[starts])
-    has_fewer = conflicts_of_patches(fresh, everywhere) < (1 - least_gain) * conflicts_of_patches(present, everywhere)
-    helps = conflicts_of_patches(fresh, at_starts) < conflicts_of_patches(present, at_starts)
+    (before, before_at_starts), (after, after_at_starts) = conflicts_by_patch(present), conflicts_by_patch(fresh)
+    has_fewer, helps = after < (1 - least_gain) * before, after_at_starts < before_at_starts
     is_taken = has_fewer & helps & ~patches.holding(graph.disobeying(fresh))
     return np.where(is_taken[patches.label], fresh, present)

@@ -1,7 +1,8 @@
 """Repair previous masks after an edit: give masks to what is new, and remove the conflicts that it has made.
 
 A conflict that the previous run marked is *known*. That run has tried to remove it, and one more try would now and then
-succeed, and so change masks that nobody edited. So it stays, unless it is near an edit. The other conflicts are *open*.
+succeed, and so change masks that nobody edited. So it stays, unless it is near an edit or part of a wall. The other
+conflicts are *open*.
 
 Open conflicts go by the least means that will do: by small windows and then by larger ones (`fewest_changes.py`), and
 at last by fresh masks (`afresh.py`).
