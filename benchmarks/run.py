@@ -16,7 +16,7 @@ from timing import HERE, RIVAL, SHARED, measure, measure_openmpl, print_table, r
 TABLES = [*filter(Path.exists, (SHARED / "cases.csv", SHARED / "goals.csv"))] or [HERE.parent / "samples" / "cases.csv"]
 STUDY_NAMES = (
     *("speed-ups", "sdp-growth", "regular", "scale", "million", "unrepeated", "tiles", "chip"),
-    *("hierarchy", "largest-spacing", "edits", "library", "abutment", "stack", "routed", "shortcuts"),
+    *("hierarchy", "largest-spacing", "edits", "library", "abutment", "stack", "routed", "shortcuts", "printing"),
 )
 
 
@@ -48,9 +48,10 @@ def main() -> None:
         compileall.compile_dir(folder, quiet=1)  # as an installation does
     if arguments.study:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
+        from printing.study import printing
         from studies import STUDIES
 
-        STUDIES[arguments.study](cases, arguments.repeats)
+        {**STUDIES, "printing": printing}[arguments.study](cases, arguments.repeats)
         return
     algorithms = ("DL", "SDP") if arguments.openmpl else ()
     failed = []
