@@ -201,12 +201,12 @@ def density_limit() -> Drawing:
     panels = []
     for caption, limit in (("Without a limit", None), ("--max-du 1.5", 1.5)):
         _, result = _block(bin_size="5.3um", max_du=limit)
-        panels.append(panel_of(f"{caption}: median DU {result.report['density']['du_median']:.2f}", result))
+        panels.append(panel_of(f"{caption}: sliding DU {result.report['density']['du_sliding']:.2f}", result))
     return Drawing(panels, (-30, -130, 8150, 5170), 400)
 
 
 def before_and_after() -> Drawing:
-    metal, result = _block()
+    metal, result = _block(bin_size="5.3um", bin_overlap="2.65um", max_du=1.5)
     after = replace(panel_of("", result), caption="Three masks. Stitches are pink, and conflicts red")
     return Drawing(
         [Panel("One layer, too dense for one exposure", [(DRAWN, metal)]), after], (1300, -130, 4560, 2650), 400

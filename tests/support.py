@@ -26,7 +26,7 @@ TRIMASK = [sys.executable, "-m", "trimask"]
 TRIO = pya.Region([pya.Polygon(pya.Box(x, y, x + 30, y + 30)) for x, y in ((0, 145), (140, 145), (70, 60))])
 RULES = ("--layer", "1/0", "--distance", "120nm")
 CHECKED_RULES = (
-    *("distance", "overlap", "min_piece", "bin_size", "bin_overlap"),
+    *("distance", "overlap", "min_piece", "bin_size", "bin_overlap", "bin_origin"),
     *("tip_width", "tip_to_side", "tip_to_tip", "wide", "min_area", "max_du"),
 )
 TILED = (*RULES, "--tile-size", "8um")

@@ -129,7 +129,7 @@ def keys_of(report):
 
 
 def test_every_key_of_the_reports_is_in_the_reference(tmp_path):
-    rules = {"layer": "11/0", "distance": "200nm", "max_du": 2}
+    rules = {"layer": "11/0", "distance": "200nm", "max_du": 2, "preferred_distance": "250nm"}
     first, again = tmp_path / "first.gds", tmp_path / "again.gds"
     reports = [
         trimask.decompose_file(SAMPLES / "block.gds", first, **rules),
@@ -185,4 +185,4 @@ def test_the_drawings_show_what_their_pages_say(klayout, tmp_path):
         "density_limit": "44",
     }
     texts = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert {f"{name}.png" for name in lines} == set(re.findall(r"pictures/(?!tutorial)(\w+.png)", texts))
+    assert {f"{name}.png" for name in lines} == set(re.findall(r"pictures/(?!tutorial|printing)(\w+.png)", texts))

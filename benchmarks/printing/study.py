@@ -26,7 +26,7 @@ ORIENTATIONS = 8
 
 
 class Trial(NamedTuple):
-    """What one coloring of a layout gives. The cost and the median DU are those of the whole layout."""
+    """What one coloring of a layout gives. The cost and the sliding DU are those of the whole layout."""
 
     cost: float
     du: float
@@ -57,7 +57,7 @@ def trial(case: Case, variant: str, orientation: int, clip_side: int = CLIP) -> 
     clip = pya.Box(center, center).enlarged(clip_side // 2, clip_side // 2)
     errors = {with_bars: expose(drawn, masks, clip, with_bars=with_bars).errors for with_bars in (False, True)}
     hotspots = [int((errors[with_bars] > tolerance).sum()) for tolerance, with_bars in CONDITIONS]
-    du = result.report["density"]["du_median"] or np.nan
+    du = result.report["density"]["du_sliding"] or np.nan
     return Trial(result.report["cost"], du, len(errors[False]), hotspots)
 
 
@@ -112,5 +112,5 @@ def printing(cases: Sequence[Case], repeats: int) -> None:
         print_table([title, "Sites", *VARIANTS], hotspot_rows(names, case_sites, counts))
     print()
     costs = ["Total cost", *(f"{each:.1f}" for each in cost.mean(axis=2).sum(axis=0))]
-    uniformities = ["Median DU, mean of the cases", *(f"{each:.2f}" for each in du.mean(axis=(0, 2)))]
+    uniformities = ["Sliding DU, mean of the cases", *(f"{each:.2f}" for each in du.mean(axis=(0, 2)))]
     print_table(["Whole layouts", *VARIANTS], [costs, uniformities])

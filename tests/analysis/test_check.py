@@ -6,7 +6,8 @@ import trimask
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import RULES, SAMPLES, cli, layouts, polygon, region, write
-from trimask.analysis.check.measures import bin_areas
+from trimask.analysis.check.measures import densities
+from trimask.config.options import Options
 
 WIRE, DOT = (0, 0, 1000, 40), (0, 90, 40, 130)
 FAULTS = ("conflicts", "lost_area", "added_area", "slivers", "short_overlaps")
@@ -34,12 +35,12 @@ def test_a_planted_fault_is_found_and_nothing_else(fault, masks):
     assert fault is None or getattr(result, fault.removesuffix("_area")).count() == 1
 
 
-@given(layouts() | layouts(slanted=True), st.sampled_from([0, 40]))
-def test_density_is_that_of_the_decomposition_and_of_klayouts_own_areas(drawn, overlap):
-    bins = {"distance": "60nm", "bin_size": "100nm", "bin_overlap": f"{overlap}nm"}
+@given(layouts() | layouts(slanted=True), st.sampled_from([0, 40, 75]), st.sampled_from([None, "-13nm,207nm"]))
+def test_density_is_that_of_the_decomposition_and_of_klayouts_own_areas(drawn, overlap, origin):
+    bins = {"distance": "60nm", "bin_size": "100nm", "bin_overlap": f"{overlap}nm", "bin_origin": origin}
     result = trimask.decompose(drawn, dbu=0.001, **bins)
     assert trimask.check(result.masks, dbu=0.001, **bins).report["density"] == result.report["density"]
-    boxes, areas = bin_areas(result.masks, drawn.bbox(), 100, 100 - overlap)
+    boxes, areas, _ = densities(result.masks, drawn.bbox(), Options.parse(bins), 0.001)
     by_klayout = [[(mask & region(box)).area() for mask in result.masks] for box in boxes.corners()]
     assert abs(areas - by_klayout).max() <= (0 if drawn.non_rectilinear().is_empty() else 200)
 

@@ -136,7 +136,7 @@ def test_a_large_new_part_is_as_good_as_afresh(rows):
     left = sample("rows").not_interacting(region((300, -9000, 90_000, 90_000)))
     first = decomposed(left, **RULES)
     result = rerun(sample("rows"), first, **RULES)
-    assert result.report["cost"] <= rows.report["cost"] + 1
+    assert result.report["cost"] <= 1.03 * rows.report["cost"]  # The kept pieces may cost a few stitches.
 
 
 def halves_of(kind, size):

@@ -36,11 +36,11 @@ PINNED = table(Path(__file__).with_name("pinned.csv"))
 CAUSES_OF_AES45 = [("OAI21_X1", 1760), ("OAI22_X1", 32)]
 CHECKED_TOO = ("C432", "C3540", "S1488", "C6288-160", "c1_total", "gcd45", "gcd45-335")
 """`trimask check` takes as long as the scorer, so it gets small cases of each kind."""
-AS_CELLS = ("aes45", "aes7", "sram_via")
-"""These are written with `hierarchical`, which has to keep their files small."""
+AS_CELLS = {"aes45": 2.5, "aes7": 2.5, "sram_via": 2.3}
+"""These are written with `hierarchical`, which has to keep their files within so many times the input."""
 
 
-def scored(name, tmp_path, **options):
+def scored(name, tmp_path, *for_scorer, **options):
     """The report and the scorer's verdict, which must agree and be sound."""
     case = CASES.get(name) or GOALS[name]
     source, output = SHARED / "layouts" / case["file"], tmp_path / "out.gds"
@@ -48,12 +48,18 @@ def scored(name, tmp_path, **options):
     report = trimask.decompose_file(
         source, output, layer=case["layer"], hierarchical=name in AS_CELLS, **{**rules, **options}
     )
-    assert name not in AS_CELLS or output.stat().st_size <= 2.5 * len(gzip.decompress(source.read_bytes()))
+    assert name not in AS_CELLS or output.stat().st_size <= AS_CELLS[name] * len(gzip.decompress(source.read_bytes()))
     lengths = "--min-width", case["min_piece_nm"], "--overlap", options.get("overlap", case["overlap_nm"])
     for name in options.keys() & {"tip_width", "tip_to_side", "tip_to_tip", "wide", "bin_size"}:
         lengths += (f"--{name.replace('_', '-')}", options[name].replace("nm", ""))
     verdict = score(
-        source, output, case["layer"], ",".join(report["options"]["mask_layers"]), case["distance_nm"], *lengths
+        source,
+        output,
+        case["layer"],
+        ",".join(report["options"]["mask_layers"]),
+        case["distance_nm"],
+        *lengths,
+        *for_scorer,
     )
     assert [verdict.get(key, 0) for key in ("lost_area", "added_area", "slivers", "short_overlaps")] == [0, 0, 0, 0]
     for key in ("features", "conflicts", "stitches", "cost"):
@@ -137,12 +143,29 @@ def test_a_density_limit_on_rails(name, conflicts, cost, shared, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "method", "most"), [("C6288", "auto", 1.15), ("C7552", "auto", 1.15), ("C7552", "sdp", 1.3)]
+    ("name", "options", "most"),
+    [("C6288", {"bin_overlap": 0}, 1.15), ("C7552", {"bin_overlap": 0}, 1.15), ("C7552", {"method": "sdp"}, 1.3)],
 )
-def test_balance(name, method, most, shared, tmp_path):
-    balanced = scored(name, tmp_path, method=method)[1]
-    assert balanced["du_median"] <= most
-    assert method == "sdp" or balanced["cost"] == scored(name, tmp_path, no_balance=True)[1]["cost"]
+def test_balance_in_bins(name, options, most, shared, tmp_path):
+    report, verdict = scored(name, tmp_path, **options)
+    assert verdict["du_median"] <= most
+    assert "method" in options or report["cost"] == float(PINNED[name]["cost"])
+
+
+@pytest.mark.parametrize(("name", "most"), [("C6288", 1.52), ("C7552", 1.45)])
+def test_balance_in_sliding_windows(name, most, shared, tmp_path):
+    flat, tiled = (scored(name, tmp_path, "--sliding", **tiles) for tiles in ({}, {"tile_size": "15um"}))
+    assert flat[0]["density"]["du_sliding"] == flat[1]["du_sliding"] <= most
+    assert tiled[0]["density"]["du_sliding"] == tiled[1]["du_sliding"] <= 1.03 * flat[1]["du_sliding"]
+
+
+@pytest.mark.parametrize(("name", "most", "unbalanced_du"), [("C7552", 1900, 1.9), ("c9_total", 5000, 5.3)])
+def test_a_preferred_distance(name, most, unbalanced_du, shared, tmp_path):
+    report, case = scored(name, tmp_path, preferred_distance="150nm")[0], CASES[name]
+    masks = ",".join(report["options"]["mask_layers"])
+    at_that_distance = score(SHARED / "layouts" / case["file"], tmp_path / "out.gds", case["layer"], masks, 150)
+    assert report["close_pairs"] == at_that_distance["conflicts"] <= most
+    assert (report["cost"], report["density"]["du_sliding"] < unbalanced_du) == (float(PINNED[name]["cost"]), True)
 
 
 def test_the_sdp_method_matches_the_paper(shared, tmp_path):

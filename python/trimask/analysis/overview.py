@@ -86,12 +86,12 @@ def layer_table(layers: Mapping[str, Report]) -> Table:
         return [str(len(layer["density"]["mask_shares"])), f"{layer['features']:,}"]
 
     def after(layer: Report) -> list[str]:
-        median = layer["density"]["du_median"]
+        median = layer["density"]["du_sliding"]
         return ["-" if median is None else f"{median:.2f}"]
 
     (title, *headings), *rows = _table("Layer", layers)
     body = [[name, *before(layer), *row, *after(layer)] for (name, *row), layer in zip(rows, layers.values())]
-    return [[title, "Masks", "Features", *headings, "Median DU"], *body]
+    return [[title, "Masks", "Features", *headings, "Sliding DU"], *body]
 
 
 def aligned(rows: Table) -> list[str]:
@@ -242,7 +242,7 @@ def _lines_on(layer: Report) -> list[str]:
         lines += cell_lines(layer)
     elif not is_a_check(layer):
         lines += cause_lines(layer["causes"], layer["options"]["cell"])
-    lines += change_lines(layer)
+    lines += change_lines(layer) + close_pair_lines(layer)
     if is_a_check(layer) and layer["lost_area"] is None:
         lines.append("Coverage was not checked, since the section names no layer.")
     return lines
@@ -250,6 +250,12 @@ def _lines_on(layer: Report) -> list[str]:
 
 def are_many_changes(pieces: int, features: int) -> bool:
     return pieces >= max(MANY_CHANGES, MANY_CHANGES_SHARE * features)
+
+
+def close_pair_lines(report: Report) -> list[str]:
+    if "close_pairs" not in report:
+        return []
+    return [f"{counted(report['close_pairs'], 'pair')} on one mask within the preferred distance"]
 
 
 def change_lines(report: Report) -> list[str]:

@@ -15,10 +15,19 @@ from ..config.settings import density_limit
 from ..config.units import Layer, counted, exact
 from ..engine.outcome import Outcome
 from ..geometry.sweep import touching_boxes
+from ..geometry.windows import Uniformities, median
 from ..graph.density import are_judged, are_over, uniformity
 from ..runtime.arrays import Reals
 from .conflicts import Located
-from .overview import are_many_changes, blame_for_conflicts, cause_lines, cell_lines, change_lines, stack_summary
+from .overview import (
+    are_many_changes,
+    blame_for_conflicts,
+    cause_lines,
+    cell_lines,
+    change_lines,
+    close_pair_lines,
+    stack_summary,
+)
 
 FORMAT = 1
 FAR_APART = 1.3
@@ -28,7 +37,7 @@ TELLING_BOUND = 0.9
 masks."""
 
 
-def density_figures(areas: Reals, limit: DensityLimit | None) -> dict[str, Any]:
+def density_figures(areas: Reals, windows: Uniformities, limit: DensityLimit | None) -> dict[str, Any]:
     """From areas by bin and mask. A bin that lacks a mask is infinitely uneven; a figure that is not finite is None."""
     areas = areas[areas.sum(axis=1) > 0]
     ratios = np.sort(uniformity(areas))
@@ -38,7 +47,9 @@ def density_figures(areas: Reals, limit: DensityLimit | None) -> dict[str, Any]:
         """The mean of the ratios at these places in their order."""
         return round(float(ratios[list(ranks)].mean()), 3) if all([0 <= rank < finite for rank in ranks]) else None
 
+    sliding = median(windows)
     figures: dict[str, Any] = {
+        "du_sliding": round(sliding, 3) if math.isfinite(sliding) else None,
         "bins": count,
         "bins_lacking_a_mask": count - finite,
         "du_median": figure((count - 1) // 2, count // 2),
@@ -73,7 +84,8 @@ def empty_report(options: Options, dbu: float, seconds: dict[str, float]) -> dic
         "optimal": True,
         "causes": [],
         "conflict_list": [],
-        "density": density_figures(np.zeros((0, options.masks)), density_limit(options, options.masks, dbu)),
+        **({"close_pairs": 0} if options.preferred_distance else {}),
+        "density": density_figures(np.zeros((0, options.masks)), list, density_limit(options, options.masks, dbu)),
         "notes": [],
         "dbu": dbu,
         "options": as_given(options),
@@ -110,7 +122,11 @@ def build_report(outcome: Outcome, located: Located, options: Options, seconds: 
     cost = weights.conflict * len(outcome.conflicts) + weights.stitch * len(outcome.stitches)
     resolved, is_native = as_given(options), outcome.conflicts.is_native.tolist()
     in_units = {name: getattr(lengths, name) for name in ("distance", "overlap", "min_piece", "grid")}
-    in_units |= {"bin_size": settings.bin_size, "bin_overlap": settings.bin_size - settings.bin_step}
+    in_units["bin_size"] = settings.bin_size
+    if settings.is_overlap_given:
+        in_units["bin_overlap"] = settings.bin_size - settings.bin_step
+    if settings.preferred_distance:
+        in_units["preferred_distance"] = settings.preferred_distance
     resolved.update({name: float(value * exact(settings.dbu)) for name, value in in_units.items()})
     if not settings.stitches:
         resolved.update(overlap=None, min_piece=None)
@@ -128,7 +144,8 @@ def build_report(outcome: Outcome, located: Located, options: Options, seconds: 
         "causes": located.sites.causes(),
         "conflict_list": [{**entry, "native": native} for entry, native in zip(located.entries(), is_native)],
         **({} if outcome.changes is None else {"changed_pieces": outcome.changes.pieces}),
-        "density": density_figures(outcome.areas, settings.density_limit),
+        **({"close_pairs": outcome.evenness.close_pairs} if settings.preferred_distance else {}),
+        "density": density_figures(outcome.areas, outcome.evenness.windows, settings.density_limit),
         "notes": _many_changes_notes(outcome) + _earlier_conflict_notes(outcome) + outcome.notes,
         "dbu": settings.dbu,
         "options": resolved,
@@ -142,10 +159,12 @@ def density_lines(density: dict[str, Any]) -> list[str]:
     figures = ", ".join(f"{name} {density[key]:.2f}" for key, name in names.items() if density[key] is not None)
     lacking = f"Bins that lack a mask: {density['bins_lacking_a_mask']:,} of {density['bins']:,}"
     lines = ["Mask shares: " + ", ".join(f"{share:.1%}" for share in density["mask_shares"])]
+    if (sliding := density.get("du_sliding")) is not None:
+        lines.append(f"Density uniformity in sliding windows: median {sliding:.2f}")
     if density["du_median"] is None:
         lines.append(f"{lacking}, which is too many for a median DU")
     else:
-        lines += [f"Density uniformity: {figures}", lacking]
+        lines += [f"{'Density uniformity' if sliding is None else 'In the bins'}: {figures}", lacking]
     if "bins_over_limit" in density:
         unjudged = density["bins"] - density["bins_judged"]
         too_empty = f"; {unjudged:,} more hold too little to be judged" if unjudged else ""
@@ -207,6 +226,7 @@ def summary(report: dict[str, Any]) -> str:
         *_quality_lines(report),
         *causes,
         *change_lines(report),
+        *close_pair_lines(report),
         *details,
         *report["notes"],
     ]

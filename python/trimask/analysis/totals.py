@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..config.options import Options
 from ..config.settings import density_limit
+from ..geometry.windows import Uniformities
 from ..layout.hierarchy.sites import as_causes
 from ..layout.names import listed, printable
 from ..runtime.arrays import Reals
@@ -20,7 +21,7 @@ from .report import density_figures, rounded_seconds
 Report = dict[str, Any]
 _SUMS = (
     *("features", "conflicts", "precolored_conflicts", "stitches", "cost", "lower_bound", "conflicts_lower_bound"),
-    "native_conflicts",
+    *("native_conflicts", "close_pairs"),
     *("lost_area", "added_area", "slivers", "short_overlaps", "broken_links", "small_pieces"),
     *("off_precolor", "stitches_on_keep_out", "stitches_off_grid", "changed_pieces"),
     *("shapes_in_cells", "shapes_without_mask"),
@@ -49,15 +50,25 @@ def _added_up(parts: Sequence[Report]) -> Report:
     return totals
 
 
-def library_report(frame: Report, cells: Mapping[str, Report], areas: Sequence[Reals], options: Options) -> Report:
-    """`frame` gives the keys that have no total. `areas` has those of the cells, by bin and mask."""
+def library_report(
+    frame: Report,
+    cells: Mapping[str, Report],
+    areas: Sequence[Reals],
+    windows: Sequence[Uniformities],
+    options: Options,
+) -> Report:
+    """`frame` gives the keys that have no total. `areas`, by bin and mask, and `windows` have those of the cells."""
     masks = len(frame["density"]["mask_shares"])
     all_areas = np.concatenate([np.zeros((0, masks)), *areas])
+
+    def all_windows() -> Iterator[Reals]:
+        return itertools.chain.from_iterable(of_cell() for of_cell in windows)
+
     by_name = {printable(name): {**cell, "empty": _is_empty(cell)} for name, cell in sorted(cells.items())}
     return {
         **frame,
         **_added_up(list(cells.values())),
-        "density": density_figures(all_areas, density_limit(options, masks, frame["dbu"])),
+        "density": density_figures(all_areas, all_windows, density_limit(options, masks, frame["dbu"])),
         "cells": by_name,
         "notes": _notes_of({name: cell for name, cell in by_name.items() if not cell["empty"]}),
     }

@@ -16,9 +16,19 @@ FIRST_OF_CHECK = ("rules", "only", "mask_layers", "distance", "layer", "cell", "
 FIRST_OF_ABUT = ("rules", "only", "layer", "cell", "distance", "masks", "keep_out", "boundary", "site", "rail_mask")
 """What nearly every run needs. These come before the groups, and a dialog shows them unfolded."""
 GROUPS = {
-    "Rules": ("tip_width", "tip_to_side", "tip_to_tip", "wide", "separators", "same_mask", "precolor", "net_property"),
+    "Rules": (
+        "tip_width",
+        "tip_to_side",
+        "tip_to_tip",
+        "wide",
+        "separators",
+        "same_mask",
+        "precolor",
+        "net_property",
+        "preferred_distance",
+    ),
     "Stitches": ("overlap", "min_piece", "min_area", "stitch_weight", "no_stitches"),
-    "Density": ("max_du", "bin_size", "bin_overlap", "no_balance", "beta"),
+    "Density": ("max_du", "bin_size", "bin_overlap", "bin_origin", "no_balance", "beta"),
     "Library": ("boundary", "rail_mask", "site"),
     "LEF and DEF": ("lef", "cell_layouts", "lef_layer", "tracks", "def_out", "lef_out"),
     "Output": (
@@ -91,6 +101,9 @@ class Fields:
     wide: tuple[WideRow, ...] = _option(
         units.wide_rows, "W:L:S[,...]", "parts wider than W need the spacing S along runs longer than L", ()
     )
+    preferred_distance: Fraction | None = _option(
+        units.length, "LENGTH", "keep few same-mask pairs closer than this, at no cost"
+    )
     separators: tuple[Layer, ...] = _option(
         units.layers, "LAYER", "two pieces of one mask that one of these shapes touches are a conflict", ()
     )
@@ -122,7 +135,12 @@ class Fields:
     no_balance: bool = _switch("do not balance the masks' local density")
     max_du: float | None = _option(units.ratio, "R", "limit on a bin's largest mask area divided by its smallest")
     bin_size: Fraction | None = _option(units.length, "LENGTH", "side of a density bin (default: 10 distances)")
-    bin_overlap: Fraction = _option(units.length, "LENGTH", "overlap of neighboring bins (default: 0)", Fraction(0))
+    bin_overlap: Fraction | None = _option(
+        units.length, "LENGTH", "overlap of neighboring bins, which balance then serves (default: windows anywhere)"
+    )
+    bin_origin: tuple[Fraction, Fraction] | None = _option(
+        units.point, "X,Y", "lower left corner of the first bin (default: that of the layer)"
+    )
     beta: float = _option(units.number, "B", "weight of density, for the sdp method only (default: 0.04)", 0.04)
     time_limit: float | None = _option(units.duration, "SECONDS", "stop improving after this time")
     workers: int | None = _option(units.whole, "N", "threads, or processes for tiles (default: the machine's cores)")

@@ -132,6 +132,7 @@ CHECK_NAMES = (
     "max_du",
     "bin_size",
     "bin_overlap",
+    "bin_origin",
     "report",
     "markers",
     "html",
@@ -174,6 +175,7 @@ CHECK_HELP = {
     "grid": "grid that the stitches' edges have to lie on (default: not checked)",
     "no_stitches": "any stitch is a fault",
     "rail_mask": "the mask that the rails along each cell's top and bottom have to be on",
+    "bin_overlap": "overlap of neighboring bins (default: 0)",
     "markers": "write a marker database",
     "html": "write the verdict and the conflicts as one page for a web browser",
 }

@@ -34,6 +34,11 @@ class Settings:
     """From one bin to the next, which is less than their size where they overlap."""
     beta: float
     density_limit: DensityLimit | None = None
+    is_overlap_given: bool = False
+    """Whether balance serves the bins alone, and not windows wherever they lie."""
+    bin_origin: tuple[int, int] | None = None
+    preferred_distance: int = 0
+    """0 without one."""
 
     @property
     def distance(self) -> int:
@@ -120,6 +125,15 @@ def bin_size_and_step(options: Options, dbu: float) -> tuple[int, int]:
     return size, max(1, size - in_units(options, "bin_overlap", dbu))
 
 
+def bin_origin(options: Options, dbu: float) -> tuple[int, int] | None:
+    if options.bin_origin is None:
+        return None
+    x, y = (round(value / exact(dbu)) for value in options.bin_origin)
+    if max(abs(x), abs(y)) >= 2**31:
+        raise TrimaskError("bin-origin lies beyond the range of coordinates. A bare number is in micrometers.")
+    return x, y
+
+
 def density_limit(options: Options, masks: int, dbu: float) -> DensityLimit | None:
     if options.max_du is None:
         return None
@@ -156,6 +170,9 @@ def resolve(
         bin_step=bin_step,
         beta=options.beta,
         density_limit=density_limit(options, options.masks, dbu),
+        is_overlap_given=options.bin_overlap is not None,
+        bin_origin=bin_origin(options, dbu),
+        preferred_distance=in_units(options, "preferred_distance", dbu),
     )
 
 

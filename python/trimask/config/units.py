@@ -57,6 +57,27 @@ def length(value: Any) -> Fraction:
     return _quantity(value, _MICROMETERS, "is not a length. Write it like 200nm, 0.2um or 0.2 (micrometers).")
 
 
+def point(value: Any) -> tuple[Fraction, Fraction]:
+    """From `X,Y`, or from two lengths. They may be negative.
+
+    >>> point("-500nm, 2") == point((-0.5, "2um")) == point("-0,5; 2")
+    True
+    """
+    text = _plain(value).strip("()")
+    parts = value if isinstance(value, (list, tuple)) else text.split(";" if ";" in text else ",")
+    if len(parts) != 2:
+        raise ValueError("is not a point. Write it like 0,0 or 1.5um,-200nm, with points for decimals.")
+    x, y = map(_coordinate, parts)
+    return x, y
+
+
+def _coordinate(value: Any) -> Fraction:
+    if isinstance(value, (Fraction, int, float)):
+        return -length(-value) if value < 0 else length(value)
+    text = _plain(value).replace("\N{MINUS SIGN}", "-")
+    return -length(text[1:]) if text.startswith("-") else length(text)
+
+
 def area(value: Any) -> Fraction:
     """Square micrometers.
 

@@ -14,13 +14,26 @@ TIP_RULES = ("tip_width", "tip_to_side", "tip_to_tip")
 MAX_DISTANCES = 200
 MAX_RUN = 1000
 """The longest that a process rule may be, and a wide row's run, in distances."""
+MAX_PREFERRED = 4
+"""The longest that the preferred distance may be, in distances. A piece has dozens of neighbors within that."""
 _IN_WORDS = {2: "two", 3: "three", 4: "four"}
 
 
 def validate(options: Fields) -> None:
     if options.distance is None:
         raise TrimaskError("distance is missing. Give the minimum same-mask spacing, like 200nm.")
-    for name in ("distance", "min_piece", "grid", "bin_size", "tile_size", "time_limit", "workers", "site", *TIP_RULES):
+    for name in (
+        "distance",
+        "min_piece",
+        "grid",
+        "bin_size",
+        "tile_size",
+        "time_limit",
+        "workers",
+        "site",
+        "preferred_distance",
+        *TIP_RULES,
+    ):
         if getattr(options, name) == 0:
             raise TrimaskError(f"{spelled(name)} is zero. Give a positive value.")
     _validate_process_rules(options)
@@ -43,8 +56,17 @@ def validate(options: Fields) -> None:
         require_keeping_method(options, "previous")
     if options.stitch_weight > 100 or 0 < options.stitch_weight < 0.001:
         raise TrimaskError("stitch-weight is out of range. Use 0, or a value from 0.001 to 100.")
-    if 2 * options.bin_overlap > (options.bin_size or 10 * options.distance):
-        raise TrimaskError("bin-overlap is more than half of the bin size. Use a smaller overlap.")
+    if 4 * (options.bin_overlap or 0) > 3 * (options.bin_size or 10 * options.distance):
+        raise TrimaskError("bin-overlap is more than three quarters of the bin size. Use a smaller overlap.")
+    if (preferred := options.preferred_distance or 0) > MAX_PREFERRED * options.distance:
+        raise TrimaskError(
+            f"preferred-distance is {units.show_length(preferred)}, which is over {MAX_PREFERRED} times the distance. "
+            + (
+                f"A bare number is in micrometers: did you mean {float(preferred):g}nm?"
+                if preferred >= 1
+                else "Use a smaller one."
+            )
+        )
     if options.each_cell and options.picture:
         raise TrimaskError(
             "picture shows one cell, and each-cell works on many. Leave one of them out, and name a cell to draw it."
@@ -141,7 +163,7 @@ def _validate_tile_size(options: Fields, size: Fraction) -> None:
 
 def idle_rule_notes(options: Fields) -> list[str]:
     """For the report: the rules that are sound, but cannot have an effect."""
-    spacings = [(spelled(name), getattr(options, name)) for name in ("tip_to_side", "tip_to_tip")]
+    spacings = [(spelled(name), getattr(options, name)) for name in ("tip_to_side", "tip_to_tip", "preferred_distance")]
     spacings += [(f"The wide row for {units.show_length(row.width)}", row.spacing) for row in options.wide]
     notes = [
         f"{name} asks for no more than the distance, and has no effect."

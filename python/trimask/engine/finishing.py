@@ -1,7 +1,7 @@
 """From colored segments to finished masks. `finish` takes these steps, and a tile takes some of them.
 
 assemble             the pieces' polygons
-balance              the same conflicts and stitches, at a more even density, and repeating where cells do
+balance              the same conflicts and stitches, at a more even density (`density/balance.py`)
 slide                the stitches move away from corners
 measure_conflicts    the gaps that remain, from the polygons
 """
@@ -27,10 +27,8 @@ from ..runtime.arrays import Bools, Colors, Index, Keys, Reals, inverse, label_c
 from ..runtime.pairs import Pairs, pair_keys
 from ..runtime.progress import stage
 from ..runtime.sorting import contains
-from ..solver.method import other_method
 from .bounds.native import find_proofs
-from .density.kempe import swap_for_balance
-from .density.repeats import Bodies, Kinds, Leeway, swap_for_repeats
+from .density.balance import Weighed, balance
 from .outcome import Conflicts
 
 
@@ -75,10 +73,11 @@ def finish(
         # Without a limit to meet, the rectangles of slanted pieces are near enough for balance.
         is_rough = scene.has_slanted and settings.density_limit is None
         exactly = measure_areas(scene, pieces, bins) if scene.has_slanted and not is_rough else None
-        weighed = Weighed.of(pieces.boxes(scene.boxes), len(pieces), bins, exactly)
+        weighed = Weighed.of(pieces.boxes(scene.boxes), len(pieces), bins, settings, exactly)
         measured = weighed.measured
         if not held.segments.all():
             colors = balance(held.fixed_in(graph, colors), colors, piece, weighed, settings)
+        del weighed
     with stage("stitches", 0.88):
         in_conflict = graph.ends_of(graph.violated_edges(colors, piece))
         # Moving a stitch of a piece in conflict could change the count, which the bound is for.
@@ -128,42 +127,10 @@ def assemble(scene: Scene, segments: Segments, colors: Colors) -> Assembly:
     return Assembly(pieces, inverse(graph_number)[in_graph])
 
 
-class Weighed(NamedTuple):
-    """The pieces, as balance sees them."""
-
-    bodies: Bodies
-    measured: Measured
-    """With one entry for each piece and bin."""
-
-    @classmethod
-    def of(cls, boxes: Boxes, count: int, bins: Bins, exactly: Measured | None = None) -> Weighed:
-        """`boxes` make up so many pieces. They give the areas in the bins too, unless `exactly` has those."""
-        bodies = Bodies.of(boxes, count)
-        density, keys = exactly or bins.measure(boxes)
-        del boxes  # On a large layout, this is the peak of the memory.
-        return cls(bodies, Measured(density.mapped(np.arange(count)), keys))
-
-
-def balance(graph: Graph, colors: Colors, piece: Index, weighed: Weighed, settings: Settings) -> Colors:
-    """`colors` and `piece` run over the segments."""
-    method = other_method(settings)
-    if method and method.balances_itself and settings.density_limit is None:
-        return colors
-    pieces, colors = graph.mapped(piece), merged_colors(colors, piece)
-    density, masks = weighed.measured.density, settings.masks
-    if settings.balance:
-        colors = swap_for_balance(pieces, colors, density, masks)
-    kinds = Kinds(pieces, weighed.bodies)
-    if kinds.are_repetitive():
-        leeway = Leeway.of(density, colors, masks, settings.density_limit)
-        colors = swap_for_repeats(pieces, colors, kinds, leeway, masks)
-    return colors[piece]
-
-
 def balance_segments(scene: Scene, segments: Segments, colors: Colors, bins: Bins, settings: Settings) -> Colors:
     """As `balance`, where the pieces' polygons are not needed. Fixed segments keep their masks."""
     piece = segments.graph.pieces(colors)
-    weighed = Weighed.of(segments.boxes(scene).relabelled(piece), label_count(piece), bins)
+    weighed = Weighed.of(segments.boxes(scene).relabelled(piece), label_count(piece), bins, settings)
     return balance(segments.graph, colors, piece, weighed, settings)
 
 

@@ -88,8 +88,9 @@ def _find_neighbors(run: Run) -> None:
     with stage("neighbors", 0.15):
         drawing = run.layer.drawing.with_facings(settings.lengths.edge_rules, settings.distance)
         run.scene = find_neighbors(drawing, settings)
-        left, bottom, _, _ = drawing.features.bounds().hull().corners()[0]
-        run.bins = Bins(left, bottom, settings.bin_size, settings.bin_step)
+        run.bins = Bins.over(
+            drawing.features.bounds().hull(), settings.bin_size, settings.bin_step, settings.bin_origin
+        )
 
 
 def _color_and_prove(run: Run) -> None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Callable
+from functools import cached_property
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from ..config.settings import Settings
 from ..geometry.boxes import Boxes
 from ..geometry.checksum import Checksum
 from ..geometry.diagonals import fit_for_files
+from ..geometry.neighbors import close_pairs, outlines
 from ..geometry.polygons import Polygons
+from ..geometry.windows import Uniformities, Windows
 from ..graph.model import uncolored
+from ..layer.precolors import joined_with_colors
 from ..layer.scene import Drawing
 from ..layer.violations import Violations
 from ..runtime.arrays import Bools, Colors, Index, Reals
@@ -88,6 +92,14 @@ class Changes:
         return Changes(sum(part.pieces for part in parts), areas, before, after, markers)
 
 
+class Evenness(NamedTuple):
+    """What only the report needs of the masks."""
+
+    windows: Uniformities
+    close_pairs: int | None
+    """The pairs of pieces on one mask that are closer than the preferred distance, if there is one."""
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """The same for a flat run and a tiled one."""
@@ -115,12 +127,25 @@ class Outcome:
     """What is drawn, at least near these places."""
     changes: Changes | None = None
     """Against the previous masks, if there were any."""
+    of_tiles: Evenness | None = None
+    """What the tiles have measured, since their masks together may not fit into memory."""
 
     def __post_init__(self) -> None:
         """Native conflicts raise both bounds."""
         native = int(self.conflicts.is_native.sum())
         object.__setattr__(self, "conflicts_bound", max(self.conflicts_bound, native))
         object.__setattr__(self, "bound", max(self.bound, self.settings.weights.conflict * native))
+
+    @cached_property
+    def evenness(self) -> Evenness:
+        if self.of_tiles is not None:
+            return self.of_tiles
+        by_mask, distance = [polygons for _, polygons in self.masks()], self.settings.preferred_distance
+        close = sum(len(close_pairs(outlines(mask, distance), distance).u) for mask in by_mask) if distance else None
+        pieces, colors = joined_with_colors(by_mask)
+        del by_mask
+        windows = Windows.over(pieces.bounds().hull(), self.settings.bin_size)
+        return Evenness(windows.uniformities(pieces, colors, self.settings.masks), close)
 
     def doubting(self, conflicts: int) -> Outcome:
         """With bounds that are lower by so many conflicts."""

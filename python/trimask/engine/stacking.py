@@ -82,9 +82,10 @@ def _can_share_a_run(layer: FlatLayer) -> bool:
     """Whether this layer gets the same result in a run with others."""
     settings, (low, high) = layer.settings, _extent(layer)
     is_plain = settings == settings.by_default_method and settings.density_limit is None
-    band_height = high - low + settings.lengths.reach + 3 * math.lcm(settings.bin_step, settings.lengths.grid)
+    band_height = high - low + settings.lengths.reach + 4 * math.lcm(settings.bin_step, settings.lengths.grid)
     is_small = len(layer.drawing.features) <= MAX_FEATURES and band_height <= _MAX_BAND
-    return is_plain and is_small and settings.bin_step == settings.bin_size
+    has_plain_bins = settings.bin_step == settings.bin_size and settings.bin_origin is None
+    return is_plain and is_small and has_plain_bins
 
 
 def stacks_of(layers: Sequence[FlatLayer]) -> list[list[int]]:
@@ -108,7 +109,8 @@ def decompose_stack(layers: Sequence[FlatLayer]) -> list[Outcome]:
     """
     settings, corners = layers[0].settings, np.array([_corner(layer) for layer in layers])
     low, high = np.array([_extent(layer) for layer in layers]).T
-    bands = Bands.of(low, high, settings.lengths, corners[:, 1], settings.bin_step)
+    apart = max(settings.bin_size, settings.preferred_distance)  # No window and no close pair has two layers.
+    bands = Bands.of(low, high + apart, settings.lengths, corners[:, 1], settings.bin_step)
     shift_x = -round_down(corners[:, 0], settings.lengths.grid)
     shifts = list(zip(shift_x.tolist(), bands.shift.tolist()))
     drawing = Drawing.join([layer.drawing.shifted(*shift) for layer, shift in zip(layers, shifts)])

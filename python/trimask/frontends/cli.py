@@ -199,4 +199,19 @@ def parse_arguments(words: Sequence[str] | None) -> dict[str, Any]:
     for asking in (install, command("doctor", "show what is installed, and what is missing")):
         asking.add_argument("--klayout", metavar="PROGRAM", help="the KLayout to ask (default: from PATH)")
     command("uninstall", "remove trimask from KLayout")
-    return vars(parser.parse_args(words))
+    return vars(parser.parse_args(_with_points_attached(sys.argv[1:] if words is None else words)))
+
+
+def _with_points_attached(words: Sequence[str]) -> list[str]:
+    """argparse would take a point with a negative x for a flag.
+
+    >>> _with_points_attached(["--bin-origin", "-1,2", "--strict"])
+    ['--bin-origin=-1,2', '--strict']
+    """
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == ["--bin-origin"] and not word.startswith("--"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined

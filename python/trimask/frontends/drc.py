@@ -16,7 +16,7 @@ _answer: dict[str, Any] = {}
 """Ruby receives references, so the regions must live until it has copied them."""
 
 
-_POWERS = {"LENGTH": 1, describe("wide")[0]: 1, "AREA": 2}
+_POWERS = {"LENGTH": 1, describe("wide")[0]: 1, describe("bin_origin")[0]: 1, "AREA": 2}
 """Of the database unit, by an option's placeholder."""
 
 

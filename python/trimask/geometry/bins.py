@@ -15,10 +15,10 @@ import numpy as np
 
 from ..errors import TrimaskError
 from ..graph.density import Density
-from ..runtime.arrays import Coords, Counts, Index, Keys, Reals, changes, marked, offsets, renumber, spread
+from ..runtime.arrays import Coords, Counts, Index, Keys, Reals, marked, offsets, renumber, spread
 from ..runtime.pairs import pack, unpack
 from ..runtime.resources import in_threads
-from ..runtime.sorting import distinct
+from ..runtime.sorting import classes
 from .boxes import Boxes
 from .edges import Edges
 from .polygons import Polygons
@@ -30,6 +30,8 @@ ROUNDING = 1e-4
 """Of a square database unit. Less is no area."""
 BOXES_AT_A_TIME = 50_000
 """Larger batches leave the processor's cache, and smaller ones spend the time in Python."""
+SPARSE = 4
+"""Bins for each entry, from which a table of all would take more memory than the entries do."""
 
 
 class _Reaches(NamedTuple):
@@ -67,6 +69,19 @@ class Bins:
     size: int
     step: int
 
+    @classmethod
+    def over(cls, extent: Boxes, size: int, step: int, origin: tuple[int, int] | None) -> Bins:
+        """For a layer within this one box. They begin at its corner, or at the origin.
+
+        Where the layer begins before the origin, so do the bins, by whole steps.
+
+        >>> Bins.over(Boxes.of((-5, 70, 99, 99)), size=10, step=10, origin=(0, 0))
+        Bins(x=-10, y=0, size=10, step=10)
+        """
+        corner = extent.corners()[0][:2]
+        x, y = (min(given, low - (low - given) % step) for given, low in zip(origin or corner, corner))
+        return cls(x, y, size, step)
+
     def _reached(self, low: Coords, high: Coords) -> tuple[Index, Counts]:
         """Along one axis: the first bin that each range reaches into, and how many it does."""
         first = np.maximum((low - self.size) // self.step + 1, 0)
@@ -83,6 +98,9 @@ class Bins:
             *self._reached(boxes.x0 - self.x, boxes.x1 - self.x), *self._reached(boxes.y0 - self.y, boxes.y1 - self.y)
         )
 
+    def count_entries(self, boxes: Boxes) -> float:
+        return self._reaches(boxes).entries()
+
     def _entries(self, boxes: Boxes) -> _Entries:
         """Each box is sliced by rows, and each slice by columns."""
         first_column, columns, first_row, rows = self._reaches(boxes)
@@ -97,7 +115,7 @@ class Bins:
         """The area of the boxes' owners in the bins that they reach."""
         firsts = range(0, len(boxes) + 1, BOXES_AT_A_TIME)
         parts = [boxes.take(slice(first, first + BOXES_AT_A_TIME)) for first in firsts]
-        counts = np.array(list(in_threads(lambda part: self._reaches(part).entries(), parts)))
+        counts = np.array(list(in_threads(self.count_entries, parts)))
         _require_few(counts.sum())
         start = offsets(counts.astype(np.int64))
         owner, key, area = (np.empty(start[-1], kind) for kind in (np.int64, np.int64, float))
@@ -109,12 +127,17 @@ class Bins:
 
     def measure_exactly(self, polygons: Polygons, limits: Boxes | None = None) -> Measured:
         """Slower, but right for slanted polygons too. Each counts only within its box of `limits`."""
+        trapezoids = self.sliced(polygons)
+        bounds = trapezoids.bounds()
+        return self.measure_within(trapezoids, bounds if limits is None else bounds.clipped(limits.take(bounds.owner)))
+
+    def sliced(self, polygons: Polygons) -> Trapezoids:
         trapezoids = Trapezoids.of(polygons)
         _require_few((trapezoids.top - trapezoids.bottom).sum() / self.step)
-        trapezoids = trapezoids.sliced(self.y, self.step)
-        bounds = trapezoids.bounds()
-        if limits is not None:
-            bounds = bounds.clipped(limits.take(bounds.owner))
+        return trapezoids.sliced(self.y, self.step)
+
+    def measure_within(self, trapezoids: Trapezoids, bounds: Boxes) -> Measured:
+        """Each trapezoid counts within its own box of `bounds`, and for that box's owner."""
         rough, keys = self.measure(bounds.owned_by(np.arange(len(bounds))))  # Its vertices are the trapezoids.
         within_bin = bounds.take(rough.vertex).clipped(self.boxes(keys).take(rough.bin))
         area = trapezoids.take(rough.vertex).area_in(within_bin)
@@ -142,12 +165,21 @@ def _require_few(entries: float) -> None:
 def _numbered(key: Keys) -> tuple[Index, Keys]:
     """The number of each entry's bin among those in use, and the keys of those.
 
-    Entries in a row mostly share their bin, so only the first of each such run is looked up.
+    Unless the bins lie far apart, a table of all rows and columns does this in a third of the time of sorting.
     """
-    starts_run = changes(key)
-    of_runs = key[starts_run]
-    keys = distinct(of_runs)
-    return np.searchsorted(keys, of_runs)[np.cumsum(starts_run) - 1], keys
+    if not len(key):
+        return key, key
+    row, column = unpack(key)
+    first_row, first_column = int(row.min()), int(column.min())
+    rows, columns = int(row.max()) + 1 - first_row, int(column.max()) + 1 - first_column
+    if rows * columns > SPARSE * len(key):
+        number, first = classes(key)
+        return number, key[first]
+    place = row * columns + column - (first_row * columns + first_column)
+    del row, column  # On a large layout, this is the peak of the memory.
+    is_used = marked(rows * columns, place)
+    row, column = np.divmod(np.flatnonzero(is_used), columns)
+    return renumber(is_used)[place], pack(row + first_row, column + first_column)
 
 
 class Trapezoids(NamedTuple):

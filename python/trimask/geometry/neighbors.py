@@ -151,6 +151,10 @@ class Outlines:
     lines: Coords
     """One row (x0, y0, x1, y1) for each edge."""
 
+    @classmethod
+    def of_boxes(cls, boxes: Boxes) -> Outlines:
+        return cls(boxes, np.full(len(boxes), NOT_SLANTED, np.int8), np.zeros((0, 4), np.int64))
+
     def take(self, index: Index) -> Outlines:
         return Outlines(self.boxes.take(index), self.line[index], self.lines)
 
@@ -198,7 +202,7 @@ def outlines(polygons: Polygons, distance: int, boxes: Boxes | None = None) -> O
     boxes = rectangles(polygons) if boxes is None else boxes
     is_slanted = polygons.slanted()
     if not is_slanted.any():
-        return Outlines(boxes, np.full(len(boxes), NOT_SLANTED, np.int8), np.zeros((0, 4), np.int64))
+        return Outlines.of_boxes(boxes)
     plain = boxes.take(~is_slanted[boxes.owner])
 
     owner = polygons.point_owners()

@@ -131,7 +131,8 @@ def check_layout(
         by_cell = {name_of(cell): each.result.report for cell, each in zip(cells, checked)}
         report = checked[0].result.report
         if options.each_cell:
-            report = library_report(report, by_cell, [each.findings.areas for each in checked], section)
+            areas, windows = [each.findings.areas for each in checked], [each.windows for each in checked]
+            report = library_report(report, by_cell, areas, windows, section)
         reports[section.section_name] = {**report, **layers.facts, "notes": [*report["notes"], *layers.notes]}
         findings.append([each.findings for each in checked])
     report = run_report(reports, options, {}, [*passed_over_notes(layout, options), *notes])
@@ -274,6 +275,6 @@ def check_regions(
         require_flat(layers.flat_count(cell), "Check a smaller area.")
         flat, given = layers.masks_in(cell), layers.given_in(cell)
         _require_polygons(flat, given, "TOP")
-        result, findings = check_masks(flat, given, layers.source(cell), options, markers.of_cell("TOP"))
+        result, findings, _ = check_masks(flat, given, layers.source(cell), options, markers.of_cell("TOP"))
         write_findings(files, [options], result.report, [[findings]], markers)
         return result

@@ -133,7 +133,11 @@ def _layer_report(layer: DoneLayer, conflicts: Sequence[Located], found: Sequenc
     frame = empty_report(options, dbu, layer.seconds)
     if options.previous is not None or any([source.previous for source in sources]):
         frame["changed_pieces"] = 0
-    return library_report(frame, reports, [cell.outcome.areas for cell in layer.cells], options)
+    areas, windows = (
+        [cell.outcome.areas for cell in layer.cells],
+        [cell.outcome.evenness.windows for cell in layer.cells],
+    )
+    return library_report(frame, reports, areas, windows, options)
 
 
 def _write_styles(files: OutputFiles, path: str, done: Sequence[DoneLayer]) -> None:

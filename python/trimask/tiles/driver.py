@@ -9,13 +9,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from ..config.options import NAMES, Options
-from ..config.rules import Lengths
 from ..config.settings import Settings, resolve, worker_count
 from ..config.units import to_units
-from ..engine.outcome import Outcome, marker_polygons
+from ..engine.outcome import Evenness, Outcome, marker_polygons
 from ..errors import Contradiction, TrimaskError
 from ..geometry.bins import Bins
 from ..geometry.boxes import Boxes
@@ -23,6 +20,7 @@ from ..geometry.checksum import Checksum
 from ..geometry.copies import Repeated
 from ..geometry.polygons import Polygons
 from ..geometry.sweep import touching_boxes
+from ..geometry.windows import Windows
 from ..layer.scene import Drawing
 from ..layer.stitches.precolored import split_at_overlaps
 from ..layout.binding import pya
@@ -37,7 +35,8 @@ from .inputs import Input, survey_from_file
 from .passes import Chip, run_passes
 from .store import Store, WorkFolder
 from .survey import TILE_TOO_FULL, SurveyOptions, TileSummary, result_name, result_names, survey_tile
-from .tally import chip_areas, chip_changes
+from .tally import chip_areas, chip_changes, chip_close_pairs
+from .windows import chip_uniformities
 
 MAX_TILES = 1_000_000
 MAX_TILED_SHAPES = 20_000_000_000
@@ -76,8 +75,8 @@ _NO_EFFECT = (
 """The options that may change between a run and its resumption. Those that name input files count by their content."""
 
 
-def _grid(source: Source, options: Options, lengths: Lengths) -> Grid:
-    extent, dbu = source.extent(), source.layout.dbu
+def _grid(source: Source, options: Options, settings: Settings) -> Grid:
+    extent, dbu, lengths = source.extent(), source.layout.dbu, settings.lengths
     if extent.empty():
         raise source.empty()
     size = min(to_units(options.tile_size or 0, dbu), 2**32)  # type: ignore[arg-type]
@@ -101,6 +100,7 @@ def _grid(source: Source, options: Options, lengths: Lengths) -> Grid:
         rows=rows,
         reach=lengths.reach,
         edge_sight=lengths.edge_rules.sight,
+        preferred_distance=settings.preferred_distance,
         has_separators=bool(source.separators),
         keeps_masks=source.previous is not None,
     )
@@ -144,14 +144,15 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
     lengths = as_given.lengths
     survey_options = SurveyOptions(as_given, measures_width, source.flat_count() > MAX_SHAPES)
     surveyed = _survey(source, survey_options, grid, given, runner)
-    summaries = {tile: summary for tile, summary in surveyed.items() if len(summary.corner)}
+    summaries = {tile: summary for tile, summary in surveyed.items() if len(summary.extent)}
     if not summaries:
         raise source.empty()
     narrowest = min((summary.narrowest for summary in summaries.values() if summary.narrowest), default=None)
     settings = _settings(source, options, narrowest)
-    x, y = np.concatenate([summary.corner for summary in summaries.values()]).min(axis=0).tolist()
-    bins = Bins(x, y, settings.bin_size, settings.bin_step)
-    chip = Chip(runner, replace(grid, drawn=frozenset(summaries)), bins, summaries, settings)
+    extent = Boxes.join([summary.extent for summary in summaries.values()]).hull()
+    bins = Bins.over(extent, settings.bin_size, settings.bin_step, settings.bin_origin)
+    windows = Windows.over(extent, settings.bin_size)
+    chip = Chip(runner, replace(grid, drawn=frozenset(summaries)), bins, windows, summaries, settings)
     colored = run_passes(chip)
 
     def masks() -> Iterator[tuple[int, Polygons]]:
@@ -184,6 +185,10 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
         notes=sorted(colored.notes | {SLANTED_NOTE} if has_long_slanted else colored.notes),
         surroundings=surroundings,
         changes=chip_changes(colored.tallies) if grid.keeps_masks else None,
+        of_tiles=Evenness(
+            chip_uniformities(colored.store, chip.grid, windows, colored.prefix),
+            chip_close_pairs(colored.tallies) if settings.preferred_distance else None,
+        ),
     )
 
 
@@ -193,7 +198,7 @@ def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
 
     A contradiction in the input would stop every resumed run too, so the folder goes then as well.
     """
-    grid = _grid(source, options, _settings(source, options).lengths)
+    grid = _grid(source, options, _settings(source, options))
     with ExitStack() as stack:
         path = options.work_dir or stack.enter_context(tempfile.TemporaryDirectory(prefix="trimask-"))
         folder = WorkFolder(os.path.realpath(path))

@@ -120,6 +120,7 @@ class Grid:
     reach: int
     """The largest spacing that any rule asks for."""
     edge_sight: int = 0
+    preferred_distance: int = 0
     has_separators: bool = False
     keeps_masks: bool = False
     """Whether the run starts from previous masks."""
@@ -137,8 +138,8 @@ class Grid:
 
     @property
     def sight(self) -> int:
-        """How far from a polygon anything can bear on its conflicts, but for cross-tile constraints."""
-        return max(self.reach, self.edge_sight, self.halo * self.has_separators)
+        """How far from a polygon anything can bear on its masks, but for cross-tile constraints."""
+        return max(self.reach, self.edge_sight, self.preferred_distance, self.halo * self.has_separators)
 
     def around(self, tile: Tile) -> Grid:
         """As much of the grid as a task at this tile can need: it reads what its neighbors' neighbors wrote."""

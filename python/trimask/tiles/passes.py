@@ -28,6 +28,7 @@ from ..engine.unstitched import Colorer
 from ..errors import OutOfTime
 from ..geometry.bins import Bins
 from ..geometry.boxes import Boxes
+from ..geometry.windows import Windows
 from ..graph.density import are_over, standing
 from ..runtime.progress import current, out_of_time, seconds_to_spend
 from .executors import Runner, Task
@@ -76,9 +77,16 @@ class Chip(Colorer[ChipColoring]):
     colored: ChipColoring
 
     def __init__(
-        self, runner: Runner, grid: Grid, bins: Bins, summaries: dict[Tile, TileSummary], settings: Settings
+        self,
+        runner: Runner,
+        grid: Grid,
+        bins: Bins,
+        windows: Windows,
+        summaries: dict[Tile, TileSummary],
+        settings: Settings,
     ) -> None:
-        self.runner, self.grid, self.bins, self.summaries, self.settings = runner, grid, bins, summaries, settings
+        self.runner, self.grid, self.summaries, self.settings = runner, grid, summaries, settings
+        self.bins, self.windows = bins, windows
         self.store, self.groups = runner.store, Groups(summaries)
         self._previews: dict[Tile, Preview] = {}
         self._stopgaps: dict[Settings, ChipColoring] = {}
@@ -198,10 +206,12 @@ class Chip(Colorer[ChipColoring]):
     def _solve_and_tally(self, store: Store, settings: Settings, first_kind: int = TILE) -> ChipColoring:
         """The store has the steps of earlier kinds already, and keeps its earlier tally."""
         prefix = "evened-" if first_kind == DENSITY else ""
-        steps, results = self._solve(store, settings, first_kind), [f"{prefix}masks", f"{prefix}counts"]
-        tasks = [self._task(store, tile, results, tally_tile, settings, self.bins, prefix) for tile in self.summaries]
+        steps = self._solve(store, settings, first_kind)
+        results = [prefix + name for name in ("masks", "windows", "rim", "counts")]
+        given = settings, self.bins, self.windows, prefix
+        tasks = [self._task(store, tile, results, tally_tile, *given) for tile in self.summaries]
         self.runner.run("tally", (0.8, 0.92), tasks)
-        tallies = [store.load(result_name(results[1], tile), Tally) for tile in self.summaries]
+        tallies = [store.load(result_name(results[-1], tile), Tally) for tile in self.summaries]
         stitches = Boxes.join([tally.stitches for tally in tallies])
         partial_bounds, notes = [], set()
         for step in steps:

@@ -41,7 +41,7 @@ from ..layout.binding import pya
 from ..layout.previous import read_previous
 from ..layout.source import MAX_SHAPES, Source, require_flat
 from ..layout.transfer import to_arrays, to_polygon, to_region
-from ..runtime.arrays import Bools, Colors, Coords, Index
+from ..runtime.arrays import Bools, Colors, Index
 from ..runtime.pairs import Pairs
 from .constraints import Constraints, are_far_reaching
 from .grid import Box, Grid, Tile, meets_any
@@ -88,8 +88,8 @@ class TileSummary:
     """With the tile's polygons that they touch, and the precolors of those."""
     narrowest: int
     """The narrowest width, or 0 where none was measured."""
-    corner: Coords
-    """One row with the least x and y, if there are polygons."""
+    extent: Boxes
+    """The one box around the polygons, if there are any."""
     checksum: Checksum
     """Of the tile's share of the input. Those of all tiles add up to the chip's."""
 
@@ -175,7 +175,7 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, survey_opt
         same_mask=Constraints.of(Touches.of(drawing.same_mask, polygons), number, precolor),
         separators=Constraints.of(Touches.of(far_separators, polygons), number, precolor),
         narrowest=min(filter(None, widths), default=0),
-        corner=np.array([polygons.bounds().hull().corners()[0][:2]] if len(polygons) else np.zeros((0, 2)), np.int64),
+        extent=polygons.bounds().hull() if len(polygons) else Boxes.none(),
         checksum=share,
     )
     store.save(result_name("summary", tile), summary)

@@ -26,6 +26,7 @@ from ..geometry.facing import facings_within
 from ..geometry.neighbors import Outlines, close_pairs, outlines
 from ..geometry.polygons import Polygons
 from ..geometry.strips import rectangles
+from ..geometry.windows import Windows
 from ..graph.components import components
 from ..layer.marks import Touches, broken_same_mask
 from ..layer.precolors import Precolored
@@ -35,14 +36,15 @@ from ..layout.guard import bug
 from ..layout.previous import compare
 from ..layout.transfer import to_arrays, to_region
 from ..runtime.arrays import Bools, Colors, Index, Keys, Reals, changes, marked, nothing, offsets, place_in_run
-from ..runtime.pairs import Pairs, pair_keys
-from ..runtime.sorting import classes, contains, positions, sort_order
+from ..runtime.pairs import Pairs, distinct_pairs, pair_keys
+from ..runtime.sorting import classes, contains, distinct, positions, sort_order
 from .constraints import Constraints, are_far_reaching
 from .grid import PHASES, Box, Grid, Tile
 from .interior import known_in
 from .store import Store
 from .survey import PRECOLOR_REMEDY, TilePrevious, result_name
 from .view import View, home_first, load_view
+from .windows import save_windows
 
 _PART_BITS = 20
 """A piece's id in the chip is its polygon's id, followed by so many bits for its place within the polygon."""
@@ -68,6 +70,9 @@ class Tally:
     same_mask: Constraints
     precolored: Index
     """The pieces that have a precolor and one of those separators."""
+    near_one: Index
+    near_other: Index
+    """The pairs of one mask that are closer than the preferred distance. A pair may be in several tallies."""
     stitches: Boxes
     bins: Keys
     areas: Reals
@@ -79,8 +84,10 @@ class Tally:
     """The pieces that hold those areas."""
 
 
-def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix: str, tile: Tile) -> None:
-    """Saves the tile's masks and its tally, under names with this prefix.
+def tally_tile(
+    store: Store, grid: Grid, settings: Settings, bins: Bins, windows: Windows, prefix: str, tile: Tile
+) -> None:
+    """Saves the tile's masks, its windows and its tally, under names with this prefix.
 
     The arrays here run over the pieces in view, and `source` is the view's polygon that each was cut from.
     """
@@ -117,14 +124,23 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
     is_in_other_tiles = view.is_slanted[source]
     may_overhang = is_in_other_tiles[own.owner]
     own = Boxes.join([own.take(~may_overhang), box.clip(own.take(may_overhang))])
-    density, keys = bins.measure(own)
     if polygons.slanted().any():
-        density, keys = bins.measure_exactly(polygons, _shares(polygons.bounds(), is_home, is_in_other_tiles, box))
+        shares = _shares(polygons.bounds(), is_home, is_in_other_tiles, box)
+        density, keys = bins.measure_exactly(polygons, shares)
+        in_windows = windows.measure(polygons, colors, settings.masks, shares)
+    else:
+        density, keys = bins.measure(own)
+        in_windows = windows.measure_boxes(own, colors, settings.masks)
+    save_windows(store, grid, windows, prefix, tile, in_windows)
     differences, changed = Changes.join([]), nothing()
     if grid.keeps_masks:
         previous = store.trunk.load(result_name("previous", tile), TilePrevious).masks
         is_changed, differences = compare(polygons.select(is_home), colors[is_home], previous)
         changed = ids[is_home][is_changed]
+    near = Pairs.none()
+    if settings.preferred_distance:
+        shapes = outlines(polygons, settings.preferred_distance, boxes)
+        near = _close_on_one_mask(shapes, colors, is_home, settings.preferred_distance).mapped(ids)
     tally = Tally(
         proofs=proofs,
         close=Conflicts.of(found.relabelled(ids), colors[found.u], is_precolored[found.u] & is_precolored[found.v]),
@@ -132,6 +148,8 @@ def tally_tile(store: Store, grid: Grid, settings: Settings, bins: Bins, prefix:
         separated_at=Boxes.at(*polygons.first_points()).take(constrained.touched),
         same_mask=Constraints.of(same_mask.take(is_home[same_mask.touched]), ids, colors),
         precolored=ids[constrained.touched[is_precolored[constrained.touched]]],
+        near_one=near.u,
+        near_other=near.v,
         stitches=pieces.stitches.take(view.is_home[pieces.stitches.owner]).placed(),
         bins=keys,
         areas=density.by_mask(colors, settings.masks),
@@ -185,12 +203,16 @@ def _may_conflict(view: View, known: Known | None) -> Bools:
     return may_conflict
 
 
+def _close_on_one_mask(shapes: Outlines, colors: Colors, is_home: Bools, distance: int) -> Pairs:
+    """The pairs with a piece of this tile."""
+    masks = range(colors.max(initial=0) + 1)
+    pairs = Pairs.join([close_pairs(shapes.of_owners(colors == mask), distance) for mask in masks])
+    return pairs.take(is_home[pairs.u] | is_home[pairs.v])
+
+
 def _too_close(polygons: Polygons, shapes: Outlines, colors: Colors, is_home: Bools, settings: Settings) -> Violations:
     """Among the polygons whose `shapes` are given. A sweep finds the suspects, and only those are measured."""
-    distance = settings.distance
-    u, v = Pairs.join([close_pairs(shapes.of_owners(colors == mask), distance) for mask in range(settings.masks)])
-    counts_here = is_home[u] | is_home[v]
-    is_suspect = marked(len(colors), u[counts_here], v[counts_here])
+    is_suspect = marked(len(colors), *_close_on_one_mask(shapes, colors, is_home, settings.distance))
     by_mask = [np.flatnonzero(is_suspect & (colors == mask)) for mask in range(settings.masks)]
     return Violations.join([of_distance(polygons.take(some), settings.distance).relabelled(some) for some in by_mask])
 
@@ -250,14 +272,24 @@ def _far_separator_conflicts(tallies: list[Tally]) -> Conflicts:
     return Conflicts.of(found, separators.color[a], is_precolored[a] & is_precolored[b])
 
 
-def chip_changes(tallies: list[Tally]) -> Changes:
-    """A piece that crosses tiles counts once."""
+def _in_the_chip(tallies: list[Tally], ids: Index) -> Index:
+    """For pieces of tiles: numbers that are equal for those that are one piece across borders."""
     close = Violations.join([tally.close.found for tally in tallies])
     touching = close.take(_are_one_piece(close))
-    numbered = classes(np.concatenate([touching.u, touching.v, *(tally.changed for tally in tallies)]))
-    u, v, changed = np.split(numbered.label, [len(touching), 2 * len(touching)])
-    has_changed = components(len(numbered.first), u, v).holding(changed)
-    return replace(Changes.join([tally.changes for tally in tallies]), pieces=int(has_changed.sum()))
+    numbered = classes(np.concatenate([touching.u, touching.v, ids]))
+    u, v, asked = np.split(numbered.label, [len(touching), 2 * len(touching)])
+    return components(len(numbered.first), u, v).label[asked]
+
+
+def chip_changes(tallies: list[Tally]) -> Changes:
+    changed = _in_the_chip(tallies, np.concatenate([tally.changed for tally in tallies]))
+    return replace(Changes.join([tally.changes for tally in tallies]), pieces=len(distinct(changed)))
+
+
+def chip_close_pairs(tallies: list[Tally]) -> int:
+    near = Pairs.join([Pairs(tally.near_one, tally.near_other) for tally in tallies])
+    u, v = _in_the_chip(tallies, np.append(near.u, near.v)).reshape(2, -1)
+    return len(distinct_pairs(u, v).u)
 
 
 class ChipAreas(NamedTuple):

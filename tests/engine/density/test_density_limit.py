@@ -65,8 +65,22 @@ def test_no_stitch_is_spent_on_a_bin_that_stays_over_the_limit():
     assert (report["stitches"], report["density"]["bins_over_limit"]) == (0, 1)
 
 
-def test_a_limit_that_is_met_anyway_changes_nothing():
-    assert same(decomposed(ROWS, bin_size="6um", max_du=9).masks, decomposed(ROWS, bin_size="6um").masks)
+def test_a_limit_that_is_met_anyway_changes_nothing_in_the_same_bins():
+    bins = {"bin_size": "6um", "bin_overlap": 0}
+    assert same(decomposed(ROWS, max_du=9, **bins).masks, decomposed(ROWS, **bins).masks)
+
+
+@pytest.mark.parametrize("tiles", [{}, {"tile_size": "10um", "workers": 1}], ids=["flat", "tiles"])
+def test_the_limit_is_judged_in_exactly_the_windows_of_a_deck(tiles):
+    windows = {"bin_size": "2um", "bin_overlap": "1.5um", "bin_origin": "-700nm,-1.2um", "max_du": 2}
+    strap = region((0, 0, 8000, 200))
+    result = decomposed(strap, **windows, **tiles)
+    boxes = [pya.Box(x, y, x + 2000, y + 2000) for x in range(-700, 8000, 500) for y in range(-1200, 200, 500)]
+    areas = [[(mask & region(box)).area() for mask in result.masks] for box in boxes]
+    over = sum(max(each) > 2 * min(each) for each in areas if sum(each) >= 3 * 120**2)
+    for report in (result.report, trimask.check(result.masks, dbu=0.001, distance="120nm", **windows).report):
+        assert (report["density"]["bins"], report["density"]["bins_over_limit"]) == (len(boxes), over)
+    assert over < len(boxes) / 2  # Without the limit, all are.
 
 
 def test_precolored_rails_keep_their_masks():

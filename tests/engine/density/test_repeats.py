@@ -8,8 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import TRIO, decomposed, layouts, sample
 from trimask.config.rules import DensityLimit
-from trimask.engine import finishing
-from trimask.engine.density import repeats
+from trimask.engine.density import balance, repeats
 from trimask.graph.density import Density, uniformity
 
 
@@ -39,9 +38,9 @@ def test_the_cost_stays_and_no_bin_gets_over_five_percent_less_even(drawn, pitch
         return after
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(finishing, "swap_for_repeats", lambda pieces, colors, *_: colors)
+        patch.setattr(balance, "swap_for_repeats", lambda pieces, colors, *_: colors)
         plain = trimask.decompose(drawn, dbu=0.001, distance="120nm", **options).report
-        patch.setattr(finishing, "swap_for_repeats", watched)
+        patch.setattr(balance, "swap_for_repeats", watched)
         patch.setattr(repeats, "WORTH_TRYING", 0)
         result = decomposed(drawn, **options)
     assert (result.report["conflicts"], result.report["stitches"]) == (plain["conflicts"], plain["stitches"])
@@ -62,7 +61,7 @@ def test_copies_with_uneven_masks_keep_several_colorings():
 
 
 def test_a_layout_that_hardly_repeats_is_left_alone(monkeypatch):
-    monkeypatch.setattr(finishing, "swap_for_repeats", None)
+    monkeypatch.setattr(balance, "swap_for_repeats", None)
     assert decomposed(sample("clique")).report["conflicts"] == 0
 
 

@@ -25,7 +25,8 @@ def test_the_rules_file_gives_the_options_that_it_gave(tmp_path):
     report = trimask.decompose_file(RELEASED / "input.gds", tmp_path / "o.gds", **RULES)
     files = ("rules", "report", "markers", "layer_properties")
     then = {key: value for key, value in REPORT["options"].items() if key not in files}
-    assert {key: report["options"][key] for key in then} == then
+    assert then["bin_overlap"] == 0  # The file gives none. Such an overlap is now null, to tell it from a given 0.
+    assert {key: report["options"][key] for key in then} == {**then, "bin_overlap": None}
     assert (report["conflicts"], report["causes"]) == (REPORT["conflicts"], REPORT["causes"])
 
 

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pya
 
+from ...config.options import Options
+from ...config.settings import bin_origin, bin_size_and_step
 from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
 from ...geometry.strips import rectangles
+from ...geometry.windows import Uniformities, Windows
 from ...layer.precolors import joined_with_colors
 from ...layout.regions import sides
 from ...layout.transfer import to_arrays
@@ -85,17 +89,27 @@ def broken_links(masks: Sequence[pya.Region], same_mask: Sequence[pya.Polygon]) 
     return [shape for shape, *touched in zip(same_mask, *by_mask) if sum(map(bool, touched)) > 1]
 
 
-def bin_areas(masks: Sequence[pya.Region], extent: pya.Box, size: int, step: int) -> tuple[Boxes, Reals]:
-    """The bins that hold anything within the extent, and their areas by mask.
+class Densities(NamedTuple):
+    bins: Boxes
+    """Those that hold anything."""
+    areas: Reals
+    """By bin and mask."""
+    windows: Uniformities
+
+
+def densities(masks: Sequence[pya.Region], extent: pya.Box, options: Options, dbu: float) -> Densities:
+    """Of what lies within the extent.
 
     KLayout rounds where a slanted edge crosses a bin's side, and may so lose a bin. So this is not left to it.
     """
-    bins = Bins(extent.left, extent.bottom, size, step)
+    within, (size, step) = Boxes.of(sides(extent)), bin_size_and_step(options, dbu)
+    bins = Bins.over(within, size, step, bin_origin(options, dbu))
     pieces, colors = joined_with_colors([to_arrays(mask) for mask in masks])
-    limits = Boxes.of(sides(extent))
+    limits = within.take(np.zeros(len(pieces), np.int64))
     if pieces.slanted().any():
-        density, keys = bins.measure_exactly(pieces, limits.take(np.zeros(len(pieces), np.int64)))
+        density, keys = bins.measure_exactly(pieces, limits)
     else:
-        inside = rectangles(pieces).clipped(limits)
+        inside = rectangles(pieces).clipped(within)
         density, keys = bins.measure(inside.take(inside.area > 0))
-    return bins.boxes(keys), density.by_mask(colors, len(masks))
+    windows = Windows.over(within, size).uniformities(pieces, colors, len(masks), limits)
+    return Densities(bins.boxes(keys), density.by_mask(colors, len(masks)), windows)

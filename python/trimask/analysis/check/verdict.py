@@ -12,11 +12,12 @@ import pya
 
 from ...config.options import Options
 from ...config.rules import EdgeRules, Lengths
-from ...config.settings import bin_size_and_step, density_limit, edge_rules, grid_of, in_units, min_area
+from ...config.settings import density_limit, edge_rules, grid_of, in_units, min_area
 from ...config.units import counted, show_length, spelled
 from ...config.validation import idle_rule_notes
 from ...errors import TrimaskError
 from ...geometry.strips import narrowest_width
+from ...geometry.windows import Uniformities
 from ...graph.density import are_over
 from ...layout.source import Source
 from ...layout.transfer import to_arrays
@@ -84,6 +85,7 @@ class _Stitches(NamedTuple):
 class Checked(NamedTuple):
     result: CheckResult
     findings: CellFindings
+    windows: Uniformities
 
 
 def _markers(polygons: Sequence[pya.Polygon]) -> pya.Region:
@@ -141,7 +143,7 @@ def check_masks(
             small += measures.small_pieces(mask, drawing, lengths.min_area) if lengths.min_area else []
     with stage("density", 0.9):
         extent = (drawn if drawing.is_empty() else drawing).bbox()
-        bins, areas = measures.bin_areas(masks, extent, *bin_size_and_step(options, dbu))
+        bins, areas, windows = measures.densities(masks, extent, options, dbu)
         bins_over = [] if limit is None else bins.take(are_over(areas, limit)).corners()
         over = [pya.Polygon(pya.Box(*corners)) for corners in bins_over]
 
@@ -166,7 +168,7 @@ def check_masks(
         "stitches_off_grid": None if options.grid is None else len(stitches.off_grid),
         "not_checked": list(given.not_checked),
         "clean": not has_faults and lost.is_empty() and added.is_empty(),
-        "density": density_figures(areas, limit),
+        "density": density_figures(areas, windows, limit),
         "notes": forbidden + idle_rule_notes(options),
         "dbu": dbu,
     }
@@ -194,7 +196,9 @@ def check_masks(
     markers.add_bins(bins, areas, limit, dbu)
     others = {description: getattr(result, name) for name, description in descriptions.items() if name != "stitches"}
     groups = spots_of(located.sites)
-    return Checked(result, CellFindings(located, groups, lambda: enumerate(map(to_arrays, masks)), bins, areas, others))
+    return Checked(
+        result, CellFindings(located, groups, lambda: enumerate(map(to_arrays, masks)), bins, areas, others), windows
+    )
 
 
 def _lengths(options: Options, drawing: pya.Region, dbu: float) -> Lengths:

@@ -23,6 +23,7 @@ from ..overview import (
     cell_count_line,
     cell_table,
     change_lines,
+    close_pair_lines,
     has_faults,
     is_a_check,
     layer_table,
@@ -124,7 +125,11 @@ def _paragraphs(lines: Iterable[str]) -> list[Element]:
 
 def _count_lines(report: Mapping[str, Any]) -> list[str]:
     counts = f"{counted(report['conflicts'], 'conflict')} and {counted(report['stitches'], 'stitch')}"
-    lines = [f"{counted(report['features'], 'feature')}, with {counts}", *change_lines(report)]
+    lines = [
+        f"{counted(report['features'], 'feature')}, with {counts}",
+        *change_lines(report),
+        *close_pair_lines(report),
+    ]
     if "cells" in report:
         return [*lines, cell_count_line(report)]
     if is_a_check(report):

@@ -132,8 +132,7 @@ def _recolored(outcome: Outcome, cell: _Cell, colors: Colors) -> Outcome:
     is_its_piece = cell.colors[piece] == conflicts.mask[conflict]
     mask = conflicts.mask.copy()
     mask[conflict[is_its_piece]] = colors[piece[is_its_piece]]
-    left, bottom, _, _ = cell.pieces.bounds().hull().corners()[0]
-    bins = Bins(left, bottom, settings.bin_size, settings.bin_step)
+    bins = Bins.over(cell.pieces.bounds().hull(), settings.bin_size, settings.bin_step, settings.bin_origin)
     density, keys = bins.measure_exactly(cell.pieces)
     return replace(
         outcome,

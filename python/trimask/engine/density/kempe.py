@@ -15,6 +15,7 @@ Reference: A. Kempe, On the geographical problem of the four colours, American J
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Callable, NamedTuple
 
@@ -23,14 +24,35 @@ import numpy as np
 from ...graph.components import components
 from ...graph.density import Density
 from ...graph.model import Graph
-from ...runtime.arrays import Array, Bools, Colors, Index, Keys, Reals, lookup, marked, offsets, renumber
-from ...runtime.pairs import Pairs, pack
+from ...runtime.arrays import (
+    Bools,
+    Colors,
+    Counts,
+    Index,
+    Reals,
+    batches,
+    changes,
+    lookup,
+    marked,
+    nothing,
+    offsets,
+    renumber,
+    spread,
+    totals,
+)
+from ...runtime.pairs import Pairs
 from ...runtime.progress import checkpoint, out_of_time
+from ...runtime.sorting import sort_order
+from .footprints import Footprints
 
 SWEEPS = 2
 """Passes over all pairs of masks."""
-ROUNDS = 4
+ROUNDS = 8
 """Swaps per bin, for one pair of masks in one sweep. More of either would trade time for evenness."""
+GIANT = 1000
+"""Pieces. A chain with more, which also has most of the pieces on its two masks, is a giant."""
+ENTRIES_AT_A_TIME = 150_000
+"""Larger batches leave the processor's cache, and smaller ones spend the time in Python."""
 
 
 class Chains(NamedTuple):
@@ -53,9 +75,8 @@ class Chains(NamedTuple):
         return cls(one, other, lookup(found.label, number, dropped=-1), is_precolored)
 
     def surplus(self, density: Density, colors: Colors) -> Density:
-        """The entries of the pieces on the two masks, with the areas on the second mask negative."""
-        areas = density.take(np.flatnonzero(self.label[density.vertex] >= 0))
-        return replace(areas, area=areas.area * self.sides(colors[areas.vertex]))
+        """For entries of pieces on the two masks: the same, with the areas on the second mask negative."""
+        return replace(density, area=density.area * self.sides(colors[density.vertex]))
 
     def sides(self, colors: Colors) -> Colors:
         """1 for the first mask, and -1 for the second."""
@@ -82,58 +103,92 @@ def sweep_chains(
     return colors
 
 
-def swap_for_balance(pieces: Graph, colors: Colors, density: Density, masks: int) -> Colors:
-    """A chain is swapped where that lowers the sum, over bins and masks, of area squared.
+def swap_for_balance(
+    pieces: Graph,
+    colors: Colors,
+    footprints: Footprints,
+    masks: int,
+    *,
+    sweeps: int = SWEEPS,
+    least_gain: float = 0,
+    slack: float = 0,
+    allowed: Callable[[Chains, Bools, Colors], Bools] | None = None,
+) -> Colors:
+    """Better balanced colors for a graph whose stitch edges are all stitches. Precolored pieces keep their mask.
+
+    A chain is swapped where that lowers the sum, over bins and masks, of area squared by more than twice `least_gain`.
+    With `slack`, each bin's surplus counts as smaller by that share of a mask's mean area in it. Of the swaps so
+    chosen, `allowed` may keep only some.
 
     Here four pieces without neighbors, and so four chains, lie in one bin:
 
-    Better balanced colors for a graph whose stitch edges are all stitches. Precolored pieces keep their mask.
-
     >>> pieces = Graph.drawn(range(4), conflict_edges=[])
     >>> density = Density(vertex=np.arange(4), bin=np.zeros(4, int), area=np.array([3.0, 1.0, 1.0, 1.0]), bins=1)
-    >>> colors = swap_for_balance(pieces, np.zeros(4, np.int8), density, masks=2)
+    >>> colors = swap_for_balance(pieces, np.zeros(4, np.int8), Footprints([density], 4), masks=2)
     >>> density.by_mask(colors, masks=2).tolist()
     [[3.0, 3.0]]
     """
+    areas = footprints.by_mask(colors, masks)
+    tolerated = slack * areas.mean(axis=0)
 
     def choose(chains: Chains, colors: Colors) -> Bools:
-        surplus = chains.surplus(density, colors)
-        return _choose_swaps(surplus.mapped(chains.label), surplus.by_bin(), chains.is_precolored)
+        bin_surplus, is_swapped = areas[chains.one] - areas[chains.other], np.zeros(len(chains.is_precolored), bool)
+        for some in _movable_in_batches(chains, footprints.sizes):
+            surplus = chains.surplus(footprints.of(some), colors).mapped(chains.label)
+            least = np.full(len(is_swapped), least_gain, float)
+            if slack:
+                least += np.bincount(surplus.vertex, np.abs(surplus.area) * tolerated[surplus.bin], len(least))
+            is_swapped[_choose_swaps(surplus, bin_surplus, least)] = True
+        if allowed is not None:
+            is_swapped = allowed(chains, is_swapped, colors)
+        moving = footprints.of(np.flatnonzero(lookup(is_swapped, chains.label, dropped=False)))
+        moved = chains.surplus(moving, colors).by_bin()
+        areas[chains.one] -= moved
+        areas[chains.other] += moved
+        return is_swapped
 
-    return sweep_chains(pieces, colors, masks, SWEEPS, choose)
+    return sweep_chains(pieces, colors, masks, sweeps, choose)
 
 
-def _choose_swaps(chains: Density, bin_surplus: Reals, is_precolored: Bools) -> Bools:
-    """The chains to swap. All areas here are surpluses: the first mask's area less the second's.
+def _movable_in_batches(chains: Chains, sizes: Counts) -> Iterator[Index]:
+    """The pieces of whole chains, where each piece has so many entries.
 
-    A swap turns a bin's surplus S into S - 2a, which lowers its square by 4a(S - a).
+    A giant chain stays as it is. To swap the others comes to the same, and its entries would take most of the time.
     """
-    count = len(is_precolored)
-    is_swapped = np.zeros(count, bool)
+    involved = np.flatnonzero(chains.label >= 0)
+    length = np.bincount(chains.label[involved], minlength=len(chains.is_precolored))
+    is_movable = ~chains.is_precolored & (length <= max(GIANT, len(involved) // 2))
+    movable = involved[is_movable[chains.label[involved]]]
+    chain = chains.label[movable]
+    by_chain, first_of_chain = movable[sort_order(chain)], offsets(length * is_movable)
+    for span in batches(totals(chain, sizes[movable], len(length)), ENTRIES_AT_A_TIME):
+        yield by_chain[first_of_chain[span.start] : first_of_chain[span.stop]]
+
+
+def _choose_swaps(chains: Density, bin_surplus: Reals, least_gain: Reals) -> Index:
+    """The chains to swap, for which `bin_surplus` is changed. A surplus is the first mask's area less the second's.
+
+    `least_gain` runs over the chains. A swap turns a bin's surplus S into S - 2a, which lowers its square by 4a(S - a).
+    """
+    swapped, best_in_bin = [nothing()], np.empty(chains.bins, np.int64)
+    first = np.flatnonzero(changes(chains.vertex))
+    entries = np.diff(first, append=len(chains.vertex))
+    chain, place, area = chains.vertex[first], chains.bin, chains.area
+    is_waiting = np.ones(len(chain), bool)
     for _ in range(ROUNDS):
-        gain = np.bincount(chains.vertex, chains.area * (bin_surplus[chains.bin] - chains.area), count)
-        is_hopeful = (gain > 0) & ~is_precolored & ~is_swapped
-        chains = chains.take(np.flatnonzero(is_hopeful[chains.vertex]))
-        if not len(chains.vertex):
+        if not is_waiting.any():
             break
+        gain = np.add.reduceat(area * (bin_surplus[place] - area), first)
+        hopeful = np.flatnonzero(is_waiting & (gain > least_gain[chain]))
+        hopeful = hopeful[np.argsort(gain[hopeful], kind="stable")]
+        rank, entry = spread(first[hopeful], entries[hopeful])
+        chain, entries, place, area = chain[hopeful], entries[hopeful], place[entry], area[entry]
+        first = offsets(entries)[:-1]
+
         # A chain moves only if it is the best one in all its bins, so that the gains add up.
-        rank = pack(_as_sortable_integers(gain[chains.vertex]), chains.vertex)
-        is_beaten = marked(count, chains.vertex.compress(rank < _greatest_by_bin(rank, chains)[chains.bin]))
-        moves = np.flatnonzero(~is_beaten[chains.vertex])
-        is_swapped[chains.vertex[moves]] = True
-        bin_surplus[chains.bin[moves]] -= 2 * chains.area[moves]
-    return is_swapped
-
-
-def _as_sortable_integers(positive: Array) -> Keys:
-    """The bits of positive floats, read as integers, sort as the floats do."""
-    return positive.astype(np.float32).view(np.int32)
-
-
-def _greatest_by_bin(rank: Keys, entries: Density) -> Keys:
-    narrowest_type = np.uint16 if entries.bins < 2**16 else np.int64  # NumPy sorts 16 bits in linear time.
-    order = np.argsort(entries.bin.astype(narrowest_type), kind="stable")
-    size = np.bincount(entries.bin, minlength=entries.bins)
-    greatest = np.zeros(entries.bins, np.int64)
-    greatest[size > 0] = np.maximum.reduceat(rank[order], offsets(size)[:-1][size > 0])
-    return greatest
+        best_in_bin[place] = rank  # Of several for one bin, the last one counts.
+        is_waiting = marked(len(chain), rank.compress(best_in_bin[place] != rank))
+        moves = np.flatnonzero(~is_waiting[rank])
+        bin_surplus[place[moves]] -= 2 * area[moves]
+        swapped.append(chain[~is_waiting])
+    return np.concatenate(swapped)

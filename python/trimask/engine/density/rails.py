@@ -34,6 +34,7 @@ from ...runtime.sorting import classes, contains
 from .. import cheapest
 from ..cheapest import Cheapest, Coloring
 from ..recolor import FreePart, Subproblem
+from .footprints import Footprints
 from .kempe import swap_for_balance
 
 SPINE = 20
@@ -127,9 +128,10 @@ def plan_rails(rails: Rails, uneven: Keys, masks: int) -> RailPlan:
     graph = Graph.unstitched(np.where(may_move, FREE, present).astype(np.int8), edges)
 
     bin_of_row, first_of_bin = classes(rails.bin)
-    density, wanted = Density(rail_of_row, bin_of_row, rails.area, len(first_of_bin)), present
+    footprints = Footprints([Density(rail_of_row, bin_of_row, rails.area, len(first_of_bin))], len(ids))
+    wanted = present
     for _ in range(BALANCE_CALLS):
-        before, wanted = wanted, swap_for_balance(graph, wanted, density, masks)
+        before, wanted = wanted, swap_for_balance(graph, wanted, footprints, masks)
         if (wanted == before).all():
             break
     return RailPlan(ids, present, wanted, is_constrained)
