@@ -206,7 +206,7 @@ def density_limit() -> Drawing:
 
 
 def before_and_after() -> Drawing:
-    metal, result = _block(bin_size="5.3um", bin_overlap="2.65um", max_du=1.5)
+    metal, result = _block(bin_size="5.3um", max_du=1.5)
     after = replace(panel_of("", result), caption="Three masks. Stitches are pink, and conflicts red")
     return Drawing(
         [Panel("One layer, too dense for one exposure", [(DRAWN, metal)]), after], (1300, -130, 4560, 2650), 400

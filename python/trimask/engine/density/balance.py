@@ -45,7 +45,6 @@ class Weighed(NamedTuple):
     """The pieces, as balance sees them."""
 
     bodies: Bodies
-    bins: Bins
     measured: Measured
     """With one entry for each piece and bin."""
     stand_ins: Boxes
@@ -62,7 +61,7 @@ class Weighed(NamedTuple):
         density, keys = exactly or bins.measure(boxes)
         # This lets go of the boxes. On a large layout, they and their entries are the peak of the memory.
         boxes = stand_ins(boxes, bodies, bins.size) if _serves_windows(settings) else Boxes.none()
-        return cls(bodies, bins, Measured(density.mapped(np.arange(count)), keys), boxes, close)
+        return cls(bodies, Measured(density.mapped(np.arange(count)), keys), boxes, close)
 
 
 def _serves_windows(settings: Settings) -> bool:
@@ -94,7 +93,9 @@ def balance(graph: Graph, colors: Colors, piece: Index, weighed: Weighed, settin
 
     allowed = None if limit is None else Leeway.up_to(limit, density, colors, masks).affordable
     swap = partial(swap_for_balance, pieces, masks=masks, allowed=allowed)
-    windows = in_windows(weighed.stand_ins, weighed.bins) if _serves_windows(settings) else [density] * settings.balance
+    windows = (
+        in_windows(weighed.stand_ins, settings.bin_size) if _serves_windows(settings) else [density] * settings.balance
+    )
     if _serves_close_pairs(settings):
         weight = PAIR_WEIGHT * float(settings.bin_size) ** 2
         pairs = [pairs_as_bins(_without_edges(weighed.close, pieces), weight)]

@@ -17,6 +17,7 @@ Reference: I. H. Sloan and S. Joe, Lattice Methods for Multiple Integration, Oxf
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -127,11 +128,23 @@ def stand_ins(boxes: Boxes, bodies: Bodies, bin_size: int) -> Boxes:
     return kept
 
 
-def in_windows(boxes: Boxes, bins: Bins) -> Iterator[Density]:
-    """The area of the boxes' owners in each of the grids."""
+def in_windows(boxes: Boxes, size: int) -> Iterator[Density]:
+    """The area of the boxes' owners in each of the grids.
+
+    Windows stay within the boxes' bounds, but for one shift. Beyond those, a layer ends or a tile cannot see. So where
+    the bounds are less than two windows wide, the shifts are shorter.
+    """
+    if not len(boxes):
+        return
+    left, bottom, right, top = boxes.hull().corners()[0]
+    room_x, room_y = (min(max(side - size, 0), size) for side in (right - left, top - bottom))
+    last_x, last_y = max(left, right - size) + size // GRIDS, max(bottom, top - size) + size // GRIDS
     for grid in range(GRIDS):
-        dx, dy = (shift % GRIDS * bins.size // GRIDS for shift in (-grid, -2 * grid))
-        yield Bins(bins.x - dx, bins.y - dy, bins.size, bins.size).measure(boxes).density
+        bins = Bins(left + grid * room_x // GRIDS, bottom + 2 * grid % GRIDS * room_y // GRIDS, size, size)
+        density, keys = bins.measure(boxes)
+        windows = bins.boxes(keys)
+        is_within = (windows.x0 <= last_x) & (windows.y0 <= last_y)
+        yield replace(density, area=density.area * is_within[density.bin])
 
 
 def pairs_as_bins(pairs: Pairs, weight: float) -> Density:
