@@ -123,7 +123,7 @@ def build_report(outcome: Outcome, located: Located, options: Options, seconds: 
     resolved, is_native = as_given(options), outcome.conflicts.is_native.tolist()
     in_units = {name: getattr(lengths, name) for name in ("distance", "overlap", "min_piece", "grid")}
     in_units["bin_size"] = settings.bin_size
-    if settings.is_overlap_given:
+    if options.bin_overlap is not None:
         in_units["bin_overlap"] = settings.bin_size - settings.bin_step
     if settings.preferred_distance:
         in_units["preferred_distance"] = settings.preferred_distance
@@ -167,7 +167,9 @@ def density_lines(density: dict[str, Any]) -> list[str]:
         lines += [f"{'Density uniformity' if sliding is None else 'In the bins'}: {figures}", lacking]
     if "bins_over_limit" in density:
         unjudged = density["bins"] - density["bins_judged"]
-        too_empty = f"; {unjudged:,} more hold too little to be judged" if unjudged else ""
+        too_empty = (
+            f"; {unjudged:,} more {'holds' if unjudged == 1 else 'hold'} too little to be judged" if unjudged else ""
+        )
         lines.append(f"Bins over max-du: {density['bins_over_limit']:,} of {density['bins_judged']:,}{too_empty}")
     return lines
 

@@ -12,7 +12,21 @@ from ..config.units import WideRow, show_length, spelled
 
 _RULES = (
     *("distance", "overlap", "min_piece", "no_stitches", "grid", "keep_out", "precolor", "tip_width", "tip_to_side"),
-    *("tip_to_tip", "wide", "separators", "same_mask", "min_area", "max_du", "boundary", "rail_mask", "tracks"),
+    *(
+        "tip_to_tip",
+        "wide",
+        "separators",
+        "same_mask",
+        "min_area",
+        "max_du",
+        "bin_size",
+        "bin_overlap",
+        "bin_origin",
+        "preferred_distance",
+        "boundary",
+        "rail_mask",
+        "tracks",
+    ),
 )
 
 
@@ -41,6 +55,8 @@ def conflicts_description(lengths: Lengths, dbu: float, *, has_other_rules: bool
 def _in_words(value: Any) -> str:
     if isinstance(value, WideRow):
         return ":".join(show_length(length).replace(" ", "") for length in value)
+    if isinstance(value, Fraction):
+        return ("-" if value < 0 else "") + show_length(abs(value))
     return ", ".join(map(_in_words, value)) if isinstance(value, tuple) else str(value)
 
 

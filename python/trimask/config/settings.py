@@ -34,8 +34,8 @@ class Settings:
     """From one bin to the next, which is less than their size where they overlap."""
     beta: float
     density_limit: DensityLimit | None = None
-    is_overlap_given: bool = False
-    """Whether balance serves the bins alone, and not windows wherever they lie."""
+    in_windows: bool = True
+    """Whether balance serves windows wherever they lie, and not the bins alone."""
     bin_origin: tuple[int, int] | None = None
     preferred_distance: int = 0
     """0 without one."""
@@ -55,6 +55,11 @@ class Settings:
     @property
     def without_stitches(self) -> Settings:
         return replace(self, stitches=False)
+
+    @property
+    def for_the_limit(self) -> Settings:
+        """Without the aims that have to wait until a density limit has been seen to."""
+        return self if self.density_limit is None else replace(self, in_windows=False, preferred_distance=0)
 
     @property
     def by_default_method(self) -> Settings:
@@ -170,7 +175,7 @@ def resolve(
         bin_step=bin_step,
         beta=options.beta,
         density_limit=density_limit(options, options.masks, dbu),
-        is_overlap_given=options.bin_overlap is not None,
+        in_windows=options.bin_overlap is None and options.method == DEFAULT_METHOD,
         bin_origin=bin_origin(options, dbu),
         preferred_distance=in_units(options, "preferred_distance", dbu),
     )

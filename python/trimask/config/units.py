@@ -6,6 +6,7 @@ import math
 import os
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -60,14 +61,17 @@ def length(value: Any) -> Fraction:
 def point(value: Any) -> tuple[Fraction, Fraction]:
     """From `X,Y`, or from two lengths. They may be negative.
 
-    >>> point("-500nm, 2") == point((-0.5, "2um")) == point("-0,5; 2")
+    >>> point("-500nm, 2um") == point((-0.5, "2um")) == point("-0,5; 2")
     True
     """
-    text = _plain(value).strip("()")
-    parts = value if isinstance(value, (list, tuple)) else text.split(";" if ";" in text else ",")
+    parts = list(value) if isinstance(value, Iterable) else []
+    if isinstance(value, str):
+        parts = value.strip("() ").split(";" if ";" in value else ",")
     if len(parts) != 2:
         raise ValueError("is not a point. Write it like 0,0 or 1.5um,-200nm, with points for decimals.")
     x, y = map(_coordinate, parts)
+    if isinstance(value, str) and x and y and len({part.strip()[-1].isalpha() for part in parts}) > 1:
+        raise ValueError("has a unit on only one coordinate. Give both theirs, like 1.5um,-200nm.")
     return x, y
 
 

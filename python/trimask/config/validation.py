@@ -16,6 +16,8 @@ MAX_RUN = 1000
 """The longest that a process rule may be, and a wide row's run, in distances."""
 MAX_PREFERRED = 4
 """The longest that the preferred distance may be, in distances. A piece has dozens of neighbors within that."""
+HUGE_BIN = 10_000
+"""Distances. That is what the default bin-size comes to if it is given without its unit."""
 _IN_WORDS = {2: "two", 3: "three", 4: "four"}
 
 
@@ -162,7 +164,7 @@ def _validate_tile_size(options: Fields, size: Fraction) -> None:
 
 
 def idle_rule_notes(options: Fields) -> list[str]:
-    """For the report: the rules that are sound, but cannot have an effect."""
+    """For the report: the rules that are sound, but cannot have their effect."""
     spacings = [(spelled(name), getattr(options, name)) for name in ("tip_to_side", "tip_to_tip", "preferred_distance")]
     spacings += [(f"The wide row for {units.show_length(row.width)}", row.spacing) for row in options.wide]
     notes = [
@@ -172,4 +174,11 @@ def idle_rule_notes(options: Fields) -> list[str]:
     ]
     if options.tip_width and not (options.tip_to_side or options.tip_to_tip):
         notes.append("tip-width has no effect without tip-to-side or tip-to-tip.")
+    if (size := options.bin_size or 10 * options.distance) >= HUGE_BIN * options.distance:
+        notes.append(
+            f"Warning: bin-size is {units.show_length(size)}, which is far more than a process checks. "
+            f"A bare number is in micrometers: did you mean {float(size):g}nm?"
+        )
+    elif options.max_du and options.tile_size and options.tile_size < 3 * size:
+        notes.append("max-du works only on the bins that a tile sees whole. Use a tile-size of at least three bins.")
     return notes

@@ -131,19 +131,22 @@ def _repair_previous_masks(run: Run) -> None:
 
 def _finish(run: Run) -> None:
     drawing = run.scene.drawing
-    run.masks = finish(run.scene, run.segments, run.colors, run.bins, run.settings, run.held)
+    run.masks = finish(run.scene, run.segments, run.colors, run.bins, run.settings.for_the_limit, run.held)
     precolored_stitches = np.bincount(drawing.at_stitches().u, minlength=len(drawing.features))
     run.bound = run.bound + run.settings.weights.stitch * precolored_stitches
 
 
 def _meet_density_limit(run: Run) -> None:
-    from .density.limit import meet_density_limit
+    from .density.limit import balance_within_limit, meet_density_limit
 
-    is_held = np.zeros(len(run.scene.features), bool)
+    scene, settings = run.scene, run.settings
+    is_free = np.ones(len(scene.features), bool)
     if run.held is not None:
-        is_held = marked(len(is_held), run.segments.graph.feature[run.held.segments])
+        is_free = ~marked(len(is_free), run.segments.graph.feature[run.held.segments])
     with stage("density", 0.9):
-        run.masks = meet_density_limit(run.scene, run.masks, ~is_held, run.bins, run.settings, run.notes)
+        run.masks = meet_density_limit(scene, run.masks, is_free, run.bins, settings.for_the_limit, run.notes)
+        if settings != settings.for_the_limit and is_free.any():
+            run.masks = balance_within_limit(scene, run.masks, is_free, run.bins, settings)
 
 
 class Step(NamedTuple):

@@ -150,6 +150,10 @@ class FreePart:
         segments = split_features(self.scene, candidates, settings.lengths, settings.masks)
         return self.hold(segments, self.present.on_segments(segments.graph))
 
+    def as_it_is(self, settings: Settings) -> Subproblem:
+        """Split at the present stitches alone."""
+        return self.split(self.offer(Selection.of(np.zeros_like(self.is_free)), settings), settings)
+
     def hold(self, segments: Segments, present: Colors) -> Subproblem:
         """Fix the segments that are not free to their present masks."""
         graph, is_free = segments.graph, self.is_free[segments.graph.feature]

@@ -195,6 +195,8 @@ def _running_sums(cells: WindowAreas) -> WindowAreas:
 def median(uniformities: Uniformities) -> float:
     """Infinite without any window. One pass counts the values in buckets, and the next sorts those of the middle ones.
 
+    `np.median` would need all values in memory twice, which is half a gigabyte for ten million features.
+
     >>> median(lambda: [np.array([1.0, np.inf]), np.array([4.0, 1.5])])
     2.75
     """

@@ -4,7 +4,7 @@
 |   2   |   3   |   2   |        Tiles are solved in four phases, so that no two of one phase are neighbors.
 +-----[ 7 ]---[ 6 ]-----+        Then the seams are solved in four more, as a cross around each corner.
 |   0   |   1   |   0   |        A thorough run revisits the tiles in four more,
-+-------+-------+-------+        and a density limit has them evened out in four last ones.
++-------+-------+-------+        and a density limit has them evened out in four, and balanced in four last ones.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from ..runtime.arrays import Bools
 Tile = tuple[int, int]
 """Column and row."""
 TILE_PHASES = 4
-TILE, SEAMS, REVISIT, DENSITY = KINDS = range(4)
+TILE, SEAMS, REVISIT, DENSITY, BALANCE = KINDS = range(5)
 """Of steps, in their order."""
 PHASES = len(KINDS) * TILE_PHASES
 HALO = 20
@@ -101,7 +101,7 @@ class Step:
 
     @property
     def name(self) -> str:
-        kind = ("tile", "seam", "revisit", "density")[self.kind]
+        kind = ("tile", "seam", "revisit", "density", "balance")[self.kind]
         return f"{kind}-{self.column}-{self.row}"
 
     def tiles(self) -> list[Tile]:
@@ -129,7 +129,7 @@ class Grid:
     preset: frozenset[Tile] = frozenset()
     """Those among them that have presets."""
     later_kinds: tuple[int, ...] = ()
-    """The kinds of steps that each tile gets after the seams: REVISIT, DENSITY, both or none."""
+    """The kinds of steps that each tile gets after the seams, from REVISIT on."""
 
     @property
     def halo(self) -> int:

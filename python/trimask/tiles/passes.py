@@ -32,7 +32,7 @@ from ..geometry.windows import Windows
 from ..graph.density import are_over, standing
 from ..runtime.progress import current, out_of_time, seconds_to_spend
 from .executors import Runner, Task
-from .grid import DENSITY, PHASES, REVISIT, TILE, TILE_PHASES, Grid, Step, Tile
+from .grid import BALANCE, DENSITY, PHASES, REVISIT, TILE, TILE_PHASES, Grid, Step, Tile
 from .groups import Groups
 from .lattices import MasksById, Preview, preset_tile, preview_tile, waves
 from .previous import Shared, agree, match_tile, publish_kept
@@ -44,8 +44,8 @@ from .view import VOTE, Patch, home_first
 from .votes import Votes, vote
 
 NO_MASKS = MasksById.join([])
-PHASE_STAGES = ("tiles", "seams", "polish", "density")
-PHASE_BEGINS = np.interp(np.arange(PHASES + 1) / TILE_PHASES, [0, 1, 2, 3, 4], [0.4, 0.7, 0.78, 0.8, 0.92])
+PHASE_STAGES = ("tiles", "seams", "polish", "density", "balance")
+PHASE_BEGINS = np.interp(np.arange(PHASES + 1) / TILE_PHASES, range(6), [0.4, 0.7, 0.78, 0.8, 0.9, 0.92])
 """The share of a run that is done before each phase."""
 
 
@@ -151,6 +151,19 @@ class Chip(Colorer[ChipColoring]):
         is_better = len(evened.conflicts) <= len(cheapest.conflicts) and evened.standing(limit) < best.standing(limit)
         self.colored = replace(evened if is_better else best, bound=cheapest.bound)
 
+    def balance_within_limit(self) -> None:
+        """Balance takes slanted pieces for rectangles, and so may misjudge a bin. Then the masks stay as they were."""
+        before, limit = self.colored, self.settings.density_limit
+        if limit is None or out_of_time():
+            return
+        self.grid = replace(self.grid, later_kinds=(*before.later_kinds, BALANCE))
+        balanced = self._solve_and_tally(before.store, self.settings, first_kind=BALANCE)
+        if (
+            len(balanced.conflicts) <= len(before.conflicts)
+            and balanced.standing(limit)[0] <= before.standing(limit)[0]
+        ):
+            self.colored = replace(balanced, bound=before.bound, notes=before.notes)
+
     # What `Colorer` needs
 
     def attempt(self, settings: Settings) -> ChipColoring:
@@ -205,7 +218,7 @@ class Chip(Colorer[ChipColoring]):
 
     def _solve_and_tally(self, store: Store, settings: Settings, first_kind: int = TILE) -> ChipColoring:
         """The store has the steps of earlier kinds already, and keeps its earlier tally."""
-        prefix = "evened-" if first_kind == DENSITY else ""
+        prefix = {TILE: "", DENSITY: "evened-", BALANCE: "balanced-"}[first_kind]
         steps = self._solve(store, settings, first_kind)
         results = [prefix + name for name in ("masks", "windows", "rim", "counts")]
         given = settings, self.bins, self.windows, prefix
@@ -258,6 +271,7 @@ PASSES = (
     Pass(Chip.color_at_least_cost, _starts_afresh),
     Pass(Chip.repair_previous_masks, lambda chip: chip.grid.keeps_masks),
     Pass(Chip.meet_density_limit, lambda chip: _starts_afresh(chip) and chip.settings.density_limit is not None),
+    Pass(Chip.balance_within_limit, lambda chip: _starts_afresh(chip) and chip.settings != chip.settings.for_the_limit),
 )
 
 

@@ -1,7 +1,7 @@
 """One step of a tiled run: recolor a tile or a crossing of seams in its workspace, and save what has changed.
 
-The goal follows from the run and from the kind of step: the cheapest masks, the fewest changes to previous masks, or an
-even density.
+The goal follows from the run and from the kind of step: the cheapest masks, the fewest changes to previous masks, an
+even density under a limit, or balance within it.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from ..config.settings import Settings
 from ..engine.bounds.partial import PartialBounds
 from ..engine.bounds.relaxation import prove
 from ..engine.cheapest import Cheapest, Coloring, polish
-from ..engine.density.limit import EvenDensity
+from ..engine.density.limit import EvenDensity, held_within
 from ..engine.density.rails import AroundRails
 from ..engine.finishing import balance_segments, measure_areas
 from ..engine.previous.repair import Traces, repair
@@ -27,7 +27,7 @@ from ..graph.density import are_over
 from ..graph.model import FREE
 from ..runtime.arrays import marked
 from ..runtime.progress import out_of_time
-from .grid import DENSITY, HALO, REVISIT, SEAM, TILE, Box, Grid, Step, lies_in_any, meets_any
+from .grid import BALANCE, DENSITY, HALO, REVISIT, SEAM, TILE, Box, Grid, Step, lies_in_any, meets_any
 from .store import Store
 from .survey import result_name
 from .view import TWO_PRECOLORS, Patch
@@ -42,10 +42,10 @@ def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: S
     area = _around_border_costs(store, grid, step) if step.is_seam else grid.area(step)
     if not area or (step.is_follow_up and out_of_time()):
         patch = None
-    elif step.kind == DENSITY:
+    elif step.kind in (DENSITY, BALANCE):
         # It sees as far as it can without meeting a bin that another step of its phase changes.
         work = Workspace(store, grid, settings, step, for_bins=(grid.size - 2 * grid.halo) // 2)
-        patch = _with_even_density(work, bins, settings)
+        patch = (_with_even_density if step.kind == DENSITY else _balanced_within_limit)(work, bins, settings)
     elif grid.keeps_masks:
         work = Workspace(store, grid, settings, step, for_bins=0)
         patch = _with_fewest_changes(work, _traces(store, grid, step), bins, settings)
@@ -54,7 +54,7 @@ def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: S
         work = Workspace(store, grid, settings, step, for_bins=grid.halo * settings.balance, area=area)
         # Without presets, too few masks are there in a tile's first step to start from.
         from_present = step.is_follow_up or not grid.preset.isdisjoint(step.tiles())
-        patch = _cheapest(work, Cheapest(settings.at_normal_effort, bins, from_present), until)
+        patch = _cheapest(work, Cheapest(settings.at_normal_effort.for_the_limit, bins, from_present), until)
     store.save(step.name, patch or Patch.none())
 
 
@@ -143,7 +143,8 @@ def _with_fewest_changes(work: Workspace, traces: Traces, bins: Bins, settings: 
         raise Contradiction(TWO_PRECOLORS)
     if repaired.is_new.any():
         held = subproblem.segments.with_fixed(np.where(repaired.is_new, graph.fixed, colors))
-        colors = balance_segments(work.scene, held, colors, bins, settings)
+        for aims in dict.fromkeys([settings.for_the_limit, settings]):
+            colors = balance_segments(work.scene, held, colors, bins, aims)
     is_border_cost = graph.ends_of(graph.violated_edges(colors)) & repaired.is_open
     border_costs = subproblem.places.take(is_border_cost[subproblem.label])
     return replace(work.patch(subproblem, colors, slides=False), border_costs=border_costs)
@@ -161,3 +162,13 @@ def _with_even_density(work: Workspace, bins: Bins, settings: Settings) -> Patch
         return None
     found = recolor(work, EvenDensity(settings, bins, places.take(is_uneven), unknown=places.take(~is_known)))
     return work.patch(found.subproblem, found.result, slides=False)
+
+
+def _balanced_within_limit(work: Workspace, bins: Bins, settings: Settings) -> Patch:
+    """Nothing moves in a bin that the step does not see whole."""
+    subproblem, places = work.as_it_is(settings), bins.boxes(bins.measure(work.scene.boxes).keys)
+    unknown = places.take(~lies_in_any(work.seen, places))
+    segments = held_within(unknown, work.scene, subproblem.segments, subproblem.present)
+    return work.patch(
+        subproblem, balance_segments(work.scene, segments, subproblem.present, bins, settings), slides=False
+    )

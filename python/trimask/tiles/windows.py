@@ -2,6 +2,13 @@
 
 A tile saves the DU of the windows that only its own pieces can reach. Of those on its *rim*, it saves its share of the
 areas, and those are added up one row of tiles after the other.
+
+        +-----------------+
+        |  rim            |        A neighbor's pieces may reach into the tile by its halo.
+        |   +---------+   |        So only the windows inside the inner box are whole.
+        |   |  whole  |   |
+        |   +---------+   |        Results go by names with a `prefix`, as those of the tally do.
+        +-----------------+
 """
 
 from __future__ import annotations

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pya
 import pytest
 import trimask
 from hypothesis import given, settings
@@ -54,7 +55,7 @@ def test_the_default_is_even_on_any_grid_and_a_given_overlap_on_its_own():
     assert [each.report["options"]["bin_overlap"] for each in (default, in_bins)] == [None, 0]
     assert in_bins.report["density"]["du_median"] < 1.1
     for origin in ("600nm,600nm", "250nm,900nm"):
-        assert du_in_bins(default.masks, origin) < 1.35 < 1.45 < du_in_bins(in_bins.masks, origin)
+        assert du_in_bins(default.masks, origin) < 0.92 * du_in_bins(in_bins.masks, origin)
     sliding = default.report["density"]["du_sliding"]
     assert f"in sliding windows: median {sliding:.2f}\n" in summary(default.report)
     assert run(**TILES).report["density"]["du_sliding"] <= 1.03 * sliding
@@ -103,6 +104,30 @@ def test_a_density_limit_comes_before_the_preferred_distance():
     assert (limited["close_pairs"], limited["density"]["bins_over_limit"]) == (3, 0)
 
 
+@pytest.mark.parametrize("tiles", [{}, {"tile_size": "6um", "workers": 1}], ids=["flat", "tiles"])
+def test_under_a_limit_the_other_aims_add_no_stitch_and_no_bin_over_it(tiles):
+    drawn, limit = scattered(11_000) + region((0, -500, 11_000, -200)), {"max_du": 1.8, **tiles}
+    aims = {"bin_overlap": 0}, {}, {"preferred_distance": "170nm"}
+    in_bins, in_windows, preferring = results = [decomposed(drawn, **limit, **each) for each in aims]
+    assert len({(each.report["conflicts"], each.report["stitches"]) for each in results}) == 1
+    assert in_bins.report["stitches"] > 0
+    over = [each.report["density"]["bins_over_limit"] for each in results]
+    assert max(over) == over[0]
+    assert in_windows.report["density"]["du_sliding"] < in_bins.report["density"]["du_sliding"]
+    assert preferring.report["close_pairs"] < pairs_closer_than(in_bins.masks, "170nm")
+
+
+def test_no_gain_in_density_outweighs_a_close_pair():
+    precolor = [region((0, -170, 40, -130)), region((0, 800, 400_000, 1400))]
+    result = run(region((0, 0, 400_000, 600)), masks=2, precolor=precolor, preferred_distance="160nm")
+    assert result.report["close_pairs"] == 0
+
+
+def test_bins_that_cannot_do_their_job_have_a_note():
+    assert "did you mean 1200nm?" in run(scattered(500), bin_size=1200).report["notes"][0]
+    assert "at least three bins" in run(scattered(500), bin_size=2, max_du=9, **TILES).report["notes"][0]
+
+
 def test_a_preferred_distance_below_the_distance_has_a_note():
     idle = run(scattered(2000), preferred_distance="100nm")
     assert idle.report["notes"] == ["preferred-distance asks for no more than the distance, and has no effect."]
@@ -116,6 +141,8 @@ def test_a_preferred_distance_below_the_distance_has_a_note():
         ({"bin_overlap": "901nm"}, "more than three quarters"),
         ({"bin_origin": "3um"}, "is not a point"),
         ({"bin_origin": "0,5,1,5"}, "is not a point"),
+        ({"bin_origin": "1,5um"}, "unit on only one"),
+        ({"bin_origin": pya.Point(500, 200)}, "is not a point"),
         ({"bin_origin": "a,b"}, "is not a length"),
         ({"bin_origin": (0, -3e6)}, "beyond the range"),
     ],
@@ -126,6 +153,6 @@ def test_slips_are_refused(options, message):
 
 
 def test_the_command_line_takes_a_negative_origin(tmp_path):
-    given = "--bin-origin", "-1.5,-200nm", "--report", tmp_path / "r.json"
+    given = "--bin-origin", "-1.5um,-200nm", "--report", tmp_path / "r.json"
     assert cli("decompose", SAMPLES / "clique.gds", tmp_path / "o.gds", *RULES, *given).returncode == 0
     assert json.loads((tmp_path / "r.json").read_text())["options"]["bin_origin"] == [-1.5, -0.2]

@@ -119,7 +119,7 @@ def test_in_tiles_no_step_is_taken_twice_and_workers_do_not_matter(monkeypatch):
 
     monkeypatch.setattr(passes, "solve_step", noted)
     assert same(trimask.decompose(ROWS, workers=1, **options).masks, in_two.masks)
-    assert (len(set(taken)), "density" in taken[-1]) == (len(taken), True)
+    assert (len(set(taken)), "balance" in taken[-1]) == (len(taken), True)
 
 
 @pytest.mark.parametrize("tiles", [{}, {"tile_size": "2.5um", "workers": 1}], ids=["flat", "tiles"])

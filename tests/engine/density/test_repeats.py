@@ -68,5 +68,5 @@ def test_a_layout_that_hardly_repeats_is_left_alone(monkeypatch):
 def test_no_bin_goes_over_a_limit_or_further_over_it():
     areas = np.array([100.0, 100, 100, 148, 100, 200])
     density = Density(np.arange(6), np.repeat(np.arange(3), 2), areas, bins=3)
-    leeway = repeats.Leeway.of(density, np.arange(6) % 2, masks=2, limit=DensityLimit(1.5, 0))
+    leeway = repeats.Leeway.by_tolerance(density, np.arange(6) % 2, masks=2, limit=DensityLimit(1.5, 0))
     assert leeway.du.tolist() == [1.05, 1.5, 2]

@@ -1,18 +1,16 @@
-"""The swaps that follow the cheapest coloring. None changes a conflict or a stitch, and each step has its option.
+"""The swaps that follow the cheapest coloring. None changes a conflict or a stitch. `balance` takes three steps:
 
-    1. Balance in the bins, where the user has asked for them with `bin-overlap` or `max-du`.
-    2. Few close pairs, with `preferred-distance`.
-    3. Balance in windows wherever they lie, unless `bin-overlap` says where. It adds no close pair.
-    4. Colorings that repeat (`repeats.py`), unless there is a preferred distance.
+    1. Few close pairs, with a preferred distance. The later steps add none.
+    2. An even density: in windows wherever they lie, or in the bins alone.
+    3. Colorings that repeat (`repeats.py`).
 
-After the first step, no bin goes over `max-du`, or further over it.
+A density limit comes before the first two. So a run with one balances twice: for the bins alone (`for_the_limit` of the
+settings), and, once the limit has been seen to, with the whole settings. Then no bin goes over the limit, or further.
 """
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable
-from functools import partial
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +22,10 @@ from ...geometry.neighbors import Outlines, close_pairs
 from ...graph.density import Density
 from ...graph.model import Graph, merged_colors
 from ...runtime.arrays import Colors, Index
-from ...runtime.pairs import Pairs, pair_keys
-from ...runtime.sorting import contains
+from ...runtime.pairs import Pairs
 from ...solver.method import other_method
-from .footprints import Bodies, Footprints, in_windows, pairs_as_bins, stand_ins
-from .kempe import swap_for_balance
+from .footprints import Bodies, Footprints, in_windows, stand_ins
+from .kempe import Veto, swap_for_balance
 from .leeway import Leeway
 from .repeats import Kinds, swap_for_repeats
 
@@ -36,9 +33,7 @@ SLACK = 0.1
 """In a repetitive layer, masks may differ by about this share before a swap is worth making. With less, equal cells get
 different masks for hardly any gain."""
 PAIR_SWEEPS = 4
-"""Passes for close pairs alone. More save under a fiftieth of the pairs."""
-PAIR_WEIGHT = 10
-"""The area that a close pair's pieces count with, in bins. So one pair outweighs what a swap can do for the density."""
+"""Passes for close pairs. More save under a fiftieth of them."""
 
 
 class Weighed(NamedTuple):
@@ -54,63 +49,57 @@ class Weighed(NamedTuple):
 
     @classmethod
     def of(cls, boxes: Boxes, count: int, bins: Bins, settings: Settings, exactly: Measured | None = None) -> Weighed:
-        """`boxes` make up so many pieces. They give the areas in the bins too, unless `exactly` has those."""
+        """`boxes` make up `count` pieces. They give the areas in the bins too, unless `exactly` has those."""
         bodies, close = Bodies.of(boxes, count), Pairs.none()
-        if _serves_close_pairs(settings):
+        if settings.preferred_distance > settings.distance:
             close = close_pairs(Outlines.of_boxes(boxes), settings.preferred_distance)
         density, keys = exactly or bins.measure(boxes)
         # This lets go of the boxes. On a large layout, they and their entries are the peak of the memory.
-        boxes = stand_ins(boxes, bodies, bins.size) if _serves_windows(settings) else Boxes.none()
+        boxes = stand_ins(boxes, bodies, bins.size) if settings.balance and settings.in_windows else Boxes.none()
         return cls(bodies, Measured(density.mapped(np.arange(count)), keys), boxes, close)
 
 
-def _serves_windows(settings: Settings) -> bool:
-    return settings.balance and not settings.is_overlap_given and not _balances_itself(settings)
-
-
-def _serves_close_pairs(settings: Settings) -> bool:
-    return settings.preferred_distance > settings.distance
-
-
-def _balances_itself(settings: Settings) -> bool:
-    method = other_method(settings)
-    return method is not None and method.balances_itself
-
-
 def balance(graph: Graph, colors: Colors, piece: Index, weighed: Weighed, settings: Settings) -> Colors:
-    """`colors` and `piece` run over the segments."""
-    density, masks, limit = weighed.measured.density, settings.masks, settings.density_limit
-    is_balanced = _balances_itself(settings) and limit is None
-    if is_balanced and not _serves_close_pairs(settings):
+    """`colors`, `piece` and the result run over the segments."""
+    method, limit = other_method(settings), settings.density_limit
+    if method and method.balances_itself and limit is None and not len(weighed.close.u):
         return colors
-    pieces, colors = graph.mapped(piece), merged_colors(colors, piece)
+    pieces, of_piece = graph.mapped(piece), merged_colors(colors, piece)
+    in_bins, masks = weighed.measured.density, settings.masks
+    kinds, veto = Kinds(pieces, weighed.bodies), None
+    if limit is not None and settings != settings.for_the_limit:
+        veto = Leeway.up_to_limit(in_bins, of_piece, masks, limit).grant
 
-    def footprints(*densities: Iterable[Density]) -> Footprints:
-        return Footprints(itertools.chain(*densities), len(pieces))
+    if len(weighed.close.u):
+        of_piece = _with_few_close_pairs(pieces, of_piece, weighed.close, masks, veto)
+        # A swap keeps the two ends of an edge apart.
+        parted = weighed.close.take(of_piece[weighed.close.u] != of_piece[weighed.close.v])
+        pieces = replace(pieces, conflict_edges=Pairs.join([pieces.conflict_edges, parted]))
 
-    if settings.balance and not is_balanced and (settings.is_overlap_given or limit is not None):
-        colors = swap_for_balance(pieces, colors, footprints([density]), masks)
+    is_repetitive = kinds.are_repetitive()
+    if settings.balance:
+        densities = in_windows(weighed.stand_ins, settings.bin_size) if settings.in_windows else [in_bins]
+        slack = SLACK if is_repetitive and settings.in_windows else 0
+        of_piece = swap_for_balance(pieces, of_piece, Footprints(densities, len(pieces)), masks, slack=slack, veto=veto)
 
-    allowed = None if limit is None else Leeway.up_to(limit, density, colors, masks).affordable
-    swap = partial(swap_for_balance, pieces, masks=masks, allowed=allowed)
-    windows = (
-        in_windows(weighed.stand_ins, settings.bin_size) if _serves_windows(settings) else [density] * settings.balance
-    )
-    if _serves_close_pairs(settings):
-        weight = PAIR_WEIGHT * float(settings.bin_size) ** 2
-        pairs = [pairs_as_bins(_without_edges(weighed.close, pieces), weight)]
-        # Swaps that neither gain nor lose open the way for others.
-        colors = swap(colors, footprints(pairs), sweeps=PAIR_SWEEPS, least_gain=-(weight**2) / 2)
-        return swap(colors, footprints(pairs, windows))[piece]
-
-    kinds = Kinds(pieces, weighed.bodies)
-    if _serves_windows(settings):
-        colors = swap(colors, footprints(windows), slack=SLACK if kinds.are_repetitive() else 0)
-    if kinds.are_repetitive():
-        colors = swap_for_repeats(pieces, colors, kinds, Leeway.of(density, colors, masks, limit), masks)
-    return colors[piece]
+    if is_repetitive:
+        leeway = Leeway.by_tolerance(in_bins, of_piece, masks, limit)
+        of_piece = swap_for_repeats(pieces, of_piece, kinds, leeway, masks)
+    return of_piece[piece]
 
 
-def _without_edges(pairs: Pairs, graph: Graph) -> Pairs:
-    """No swap changes whether the two ends of an edge share a mask."""
-    return pairs.take(~contains(np.sort(pair_keys(*graph.edges())), pair_keys(*pairs)))
+def _with_few_close_pairs(pieces: Graph, colors: Colors, close: Pairs, masks: int, veto: Veto | None) -> Colors:
+    """Each pair is a bin of its own, in which both pieces have the area 1. To even it out is to part them.
+
+    So a swap gains the number of pairs that it parts, less those that it joins. Swaps that gain 0 are made too, since
+    they open the way for others.
+
+    >>> three = Graph.drawn(range(3), conflict_edges=[])
+    >>> colors = _with_few_close_pairs(three, np.zeros(3, np.int8), Pairs(np.array([0, 1]), np.array([1, 2])), 2, None)
+    >>> colors.tolist()
+    [0, 1, 0]
+    """
+    pair = np.arange(len(close.u))
+    as_bins = Density(np.append(close.u, close.v), np.append(pair, pair), np.ones(2 * len(pair)), len(pair))
+    footprints = Footprints([as_bins], len(pieces))
+    return swap_for_balance(pieces, colors, footprints, masks, sweeps=PAIR_SWEEPS, least_gain=-0.5, veto=veto)

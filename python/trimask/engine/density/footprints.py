@@ -26,11 +26,11 @@ from ...geometry.bins import Bins
 from ...geometry.boxes import Boxes
 from ...graph.density import Density
 from ...runtime.arrays import Colors, Counts, Index, Reals, changes, marked, nothing, offsets, spread
-from ...runtime.pairs import Pairs
 from ...runtime.sorting import sort_order
 
 GRIDS = 7
 """Each takes time. Four leave the median DU 2% higher."""
+LATTICE = [(column, 2 * column % GRIDS) for column in range(GRIDS)]
 
 
 class _Table(NamedTuple):
@@ -74,12 +74,12 @@ class Footprints:
         vertex, place, area = (np.concatenate(column) for column in zip(*found))
         return Density(vertex, place, area, self.bins)
 
-    def by_mask(self, colors: Colors, masks: int) -> Reals:
-        """The areas as a table of masks by bins."""
+    def of_each_mask(self, colors: Colors, masks: int) -> Reals:
+        """The areas, with a row for each mask and a column for each bin."""
         areas = np.zeros(masks * self.bins)
         for table in self._tables:
-            first_cell = np.repeat(colors.astype(np.int64) * self.bins, np.diff(table.start))
-            areas += np.bincount(first_cell + table.bin, table.area, len(areas))
+            row_start = np.repeat(colors.astype(np.int64) * self.bins, np.diff(table.start))
+            areas += np.bincount(row_start + table.bin, table.area, len(areas))
         return areas.reshape(masks, self.bins)
 
 
@@ -89,11 +89,11 @@ class Bodies(NamedTuple):
     area: Reals
     doubled_x: Reals
     doubled_y: Reals
-    """Of the center."""
+    """Of the center. Doubled, they are whole numbers for a box."""
 
     @classmethod
     def of(cls, boxes: Boxes, count: int) -> Bodies:
-        """`boxes` make up so many pieces."""
+        """`boxes` make up `count` pieces."""
         of_box = boxes.area
         area = np.maximum(np.bincount(boxes.owner, of_box, count), 1)
         doubled_x = np.bincount(boxes.owner, of_box * (boxes.x0 + boxes.x1), count) / area
@@ -131,25 +131,18 @@ def stand_ins(boxes: Boxes, bodies: Bodies, bin_size: int) -> Boxes:
 def in_windows(boxes: Boxes, size: int) -> Iterator[Density]:
     """The area of the boxes' owners in each of the grids.
 
-    Windows stay within the boxes' bounds, but for one shift. Beyond those, a layer ends or a tile cannot see. So where
-    the bounds are less than two windows wide, the shifts are shorter.
+    Beyond the boxes' bounds, a layer ends or a tile cannot see. So a window counts only if it lies within them, or
+    sticks out by less than the grids are apart. Bounds that are under two windows wide have the grids closer together.
     """
     if not len(boxes):
         return
     left, bottom, right, top = boxes.hull().corners()[0]
-    room_x, room_y = (min(max(side - size, 0), size) for side in (right - left, top - bottom))
-    last_x, last_y = max(left, right - size) + size // GRIDS, max(bottom, top - size) + size // GRIDS
-    for grid in range(GRIDS):
-        bins = Bins(left + grid * room_x // GRIDS, bottom + 2 * grid % GRIDS * room_y // GRIDS, size, size)
+    # Where a window's lower left corner can lie so that it is just within the bounds.
+    last_x, last_y = max(left, right - size), max(bottom, top - size)
+    span_x, span_y = min(last_x - left, size), min(last_y - bottom, size)
+    for column, row in LATTICE:
+        bins = Bins(left + column * span_x // GRIDS, bottom + row * span_y // GRIDS, size, size)
         density, keys = bins.measure(boxes)
         windows = bins.boxes(keys)
-        is_within = (windows.x0 <= last_x) & (windows.y0 <= last_y)
-        yield replace(density, area=density.area * is_within[density.bin])
-
-
-def pairs_as_bins(pairs: Pairs, weight: float) -> Density:
-    """A bin for each pair, in which both have this area. So to even it out is to put them on different masks."""
-    number = np.arange(len(pairs.u))
-    return Density(
-        np.append(pairs.u, pairs.v), np.append(number, number), np.full(2 * len(number), weight), len(number)
-    )
+        sticks_out_by = np.maximum(windows.x0 - last_x, windows.y0 - last_y)
+        yield replace(density, area=density.area * (sticks_out_by <= size // GRIDS)[density.bin])

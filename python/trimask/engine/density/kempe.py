@@ -88,6 +88,10 @@ class Chains(NamedTuple):
         return np.where(lookup(is_swapped, self.label, dropped=False), self.one + self.other - colors, colors)
 
 
+Veto = Callable[[Chains, Bools, Colors], Bools]
+"""Of the swaps that are marked for these chains and colors, it gives those that may be made."""
+
+
 def sweep_chains(
     pieces: Graph, colors: Colors, masks: int, sweeps: int, choose: Callable[[Chains, Colors], Bools]
 ) -> Colors:
@@ -112,13 +116,13 @@ def swap_for_balance(
     sweeps: int = SWEEPS,
     least_gain: float = 0,
     slack: float = 0,
-    allowed: Callable[[Chains, Bools, Colors], Bools] | None = None,
+    veto: Veto | None = None,
 ) -> Colors:
     """Better balanced colors for a graph whose stitch edges are all stitches. Precolored pieces keep their mask.
 
     A chain is swapped where that lowers the sum, over bins and masks, of area squared by more than twice `least_gain`.
-    With `slack`, each bin's surplus counts as smaller by that share of a mask's mean area in it. Of the swaps so
-    chosen, `allowed` may keep only some.
+    With `slack`, each bin's surplus counts as smaller by that share of a mask's mean area in it. A `veto` has the
+    last word.
 
     Here four pieces without neighbors, and so four chains, lie in one bin:
 
@@ -128,7 +132,7 @@ def swap_for_balance(
     >>> density.by_mask(colors, masks=2).tolist()
     [[3.0, 3.0]]
     """
-    areas = footprints.by_mask(colors, masks)
+    areas = footprints.of_each_mask(colors, masks)
     tolerated = slack * areas.mean(axis=0)
 
     def choose(chains: Chains, colors: Colors) -> Bools:
@@ -139,8 +143,8 @@ def swap_for_balance(
             if slack:
                 least += np.bincount(surplus.vertex, np.abs(surplus.area) * tolerated[surplus.bin], len(least))
             is_swapped[_choose_swaps(surplus, bin_surplus, least)] = True
-        if allowed is not None:
-            is_swapped = allowed(chains, is_swapped, colors)
+        if veto is not None:
+            is_swapped = veto(chains, is_swapped, colors)
         moving = footprints.of(np.flatnonzero(lookup(is_swapped, chains.label, dropped=False)))
         moved = chains.surplus(moving, colors).by_bin()
         areas[chains.one] -= moved
@@ -153,7 +157,8 @@ def swap_for_balance(
 def _movable_in_batches(chains: Chains, sizes: Counts) -> Iterator[Index]:
     """The pieces of whole chains, where each piece has so many entries.
 
-    A giant chain stays as it is. To swap the others comes to the same, and its entries would take most of the time.
+    A giant chain stays as it is, since its entries would take most of the time. To swap all others would have the same
+    effect, but for those with precolors.
     """
     involved = np.flatnonzero(chains.label >= 0)
     length = np.bincount(chains.label[involved], minlength=len(chains.is_precolored))
@@ -165,15 +170,23 @@ def _movable_in_batches(chains: Chains, sizes: Counts) -> Iterator[Index]:
         yield by_chain[first_of_chain[span.start] : first_of_chain[span.stop]]
 
 
-def _choose_swaps(chains: Density, bin_surplus: Reals, least_gain: Reals) -> Index:
+def _choose_swaps(surplus: Density, bin_surplus: Reals, least_gain: Reals) -> Index:
     """The chains to swap, for which `bin_surplus` is changed. A surplus is the first mask's area less the second's.
 
-    `least_gain` runs over the chains. A swap turns a bin's surplus S into S - 2a, which lowers its square by 4a(S - a).
+    `surplus` has one entry for each chain and bin, sorted by chain. A swap turns a bin's surplus S into S - 2a, which
+    lowers its square by 4a(S - a). A chain's *gain* is the sum of its a(S - a), and has to exceed its `least_gain`.
+    Here the chain with 3 gains most, and after its swap the others would gain nothing:
+
+    >>> surplus = Density(vertex=np.arange(3), bin=np.zeros(3, int), area=np.array([1.0, 3.0, 2.0]), bins=1)
+    >>> _choose_swaps(surplus, bin_surplus=np.array([6.0]), least_gain=np.zeros(3)).tolist()
+    [1]
     """
-    swapped, best_in_bin = [nothing()], np.empty(chains.bins, np.int64)
-    first = np.flatnonzero(changes(chains.vertex))
-    entries = np.diff(first, append=len(chains.vertex))
-    chain, place, area = chains.vertex[first], chains.bin, chains.area
+    swapped, best_in_bin = [nothing()], np.empty(surplus.bins, np.int64)
+    # Each round keeps only the chains that still gain, sorted by gain. A chain's place in that order is its rank.
+    # `chain`, `first` and `entries` run over those chains, and `place` and `area` over their entries.
+    first = np.flatnonzero(changes(surplus.vertex))
+    entries = np.diff(first, append=len(surplus.vertex))
+    chain, place, area = surplus.vertex[first], surplus.bin, surplus.area
     is_waiting = np.ones(len(chain), bool)
     for _ in range(ROUNDS):
         if not is_waiting.any():

@@ -1,4 +1,14 @@
-"""Of the swaps that some other aim wants, those that leave each bin even enough."""
+"""Of the swaps that some other aim wants, those that leave each bin even enough.
+
+Here two of four equal pieces would leave the first mask, and a limit of 2 lets neither:
+
+>>> from trimask.graph.model import Graph
+>>> pieces, colors = Graph.drawn(range(4), conflict_edges=[]), np.array([0, 0, 1, 1], np.int8)
+>>> density = Density(vertex=np.arange(4), bin=np.zeros(4, int), area=np.ones(4), bins=1)
+>>> leeway = Leeway.up_to_limit(density, colors, 2, DensityLimit(du=2, least_area=1))
+>>> leeway.grant(Chains.of(pieces, pieces.edges(), colors, 0, 1), colors == 0, colors).tolist()
+[False, False, False, False]
+"""
 
 from __future__ import annotations
 
@@ -24,11 +34,12 @@ class Leeway(NamedTuple):
     areas: Reals
     """By bin and mask. They follow the swaps."""
     du: Reals
+    """The most that each bin may have."""
     largest: Reals
     """The most area on one mask. It takes the place of DU in the bins that lack a mask."""
 
     @classmethod
-    def of(cls, density: Density, colors: Colors, masks: int, limit: DensityLimit | None = None) -> Leeway:
+    def by_tolerance(cls, density: Density, colors: Colors, masks: int, limit: DensityLimit | None = None) -> Leeway:
         """A bin's DU may grow by the tolerance, but not over a `limit`, or further over it."""
         areas = density.by_mask(colors, masks)
         du = uniformity(areas)
@@ -36,17 +47,18 @@ class Leeway(NamedTuple):
         return cls(density, areas, allowed, np.where(np.isinf(du), TOLERANCE * areas.max(axis=1), np.inf))
 
     @classmethod
-    def up_to(cls, limit: DensityLimit, density: Density, colors: Colors, masks: int) -> Leeway:
+    def up_to_limit(cls, density: Density, colors: Colors, masks: int, limit: DensityLimit) -> Leeway:
         """A bin may go as far as the limit. One that is over it gets no worse."""
         areas = density.by_mask(colors, masks)
         du = np.where(are_judged(areas, limit), uniformity(areas), np.inf)
         lacks_a_mask = np.isinf(du) & are_judged(areas, limit)
         return cls(density, areas, np.maximum(du, limit.du), np.where(lacks_a_mask, areas.max(axis=1), np.inf))
 
-    def affordable(self, chains: Chains, is_wanted: Bools, colors: Colors, gain: Reals | None = None) -> Bools:
-        """The wanted swaps that stay. Those both ways make up for each other, so all are made first.
+    def grant(self, chains: Chains, is_wanted: Bools, colors: Colors, gain: Reals | None = None) -> Bools:
+        """The wanted swaps that the bins can bear. The areas then count them as made.
 
-        Each round takes back some that gain least for their area. With none left, every bin would be as it was.
+        Swaps in opposite directions cancel out, so all are made first. Each round takes back some that gain least for
+        their area. With none left, every bin would be as it was.
         """
         if not is_wanted.any():
             return is_wanted

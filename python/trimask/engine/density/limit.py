@@ -70,6 +70,16 @@ def meet_density_limit(
     return best()
 
 
+def balance_within_limit(scene: Scene, masks: Masks, is_free: Bools, bins: Bins, settings: Settings) -> Masks:
+    """Balance for all that the settings ask for. No stitch moves, and no bin goes over the limit, or further."""
+    with suppress(OutOfTime), unstaged(), abandonable():
+        present = FreePart(scene, Present.of(masks.pieces, masks.colors), is_free).as_it_is(settings)
+        segments = present.as_split
+        held = Held.everywhere(segments.graph, True)._replace(segments=~present.is_free)
+        masks = finish(scene, segments, present.present, bins, settings, held)
+    return masks
+
+
 def _with_rails_in_turn(
     scene: Scene, cheapest: Masks, bins: Bins, settings: Settings, limit: DensityLimit
 ) -> Masks | None:
@@ -111,6 +121,15 @@ def _colored_around(scene: Scene, wanted: Colors, bins: Bins, settings: Settings
     return finish(scene, segments, colors, bins, settings) if segments.obey(colors) else None
 
 
+def held_within(places: Boxes, scene: Scene, segments: Segments, present: Colors) -> Segments:
+    """The segments that reach into the places are fixed to their present masks."""
+    if not len(places):
+        return segments
+    boxes = segments.boxes(scene)
+    is_held = marked(len(present), boxes.owner[overlapping_boxes(boxes, places).u])
+    return segments.with_fixed(np.where(is_held, present, segments.graph.fixed))
+
+
 @dataclass(frozen=True, eq=False)
 class EvenDensity(Goal[Colors]):
     """Fewer bins over the limit, by moves of single segments that add no conflict."""
@@ -136,11 +155,7 @@ class EvenDensity(Goal[Colors]):
         assert self.settings.density_limit is not None
         label = Settling(subproblem.segments.problem).label  # The moves know nothing of clashes.
         segments, present = subproblem.segments.mapped(label), merged_colors(subproblem.present, label)
-        graph = segments.graph
-        if len(self.unknown):
-            boxes = segments.boxes(subproblem.scene)
-            is_held = marked(len(graph), boxes.owner[overlapping_boxes(boxes, self.unknown).u])
-            graph = graph.with_fixed(np.where(is_held, present, graph.fixed))
+        graph = held_within(self.unknown, subproblem.scene, segments, present).graph
         areas = self._areas(subproblem.scene, segments)
         return even_out(graph, present, areas, self.settings.masks, self.settings.density_limit)[label]
 

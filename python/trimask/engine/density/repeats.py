@@ -13,7 +13,7 @@ Here are three equal pairs of neighbors, and the last is colored the other way r
 >>> density = Density(vertex=np.arange(6), bin=np.zeros(6, int), area=np.full(6, 25.0), bins=1)
 >>> colors = np.array([0, 1, 0, 1, 1, 0], np.int8)
 >>> kinds = Kinds(pairs, Bodies.of(boxes, count=6))
->>> swap_for_repeats(pairs, colors, kinds, Leeway.of(density, colors, masks=2), masks=2).tolist()
+>>> swap_for_repeats(pairs, colors, kinds, Leeway.by_tolerance(density, colors, masks=2), masks=2).tolist()
 [0, 1, 0, 1, 0, 1]
 """
 
@@ -98,7 +98,7 @@ def swap_for_repeats(pieces: Graph, colors: Colors, kinds: Kinds, leeway: Leeway
 
     def choose(chains: Chains, colors: Colors) -> Bools:
         gain = _gains(chains, colors, kinds)
-        return leeway.affordable(chains, (gain > 0) & ~chains.is_precolored, colors, gain)
+        return leeway.grant(chains, (gain > 0) & ~chains.is_precolored, colors, gain)
 
     return sweep_chains(pieces, colors, masks, SWEEPS, choose)
 
