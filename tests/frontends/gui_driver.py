@@ -322,7 +322,9 @@ def loop(person, number=1, **rules):
             seen["stale"].append(person.is_stale())
 
     choose("lock_1", person.read_message)
-    near = pya.Region(person.cell.begin_shapes_rec_touching(layout.layer(number, 101), view.box().enlarged(0.3, 0.3)))
+    near, around = pya.Region(), view.box().enlarged(0.3, 0.3)
+    for datatype in (101, 103):  # The piece is to be locked to mask 2.
+        near += pya.Region(person.cell.begin_shapes_rec_touching(layout.layer(number, datatype), around))
     stitches = pya.Region(person.cell.begin_shapes_rec(layout.layer(number, 111)))
     small = near.not_interacting(stitches).not_interacting(pya.Region(person.cell.shapes(layout.layer(number, 110))))
     piece = min((each.dup() for each in small.each()), key=lambda each: each.area())
