@@ -322,14 +322,14 @@ def loop(person, number=1, **rules):
             seen["stale"].append(person.is_stale())
 
     choose("lock_1", person.read_message)
-    near, around = pya.Region(), view.box().enlarged(0.3, 0.3)
-    for datatype in (101, 103):  # The piece is to be locked to mask 2.
-        near += pya.Region(person.cell.begin_shapes_rec_touching(layout.layer(number, datatype), around))
+    first_mask = pya.Region(person.cell.begin_shapes_rec(layout.layer(number, 101)))
     stitches = pya.Region(person.cell.begin_shapes_rec(layout.layer(number, 111)))
-    small = near.not_interacting(stitches).not_interacting(pya.Region(person.cell.shapes(layout.layer(number, 110))))
-    piece = min((each.dup() for each in small.each()), key=lambda each: each.area())
+    conflicts = pya.Region(person.cell.shapes(layout.layer(number, 110)))
+    plain = first_mask.not_interacting(stitches).not_interacting(conflicts)
+    piece = min((each.dup() for each in plain.each()), key=lambda each: each.area())
     spot = piece.decompose_trapezoids()[0].bbox().to_dtype(layout.dbu).center()
     seen["locked at"] = [spot.x, spot.y]
+    view.pan_center(spot)
     for action in ("lock_3", "unlock", "lock_2"):
         view.select_from(spot)
         choose(action)

@@ -108,7 +108,7 @@ def test_the_loop_of_running_editing_locking_and_coming_back(mode, play, tmp_pat
     assert seen["locks"] == [{"1/123": 1}, {}, {"1/122": 1}]
 
     locked = pya.Region(pya.DBox(*seen["locked at"] * 2).to_itype(0.001).enlarged(1, 1))
-    assert ((locked & masks["first"][1]).is_empty(), (locked - masks["second"][1]).is_empty()) == (True, True)
+    assert ((locked - masks["first"][0]).is_empty(), (locked - masks["second"][1]).is_empty()) == (True, True)
     assert (seen["second dialog"]["layer"], second["conflicts"]) == ("1/0", 0 if is_editable else 5)
     assert 0 < second["changes"] == changed_pieces(masks["first"], masks["second"]) <= (12 if is_editable else 4)
     assert seen["highlighted changes"] > 0
