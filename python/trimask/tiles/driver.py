@@ -29,10 +29,11 @@ from ..layout.source import MAX_SHAPES, Source, require_flat
 from ..layout.transfer import to_region
 from ..runtime.arrays import marked
 from ..runtime.progress import checkpoint
-from .executors import STARTED, InProcess, Runner, Task, open_executor, versions
+from .executors import STARTED, open_executor, versions
 from .grid import Grid, Tile
 from .inputs import Input, survey_from_file
 from .passes import Chip, run_passes
+from .runner import Runner, Stage, Task
 from .store import Store, WorkFolder
 from .survey import TILE_TOO_FULL, SurveyOptions, TileSummary, result_name, result_names, survey_tile
 from .tally import chip_areas, chip_changes, chip_close_pairs
@@ -120,8 +121,7 @@ def _survey(
 ) -> dict[Tile, TileSummary]:
     tiles = _drawn_tiles(source, grid)
     layers = None if source.shared_file else source.groups
-    in_process = isinstance(runner.executor, InProcess)
-    survey = partial(survey_tile, source) if in_process else partial(survey_from_file, given, layers)
+    survey = partial(survey_tile, source) if runner.executor is None else partial(survey_from_file, given, layers)
     results = ("shapes", "summary", "previous") if grid.keeps_masks else ("shapes", "summary")
     tasks = [
         Task(
@@ -131,7 +131,7 @@ def _survey(
         )
         for tile in tiles
     ]
-    runner.run("survey", (0.02, 0.25), tasks)
+    runner.run(Stage("survey", 0.02, 0.25, tasks))
     return {tile: runner.store.load(result_name("summary", tile), TileSummary) for tile in tiles}
 
 

@@ -1,4 +1,4 @@
-"""Where tasks run: in this process, in local processes, or on a Dask cluster. All are a standard Executor."""
+"""Where tasks run: in local processes or on a Dask cluster, which are both a standard Executor."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ import sys
 import threading
 import types
 from collections.abc import Iterator, Sequence
-from concurrent import futures
 from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,11 +23,11 @@ from typing import Any, Callable
 import pya
 
 from .. import __version__
-from ..errors import TrimaskError, is_out_of_memory
+from ..errors import TrimaskError
 from ..runtime.arrays import reuse_freed_memory
 from ..runtime.dependencies import in_application, missing, source_folder
 from ..runtime.files import reason
-from ..runtime.progress import Watch, checkpoint, current, stage, unstaged, watching
+from ..runtime.progress import Watch, watching
 from .store import Store
 
 CONNECT_SECONDS = 8
@@ -37,15 +36,6 @@ MAX_ON_WINDOWS = 61
 _CLIENT_LOGS = ("distributed.client", "distributed.batched", "tornado.application")
 STARTED = "started"
 """A result that is there before any task, and shows a worker that it shares the folder."""
-
-
-class InProcess(Executor):
-    """Runs each task as it is submitted, so that it can show progress and be cancelled."""
-
-    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-        future.set_result(function(*arguments, **keywords))
-        return future
 
 
 def _start_worker() -> None:
@@ -152,24 +142,16 @@ def _dask(address: str) -> Iterator[Executor]:
 
 
 @contextmanager
-def open_executor(scheduler: str | None, workers: int) -> Iterator[Executor]:
-    """KLayout's application cannot start Python processes, so there the tiles take turns and share the threads."""
+def open_executor(scheduler: str | None, workers: int) -> Iterator[Executor | None]:
+    """None where the tiles take turns in this process, as in KLayout's application, which cannot start Python."""
     if scheduler is None and (workers == 1 or in_application()):
-        yield InProcess()
+        yield None
     else:
         with _local(workers) if scheduler is None else _dask(scheduler) as executor:
             yield executor
 
 
-@dataclass(frozen=True)
-class Task:
-    work: Callable[[], None]
-    store: Store
-    results: tuple[str, ...]
-    """The names of what it saves there."""
-
-
-def _in_worker(store: Store, expected: dict[str, str], deadline: float | None, work: Callable[[], None]) -> None:
+def in_worker(store: Store, expected: dict[str, str], deadline: float | None, work: Callable[[], None]) -> None:
     for name, version in versions().items():
         if version != expected[name]:
             raise TrimaskError(
@@ -184,60 +166,6 @@ def _in_worker(store: Store, expected: dict[str, str], deadline: float | None, w
     reuse_freed_memory()
     with watching(Watch(deadline=deadline)):
         work()
-
-
-@dataclass
-class Runner:
-    """Run the tasks of one pass on an executor, with progress."""
-
-    store: Store
-    executor: futures.Executor
-    resuming: bool = True
-    """Results of an earlier run count until one is missing. All later ones may rest on it, and are made anew."""
-
-    def due(self, tasks: Sequence[Task]) -> list[Task]:
-        """Those of one pass's tasks that have to run."""
-        if self.resuming:
-            tasks = [task for task in tasks if not all(map(task.store.has, task.results))]
-        for task in tasks:
-            for name in task.results:
-                task.store.discard(name)
-        self.resuming = self.resuming and not tasks
-        return list(tasks)
-
-    def run(self, name: str, span: tuple[float, float], tasks: Sequence[Task]) -> None:
-        """One pass. `span` is the share of the whole run that is done before it and after it."""
-        todo = self.due(tasks)
-        with stage(name, span[0]):
-            watch = current()
-            if isinstance(self.executor, InProcess):
-                for number, task in enumerate(todo):
-                    watch.done = span[0] + (span[1] - span[0]) * number / len(todo)
-                    with unstaged():
-                        self.executor.submit(task.work)
-                return
-            pending = {
-                self.executor.submit(_in_worker, self.store, versions(), watch.deadline, task.work): task
-                for task in todo
-            }
-            while pending:
-                for future in futures.wait(pending, 0.2, futures.FIRST_EXCEPTION).done:
-                    self._check(future, pending.pop(future))
-                watch.done = span[1] - (span[1] - span[0]) * len(pending) / len(todo)
-                checkpoint()
-
-    def _check(self, future: futures.Future[None], task: Task) -> None:
-        try:
-            future.result()
-        except Exception as error:
-            if isinstance(error, (TrimaskError, OSError, futures.CancelledError)) or is_out_of_memory(error):
-                raise
-            raise TrimaskError(
-                f"A worker failed ({type(error).__name__}: {reason(error)}). Check that every worker has this version "
-                "of trimask and enough memory for a tile, and run again to resume."
-            ) from error
-        for name in task.results:
-            task.store.require(name)
 
 
 @cache

@@ -87,6 +87,10 @@ class Step:
     row: int
 
     @property
+    def tile(self) -> Tile:
+        return self.column, self.row
+
+    @property
     def is_seam(self) -> bool:
         return self.kind == SEAMS
 
@@ -149,16 +153,24 @@ class Grid:
     def takes(self, step: Step) -> bool:
         """Whether the step is part of the run."""
         if not step.is_seam:
-            return (step.column, step.row) in self.drawn
+            return step.tile in self.drawn
         is_inner = 0 < step.column < self.columns or 0 < step.row < self.rows
         return is_inner and not self.drawn.isdisjoint(step.tiles())
 
-    def steps_changing(self, tile: Tile) -> list[Step]:
-        """In the order of their phases."""
-        tiles = [Step(TILE, *other) for other in Step(TILE, *tile).tiles()]
-        seams = [Step(SEAMS, tile[0] + dx, tile[1] + dy) for dy in (0, 1) for dx in (0, 1)]
-        later = [replace(step, kind=kind) for kind in self.later_kinds for step in tiles]
-        return sorted(filter(self.takes, [*tiles, *seams, *later]), key=lambda step: step.phase)
+    def steps(self) -> list[Step]:
+        """All of the run, in the order of their phases."""
+        return self.steps_seen_in(list(self.drawn), PHASES)
+
+    def steps_seen_in(self, tiles: Sequence[Tile], phase: int) -> list[Step]:
+        """The steps before a phase that a view of these tiles shows, in their order. Whoever loads it waits for them.
+
+        A tile's step changes only the halo of its neighbors. No view reaches that far into its outer tiles.
+        """
+        corners = {(column + dx, row + dy) for column, row in tiles for dx in (0, 1) for dy in (0, 1)}
+        steps = [Step(kind, *tile) for kind in (TILE, *self.later_kinds) for tile in tiles]
+        steps += [Step(SEAMS, *corner) for corner in corners]
+        earlier = [step for step in steps if step.phase < phase and self.takes(step)]
+        return sorted(earlier, key=lambda step: (step.phase, step.row, step.column))
 
     def box(self, tile: Tile) -> Box:
         x, y = self.x + tile[0] * self.size, self.y + tile[1] * self.size
@@ -166,7 +178,7 @@ class Grid:
 
     def area(self, step: Step) -> list[Box]:
         """What lies within one of these boxes may change in the step."""
-        tile = self.box((step.column, step.row))
+        tile = self.box(step.tile)
         if not step.is_seam:
             return [tile.grown(self.halo)]
         x, y, half = tile.x0, tile.y0, self.size // 2

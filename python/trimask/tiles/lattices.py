@@ -78,21 +78,15 @@ class MasksById:
         return colors
 
 
-def waves(previews: Mapping[Tile, Preview]) -> dict[Tile, int]:
-    """The wave of each tile that shares a rigid side with another: the first one after those of its earlier neighbors.
+def rigid_tiles(previews: Mapping[Tile, Preview]) -> Iterator[Tile]:
+    """Those that share a rigid side with another, breadth first across such sides.
+
+    Precolors decide the order of the masks, so it begins where most are.
 
     >>> rigid = Preview(np.ones(4, bool), precolors=0, floor=0, can_stitch=False, must_stitch=False)
-    >>> waves({(0, 0): rigid, (1, 0): rigid, (0, 1): rigid, (2, 0): rigid, (5, 5): rigid})
-    {(0, 0): 0, (1, 0): 1, (0, 1): 2, (2, 0): 2}
+    >>> list(rigid_tiles({(0, 0): rigid, (2, 0): rigid, (1, 0): rigid, (0, 1): rigid, (5, 5): rigid}))
+    [(0, 0), (1, 0), (0, 1), (2, 0)]
     """
-    wave: dict[Tile, int] = {}
-    for tile in _outward(previews):
-        wave[tile] = 1 + max([wave.get(other, -1) for other in home_first(tile)])
-    return wave
-
-
-def _outward(previews: Mapping[Tile, Preview]) -> Iterator[Tile]:
-    """Breadth first, across rigid sides. Precolors decide the order of the masks, so it begins where most are."""
     seen = set()
     for root in sorted(previews, key=lambda tile: -previews[tile].precolors):
         if root in seen or not _across_rigid_sides(previews, root):

@@ -10,6 +10,7 @@ The names that go to `Runner.run`, such as "drafts" for the previews, are public
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -31,11 +32,11 @@ from ..geometry.boxes import Boxes
 from ..geometry.windows import Windows
 from ..graph.density import are_over, standing
 from ..runtime.progress import current, out_of_time, seconds_to_spend
-from .executors import Runner, Task
-from .grid import BALANCE, DENSITY, PHASES, REVISIT, TILE, TILE_PHASES, Grid, Step, Tile
+from .grid import BALANCE, DENSITY, PHASES, REVISIT, SEAMS, TILE, Grid, Step, Tile
 from .groups import Groups
-from .lattices import MasksById, Preview, preset_tile, preview_tile, waves
+from .lattices import MasksById, Preview, preset_tile, preview_tile, rigid_tiles
 from .previous import Shared, agree, match_tile, publish_kept
+from .runner import Runner, Stage, Task
 from .solving import solve_step
 from .store import Store
 from .survey import TileSummary, result_name, result_names
@@ -44,9 +45,14 @@ from .view import VOTE, Patch, home_first
 from .votes import Votes, vote
 
 NO_MASKS = MasksById.join([])
-PHASE_STAGES = ("tiles", "seams", "polish", "density", "balance")
-PHASE_BEGINS = np.interp(np.arange(PHASES + 1) / TILE_PHASES, range(6), [0.4, 0.7, 0.78, 0.8, 0.9, 0.92])
-"""The share of a run that is done before each phase."""
+STAGES = {
+    TILE: ("tiles", 0.4, 0.7),
+    SEAMS: ("seams", 0.7, 0.78),
+    REVISIT: ("polish", 0.78, 0.8),
+    DENSITY: ("density", 0.8, 0.9),
+    BALANCE: ("balance", 0.9, 0.92),
+}
+"""For each kind of step, the first fields of its `Stage`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,19 +103,18 @@ class Chip(Colorer[ChipColoring]):
             self._task(self.store, tile, ["preview", "interior"], preview_tile, self.settings)
             for tile in self.summaries
         ]
-        self.runner.run("drafts", (0.25, 0.32), tasks)
+        self.runner.run(Stage("drafts", 0.25, 0.32, tasks))
         self._previews = {tile: self.store.load(result_name("preview", tile), Preview) for tile in self.summaries}
 
     def preset_lattices(self) -> None:
-        wave_of = waves(self._previews)
-        in_wave: list[list[Task]] = [[] for _ in range(max(wave_of.values(), default=-1) + 1)]
-        for tile, wave in wave_of.items():
-            earlier = [other for other in home_first(tile) if wave_of.get(other, wave) < wave]
-            in_wave[wave].append(self._task(self.store, tile, ["presets"], preset_tile, self.settings, earlier))
-        done = np.linspace(0.32, 0.36, len(in_wave) + 1)
-        for wave, tasks in enumerate(in_wave):
-            self.runner.run("seeds", (done[wave], done[wave + 1]), tasks)
-        self.grid = replace(self.grid, preset=frozenset(wave_of))
+        tasks: dict[Tile, Task] = {}
+        for tile in rigid_tiles(self._previews):
+            earlier = [other for other in home_first(tile) if other in tasks]
+            task = self._task(self.store, tile, ["presets"], preset_tile, self.settings, earlier)
+            tasks[tile] = replace(task, after=tuple(result_name("presets", other) for other in earlier))
+        if tasks:
+            self.runner.run(Stage("seeds", 0.32, 0.36, list(tasks.values())))
+        self.grid = replace(self.grid, preset=frozenset(tasks))
 
     def color_at_least_cost(self) -> None:
         previews = self._previews.values()
@@ -124,7 +129,7 @@ class Chip(Colorer[ChipColoring]):
         for phase in (VOTE, 0):
             self.groups.publish(store, self.groups.precolor, phase, NO_MASKS)
         tasks = [self._task(store, tile, results, match_tile, self.settings) for tile in self.summaries]
-        self.runner.run("recall", (0.25, 0.4), tasks)
+        self.runner.run(Stage("recall", 0.25, 0.4, tasks))
         shared = {tile: store.load(result_name("shared", tile), Shared) for tile in self.summaries}
         for tile, colors in agree(shared, self.settings.masks).items():
             publish_kept(store, tile, colors)
@@ -202,7 +207,7 @@ class Chip(Colorer[ChipColoring]):
         for tile in voters:
             is_flawless_lattice = tile in self.grid.preset and not self._previews[tile].has_conflicts
             tasks.append(self._task(store, tile, ["votes"], vote, settings, not is_flawless_lattice))
-        self.runner.run("rails", (0.36, 0.4), tasks)
+        self.runner.run(Stage("rails", 0.36, 0.4, tasks))
 
         def presets_of(tile: Tile) -> MasksById:
             return store.trunk.load(result_name("presets", tile), MasksById) if tile in self.grid.preset else NO_MASKS
@@ -219,11 +224,19 @@ class Chip(Colorer[ChipColoring]):
     def _solve_and_tally(self, store: Store, settings: Settings, first_kind: int = TILE) -> ChipColoring:
         """The store has the steps of earlier kinds already, and keeps its earlier tally."""
         prefix = {TILE: "", DENSITY: "evened-", BALANCE: "balanced-"}[first_kind]
-        steps = self._solve(store, settings, first_kind)
+        steps = self.grid.steps()
+        stages = []
+        for kind in sorted({step.kind for step in steps if step.kind >= first_kind}):
+            if kind == REVISIT:  # It shares out the time that the earlier steps have left.
+                self.runner.run(*stages)
+                stages = []
+            stages.append(self._stage_of(store, settings, [step for step in steps if step.kind == kind]))
         results = [prefix + name for name in ("masks", "windows", "rim", "counts")]
-        given = settings, self.bins, self.windows, prefix
-        tasks = [self._task(store, tile, results, tally_tile, *given) for tile in self.summaries]
-        self.runner.run("tally", (0.8, 0.92), tasks)
+        tasks = []
+        for tile in self.summaries:
+            task = self._task(store, tile, results, tally_tile, settings, self.bins, self.windows, prefix)
+            tasks.append(replace(task, after=_names(self.grid.steps_seen_in(home_first(tile), PHASES))))
+        self.runner.run(*stages, Stage("tally", 0.8, 0.92, tasks))
         tallies = [store.load(result_name(results[-1], tile), Tally) for tile in self.summaries]
         stitches = Boxes.join([tally.stitches for tally in tallies])
         partial_bounds, notes = [], set()
@@ -234,21 +247,13 @@ class Chip(Colorer[ChipColoring]):
         conflicts, bound = chip_conflicts(tallies, settings), chip_bound(partial_bounds)
         return ChipColoring(store, prefix, self.grid.later_kinds, bound, notes, tallies, conflicts, stitches)
 
-    def _solve(self, store: Store, settings: Settings, first_kind: int) -> list[Step]:
-        """Returns all steps, with those that were taken before."""
-        grid = self.grid
-        taken = {step for tile in grid.drawn for step in grid.steps_changing(tile)}
-        steps = sorted(taken, key=lambda step: (step.phase, step.row, step.column))
-        for phase in sorted({step.phase for step in steps if step.kind >= first_kind}):
-            chosen, tasks = [step for step in steps if step.phase == phase], []
-            seconds = _seconds_for_each(len(chosen), phases_left=max(DENSITY * TILE_PHASES - phase, 1))
-            for step in chosen:
-                work = partial(
-                    solve_step, store, grid.around((step.column, step.row)), settings, self.bins, step, seconds
-                )
-                tasks.append(Task(work, store, (step.name,)))
-            self.runner.run(PHASE_STAGES[phase // TILE_PHASES], (PHASE_BEGINS[phase], PHASE_BEGINS[phase + 1]), tasks)
-        return steps
+    def _stage_of(self, store: Store, settings: Settings, steps: list[Step]) -> Stage:
+        """For the steps of one kind."""
+        grid, seconds, tasks = self.grid, _seconds_for_each(steps), []
+        for step in steps:
+            work = partial(solve_step, store, grid.around(step.tile), settings, self.bins, step, seconds)
+            tasks.append(Task(work, store, (step.name,), after=_names(grid.steps_seen_in(step.tiles(), step.phase))))
+        return Stage(*STAGES[steps[0].kind], tasks)
 
     def _task(self, store: Store, tile: Tile, saves: Sequence[str], work: Callable[..., None], *given: object) -> Task:
         """`work` takes the store, the grid, what is given and the tile. `saves` names its results."""
@@ -282,8 +287,12 @@ def run_passes(chip: Chip) -> ChipColoring:
     return chip.colored
 
 
-def _seconds_for_each(tasks: int, phases_left: int) -> float | None:
-    """A task's share of the time that is left, or None without a limit."""
+def _names(steps: Sequence[Step]) -> tuple[str, ...]:
+    return tuple(step.name for step in steps)
+
+
+def _seconds_for_each(steps: Sequence[Step]) -> float | None:
+    """A step's share of the time that is left, or None without a limit."""
     seconds = seconds_to_spend()
-    turns = -(-tasks // current().workers)
-    return None if seconds is None else seconds / phases_left / turns
+    turns = sum(-(-count // current().workers) for count in Counter(step.phase for step in steps).values())
+    return None if seconds is None else seconds / turns

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -175,13 +174,13 @@ def ids_name(tile: Tile, phase: int) -> str:
 
 def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phase: int) -> View:
     """The polygons that meet one of the boxes, as they are before a phase. At least one of the tiles must be drawn."""
-    patch_of = cache(lambda step: store.load(step.name, Patch))
+    of_steps = [(step.tiles(), store.load(step.name, Patch)) for step in grid.steps_seen_in(tiles, phase)]
     views = []
     for tile in tiles:
         if tile in grid.drawn:
             shapes = store.trunk.load(result_name("shapes", tile), TileShapes)
             tile_ids = (store.trunk if phase == VOTE else store).load(ids_name(tile, phase), TileIds)
-            patches = [patch_of(step) for step in grid.steps_changing(tile) if step.phase < phase]
+            patches = [patch for changed, patch in of_steps if tile in changed]
             if grid.keeps_masks and phase != VOTE:
                 patches.insert(0, store.load(result_name(KEPT, tile), Patch))
             shapes = replace(shapes, drawing=with_marks_meeting(area, shapes.drawing))

@@ -56,7 +56,7 @@ class Workspace(FreePart):
         self.step, self.area, self._settings, self._halo = step, area or grid.area(step), settings, grid.halo
         margin = max(grid.sight, min(settings.bin_size, for_bins))
         self.seen = [box.grown(margin) for box in self.area]
-        tiles = step.tiles() if step.is_seam else home_first((step.column, step.row))
+        tiles = step.tiles() if step.is_seam else home_first(step.tile)
         view = load_view(store, grid, tiles, self.seen, step.phase)
         self.view = view = view.take((view.color != FREE) | lies_in_any(self.area, view.bounds))
         self.feature_bounds = view.bounds
