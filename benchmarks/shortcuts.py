@@ -62,7 +62,7 @@ SHORTCUTS = {
     "known edges in tiles": Shortcut(
         "tiles.interior.Interior.of", classmethod(lambda kind, *_: kind.none()), (_TILED_ARRAY,)
     ),
-    "seams around costs": Shortcut("tiles.solving.FEW_BORDER_COSTS", 0, (_TILED_ARRAY,)),
+    "seams around costs": Shortcut("tiles.seams.FEW_BORDER_COSTS", 0, (_TILED_ARRAY,)),
 }
 
 

@@ -33,8 +33,8 @@ from ..solver import polishing, restoration
 from ..solver.budget import LARGE, PLAIN, budget_of
 from ..solver.greedy import greedy_coloring
 from ..solver.method import Request, Solution, other_method
+from ..solver.solve import Solver, solve_by_clusters, solve_plain_first, solved_within
 from ..solver.solve import solve as solve_graph
-from ..solver.solve import solve_plain_first, solved_within
 from .bounds.components import LowerBounds
 from .bounds.uncolorable import find_uncolorable_subgraphs
 from .recolor import FreePart, Goal, Subproblem
@@ -56,6 +56,8 @@ class Coloring(NamedTuple):
     """Sentences for the report."""
     was_crowded: bool = False
     """As in `Solution`."""
+    doubtful: Bools | bool = False
+    """The segments at which the review found a conflict that may be avoidable."""
 
     def cost(self, weights: Weights) -> int:
         return int(self.segments.graph.cost(self.colors, weights).sum())
@@ -95,8 +97,9 @@ class Cheapest(Goal[Coloring]):
         return completed(graph, present, self.settings.weights) if (present == FREE).any() else present
 
     def solve(self, subproblem: Subproblem) -> Coloring:
-        coloring = solve(subproblem.scene, subproblem.segments, self.bins, self.settings, self.hint(subproblem))
-        return review(coloring, self.settings)
+        scene, segments, hint = subproblem.scene, subproblem.segments, self.hint(subproblem)
+        solver = solve_plain_first if subproblem.part.is_whole_layer else solve_by_clusters
+        return review(solve(scene, segments, self.bins, self.settings, hint, solver=solver), self.settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +167,7 @@ def solve(
     settings: Settings,
     hint: Colors | None = None,
     was_searched: Bools | None = None,
+    solver: Solver = solve_plain_first,
 ) -> Coloring:
     """`hint` has good colors to start from. `was_searched` marks the segments whose hint a search could not prove."""
     whole, weights = segments.graph, settings.weights
@@ -174,18 +178,19 @@ def solve(
             request = Request(core, whole, settings, lambda: bins.measure(segments.boxes(scene)).density, hint)
             solution = method.solve(request)
         else:
-            solution = _eliminated(core, None if hint is None else core.restrict(whole, hint), was_searched, settings)
+            core_hint = None if hint is None else core.restrict(whole, hint)
+            solution = _eliminated(core, core_hint, _are_done(core, was_searched), settings, solver)
         colors = core.invert(core.graph.keeping_ties(solution.colors), solution.choose)
         bounds = LowerBounds.of(whole, core, solution, weights)
         return Coloring(segments, colors, bounds, solution.notes, solution.was_crowded)
 
 
-def _eliminated(core: Core, hint: Colors | None, was_searched: Bools | None, settings: Settings) -> Solution:
-    weights, budget, is_done = settings.weights, budget_of(settings), _are_done(core, was_searched)
+def _eliminated(core: Core, hint: Colors | None, is_done: Bools, settings: Settings, solver: Solver) -> Solution:
+    weights, budget = settings.weights, budget_of(settings)
     if hint is not None and is_done.any():
-        found = solved_within(core.problem, ~is_done, weights, hint, budget, solve_plain_first)
+        found = solved_within(core.problem, ~is_done, weights, hint, budget, solver)
     else:
-        found = solve_plain_first(core.problem, weights, hint, budget)
+        found = solver(core.problem, weights, hint, budget)
     return Solution(found.colors, found.bound, was_crowded=found.was_crowded)
 
 
@@ -209,7 +214,7 @@ def review(coloring: Coloring, settings: Settings) -> Coloring:
 
     A crowded graph with such conflicts also gets one quick round of polishing.
     """
-    segments, colors, proven, notes, was_crowded = coloring
+    segments, colors, proven, notes, was_crowded, doubtful = coloring
     problem, graph, weights, budget = segments.problem, segments.graph, settings.weights, budget_of(settings)
     with abandonable(False), stage("review", 0.7), suppress(OutOfTime):
         conflicts = graph.cost(colors, Weights.conflicts_only(settings.masks))
@@ -217,13 +222,13 @@ def review(coloring: Coloring, settings: Settings) -> Coloring:
         if is_unproven.any():
             subgraphs = find_uncolorable_subgraphs(problem, colors, is_unproven, budget)
             proven = proven.with_conflicts(proven.totals(subgraphs.booked()), weights)
+            doubtful = graph.ends_of(subgraphs.may_be_avoidable(graph, colors)) & is_unproven
             if other_method(settings) is None:
-                doubtful = graph.ends_of(subgraphs.may_be_avoidable(graph, colors)) & is_unproven
                 windows = restoration.windows_to_restore(problem, doubtful, budget)
                 colors = restoration.restore(problem, colors, windows, weights, restoration.cheapest_within(budget))
                 if was_crowded and doubtful.any() and len(graph.stitch_edges.u):
                     colors = polishing.polish(problem, colors, doubtful, weights, polishing.QUICK_ROUND)
-    return Coloring(segments, colors, proven, notes)
+    return Coloring(segments, colors, proven, notes, doubtful=doubtful)
 
 
 def polish(coloring: Coloring, settings: Settings, *, first: int = 0, until: float | None = None) -> Coloring:

@@ -16,7 +16,6 @@ import numpy as np
 from ..config.settings import Settings
 from ..geometry.bins import Bins, Measured
 from ..geometry.boxes import Boxes
-from ..geometry.strips import rectangles
 from ..graph.model import Graph, merged_colors
 from ..layer.scene import Drawing, Scene
 from ..layer.stitches.segments import Segments
@@ -98,7 +97,7 @@ def finish(
 def _after_sliding(before: Measured, pieces: Pieces, bins: Bins) -> Measured:
     """Only the parts of stitched features have changed."""
     of_whole = before.density.take(np.flatnonzero(before.density.vertex < len(pieces.whole)))
-    of_parts = bins.measure_in(before.keys, pieces.owning(Boxes.none(), rectangles(pieces.parts.polygons)))
+    of_parts = bins.measure_in(before.keys, pieces.owning(Boxes.none(), pieces.parts.boxes))
     return Measured(of_whole + of_parts, before.keys)
 
 
@@ -127,10 +126,16 @@ def assemble(scene: Scene, segments: Segments, colors: Colors) -> Assembly:
     return Assembly(pieces, inverse(graph_number)[in_graph])
 
 
-def balance_segments(scene: Scene, segments: Segments, colors: Colors, bins: Bins, settings: Settings) -> Colors:
-    """As `balance`, where the pieces' polygons are not needed. Fixed segments keep their masks."""
-    piece = segments.graph.pieces(colors)
-    weighed = Weighed.of(segments.boxes(scene).relabelled(piece), label_count(piece), bins, settings)
+def balance_segments(
+    scene: Scene, segments: Segments, colors: Colors, bins: Bins, settings: Settings, within: Boxes | None = None
+) -> Colors:
+    """As `balance`, where the pieces' polygons are not needed. Fixed segments keep their masks.
+
+    Only the area `within` one box counts, if that is given.
+    """
+    piece, boxes = segments.graph.pieces(colors), segments.boxes(scene)
+    boxes = boxes if within is None else boxes.within(within)
+    weighed = Weighed.of(boxes.relabelled(piece), label_count(piece), bins, settings)
     return balance(segments.graph, colors, piece, weighed, settings)
 
 

@@ -123,6 +123,11 @@ class Boxes(PointPairs):
         y0, y1 = (np.clip(y, limits.y0, limits.y1) for y in (self.y0, self.y1))
         return Boxes(x0, y0, x1, y1, self.owner)
 
+    def within(self, limit: Boxes) -> Boxes:
+        """Those that meet one box, pressed into it."""
+        is_inside = limit.hold(self)
+        return self if is_inside.all() else self.take(self.meet(limit)).clipped(limit)
+
     def gap_x(self, other: Boxes) -> Coords:
         """Box by box, the space between the two along x; 0 where their ranges meet."""
         gap: Coords = np.maximum(np.maximum(other.x0 - self.x1, self.x0 - other.x1), 0)

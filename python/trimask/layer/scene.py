@@ -134,9 +134,17 @@ class Scene:
     """Of the features."""
 
     @classmethod
-    def of(cls, drawing: Drawing, distance: int, max_edges: float = math.inf, known: Known | None = None) -> Scene:
+    def of(
+        cls,
+        drawing: Drawing,
+        distance: int,
+        max_edges: float = math.inf,
+        known: Known | None = None,
+        boxes: Boxes | None = None,
+    ) -> Scene:
+        """`boxes` are the features' rectangles, where the caller has them."""
         features = drawing.features
-        boxes = rectangles(features)
+        boxes = rectangles(features) if boxes is None else boxes
         shapes = outlines(features, distance, boxes)
         to_search = shapes if known is None else shapes.of_owners(~known.is_complete)
         conflict_edges = close_pairs(to_search, distance, max_edges)
@@ -163,10 +171,12 @@ class Scene:
         return self.shapes.of_owners(self.graph.grown(chosen))
 
 
-def find_neighbors(drawing: Drawing, settings: Settings, known: Known | None = None) -> Scene:
+def find_neighbors(
+    drawing: Drawing, settings: Settings, known: Known | None = None, boxes: Boxes | None = None
+) -> Scene:
     """As `Scene.of`, but a distance that must be a slip is refused."""
     try:
-        return Scene.of(drawing, settings.distance, MAX_NEIGHBORS * len(drawing.features) // 2, known)
+        return Scene.of(drawing, settings.distance, MAX_NEIGHBORS * len(drawing.features) // 2, known, boxes)
     except Crowded:
         distance = settings.distance * settings.dbu
         slip = f"A bare number is in micrometers: did you mean {distance:g}nm?"

@@ -19,7 +19,7 @@ from ..config.rules import BY_DISTANCE, BY_SEPARATOR, FIRST_EDGE_RULE, Lengths
 from ..geometry.boxes import Boxes
 from ..geometry.edges import Edges, without_idle_points
 from ..geometry.facing import Facings, facings_within
-from ..geometry.neighbors import gaps, outlines
+from ..geometry.neighbors import Outlines, gaps, outlines
 from ..geometry.polygons import Polygons
 from ..runtime.arrays import Bools, Index, Keys, Reals, changes, nothing
 from ..runtime.pairs import pair_keys
@@ -71,7 +71,11 @@ class Violations:
 
 
 def of_distance(polygons: Polygons, distance: int) -> Violations:
-    found = gaps(outlines(polygons, distance), distance)
+    return of_outlines(outlines(polygons, distance), distance)
+
+
+def of_outlines(shapes: Outlines, distance: int) -> Violations:
+    found = gaps(shapes, distance)
     return Violations(*found.pairs, np.full(len(found), BY_DISTANCE), found.spacing, found.boxes, found.ends)
 
 

@@ -51,14 +51,14 @@ class Best:
     """The best coloring so far, component by component."""
 
     def __init__(self, graph: Graph, weights: Weights, colors: Colors) -> None:
-        self.graph, self._weights = graph, weights
+        self.graph, self.weights = graph, weights
         self.components = graph.components()
         self.colors = colors
         self.cost = self.cost_of(self.colors)
         """For each component."""
 
     def cost_of(self, colors: Colors) -> Costs:
-        return self.components.totals(self.graph.cost(colors, self._weights))
+        return self.components.totals(self.graph.cost(colors, self.weights))
 
     def offer(self, colors: Colors) -> bool:
         """Take the components that are no worse. Returns whether any is better."""

@@ -1,6 +1,6 @@
 """Color one graph: exactly by elimination where its treewidth allows, and else by a search over exact windows.
 
-1. Components that need no search are set aside: those that cost nothing, and the copies among large equal ones
+1. Components that need no search are set aside: those that cost nothing, and the copies among equal ones
    (`graph/equal_components.py`). What may be a lattice gets a try by DSATUR alone.
 2. `find_start` in `search.py` eliminates the whole graph, and clamps vertices where the tables would get too large.
    Most components need none clamped, and are then solved.
@@ -30,10 +30,11 @@ import numpy as np
 
 from ..config.rules import Weights
 from ..errors import OutOfTime
+from ..graph.clusters import Clusters
 from ..graph.equal_components import find_models
 from ..graph.model import Graph
 from ..graph.reductions.base import Problem
-from ..runtime.arrays import Array, Bools, Colors, Costs, renumber
+from ..runtime.arrays import Bools, Colors, Costs, marked, renumber, totals
 from .budget import LARGE, NORMAL, PLAIN, Budget
 from .domains import permute_domains
 from .dsatur import dsatur, dsatur_without_conflicts
@@ -58,7 +59,7 @@ class Proven(NamedTuple):
     """Whether any component had a high treewidth."""
 
 
-Solver = Callable[[Problem, Weights, Colors, Budget], Proven]
+Solver = Callable[[Problem, Weights, "Colors | None", Budget], Proven]
 
 
 def solve(problem: Problem, weights: Weights, hint: Colors | None = None, budget: Budget = NORMAL) -> Proven:
@@ -69,20 +70,25 @@ def solve(problem: Problem, weights: Weights, hint: Colors | None = None, budget
         return Proven(graph.fixed, bound, is_unsolved)
     best = Best(graph, weights, greedy_coloring(graph, weights.masks) if hint is None else hint)
 
-    traits: list[Array] = [problem.is_coarse] if hint is None else [problem.is_coarse, hint]
-    model = find_models(graph, best.components, LARGE, traits)
     has_cost = (best.cost > 0)[best.components.label]
-    is_a_model = model == np.arange(len(graph))
-    is_open = has_cost & is_a_model
-    if not is_open.all():
-        colors = best.colors.copy()
-        open_hint = None if hint is None else hint[is_open]
-        rest = problem.mapped(renumber(is_open))
-        found = solve(rest, weights, open_hint, budget)
+    model = find_models(graph, best.components, problem.is_coarse)
+    is_open = marked(len(graph), model[has_cost])
+    if is_open.all():
+        return _searched(problem, best, hint, budget)
+    colors, was_crowded = best.colors.copy(), False
+    if is_open.any():
+        rest, open_hint = problem.mapped(renumber(is_open)), None if hint is None else hint[is_open]
+        start = greedy_coloring(rest.graph, weights.masks) if open_hint is None else open_hint
+        found = _searched(rest, Best(rest.graph, weights, start), open_hint, budget)
         colors[is_open], bound[is_open], is_unsolved[is_open], was_crowded = found
-        return Proven(colors[model], bound[model], is_unsolved[model], was_crowded)
+        best.offer(np.where(has_cost, colors[model], best.colors))
+    return Proven(best.colors, bound[model], is_unsolved[model] & has_cost, was_crowded)
 
-    is_unsolved, was_crowded = is_open, False
+
+def _searched(problem: Problem, best: Best, hint: Colors | None, budget: Budget) -> Proven:
+    graph, weights = problem.graph, best.weights
+    bound = np.zeros(len(graph), np.int64)
+    is_unsolved, was_crowded = np.ones(len(graph), bool), False
     with suppress(OutOfTime):  # These three are valid at any time: `best`, `bound` and `is_unsolved`.
         if hint is None and _may_be_a_lattice(best):
             flawless = dsatur_without_conflicts(graph, weights.masks)
@@ -152,6 +158,16 @@ def _in_mid_size_components(graph: Graph) -> Bools:
     size = np.bincount(components.label)
     is_mid_size: Bools = (size >= MID_SIZES[0]) & (size <= MID_SIZES[1])
     return is_mid_size[components.label]
+
+
+def solve_by_clusters(problem: Problem, weights: Weights, hint: Colors | None, budget: Budget = NORMAL) -> Proven:
+    """As `solve_plain_first`, for a graph with much that is held. A cluster beside a fixed segment gets no bound."""
+    graph, clusters = problem.graph, Clusters.of(problem)
+    apart, original = clusters.problem.graph, clusters.original
+    found = solve_plain_first(clusters.problem, weights, None if hint is None else hint[original], budget)
+    bound = totals(original, found.bound * ~apart.components().reached_from(apart.is_fixed), len(graph))
+    is_unsolved = marked(len(graph), original[found.is_unsolved])
+    return Proven(clusters.invert(found.colors, graph), bound, is_unsolved, found.was_crowded)
 
 
 def solved_within(

@@ -10,7 +10,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -24,7 +24,7 @@ TILE_PHASES = 4
 TILE, SEAMS, REVISIT, DENSITY, BALANCE = KINDS = range(5)
 """Of steps, in their order."""
 PHASES = len(KINDS) * TILE_PHASES
-HALO = 20
+HALO = 40
 SEAM = 50
 """Coloring distances by which a tile's step reaches beyond it, and a seam's to each side. Wider ones repair more, and
 repeat more work."""
@@ -67,8 +67,12 @@ class Box:
         return Boxes.of((x0, y0, x0, y1), (x1, y0, x1, y1), (x0, y0, x1, y0), (x0, y1, x1, y1)).grown(1)
 
 
+def hull_of(area: Sequence[Box]) -> Boxes:
+    return Boxes.of(*map(astuple, area)).hull()
+
+
 def lies_in_any(area: Sequence[Box], boxes: Boxes) -> Bools:
-    return reduce(np.logical_or, [box.holds(boxes) for box in area])
+    return reduce(np.logical_or, [box.holds(boxes) for box in area], np.zeros(len(boxes), bool))
 
 
 def meets_any(area: Sequence[Box], boxes: Boxes) -> Bools:
@@ -132,6 +136,8 @@ class Grid:
     """The tiles that hold anything, once the survey has found them. They alone tell which results must exist."""
     preset: frozenset[Tile] = frozenset()
     """Those among them that have presets."""
+    holds_rails: bool = False
+    """Whether the votes agree, so that the rails get stitches only against conflicts (`rows.py`)."""
     later_kinds: tuple[int, ...] = ()
     """The kinds of steps that each tile gets after the seams, from REVISIT on."""
 
@@ -175,6 +181,9 @@ class Grid:
     def box(self, tile: Tile) -> Box:
         x, y = self.x + tile[0] * self.size, self.y + tile[1] * self.size
         return Box(x, y, x + self.size, y + self.size)
+
+    def clear_of_seams(self, tile: Tile) -> Box:
+        return self.box(tile).grown(-SEAM * self.reach)
 
     def area(self, step: Step) -> list[Box]:
         """What lies within one of these boxes may change in the step."""

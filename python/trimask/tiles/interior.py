@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..layer.scene import Known, Scene
-from ..runtime.arrays import Bools, Index, nothing
+from ..runtime.arrays import Bools, Index, nothing, renumber
 from ..runtime.pairs import Pairs
 from .grid import Grid, Tile
 from .store import Store
@@ -41,13 +41,13 @@ class Interior:
         return cls(0, nothing(), nothing(), np.zeros(0, bool))
 
     @classmethod
-    def of(cls, home: View, scene: Scene, grid: Grid, tile: Tile) -> Interior:
-        """From the view of all the tile's polygons. Process rules add conflict edges that depend on what is in view."""
-        if not len(home.ids) or len(scene.drawing.facings) or len(scene.drawing.separators):
+    def of(cls, view: View, scene: Scene, grid: Grid, tile: Tile) -> Interior:
+        """From a view with all the tile's polygons. Process rules add conflict edges that depend on what is in view."""
+        if not view.is_home.any() or len(scene.drawing.facings) or len(scene.drawing.separators):
             return cls.none()
-        u, v = (ends.astype(np.int32) for ends in scene.graph.conflict_edges)
+        u, v = (ends.astype(np.int32) for ends in scene.graph.conflict_edges.mapped(renumber(view.is_home)))
         interior = grid.box(tile).grown(-grid.halo - grid.reach - 1)
-        return cls(int(home.ids[0]), u, v, is_inside=interior.holds(home.bounds))
+        return cls(int(view.ids[0]), u, v, is_inside=interior.holds(view.bounds)[view.is_home])
 
 
 def known_in(view: View, store: Store, grid: Grid, tile: Tile) -> Known | None:

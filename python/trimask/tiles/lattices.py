@@ -30,16 +30,18 @@ from ..geometry.boxes import Boxes
 from ..graph.components import components
 from ..graph.model import FREE, Graph, merged_colors, uncolored
 from ..graph.twins import MAX_DEGREE, find_twins
-from ..layer.scene import Scene, find_neighbors
 from ..layer.stitches.sections import has_room_for_a_stitch
 from ..runtime.arrays import Bools, Colors, Coords, Index, label_count, lookup, marked, nothing
+from ..runtime.pairs import distinct_pairs
 from ..runtime.progress import out_of_time
 from ..runtime.sorting import classes, contains, least_by_group, positions
 from .grid import SEAM, Box, Grid, Tile
 from .interior import Interior
+from .stakes import Cells
 from .store import Store
 from .survey import result_name
-from .view import VOTE, View, home_first, load_view
+from .view import NO_GROUP, VOTE, View, home_first, load_view
+from .votes import Votes
 
 SIDES = ((-1, 0), (0, -1), (1, 0), (0, 1))
 """The step to the neighbor at the left, the bottom, the right and the top."""
@@ -115,7 +117,7 @@ def preset_tile(store: Store, grid: Grid, settings: Settings, earlier: Sequence[
     if not out_of_time():
         area = grid.box(tile).grown(grid.halo)
         view = load_view(store, grid, home_first(tile), [area], VOTE)
-        features = Features.of(view, find_neighbors(view.drawing, settings))
+        features = Features.of(view, view.scene(settings).graph)
         held = MasksById.join([store.load(result_name("presets", other), MasksById) for other in earlier]).of(
             features.ids
         )
@@ -158,12 +160,13 @@ class Features:
     has_two_precolors: bool
 
     @classmethod
-    def of(cls, view: View, scene: Scene) -> Features:
+    def of(cls, view: View, polygons: Graph) -> Features:
+        """From the graph of the view's polygons."""
         ids = view.feature_id
         label, first = classes(ids)
         precolored = view.drawing.precolors.located_in(view.polygons).relabelled(label)
         fixed = precolored.applied_to(merged_colors(view.color, label))
-        graph = scene.graph.mapped(label)
+        graph = polygons.mapped(label)
         return cls(
             Graph.unstitched(fixed, graph.conflict_edges, graph.ties),
             ids[first],
@@ -212,13 +215,19 @@ def preview_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> No
     """Saves the tile's preview and interior. Only its own polygons take part, so that no conflict is in two floors."""
     box = grid.box(tile)
     view = load_view(store, grid, home_first(tile), [box.grown(grid.halo)], VOTE)
-    view = view.take(view.is_home)
+    view = view.take(view.is_home | (view.group != NO_GROUP))
+    scene = view.scene(settings)
+    store.save(
+        result_name("votes", tile), Votes.against(distinct_pairs(*scene.graph.conflict_edges.mapped(view.group)))
+    )
+    store.save(result_name("stakes", tile), Cells.of(view, scene, settings).stakes.summed())
+    store.save(result_name("interior", tile), Interior.of(view, scene, grid, tile))
+
+    view, polygons = view.take(view.is_home), scene.graph.subgraph(view.is_home)
     can_stitch = bool(has_room_for_a_stitch(view.bounds, settings.lengths).any() or view.is_fragment.any())
     preview = Preview(np.zeros(len(SIDES), bool), precolors=0, floor=0, can_stitch=can_stitch, must_stitch=False)
-    interior = Interior.none()
     if not out_of_time():
-        scene = find_neighbors(view.drawing, settings)
-        features, interior = Features.of(view, scene), Interior.of(view, scene, grid, tile)
+        features = Features.of(view, polygons)
         graph, is_long = features.graph, features.holding(view.is_fragment)
         found = color_unstitched(graph, settings.weights)
         # Two long features may meet in other tiles as well, and are one conflict in the chip.
@@ -234,7 +243,6 @@ def preview_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> No
             must_stitch=features.has_two_precolors,
             has_conflicts=bool(len(graph.monochromatic_edges(found.colors).u)),
         )
-    store.save(result_name("interior", tile), interior)
     store.save(result_name("preview", tile), preview)
 
 

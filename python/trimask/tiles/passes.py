@@ -38,11 +38,12 @@ from .lattices import MasksById, Preview, preset_tile, preview_tile, rigid_tiles
 from .previous import Shared, agree, match_tile, publish_kept
 from .runner import Runner, Stage, Task
 from .solving import solve_step
+from .stakes import Stakes, choose_sample
 from .store import Store
 from .survey import TileSummary, result_name, result_names
 from .tally import Tally, TileMasks, chip_areas, chip_conflicts, tally_tile
 from .view import VOTE, Patch, home_first
-from .votes import Votes, vote
+from .votes import Trial, Votes, rails_may_be_held, try_rails, votes_from
 
 NO_MASKS = MasksById.join([])
 STAGES = {
@@ -100,7 +101,7 @@ class Chip(Colorer[ChipColoring]):
     def preview_tiles(self) -> None:
         self.groups.publish(self.store, self.groups.precolor, VOTE, NO_MASKS)
         tasks = [
-            self._task(self.store, tile, ["preview", "interior"], preview_tile, self.settings)
+            self._task(self.store, tile, ["preview", "interior", "stakes", "votes"], preview_tile, self.settings)
             for tile in self.summaries
         ]
         self.runner.run(Stage("drafts", 0.25, 0.32, tasks))
@@ -202,18 +203,27 @@ class Chip(Colorer[ChipColoring]):
         return self._solve_and_tally(store, settings)
 
     def _elect(self, store: Store, settings: Settings, anchors: MasksById) -> None:
-        groups, tasks = self.groups, []
+        groups = self.groups
         voters = [tile for tile, each in self.summaries.items() if each.fragments or each.same_mask or each.separators]
-        for tile in voters:
-            is_flawless_lattice = tile in self.grid.preset and not self._previews[tile].has_conflicts
-            tasks.append(self._task(store, tile, ["votes"], vote, settings, not is_flawless_lattice))
+        flawless_lattices = {tile for tile in self.grid.preset if not self._previews[tile].has_conflicts}
+        stakes = {
+            tile: store.trunk.load(result_name("stakes", tile), Stakes)
+            for tile in voters
+            if tile not in flawless_lattices
+        }
+        sample = choose_sample(stakes)
+        tasks = [self._task(store, tile, ["trial"], try_rails, settings, own) for tile, own in sample.shares.items()]
         self.runner.run(Stage("rails", 0.36, 0.4, tasks))
+        trials = [store.load(result_name("trial", tile), Trial) for tile in sample.shares]
+        too_close = Votes.join([store.trunk.load(result_name("votes", tile), Votes) for tile in voters])
+        of_chip = Stakes.join([*stakes.values()])
+        self.grid = replace(self.grid, holds_rails=rails_may_be_held(trials, of_chip, too_close))
 
         def presets_of(tile: Tile) -> MasksById:
             return store.trunk.load(result_name("presets", tile), MasksById) if tile in self.grid.preset else NO_MASKS
 
         def count_votes() -> None:
-            votes = Votes.join([store.load(result_name("votes", tile), Votes) for tile in voters])
+            votes = Votes.join([too_close, votes_from(trials, of_chip, sample.pooled)])
             presets = MasksById.join([presets_of(tile).among(groups.member) for tile in voters])
             store.save("elected", groups.elect(votes, presets, anchors, settings.masks))
 
@@ -225,7 +235,7 @@ class Chip(Colorer[ChipColoring]):
         """The store has the steps of earlier kinds already, and keeps its earlier tally."""
         prefix = {TILE: "", DENSITY: "evened-", BALANCE: "balanced-"}[first_kind]
         steps = self.grid.steps()
-        stages = []
+        stages: list[Stage] = []
         for kind in sorted({step.kind for step in steps if step.kind >= first_kind}):
             if kind == REVISIT:  # It shares out the time that the earlier steps have left.
                 self.runner.run(*stages)

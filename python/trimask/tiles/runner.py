@@ -93,7 +93,7 @@ def _side_by_side(tasks: Sequence[Task], executor: Executor) -> Iterator[Task]:
 
     def start_those_ready() -> None:
         for task in order.get_ready():
-            future = executor.submit(in_worker, task.store, versions(), current().deadline, task.work)
+            future = executor.submit(in_worker, task.store.trunk, versions(), current().deadline, task.work)
             running[future] = task
             future.add_done_callback(ended.put)
 

@@ -27,19 +27,19 @@ from ..graph.density import are_over
 from ..graph.model import FREE
 from ..runtime.arrays import marked
 from ..runtime.progress import out_of_time
-from .grid import BALANCE, DENSITY, HALO, REVISIT, SEAM, TILE, Box, Grid, Step, lies_in_any, meets_any
+from ..solver.method import other_method
+from .grid import BALANCE, DENSITY, REVISIT, Grid, Step, hull_of, lies_in_any
+from .rows import AlongRails
+from .seams import around_border_costs, find_border_costs
 from .store import Store
 from .survey import result_name
 from .view import TWO_PRECOLORS, Patch
 from .workspace import Workspace
 
-FEW_BORDER_COSTS = 16
-"""Up to so many, only their surroundings are solved again. Those of more would cover most of the seams."""
-
 
 def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: Step, seconds: float | None) -> None:
     """Saves the step's patch. Under a time limit, a revisit goes on for so many seconds."""
-    area = _around_border_costs(store, grid, step) if step.is_seam else grid.area(step)
+    area = around_border_costs(store, grid, step) if step.is_seam else grid.area(step)
     if not area or (step.is_follow_up and out_of_time()):
         patch = None
     elif step.kind in (DENSITY, BALANCE):
@@ -52,51 +52,28 @@ def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: S
     else:
         until = None if seconds is None else time.time() + seconds
         work = Workspace(store, grid, settings, step, for_bins=grid.halo * settings.balance, area=area)
-        # Without presets, too few masks are there in a tile's first step to start from.
-        from_present = step.is_follow_up or not grid.preset.isdisjoint(step.tiles())
-        patch = _cheapest(work, Cheapest(settings.at_normal_effort.for_the_limit, bins, from_present), until)
+        patch = _cheapest(work, grid, bins, settings.at_normal_effort.for_the_limit, until)
     store.save(step.name, patch or Patch.none())
 
 
-def _around_border_costs(store: Store, grid: Grid, step: Step) -> list[Box]:
-    """The part of the seams where a tile left a cost that its held surroundings may have caused. It may be empty.
-
-                +---+
-        +-------+   +--+-----+--+
-        |              |  x  |  |       The two arms of a seam, a cost x, and the box around it.
-        +-------+   +--+-----+--+
-                +---+
-
-    Only a polygon that lies within the area can change, so long wires need all of the seams.
-    """
-    patches = [store.load(Step(TILE, *tile).name, Patch) for tile in step.tiles() if tile in grid.drawn]
-    arms = grid.area(step)
-    border_costs = Boxes.join([patch.border_costs for patch in patches])
-    border_costs = border_costs.take(meets_any(arms, border_costs))
-    longest = max(patch.longest for patch in patches)
-    has_long_wires = longest > SEAM * grid.reach
-    if len(border_costs) and (len(border_costs) > FEW_BORDER_COSTS or has_long_wires):
-        return arms
-    reach = HALO * grid.reach + longest
-    area = []
-    for arm in arms:
-        surroundings = border_costs.take(arm.meets(border_costs)).grown(reach)
-        area += [Box(*corners) for corners in arm.clip(surroundings).corners()]
-    return area
-
-
-def _cheapest(work: Workspace, usual: Cheapest, until: float | None) -> Patch | None:
+def _cheapest(work: Workspace, grid: Grid, bins: Bins, settings: Settings, until: float | None) -> Patch | None:
     """A dropped candidate may leave no way to keep the held colors. A second try has less risk of that: it gives the
     fragments no new candidates, and the rails no anchors. If that fails too, present masks stay as they are."""
-    settings, bins, view = usual.settings, usual.bins, work.view
-    first = usual
+    view = work.view
+    # Without presets, too few masks are there in a tile's first step to start from.
+    from_present = work.step.is_follow_up or not grid.preset.isdisjoint(work.step.tiles())
+    first = usual = Cheapest(settings, bins, from_present)
     if (view.anchor != FREE).any():
-        first = AroundRails(settings, bins, view.anchor, starts_from_present=usual.starts_from_present)
+        first = AroundRails(settings, bins, view.anchor, starts_from_present=from_present)
+    elif not work.step.is_follow_up and other_method(settings) is None:
+        first = AlongRails(settings, bins, work, holds_rails=grid.holds_rails)
     for goal in (first, replace(usual, may_stitch=~view.is_fragment)):
         found = recolor(work, goal)
         coloring = polish(found.result, settings, until=until) if work.step.kind == REVISIT else found.result
         if work.keeps_held_colors(found.subproblem, coloring.colors):
-            balanced = balance_segments(work.scene, coloring.segments, coloring.colors, bins, settings)
+            balanced = balance_segments(
+                work.scene, coloring.segments, coloring.colors, bins, settings, hull_of(work.seen)
+            )
             return _patch_with_bounds(work, found.subproblem, coloring._replace(colors=balanced), settings)
     if not work.step.is_follow_up:
         raise Contradiction(TWO_PRECOLORS)
@@ -119,11 +96,12 @@ def _patch_with_bounds(work: Workspace, subproblem: Subproblem, coloring: Colori
     own_bounds = coloring.lower_bounds.without(borders_on_held | counts_elsewhere)
     proven = prove(own_bounds, polygon_of_segment, work.scene, settings)
 
-    is_border_cost = graph.costly(coloring.colors) & borders_on_held
     return replace(
         patch,
         partial_bounds=PartialBounds.of(proven, subproblem.places, patch.partial_bounds.relieved),
-        border_costs=subproblem.places.take(is_border_cost[label]),
+        border_costs=Boxes.none()
+        if work.step.is_follow_up
+        else find_border_costs(work, subproblem, coloring, settings),
         notes="\n".join(coloring.notes),
     )
 

@@ -24,7 +24,7 @@ from ..geometry.checksum import Checksum
 from ..geometry.copies import Copies
 from ..geometry.edges import Edges
 from ..geometry.polygons import Polygons
-from ..geometry.strips import narrowest_width, strips
+from ..geometry.strips import narrowest_width, rectangles, strips
 from ..geometry.sweep import touching_boxes
 from ..graph.model import uncolored
 from ..layer.marks import Touches
@@ -62,6 +62,8 @@ class TileShapes:
     """Without its features."""
     features: Copies
     """Its own, then its fragments."""
+    boxes: Boxes
+    """The rectangles of their originals."""
     owned: int
     """The number of its own features."""
 
@@ -150,7 +152,8 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, survey_opt
     if len(overlaps):
         drawing = with_pieces(drawing, polygons, stitches)
         require_no_overlaps(drawing, survey_options.as_given.dbu, PRECOLOR_REMEDY)
-    shapes = TileShapes(replace(drawing, features=Polygons.none()), Copies.of(polygons), owned)
+    copies = Copies.of(polygons)
+    shapes = TileShapes(replace(drawing, features=Polygons.none()), copies, rectangles(copies.originals), owned)
     store.save(result_name("shapes", tile), shapes)
 
     if source.previous is not None:

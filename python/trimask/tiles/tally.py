@@ -25,13 +25,12 @@ from ..geometry.edges import Edges, without_idle_points
 from ..geometry.facing import facings_within
 from ..geometry.neighbors import Outlines, close_pairs, outlines
 from ..geometry.polygons import Polygons
-from ..geometry.strips import rectangles
 from ..geometry.windows import Windows
 from ..graph.components import components
 from ..layer.marks import Touches, broken_same_mask
 from ..layer.precolors import Precolored
-from ..layer.scene import Known, find_neighbors
-from ..layer.violations import Violations, of_distance, of_facings, of_separators
+from ..layer.scene import Known
+from ..layer.violations import Violations, of_facings, of_outlines, of_separators
 from ..layout.guard import bug
 from ..layout.previous import compare
 from ..layout.transfer import to_arrays, to_region
@@ -97,7 +96,7 @@ def tally_tile(
     source = pieces.feature()
     is_home, is_fragment = view.is_home[source], view.is_fragment[source]
     polygons = pieces.all_polygons()
-    boxes = rectangles(polygons)
+    boxes = pieces.boxes(view.boxes)
     precolored, same_mask = view.drawing.precolors.located_in(polygons), Touches.of(view.drawing.same_mask, polygons)
     _verify_precolors(precolored, same_mask, source, colors, settings.dbu)
 
@@ -107,13 +106,14 @@ def tally_tile(
     doubtful = outlines(polygons, settings.distance, boxes).of_owners(is_doubtful)
     found = Violations.join(
         [
-            _too_close(polygons, doubtful, colors, is_home, settings),
+            _too_close(doubtful, colors, is_home, settings),
             _facing(polygons, is_fragment, colors, box.grown(grid.halo), settings),
             of_separators(separated.take(~is_far_reaching), polygons),
         ]
     )
     found = found.take((colors[found.u] == colors[found.v]) & (found.u != found.v))
-    proofs = find_proofs(polygons, view.feature_id[source], Pairs(found.u, found.v), settings.distance, settings.masks)
+    in_conflict = Pairs(found.u, found.v)
+    proofs = find_proofs(polygons, view.feature_id[source], in_conflict, settings.distance, settings.masks, boxes)
     is_precolored = marked(len(pieces), precolored.holder)
     polygon_id = np.where(view.is_slanted, view.long_feature, view.ids)  # Slanted fragments overlap, and are one.
     place_in_polygon = place_in_run(changes(source))
@@ -166,7 +166,7 @@ def _rails(view: View, boxes: Boxes, polygon: Index, colors: Colors, bins: Bins,
     ids = view.feature_id
     is_rail = marked(len(ids), find_spines(view.polygons, settings.distance).owner)
     is_long = is_rail | view.is_fragment  # Another tile may have a fragment's spine.
-    scene = find_neighbors(view.take(is_long).drawing, settings)
+    scene = view.take(is_long).scene(settings)
     return Rails.of(boxes.take(is_rail[polygon[boxes.owner]]), ids[polygon], colors, bins, scene, ids[is_long])
 
 
@@ -210,11 +210,11 @@ def _close_on_one_mask(shapes: Outlines, colors: Colors, is_home: Bools, distanc
     return pairs.take(is_home[pairs.u] | is_home[pairs.v])
 
 
-def _too_close(polygons: Polygons, shapes: Outlines, colors: Colors, is_home: Bools, settings: Settings) -> Violations:
-    """Among the polygons whose `shapes` are given. A sweep finds the suspects, and only those are measured."""
+def _too_close(shapes: Outlines, colors: Colors, is_home: Bools, settings: Settings) -> Violations:
+    """Among the pieces whose `shapes` are given. A sweep finds the suspects, and only those are measured."""
     is_suspect = marked(len(colors), *_close_on_one_mask(shapes, colors, is_home, settings.distance))
-    by_mask = [np.flatnonzero(is_suspect & (colors == mask)) for mask in range(settings.masks)]
-    return Violations.join([of_distance(polygons.take(some), settings.distance).relabelled(some) for some in by_mask])
+    by_mask = [shapes.of_owners(is_suspect & (colors == mask)) for mask in range(settings.masks)]
+    return Violations.join([of_outlines(own, settings.distance) for own in by_mask])
 
 
 def _facing(polygons: Polygons, is_fragment: Bools, colors: Colors, box: Box, settings: Settings) -> Violations:

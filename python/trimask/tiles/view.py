@@ -11,16 +11,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..config.settings import Settings
 from ..engine.bounds.partial import PartialBounds
 from ..geometry.boxes import Boxes
 from ..geometry.copies import Copies, Repeated
 from ..geometry.polygons import Polygons
 from ..graph.model import uncolored
-from ..layer.scene import Drawing
+from ..layer.scene import Drawing, Known, Scene, find_neighbors
 from ..layer.stitches.split import Pieces
 from ..layer.stitches.stretches import Stretches
 from ..runtime.arrays import Array, Bools, Colors, Index, marked, nothing, offsets, renumber
-from .grid import TILE, Box, Grid, Step, Tile, meets_any
+from .grid import TILE, Box, Grid, Step, Tile, hull_of, meets_any
 from .store import Store
 from .survey import PRECOLOR_REMEDY, TileShapes, result_name, with_marks_meeting
 
@@ -100,7 +101,7 @@ class Patch:
     border_costs: Boxes
     """The places that cost something and had fixed surroundings."""
     longest: int
-    """The largest width or height of a polygon that the step saw."""
+    """The largest width or height of a polygon that the step saw, but for rails."""
     notes: str
 
     @classmethod
@@ -114,6 +115,8 @@ class View:
 
     drawing: Drawing
     bounds: Boxes
+    boxes: Boxes
+    """The polygons' rectangles. Those of fragments end with the view."""
     stitches: Stitches
     ids: Index
     is_home: Bools
@@ -140,6 +143,9 @@ class View:
         """The id of each polygon's feature, which the fragments of a long feature share."""
         return np.where(self.is_fragment, self.long_feature, self.ids)
 
+    def scene(self, settings: Settings, known: Known | None = None) -> Scene:
+        return find_neighbors(self.drawing, settings, known, self.boxes)
+
     def pieces(self) -> tuple[Pieces, Colors]:
         pieces = Pieces.of(self.polygons, self.stitches.on(self.polygons))
         return pieces, pieces.gather(self.color, self.stitches.below, self.stitches.above)
@@ -153,7 +159,9 @@ class View:
         index = np.flatnonzero(keep)
         drawing = replace(self.drawing, features=self.polygons.take(index))
         columns = (column[index] for column in self._columns())
-        return View(drawing, self.bounds.take(index), self.stitches.mapped(renumber(keep)), *columns)
+        label = renumber(keep)
+        boxes = self.boxes.take(keep[self.boxes.owner]).relabelled(label)
+        return View(drawing, self.bounds.take(index), boxes, self.stitches.mapped(label), *columns)
 
     @staticmethod
     def join(views: Sequence[View]) -> View:
@@ -162,6 +170,7 @@ class View:
         return View(
             Drawing.join([view.drawing for view in views]),
             Boxes.join([view.bounds for view in views]),
+            Boxes.join([view.boxes.owned_by(view.boxes.owner + k) for view, k in zip(views, polygons_before)]),
             Stitches.join(stitches),
             *(np.concatenate(column) for column in zip(*(view._columns() for view in views))),
         )
@@ -175,7 +184,7 @@ def ids_name(tile: Tile, phase: int) -> str:
 def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phase: int) -> View:
     """The polygons that meet one of the boxes, as they are before a phase. At least one of the tiles must be drawn."""
     of_steps = [(step.tiles(), store.load(step.name, Patch)) for step in grid.steps_seen_in(tiles, phase)]
-    views = []
+    views: list[View] = []
     for tile in tiles:
         if tile in grid.drawn:
             shapes = store.trunk.load(result_name("shapes", tile), TileShapes)
@@ -185,8 +194,16 @@ def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phas
                 patches.insert(0, store.load(result_name(KEPT, tile), Patch))
             shapes = replace(shapes, drawing=with_marks_meeting(area, shapes.drawing))
             seen = _meeting(area, shapes.features, grid.halo)
-            views.append(_patched(shapes, tile_ids, patches, seen, is_home=tile == tiles[0]))
+            if len(seen) or not views:
+                view = _patched(shapes, tile_ids, patches, seen, is_home=tile == tiles[0])
+                views.append(_without_far_boxes(view, hull_of(area)))
     return View.join(views)
+
+
+def _without_far_boxes(view: View, limit: Boxes) -> View:
+    """Most of a neighbor's rails lie far out of sight."""
+    of_fragment = (view.is_fragment & ~view.is_slanted)[view.boxes.owner]
+    return replace(view, boxes=Boxes.join([view.boxes.take(~of_fragment), view.boxes.take(of_fragment).within(limit)]))
 
 
 def _meeting(area: list[Box], copies: Copies, halo: int) -> Index:
@@ -226,6 +243,7 @@ def _patched(shapes: TileShapes, tile_ids: TileIds, patches: list[Patch], seen: 
     return View(
         replace(shapes.drawing, features=polygons),
         polygons.bounds(),
+        shapes.features.take(seen).placed(shapes.boxes),
         stitches,
         ids=tile_ids.first_id + seen,
         is_home=np.full(len(seen), is_home),

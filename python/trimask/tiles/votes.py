@@ -1,13 +1,13 @@
 """The election of masks for the groups that cross tiles (`groups.py`), before any tile is solved.
 
-A power rail bears on all the cells beside it. So each tile works out what it would cost if two groups shared a mask,
-and those prices are its *votes*. A tile that has conflicts to lose thus outweighs many that do not care. `elect` then
-colors the small graph of all groups.
+A power rail bears on all the cells beside it. So some tiles try what it would cost if two groups shared a mask
+(`stakes.py` says which), and those prices are the *votes*. A row that has conflicts to lose thus outweighs many that do
+not care. `elect` then colors the small graph of all groups.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,28 +16,39 @@ import numpy as np
 
 from ..config.rules import Weights
 from ..config.settings import Settings
-from ..engine.density.rails import SPINE
 from ..engine.recolor import FreePart, Goal, Subproblem, recolor
 from ..errors import OutOfTime
 from ..graph.components import Components
 from ..graph.factors import Factors
 from ..graph.model import FREE, Graph, uncolored
-from ..graph.reductions.base import Problem
 from ..graph.reductions.chain import reduce_graph
-from ..graph.reductions.peeling import Peeling
 from ..layer.precolors import Precolors
-from ..layer.scene import Scene, find_neighbors
 from ..layer.stitches.candidates import Candidates, Selection
-from ..runtime.arrays import Bools, Colors, Costs, Index, lookup, marked, nothing, renumber
-from ..runtime.pairs import Pairs, distinct_pairs, pack, pairs_within_runs, unpack
+from ..runtime.arrays import (
+    Bools,
+    Colors,
+    Coords,
+    Costs,
+    Index,
+    Keys,
+    changes,
+    lookup,
+    marked,
+    nothing,
+    renumber,
+    totals,
+)
+from ..runtime.pairs import Pairs, pack
 from ..runtime.progress import out_of_time
-from ..runtime.sorting import classes, distinct, positions
+from ..runtime.sorting import classes, distinct, positions, sort_order
 from ..solver.budget import NORMAL
 from ..solver.elimination.ordering import TableBudget
 from ..solver.greedy import best_responses
 from ..solver.neighborhood_search import Neighborhood, Progress, search_windows
-from ..solver.solve import solve
+from ..solver.solve import solve_by_clusters
 from .grid import Grid, Tile
+from .interior import known_in
+from .stakes import Between, Cells, Stakes
 from .store import Store
 from .survey import result_name
 from .view import NO_GROUP, VOTE, View, home_first, load_view
@@ -47,6 +58,10 @@ CONFLICT = 10
 """The weight of a conflict among the votes. A stitch of the usual weight has 1."""
 TRIAL_BUDGET = replace(NORMAL, passes=0)
 """A price need not be exact. Refining the trials took up to half as long again, and gained next to nothing."""
+NEGLIGIBLE = 0.005
+"""Of the sample's cost. Looking for stitches in the rails makes a dense tile take half as long again."""
+CLOSE_RAILS = 0.1
+"""Pairs of groups that are too close, for each pair with a stake. A power ring makes fewer, and routing tracks more."""
 ELECTION_PASSES = 8
 """At most, where the graph of the groups is too large to be solved at once."""
 
@@ -66,6 +81,9 @@ class Votes:
     @classmethod
     def against(cls, pairs: Pairs) -> Votes:
         return cls(*pairs, np.full(len(pairs.u), CONFLICT))
+
+    def take(self, keep: Bools) -> Votes:
+        return Votes(self.u[keep], self.v[keep], self.weight[keep])
 
     @staticmethod
     def join(parts: Sequence[Votes]) -> Votes:
@@ -96,87 +114,140 @@ def elect(fixed: Colors, votes: Votes, masks: int, preferred: Colors | None = No
     return colors
 
 
-def vote(store: Store, grid: Grid, settings: Settings, has_a_stake: bool, tile: Tile) -> None:
-    """Saves the tile's votes. Without a stake, it votes only against one mask for groups that are too close."""
-    settings, box = settings.by_default_method, grid.box(tile)
-    view = load_view(store, grid, home_first(tile), [box.grown(grid.reach)], VOTE)
-    members = view.take(view.group != NO_GROUP)
-    too_close = find_neighbors(members.drawing, settings).graph.conflict_edges
-    votes = [Votes.against(distinct_pairs(*too_close.mapped(members.group)))]
-    if has_a_stake and members.is_home.sum() > 1 and not out_of_time():
-        view = load_view(store, grid, home_first(tile), [box.grown(grid.halo)], VOTE)
-        scene = find_neighbors(replace(view.drawing, precolors=Precolors.none()), settings)
-        votes.append(recolor(FreePart(scene), _RailPrices(view, scene, settings)).result)
-    store.save(result_name("votes", tile), Votes.join(votes))
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What one tile has tried, and what that would cost."""
+
+    stakes: Stakes
+    prices: Votes
+    cost: int = 0
+    saving: int = 0
+    """What the clusters cost at least, and what stitches in the rails might save of that. Both count as votes do."""
 
 
-class _RailPrices(Goal[Votes]):
-    """What each *cluster* of cells costs more with its rails on one mask than on different ones.
+def try_rails(store: Store, grid: Grid, settings: Settings, shares: Mapping[int, float], tile: Tile) -> None:
+    """Saves the tile's trial. It takes so large a share of each kind's clusters, at random."""
+    settings, trial = settings.by_default_method, Trial(Stakes.none(), Votes.none())
+    if not out_of_time():
+        view = load_view(store, grid, home_first(tile), [grid.box(tile).grown(grid.halo)], VOTE)
+        view = replace(view, drawing=replace(view.drawing, precolors=Precolors.none()))
+        scene = view.scene(settings, known_in(view, store, grid, tile))
+        cells = Cells.of(view, scene, settings)
+        is_tried = cells.drawn(shares)
+        tried = is_tried[cells.clusters.label]
+        is_needed = scene.graph.grown(tried)  # A feature's candidates depend on all its neighbors.
+        view = view.take(is_needed)
+        stakes = replace(cells.stakes, size=cells.stakes.size * is_tried[cells.cluster]).summed()
+        goal = _RailPrices(view, cells.is_rail[is_needed], tried[is_needed], stakes, settings)
+        trial = recolor(FreePart(view.scene(settings)), goal).result
+    store.save(result_name("trial", tile), trial)
 
-        ========== rail 0 ==========
-          [a]-[b]         [c]-[d]          Both clusters are solved twice: with all rails on one mask, and with
-        ========== rail 1 ==========       these two apart. The differences are votes on the pair (0, 1).
 
-    A cluster that lies in several tiles counts in each by its share.
+def votes_from(trials: Sequence[Trial], stakes: Stakes, pooled: Keys) -> Votes:
+    """For the chip's stakes. A pair of a `pooled` kind votes with that kind's mean price, and any other with its own.
+
+    >>> def rows(*sizes):
+    ...     return Stakes(np.arange(len(sizes)), np.arange(len(sizes)) + 1, np.full(len(sizes), 7), np.array(sizes))
+    >>> trial = Trial(rows(10), Votes(np.array([0]), np.array([1]), weight=np.array([-5])))
+    >>> votes_from([trial], rows(20, 100), pooled=np.array([7])).weight.tolist()
+    [-10, -50]
+    """
+    stakes, tried = stakes.summed(), Stakes.join([trial.stakes for trial in trials])
+    prices = Votes.join([trial.prices for trial in trials])
+    pool_of_stake, pool_of_tried = positions(pooled, stakes.kind), positions(pooled, tried.kind)
+    pool_of_price = lookup(pool_of_stake, positions(pack(stakes.u, stakes.v), pack(prices.u, prices.v)), dropped=-1)
+
+    def by_pool(pool: Index, values: Costs) -> Costs:
+        return totals(pool[pool >= 0], values[pool >= 0], len(pooled))
+
+    mean_price = by_pool(pool_of_price, prices.weight) / np.maximum(by_pool(pool_of_tried, tried.size), 1)
+    expected = lookup(mean_price, pool_of_stake, dropped=0) * stakes.size
+    weight = np.copysign(np.ceil(np.abs(expected)), expected).astype(np.int64)  # A small stake still has its say.
+    return Votes.join([Votes(stakes.u, stakes.v, weight).take(weight != 0), prices.take(pool_of_price < 0)])
+
+
+def rails_may_be_held(trials: Sequence[Trial], stakes: Stakes, too_close: Votes) -> bool:
+    """Whether they frame rows of cells, in which their stitches would save next to nothing.
+
+    Long wires on neighboring tracks need stitches against each other, which the trials do not show.
+    """
+    are_rows = len(too_close.u) < CLOSE_RAILS * len(stakes.u)
+    return are_rows and sum(trial.saving for trial in trials) < NEGLIGIBLE * sum(trial.cost for trial in trials)
+
+
+def _saving_by_stitches(prices: Votes, place: Coords, stitch: float) -> int:
+    """A rail can leave its mask for a stretch, with a stitch at each end. That pays for a run of outvoted clusters.
+
+    `place` says where each price's cluster lies along its row. Here three of them would save 3 stitches for 2:
+
+    >>> row = Votes(u=np.zeros(7, int), v=np.ones(7, int), weight=np.array([-5, 1, -5, 1, 1, 1, -5]))
+    >>> _saving_by_stitches(row, place=np.arange(7), stitch=1)
+    1
+    """
+    row = classes(prices.u, prices.v).label
+    order = sort_order(row, place)
+    row, weight = row[order], prices.weight[order]
+    elected = np.where(np.bincount(row, weight) > 0, 1, -1)
+    regret = -weight * elected[row]
+    run = np.cumsum(changes(row) | (regret < 0))
+    return int(np.maximum(np.bincount(run, np.maximum(regret, 0)) - 2 * stitch, 0).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class _RailPrices(Goal[Trial]):
+    """What each cluster costs more with its rails on one mask than on different ones.
+
+    All are solved twice: with all rails on one mask, and with the rails of each cluster apart. A cluster that lies in
+    several tiles counts in each by its share.
     """
 
-    def __init__(self, view: View, scene: Scene, settings: Settings) -> None:
-        self._view, self.settings = view, settings
-        self._is_rail = _are_long_groups(view, settings.lengths.reach)
-        rails_held = scene.graph.with_fixed(np.where(self._is_rail, 0, FREE).astype(np.int8))
-        self._in_a_cell: Bools = Peeling(Problem.of(rails_held, settings.masks)).stays & ~self._is_rail
+    view: View
+    is_rail: Bools
+    is_cell: Bools
+    stakes: Stakes
+    settings: Settings
 
     def candidates(self, part: FreePart) -> Candidates:
-        return part.offer(Selection.of(self._in_a_cell), self.settings)
+        return part.offer(Selection.of(self.is_cell), self.settings)
 
-    def solve(self, subproblem: Subproblem) -> Votes:
-        view, is_rail, settings = self._view, self._is_rail, self.settings
-        segments = join_across_borders(view, subproblem.segments).segments
+    def solve(self, subproblem: Subproblem) -> Trial:
+        view, is_rail, settings = self.view, self.is_rail, self.settings
+        segments = join_across_borders(view, subproblem.scene, subproblem.segments).segments
         graph = segments.graph
         group = np.full(len(graph), NO_GROUP)
         group[segments.of_feature[is_rail]] = view.group[is_rail]
-        in_core = marked(len(graph), segments.of_feature[self._in_a_cell], segments.of_part)
-        is_cell = in_core & (group == NO_GROUP)
+        is_cell = marked(len(graph), segments.of_feature[self.is_cell], segments.of_part) & (group == NO_GROUP)
         clusters = graph.components_among(is_cell)
-
-        # A row for each cluster and each group beside it. `first` and `second` are the pairs of rows of one cluster.
-        cell, rail = graph.conflict_edges.both_ways()
-        is_beside = is_cell[cell] & (group[rail] != NO_GROUP)
-        cluster, beside = unpack(distinct(pack(clusters.label[cell[is_beside]], group[rail[is_beside]])))
-        first, second = pairs_within_runs(np.bincount(cluster))
-        if not len(first):
-            return Votes.none()
-        groups = distinct(beside)
-        one, other = np.searchsorted(groups, beside[first]), np.searchsorted(groups, beside[second])
+        cluster, pairs = Between.of(graph, clusters, is_cell, group)
+        if not len(cluster):
+            return Trial(self.stakes, Votes.none())
+        groups = distinct(np.concatenate(pairs))
+        one, other = (groups.searchsorted(ends) for ends in pairs)
         apart = best_responses(uncolored(len(groups)), Pairs(one, other), np.ones(len(one)), settings.masks)
 
         def costs(of_groups: Colors) -> Costs:
             fixed = lookup(of_groups, positions(groups, group), dropped=FREE)
             core = reduce_graph(segments.with_fixed(fixed.astype(np.int8)).problem)
-            found = solve(core.problem, settings.weights, budget=TRIAL_BUDGET)
+            found = solve_by_clusters(core.problem, settings.weights, None, TRIAL_BUDGET)
             colors = core.invert(core.graph.keeping_ties(found.colors))
             return _cost_of_clusters(graph, colors, clusters, is_cell, settings.weights)
 
         at_home = clusters.totals(marked(len(graph), segments.of_feature[view.is_home]))
         in_view = clusters.totals(marked(len(graph), segments.of_feature))
         share = at_home / np.maximum(in_view, 1)
-        extra_cost = costs(np.zeros_like(apart)) - costs(apart)
-        price = extra_cost * share * CONFLICT / settings.weights.conflict
+        as_votes = CONFLICT / settings.weights.conflict
+        on_one_mask, on_two = (costs(colors) * share * as_votes for colors in (np.zeros_like(apart), apart))
+        price = on_one_mask - on_two
 
         # A cluster's price is shared out among those of its pairs that the second trial had on different masks.
-        first, second = Pairs(first, second).take(apart[one] != apart[other])
-        cluster_of_pair = cluster[first]
-        pairs_of_cluster = np.bincount(cluster_of_pair)
-        weight = price[cluster_of_pair] / pairs_of_cluster[cluster_of_pair]
-        return Votes(beside[first], beside[second], np.rint(weight).astype(np.int64))
-
-
-def _are_long_groups(view: View, reach: int) -> Bools:
-    """The groups that are as long as a spine. Shorter ones belong to cells, and a seam can still change their masks."""
-    member = np.flatnonzero(view.group != NO_GROUP)
-    bounds, group = view.bounds.take(member), classes(view.group[member]).label
-    length = np.bincount(group, np.maximum(bounds.width, bounds.height))
-    return marked(len(view.group), member[length[group] >= SPINE * reach])
+        were_apart = apart[one] != apart[other]
+        cluster = cluster[were_apart]
+        weight = price[cluster] / np.bincount(cluster)[cluster]
+        prices = Votes(*pairs.take(were_apart), np.rint(weight).astype(np.int64))
+        place = np.zeros(clusters.number, np.int64)
+        place[clusters.label[segments.of_feature]] = view.bounds.x0 + view.bounds.y0  # along a row, whichever way
+        saving = _saving_by_stitches(prices, place[cluster], settings.weights.stitch * as_votes)
+        return Trial(self.stakes, prices, int(np.minimum(on_one_mask, on_two).sum()), saving)
 
 
 def _cost_of_clusters(graph: Graph, colors: Colors, clusters: Components, is_cell: Bools, weights: Weights) -> Costs:

@@ -21,21 +21,20 @@ from ..engine.bounds.partial import PartialBounds, relieved_segments
 from ..engine.finishing import assemble, slide
 from ..engine.recolor import FreePart, Present, Subproblem
 from ..geometry.boxes import Boxes
-from ..geometry.neighbors import touching_polygons
-from ..geometry.polygons import Polygons
 from ..geometry.sweep import touching_boxes
 from ..graph.components import components
 from ..graph.model import FREE, merged_colors
 from ..layer.marks import Touches
-from ..layer.scene import find_neighbors
+from ..layer.scene import Scene
 from ..layer.stitches.candidates import Candidates, Selection, find_candidates
 from ..layer.stitches.segments import Segments
 from ..runtime.arrays import Bools, Colors, Index, marked
 from ..runtime.pairs import Pairs
 from ..runtime.sorting import classes
 from .constraints import are_far_reaching
-from .grid import Box, Grid, Step, lies_in_any
+from .grid import SEAM, Box, Grid, Step, lies_in_any
 from .interior import known_in
+from .stakes import are_long_groups
 from .store import Store
 from .survey import PRECOLOR_REMEDY
 from .view import NOT_LONG, Patch, Stitches, View, home_first, load_view
@@ -56,16 +55,22 @@ class Workspace(FreePart):
         self.step, self.area, self._settings, self._halo = step, area or grid.area(step), settings, grid.halo
         margin = max(grid.sight, min(settings.bin_size, for_bins))
         self.seen = [box.grown(margin) for box in self.area]
+        self.clear_of_seams = grid.clear_of_seams(step.tile)
         tiles = step.tiles() if step.is_seam else home_first(step.tile)
         view = load_view(store, grid, tiles, self.seen, step.phase)
         self.view = view = view.take((view.color != FREE) | lies_in_any(self.area, view.bounds))
         self.feature_bounds = view.bounds
+        self.is_rail = view.is_fragment & are_long_groups(view, 2 * SEAM * grid.reach)
+        """Whether each is too long for a seam to change all of it."""
+        earlier = [box for other in grid.steps_seen_in(tiles, step.phase) for box in grid.area(other)]
+        self.is_new = ~self.is_rail & (view.is_fragment | ~lies_in_any(earlier, view.bounds))
+        """Whether no earlier step has been free to change each. Rails do not count."""
         self._borders = Boxes.join([grid.box(tile).outline() for tile in step.tiles()])
         known = None if step.is_seam else known_in(view, store, grid, tiles[0])
         present = Present(view.color, view.stitches.on(view.polygons), view.stitches.below, view.stitches.above)
         is_own_fragment = (view.is_home | step.is_seam) & ~view.is_slanted
         is_free = np.where(view.is_fragment, is_own_fragment, lies_in_any(self.area, view.bounds))
-        super().__init__(find_neighbors(view.drawing, settings, known), present, is_free)
+        super().__init__(view.scene(settings, known), present, is_free)
 
     def held_colors(self) -> Colors:
         is_fragment = self.view.is_fragment
@@ -105,7 +110,7 @@ class Workspace(FreePart):
         precolored = segments.precolored.take(is_free[segments.precolored.holder])
         segments = replace(segments, precolored=precolored)
         fixed = precolored.applied_to(np.where(is_free, FREE, present).astype(np.int8))
-        joined, label = join_across_borders(self.view, segments.with_fixed(fixed))
+        joined, label = join_across_borders(self.view, self.scene, segments.with_fixed(fixed))
         return Subproblem(self, joined, merged_colors(present, label), segments, label, is_free)
 
     def keeps_held_colors(self, subproblem: Subproblem, colors: Colors) -> bool:
@@ -138,7 +143,7 @@ class Workspace(FreePart):
             color=colors[subproblem.segments.of_feature[free]],
             stitches=self._stitches(subproblem.as_split, colors[label], still).mapped(row_of_polygon),
             partial_bounds=replace(PartialBounds.none(), relieved=relieved),
-            longest=int(extent.max(initial=0)),
+            longest=int(extent[~self.is_rail].max(initial=0)),
         )
 
     def _stitches(self, segments: Segments, colors: Colors, still: Bools) -> Stitches:
@@ -157,9 +162,9 @@ class Joined(NamedTuple):
     """The new number of each old segment."""
 
 
-def join_across_borders(view: View, segments: Segments) -> Joined:
+def join_across_borders(view: View, scene: Scene, segments: Segments) -> Joined:
     graph = segments.graph
-    u, v = Pairs.join([_touching_fragments(view, segments), _of_one_slanted_feature(view, segments)])
+    u, v = Pairs.join([_touching_fragments(view, scene, segments), _of_one_slanted_feature(view, segments)])
     feature = components(len(view.ids), graph.feature[u], graph.feature[v]).label[graph.feature]
     label = classes(feature, components(len(graph), u, v).label).label  # sorted by feature, as a graph has to be
 
@@ -171,13 +176,11 @@ def join_across_borders(view: View, segments: Segments) -> Joined:
     return Joined(replace(segments, problem=replace(segments.problem, graph=graph)).mapped(label), label)
 
 
-def _touching_fragments(view: View, segments: Segments) -> Pairs:
+def _touching_fragments(view: View, scene: Scene, segments: Segments) -> Pairs:
     """The pairs of segments that belong to different fragments, and touch."""
-    is_whole = segments.is_whole() & view.is_fragment
-    is_part = view.is_fragment[segments.parts.feature]
-    polygons = Polygons.join([view.polygons.select(is_whole), segments.parts.polygons.select(is_part)])
-    segment = np.append(segments.of_feature[is_whole], segments.of_part[is_part])
-    touching = touching_polygons(polygons).mapped(segment)
+    boxes = segments.boxes(scene)
+    boxes = boxes.take((view.is_fragment & ~view.is_slanted)[segments.graph.feature[boxes.owner]])
+    touching = touching_boxes(boxes, None).mapped(boxes.owner)
     u, v = touching.mapped(segments.graph.feature)
     are_of_one_feature = view.long_feature[u] == view.long_feature[v]  # The pieces at a stitch of precolors are not.
     return touching.take((u != v) & are_of_one_feature)

@@ -40,7 +40,7 @@ def test_the_shortcuts_keep_the_optimum_and_the_bound(one, other):
 def test_components_that_differ_in_a_precolor_or_a_trait_are_not_equal():
     path = Graph.drawn(range(2), [(0, 1)])
     graph = side_by_side(path, path, Graph.drawn(range(2), [(0, 1)], fixed=[0, -1]), path)
-    assert find_models(graph, graph.components(), 2, [np.arange(8) == 7]).tolist() == [0, 1, 0, 1, 4, 5, 6, 7]
+    assert find_models(graph, graph.components(), np.arange(8) == 7).tolist() == [0, 1, 0, 1, 4, 5, 6, 7]
 
 
 def test_flawless_growth_gives_up_on_a_conflict():

@@ -29,7 +29,18 @@ from ...geometry.boxes import Boxes
 from ...geometry.polygons import Polygons
 from ...geometry.strips import rectangles
 from ...geometry.sweep import close_boxes
-from ...runtime.arrays import Bools, Counts, Index, Reals, changes, marked, nothing, offsets, place_in_run, spread
+from ...runtime.arrays import (
+    Bools,
+    Counts,
+    Index,
+    Reals,
+    changes,
+    marked,
+    nothing,
+    offsets,
+    place_in_run,
+    spread,
+)
 from ...runtime.pairs import Pairs, pair_keys
 from ...runtime.progress import checkpoint, out_of_time
 from ...runtime.sorting import classes, positions, sort_order
@@ -87,9 +98,15 @@ def gaps_of(points: int, masks: int) -> Pairs:
     return Pairs(*np.nonzero(np.triu(hops_between(points, masks) == 1)))
 
 
-def find_proofs(pieces: Polygons, feature: Index, conflicts: Pairs, distance: int, masks: int) -> Proofs:
-    """Steps 1 and 2. `feature` runs over the pieces, and `conflicts` are pairs of them."""
+def find_proofs(
+    pieces: Polygons, feature: Index, conflicts: Pairs, distance: int, masks: int, boxes: Boxes | None = None
+) -> Proofs:
+    """Steps 1 and 2. `feature` runs over the pieces, and `conflicts` are pairs of them.
+
+    `boxes` are the pieces' rectangles, where the caller has them.
+    """
     found: list[Proofs] = []
+    boxes = None if pieces.slanted().any() else boxes
     sizes = range(3, MAX_POINTS + 1, 2) if masks == 2 else [masks + 1]
     without_proof = np.arange(len(conflicts.u))
     for points, chains in itertools.product(sizes, CHAINS_PER_CONFLICT):
@@ -97,7 +114,7 @@ def find_proofs(pieces: Polygons, feature: Index, conflicts: Pairs, distance: in
         for start in range(0, len(without_proof), CONFLICTS_AT_A_TIME):
             checkpoint()
             some = without_proof[start : start + CONFLICTS_AT_A_TIME]
-            around = _Around(pieces, feature, conflicts.take(some), distance, reach=int(hops.max()))
+            around = _Around(pieces, boxes, feature, conflicts.take(some), distance, reach=int(hops.max()))
             found.append(around.proofs(hops, chains).relabelled(some))
         without_proof = np.flatnonzero(~marked(len(conflicts.u), *(each.conflict for each in found)))
         if out_of_time():
@@ -105,8 +122,10 @@ def find_proofs(pieces: Polygons, feature: Index, conflicts: Pairs, distance: in
     return Proofs.join(found)
 
 
-def _inner_boxes(pieces: Polygons, chosen: Bools) -> Boxes:
+def _inner_boxes(pieces: Polygons, boxes: Boxes | None, chosen: Bools) -> Boxes:
     """Boxes that lie in the chosen pieces. Of a slanted one, those are its corners."""
+    if boxes is not None:
+        return boxes.take(chosen[boxes.owner])
     polygons = pieces.select(chosen)
     boxes, is_slanted = rectangles(polygons), polygons.slanted()
     corners = Boxes.at(polygons.x, polygons.y).owned_by(np.repeat(polygons.owner, polygons.size))
@@ -125,9 +144,11 @@ class _Chains(NamedTuple):
 class _Around:
     """The rectangles around some conflicts, and which of them are close."""
 
-    def __init__(self, pieces: Polygons, feature: Index, conflicts: Pairs, distance: int, reach: int) -> None:
+    def __init__(
+        self, pieces: Polygons, boxes: Boxes | None, feature: Index, conflicts: Pairs, distance: int, reach: int
+    ) -> None:
         """`reach` counts the distances by which a proof may reach beyond its conflict."""
-        own = _inner_boxes(pieces, marked(len(feature), *conflicts))
+        own = _inner_boxes(pieces, boxes, marked(len(feature), *conflicts))
         u, v = close_boxes(own, None, distance)
         keys = pair_keys(*conflicts)
         order = sort_order(keys)
@@ -138,7 +159,7 @@ class _Around:
         one_facing, other_facing = one.clipped(other.grown(distance)), other.clipped(one.grown(distance))
 
         is_near_piece = marked(len(feature), close_boxes(one_facing, pieces.bounds(), reach * distance).v)
-        of_near_pieces = _inner_boxes(pieces, is_near_piece)
+        of_near_pieces = _inner_boxes(pieces, boxes, is_near_piece)
         is_near = marked(len(of_near_pieces), close_boxes(one_facing, of_near_pieces, reach * distance).v)
         near = of_near_pieces.take(is_near)
 

@@ -51,14 +51,14 @@ STITCHES_FOR_A_CONFLICT = 100
 def find_spines(features: Polygons, distance: int) -> Boxes:
     """Owned by their features."""
     bounds = features.bounds()
-    long = np.flatnonzero(np.maximum(bounds.width, bounds.height) >= SPINE * distance)
-    polygons = features.take(long)
+    wide, high = (np.flatnonzero(side >= SPINE * distance) for side in (bounds.width, bounds.height))
 
     def along_x(polygons: Polygons) -> Boxes:
         found = strips(polygons)
         return found.boxes.take(found.is_upright & (found.boxes.width >= SPINE * distance))
 
-    return Boxes.join([along_x(polygons), along_x(polygons.transposed()).transposed()]).relabelled(long)
+    along_y = along_x(features.take(high).transposed()).transposed()
+    return Boxes.join([along_x(features.take(wide)).relabelled(wide), along_y.relabelled(high)])
 
 
 @dataclass(frozen=True, eq=False)

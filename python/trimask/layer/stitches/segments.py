@@ -22,7 +22,6 @@ from ...geometry.boxes import Boxes
 from ...geometry.edges import Edges
 from ...geometry.neighbors import close_pairs, outlines
 from ...geometry.polygons import Polygons
-from ...geometry.strips import rectangles
 from ...geometry.sweep import touching_boxes
 from ...graph.model import Graph, uncolored
 from ...graph.reductions.base import Problem
@@ -115,7 +114,7 @@ class Segments:
     def boxes(self, scene: Scene) -> Boxes:
         """The rectangles of the segments."""
         of_whole = scene.boxes.take(self.is_whole()[scene.boxes.owner]).relabelled(self.of_feature)
-        return Boxes.join([of_whole, rectangles(self.parts.polygons).relabelled(self.of_part)])
+        return Boxes.join([of_whole, self.parts.boxes.relabelled(self.of_part)])
 
 
 def split_features(scene: Scene, candidates: Candidates, lengths: Lengths, masks: int) -> Segments:
@@ -128,7 +127,7 @@ def split_features(scene: Scene, candidates: Candidates, lengths: Lengths, masks
     checkpoint()
 
     # Only the conflict edges around the candidate features have to be measured again.
-    part_shapes = outlines(parts.polygons, lengths.distance)
+    part_shapes = outlines(parts.polygons, lengths.distance, parts.boxes)
     whole_neighbors = scene.around(is_split).of_owners(~is_split)
     measured = close_pairs(part_shapes.relabelled(of_part) + whole_neighbors.relabelled(of_feature), lengths.distance)
     unchanged = scene.graph.conflict_edges.mapped(np.where(is_split, -1, of_feature))

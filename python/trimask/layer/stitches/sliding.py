@@ -89,4 +89,5 @@ def _might_break_a_rule(scene: Scene, pieces: Pieces, paths: Stretches, lengths:
 def _pieces_around(scene: Scene, pieces: Pieces, lengths: Lengths) -> Boxes:
     """Boxes that cover the pieces of the stitched features and of their neighbors. Edge rules reach others too."""
     around = scene.shapes if lengths.edge_rules else scene.around(marked(len(scene.features), pieces.stitches.owner))
-    return pieces.owning(around.boxes, outlines(pieces.parts.polygons, lengths.distance).boxes)
+    parts = pieces.parts
+    return pieces.owning(around.boxes, outlines(parts.polygons, lengths.distance, parts.boxes).boxes)

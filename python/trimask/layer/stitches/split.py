@@ -22,6 +22,7 @@ far end of the overlap, *leaves* the edge there, and *joins* the opposite edge a
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,6 +49,11 @@ class Parts:
     """For each split, the parts at its two sides."""
     overlaps: Boxes
     """For each split, what both of those cover."""
+
+    @cached_property
+    def boxes(self) -> Boxes:
+        """The rectangles of the parts."""
+        return rectangles(self.polygons)
 
 
 def split(features: Polygons, stretches: Stretches) -> Parts:
@@ -208,4 +214,4 @@ class Pieces:
 
     def boxes(self, feature_boxes: Boxes) -> Boxes:
         """The rectangles of the pieces, given those of the features."""
-        return self.owning(feature_boxes, rectangles(self.parts.polygons))
+        return self.owning(feature_boxes, self.parts.boxes)

@@ -1,0 +1,87 @@
+"""Where a seam has to be solved: around the *border costs*, which a tile's step may owe to its held surroundings.
+
+                +---+
+        +-------+   +--+-----+--+
+        |              |  x  |  |       The two arms of a seam, a border cost x, and the box around it.
+        +-------+   +--+-----+--+
+                +---+
+
+Neighbors overlap by two halos. So one of them sees a small cluster whole, and most costs near a border are none.
+"""
+
+from __future__ import annotations
+
+from ..config.settings import Settings
+from ..engine.bounds.components import PEELED
+from ..engine.bounds.native import find_proofs
+from ..engine.cheapest import Coloring
+from ..engine.recolor import Subproblem
+from ..geometry.boxes import Boxes
+from ..runtime.arrays import Bools, marked
+from ..runtime.pairs import pair_keys
+from ..runtime.sorting import classes
+from .grid import TILE, Box, Grid, Step, meets_any
+from .store import Store
+from .view import Patch
+from .workspace import Workspace
+
+FEW_BORDER_COSTS = 16
+"""Up to so many, only their surroundings are solved again. Those of more would cover most of the seams."""
+AROUND = 20
+"""Coloring distances that are solved again around a border cost, besides the length of the longest polygon."""
+
+
+def around_border_costs(store: Store, grid: Grid, step: Step) -> list[Box]:
+    """The part of a seam's arms that is to be solved. It may be empty."""
+    patches = [store.load(Step(TILE, *tile).name, Patch) for tile in step.tiles() if tile in grid.drawn]
+    arms = grid.area(step)
+    border_costs = Boxes.join([patch.border_costs for patch in patches])
+    border_costs = border_costs.take(meets_any(arms, border_costs))
+    if len(border_costs) > FEW_BORDER_COSTS:
+        return arms
+    # Only a polygon that lies within the area can change.
+    reach = AROUND * grid.reach + max(patch.longest for patch in patches)
+    area = []
+    for arm in arms:
+        surroundings = border_costs.take(arm.meets(border_costs)).grown(reach)
+        area += [Box(*corners) for corners in arm.clip(surroundings).corners()]
+    return area
+
+
+def find_border_costs(work: Workspace, subproblem: Subproblem, coloring: Coloring, settings: Settings) -> Boxes:
+    """The costs of the clusters that are both new and partly held, and the doubtful conflicts beside rails.
+
+    A held rail alone does not make a cost a border cost, or every row of cells would need its seams solved.
+    """
+    graph, label = subproblem.segments.graph, subproblem.label
+    polygon = subproblem.as_split.graph.feature
+    on_rail = marked(len(graph), label[work.is_rail[polygon]])
+    is_held = marked(len(graph), label[~subproblem.is_free | work.view.is_fragment[polygon]]) & ~on_rail
+    clusters = graph.components_among((coloring.lower_bounds.component != PEELED) & ~on_rail)
+    is_cut_off = clusters.reached_from(is_held) & clusters.reached_from(label[work.is_new[polygon]])
+    is_border_cost = (graph.costly(coloring.colors) & is_cut_off)[label]
+
+    beside_rail = clusters.reached_from(graph.grown(on_rail)) & ~on_rail
+    is_near_seam = ~work.clear_of_seams.holds(subproblem.places)
+    is_suspect = (coloring.doubtful & beside_rail)[label] & is_near_seam
+    if is_suspect.any():
+        is_border_cost |= _in_conflicts_without_proof(work, subproblem, coloring, is_suspect, settings)
+    return subproblem.places.take(is_border_cost)
+
+
+def _in_conflicts_without_proof(
+    work: Workspace, subproblem: Subproblem, coloring: Coloring, among: Bools, settings: Settings
+) -> Bools:
+    """Of some segments as they were split, those that have a conflict which is not native."""
+    graph, scene = subproblem.as_split.graph, work.scene
+    piece = subproblem.segments.graph.pieces(coloring.colors)[subproblem.label]
+    conflicts = graph.violated_edges(coloring.colors[subproblem.label], piece)
+    conflicts = conflicts.take(among[conflicts.u] | among[conflicts.v])
+    of_polygons = conflicts.mapped(graph.feature)
+    pair, first = classes(pair_keys(*of_polygons))
+    feature = work.view.feature_id
+    proofs = find_proofs(
+        scene.features, feature, of_polygons.take(first), settings.distance, settings.masks, scene.boxes
+    )
+    is_native = marked(len(first), proofs.conflict)[pair]
+    return graph.ends_of(conflicts.take(~is_native)) & among

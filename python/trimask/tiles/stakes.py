@@ -1,0 +1,163 @@
+"""What depends on the masks of the rails that cross tiles, and which of it has to be tried out.
+
+        ========== rail 0 ==========
+          [a]-[b]         [c]-[d]          Two *clusters* of features that do not peel lie between these rails.
+        ========== rail 1 ==========       So the pair (0, 1) has a *stake* of 4.
+
+Pairs of rails that are equally far apart are of one *kind*, as the rows of one library are. A kind with a large stake
+is tried on a sample (`votes.py`), and the sample's price for each feature then holds for all its pairs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..config.settings import Settings
+from ..engine.density.rails import SPINE
+from ..graph.components import Components
+from ..graph.model import FREE, Graph
+from ..graph.reductions.base import Problem
+from ..graph.reductions.peeling import Peeling
+from ..layer.scene import Scene
+from ..runtime.arrays import Bools, Counts, Index, Keys, label_count, marked, nothing, offsets, totals
+from ..runtime.pairs import Pairs, pack, pairs_within_runs, unpack
+from ..runtime.sorting import classes, distinct, scramble, sort_order
+from .grid import Tile
+from .view import NO_GROUP, View
+
+SAMPLE = 4000
+"""Features that are tried for each kind. So many take up to a second, and a few hundred would mostly do."""
+SAMPLED_TILES = 4
+"""At least. They run side by side, and one alone might be unlike the rest."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stakes:
+    """The arrays run over pairs of groups."""
+
+    u: Index
+    v: Index
+    kind: Keys
+    size: Counts
+    """The features of the clusters between them."""
+
+    @classmethod
+    def none(cls) -> Stakes:
+        return cls(nothing(), nothing(), nothing(), nothing())
+
+    @staticmethod
+    def join(parts: Sequence[Stakes]) -> Stakes:
+        return Stakes(*map(np.concatenate, zip(*(vars(part).values() for part in (Stakes.none(), *parts)))))
+
+    def summed(self) -> Stakes:
+        """With one row for each pair, in ascending order."""
+        pair, first = classes(self.u, self.v)
+        return Stakes(self.u[first], self.v[first], self.kind[first], totals(pair, self.size, len(first)))
+
+
+class Between(NamedTuple):
+    """A row for each cluster and each two groups beside it."""
+
+    cluster: Index
+    groups: Pairs
+
+    @classmethod
+    def of(cls, graph: Graph, clusters: Components, is_cell: Bools, group: Index) -> Between:
+        """`group` is NO_GROUP for all but the rails."""
+        cell, rail = graph.conflict_edges.both_ways()
+        is_beside = is_cell[cell] & (group[rail] != NO_GROUP)
+        cluster, beside = unpack(distinct(pack(clusters.label[cell[is_beside]], group[rail[is_beside]])))
+        first, second = pairs_within_runs(np.bincount(cluster))
+        return cls(cluster[first], Pairs(beside[first], beside[second]))
+
+
+class Cells(NamedTuple):
+    """Of a view. The arrays run over its polygons."""
+
+    is_rail: Bools
+    is_cell: Bools
+    """Whether it stays when the rails are held, and all else is peeled."""
+    clusters: Components
+    cluster: Index
+    stakes: Stakes
+    """With a row for each cluster and each two rails beside it. `cluster` runs over those rows."""
+
+    @classmethod
+    def of(cls, view: View, scene: Scene, settings: Settings) -> Cells:
+        is_rail, graph = are_long_groups(view, SPINE * settings.lengths.reach), scene.graph
+        if is_rail.sum() < 2:
+            is_cell = np.zeros_like(is_rail)
+            return cls(is_rail, is_cell, graph.components_among(is_cell), nothing(), Stakes.none())
+        rails_held = graph.with_fixed(np.where(is_rail, 0, FREE).astype(np.int8))
+        is_cell = Peeling(Problem.of(rails_held, settings.masks)).stays & ~is_rail
+        clusters = graph.components_among(is_cell)
+        cluster, (u, v) = Between.of(graph, clusters, is_cell, np.where(is_rail, view.group, NO_GROUP))
+        place = _places_across(view, is_rail)
+        stakes = Stakes(u, v, np.abs(place[u] - place[v]), clusters.totals(view.is_home)[cluster])
+        return cls(is_rail, is_cell, clusters, cluster, stakes)
+
+    def drawn(self, shares: Mapping[int, float]) -> Bools:
+        """For each cluster, whether it is in a sample with so large a share of each kind. That takes whole rows."""
+        stakes, drawn = self.stakes, []
+        row_at_random = scramble(pack(stakes.u, stakes.v))
+        for kind, share in shares.items():
+            own = np.flatnonzero(stakes.kind == kind)
+            own = own[sort_order(row_at_random[own], self.cluster[own])]
+            before = offsets(stakes.size[own])
+            drawn.append(self.cluster[own[before[:-1] <= share * before[-1]]])
+        return marked(self.clusters.number, *drawn)
+
+
+def are_long_groups(view: View, least: int) -> Bools:
+    """For each polygon, whether it is in a group of at least this length."""
+    member = np.flatnonzero(view.group != NO_GROUP)
+    bounds, group = view.bounds.take(member), classes(view.group[member]).label
+    length = np.bincount(group, np.maximum(bounds.width, bounds.height))
+    return marked(len(view.group), member[length[group] >= least])
+
+
+def _places_across(view: View, is_rail: Bools) -> Keys:
+    """For each group: twice the middle of its longest rectangle, across that rectangle."""
+    boxes = view.boxes.take(is_rail[view.boxes.owner])
+    boxes = boxes.take(sort_order(np.maximum(boxes.width, boxes.height)))
+    across = np.where(boxes.width > boxes.height, boxes.y0 + boxes.y1, boxes.x0 + boxes.x1)
+    place = np.zeros(label_count(view.group), np.int64)
+    place[view.group[boxes.owner]] = across  # The last one counts.
+    return place
+
+
+class Sample(NamedTuple):
+    shares: dict[Tile, dict[int, float]]
+    """For the tiles that try anything: the share of each kind's clusters."""
+    pooled: Keys
+    """The kinds of which only a part is tried, in ascending order."""
+
+
+def choose_sample(stakes: Mapping[Tile, Stakes]) -> Sample:
+    """Each kind is tried in the tiles that have the most of it.
+
+    >>> row = Stakes(u=np.array([0]), v=np.array([1]), kind=np.array([7]), size=np.array([SAMPLE]))
+    >>> sample = choose_sample({(column, 0): row for column in range(9)})
+    >>> len(sample.shares), sample.shares[0, 0], sample.pooled.tolist()
+    (4, {7: 0.25}, [7])
+    """
+    by_kind: dict[int, list[tuple[int, Tile]]] = {}
+    for tile, own in stakes.items():
+        kind, first = classes(own.kind)
+        for key, size in zip(own.kind[first].tolist(), totals(kind, own.size, len(first)).tolist()):
+            by_kind.setdefault(key, []).append((size, tile))
+    shares: dict[Tile, dict[int, float]] = {}
+    pooled = []
+    for key, found in sorted(by_kind.items()):
+        sizes, tiles = zip(*sorted(found, key=lambda each: -each[0]))
+        up_to = np.cumsum(sizes)
+        count = max(int(up_to.searchsorted(SAMPLE)) + 1, SAMPLED_TILES)
+        for tile in tiles[:count]:
+            shares.setdefault(tile, {})[key] = SAMPLE / max(int(up_to[:count][-1]), SAMPLE)
+        if up_to[-1] > SAMPLE:
+            pooled.append(key)
+    return Sample(shares, np.array(pooled, np.int64))
