@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any, Callable
 
 from ..config.rules import BY_DISTANCE, BY_SEPARATOR, FIRST_EDGE_RULE, Lengths
@@ -15,6 +14,7 @@ from ..geometry.polygons import Polygons
 from ..layout.hierarchy.sites import Sites, sites_of_conflicts
 from ..layout.nets import INSTANCE, Name, Nets
 from ..layout.source import Source
+from ..runtime.records import record
 
 MAX_LISTED = 10_000
 """Conflicts in a report."""
@@ -22,7 +22,7 @@ NET_REACH = 12
 """In coloring distances. In tiles, the whole layer is not at hand, and a net is sought so far from a gap."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Located:
     """The conflicts of one layer of one cell."""
 

@@ -11,7 +11,6 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +28,7 @@ from ..layer.stitches.candidates import Candidates, Selection
 from ..layer.stitches.segments import Segments
 from ..runtime.arrays import Bools, Colors, lookup, marked
 from ..runtime.progress import abandonable, ending_at, out_of_time, stage
+from ..runtime.records import record
 from ..solver import polishing, restoration
 from ..solver.budget import LARGE, PLAIN, budget_of
 from ..solver.greedy import greedy_coloring
@@ -71,7 +71,7 @@ class Coloring(NamedTuple):
         return self._replace(lower_bounds=self.lower_bounds.cleared())
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Cheapest(Goal[Coloring]):
     settings: Settings
     bins: Bins
@@ -102,7 +102,7 @@ class Cheapest(Goal[Coloring]):
         return review(solve(scene, segments, self.bins, self.settings, hint, solver=solver), self.settings)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Sketch(Goal[Colors]):
     """Only the plain try of `solve_plain_first`, for all components."""
 

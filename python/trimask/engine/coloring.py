@@ -11,20 +11,20 @@ The first colors the layer without any stitch. That is quick, and serves four en
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 from ..config.settings import Settings
 from ..geometry.bins import Bins
 from ..layer.scene import Scene
 from ..runtime.arrays import Bools
 from ..runtime.progress import abandonable
+from ..runtime.records import record
 from . import cheapest
 from .cheapest import Cheapest, Coloring
 from .recolor import FreePart, Present, Subproblem, recolor
 from .unstitched import Colorer
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Attempt(Cheapest):
     """As `Cheapest`, but without the review: only the coloring that is kept needs one."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Callable, NamedTuple
 
@@ -21,13 +21,14 @@ from ..layer.precolors import joined_with_colors
 from ..layer.scene import Drawing
 from ..layer.violations import Violations
 from ..runtime.arrays import Bools, Colors, Index, Reals
+from ..runtime.records import record
 from .bounds.native import MAX_POINTS, Proofs, packed
 
 COORDINATE_RANGE = -(2**31), 2**31 - 1
 """KLayout's."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Conflicts:
     found: Violations
     """The worst one between the two pieces of each."""
@@ -71,7 +72,7 @@ class Conflicts:
         return Conflicts(Violations.join([part.found for part in parts]), *map(np.concatenate, columns))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Changes:
     """The pieces that hold area which was on another mask before."""
 
@@ -100,7 +101,7 @@ class Evenness(NamedTuple):
     """The pairs of pieces on one mask that are closer than the preferred distance, if there is one."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Outcome:
     """The same for a flat run and a tiled one."""
 

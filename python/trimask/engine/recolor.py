@@ -35,7 +35,7 @@ Here the left via is held on mask 2, and its free neighbor leaves that mask:
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
@@ -51,6 +51,7 @@ from ..layer.stitches.split import Pieces
 from ..layer.stitches.stretches import Stretches
 from ..runtime.arrays import Bools, Colors, Index
 from ..runtime.progress import stage
+from ..runtime.records import record
 
 Result = TypeVar("Result")
 
@@ -63,7 +64,7 @@ def recolor(part: FreePart, goal: Goal[Result]) -> Recolored[Result]:
     return Recolored(subproblem, goal.solve(subproblem))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Recolored(Generic[Result]):
     subproblem: Subproblem
     result: Result
@@ -161,7 +162,7 @@ class FreePart:
         return Subproblem(self, held, present, segments, np.arange(len(graph)), is_free)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Subproblem:
     """A free part as a decomposition graph."""
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from contextlib import suppress
+from dataclasses import replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -16,10 +18,13 @@ from ..graph.reductions.base import Problem
 from ..graph.reductions.chain import reduce_graph
 from ..runtime.arrays import Colors, lookup
 from ..runtime.progress import current
+from ..solver.budget import NORMAL
 from ..solver.solve import Proven, solve
 from .bounds.uncolorable import find_uncolorable_subgraphs
 
 Result = TypeVar("Result")
+FLOOR_BUDGET = replace(NORMAL, bound_crowded=math.inf)
+"""Even a weak floor may save a whole run without stitches."""
 
 
 class Colorer(ABC, Generic[Result]):
@@ -86,6 +91,8 @@ def unstitched_floor(graph: Graph, found: Proven, weights: Weights) -> int:
     is_unproven = (components.totals(graph.cost(found.colors, weights)) > bound)[components.label]
     if is_unproven.any():
         with suppress(OutOfTime):
-            subgraphs = find_uncolorable_subgraphs(Problem.of(graph, weights.masks), found.colors, is_unproven)
+            subgraphs = find_uncolorable_subgraphs(
+                Problem.of(graph, weights.masks), found.colors, is_unproven, FLOOR_BUDGET
+            )
             bound = np.maximum(bound, weights.conflict * components.totals(subgraphs.booked()))
     return int(bound.sum())

@@ -15,9 +15,9 @@ import numpy as np
 
 from ..errors import TrimaskError
 from ..graph.density import Density
-from ..runtime.arrays import Coords, Counts, Index, Keys, Reals, marked, offsets, renumber, spread
+from ..runtime.arrays import Coords, Counts, Index, Keys, Reals, changes, marked, renumber, spread
 from ..runtime.pairs import pack, unpack
-from ..runtime.resources import in_threads
+from ..runtime.resources import MANY_QUICK_ONES, in_threads
 from ..runtime.sorting import classes
 from .boxes import Boxes
 from .edges import Edges
@@ -28,29 +28,18 @@ MAX_ENTRIES = 100_000_000
 """Pairs of box and bin. More would take many gigabytes, and come from a slip in the options."""
 ROUNDING = 1e-4
 """Of a square database unit. Less is no area."""
-BOXES_AT_A_TIME = 50_000
+BOXES_AT_A_TIME = 20_000
 """Larger batches leave the processor's cache, and smaller ones spend the time in Python."""
 SPARSE = 4
 """Bins for each entry, from which a table of all would take more memory than the entries do."""
 
 
-class _Reaches(NamedTuple):
-    """For each box, the bins that it reaches into."""
-
-    first_column: Index
-    columns: Counts
-    first_row: Index
-    rows: Counts
-
-    def entries(self) -> float:
-        return float(np.dot(self.columns.astype(float), self.rows))
-
-
-class _Entries(NamedTuple):
-    """One for each box and each bin that it reaches into."""
+class Entries(NamedTuple):
+    """One for each box and each bin that it reaches into, in the order of the boxes."""
 
     owner: Index
-    key: Keys
+    row: Index
+    column: Index
     area: Reals
 
 
@@ -93,35 +82,37 @@ class Bins:
         length: Coords = np.minimum(high, begin + self.size) - np.maximum(low, begin)
         return length
 
-    def _reaches(self, boxes: Boxes) -> _Reaches:
-        return _Reaches(
-            *self._reached(boxes.x0 - self.x, boxes.x1 - self.x), *self._reached(boxes.y0 - self.y, boxes.y1 - self.y)
-        )
-
     def count_entries(self, boxes: Boxes) -> float:
-        return self._reaches(boxes).entries()
+        _, columns = self._reached(boxes.x0 - self.x, boxes.x1 - self.x)
+        _, rows = self._reached(boxes.y0 - self.y, boxes.y1 - self.y)
+        return float(np.dot(columns.astype(float), rows))
 
-    def _entries(self, boxes: Boxes) -> _Entries:
+    def entries(self, boxes: Boxes) -> Entries:
         """Each box is sliced by rows, and each slice by columns."""
-        first_column, columns, first_row, rows = self._reaches(boxes)
-        box, row = spread(first_row, rows)
-        height = self._length_within(boxes.y0[box] - self.y, boxes.y1[box] - self.y, row)
-        of_slice, column = spread(first_column[box], columns[box])
-        box = box[of_slice]
-        width = self._length_within(boxes.x0[box] - self.x, boxes.x1[box] - self.x, column)
-        return _Entries(boxes.owner[box], pack(row[of_slice], column), width * height[of_slice].astype(float))
+        boxes = boxes.shifted(-self.x, -self.y)
+        box, row = spread(*self._reached(boxes.y0, boxes.y1))
+        height = self._length_within(boxes.y0.take(box), boxes.y1.take(box), row).astype(float)
+        first_column, columns = self._reached(boxes.x0, boxes.x1)
+        of_slice, column = spread(first_column.take(box), columns.take(box))
+        box = box.take(of_slice)
+        width = self._length_within(boxes.x0.take(box), boxes.x1.take(box), column)
+        return Entries(boxes.owner.take(box), row.take(of_slice), column, width * height.take(of_slice))
+
+    def _summed_entries(self, boxes: Boxes) -> tuple[Index, Keys, Reals]:
+        """Owner, bin and area. Most of a polygon's boxes follow each other in one bin, and make one entry."""
+        owner, row, column, area = self.entries(boxes)
+        key = pack(row, column)
+        is_first = changes(owner) | changes(key)
+        first = np.flatnonzero(is_first)
+        return owner.take(first), key.take(first), np.bincount(is_first.cumsum() - 1, area).astype(float, copy=False)
 
     def measure(self, boxes: Boxes) -> Measured:
         """The area of the boxes' owners in the bins that they reach."""
         firsts = range(0, len(boxes) + 1, BOXES_AT_A_TIME)
         parts = [boxes.take(slice(first, first + BOXES_AT_A_TIME)) for first in firsts]
-        counts = np.array(list(in_threads(self.count_entries, parts)))
-        _require_few(counts.sum())
-        start = offsets(counts.astype(np.int64))
-        owner, key, area = (np.empty(start[-1], kind) for kind in (np.int64, np.int64, float))
-        for part, found in enumerate(in_threads(self._entries, parts)):
-            own = slice(start[part], start[part + 1])
-            owner[own], key[own], area[own] = found
+        _require_few(sum(map(self.count_entries, parts)))
+        columns = list(zip(*in_threads(self._summed_entries, parts, MANY_QUICK_ONES)))
+        area, key, owner = (np.concatenate(columns.pop()) for _ in range(3))  # Each lets go of its parts.
         number, keys = _numbered(key)
         return Measured(Density(owner, number, area, len(keys)), keys)
 

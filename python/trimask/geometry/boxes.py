@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from ..runtime.arrays import Array, Bools, Coords, Index, Reals, as_index
+from ..runtime.records import record
 
 Self = TypeVar("Self", bound="PointPairs")
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class PointPairs:
     """From (x0, y0) to (x1, y1), in database units."""
 
@@ -54,7 +54,7 @@ class PointPairs:
         return Boxes.at((self.x0 + self.x1) // 2, (self.y0 + self.y1) // 2)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Boxes(PointPairs):
     """A box includes its edges, and may be a line or a point."""
 

@@ -9,19 +9,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ..runtime.arrays import Bools, Coords, Counts, Index, as_index, batches, marked, offsets, renumber, spread
+from ..runtime.records import record
 from ..runtime.resources import in_threads
 from ..runtime.sorting import equal_runs
 from .boxes import Boxes
 from .polygons import POINTS_AT_A_TIME, Polygons
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Copies:
     """The arrays run over the copies."""
 

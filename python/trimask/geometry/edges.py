@@ -14,13 +14,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime.arrays import Bools, Coords, Counts, Reals, inverse, nothing, run_sums
 from ..runtime.pairs import Pairs
+from ..runtime.records import record
 from .boxes import Boxes, PointPairs
 from .polygons import Polygons
 from .sweep import touching_boxes
@@ -29,7 +30,7 @@ _SAFE_PRODUCT = 2.0**60
 """A cross product that floats put below this fits a word. Above it, they have its sign right."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Edges(PointPairs):
     """Each runs from (x0, y0) to (x1, y1)."""
 

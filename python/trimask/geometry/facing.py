@@ -19,7 +19,7 @@ the other's lane, and where one of them throws a long enough shadow on the other
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from ..config.rules import TIP_TO_TIP, WIDE, EdgeRule, EdgeRules
 from ..runtime.arrays import Bools, Coords, Index, Reals, changes, nothing
 from ..runtime.pairs import Pairs
 from ..runtime.progress import checkpoint
+from ..runtime.records import record
 from ..runtime.sorting import distinct, sort_order
 from .boxes import Boxes
 from .edges import Corners, Edges, coinciding
@@ -74,7 +75,7 @@ def _wide(polygons: Polygons, width: int, rules: EdgeRules) -> Edges:
     return Edges.join(found)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Facings:
     """The arrays run over the facings."""
 

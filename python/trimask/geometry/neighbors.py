@@ -16,13 +16,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime.arrays import Bools, Coords, Index, Keys, Reals, changes, marked, nothing, spread
 from ..runtime.pairs import Pairs, pair_keys, unpack
+from ..runtime.records import record
 from ..runtime.sorting import distinct
 from .boxes import Boxes
 from .edges import Edges
@@ -84,7 +85,7 @@ def touching_polygons(polygons: Polygons) -> Pairs:
     return close_pairs(outlines(polygons, _WHOLE_EDGES), distance=1)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Gaps:
     """The narrowest place between each of some pairs of polygons."""
 
@@ -130,7 +131,7 @@ def _across_the_middle(gaps: Boxes, a: Boxes, b: Boxes) -> Coords:
     return np.stack([on_a.x0, on_a.y0, on_b.x0, on_b.y0], axis=1)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Outlines:
     """What distances are measured between. The sweep finds close boxes, so every polygon is given as boxes.
 

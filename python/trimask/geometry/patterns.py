@@ -15,7 +15,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ import numpy as np
 from ..graph.components import components
 from ..runtime.arrays import Coords, Counts, Index, changes, label_count, marked, offsets, spread
 from ..runtime.pairs import Pairs
+from ..runtime.records import record
 from ..runtime.sorting import Classes, equal_runs, sort_order
 from .boxes import Boxes
 from .copies import Copies, Repeated
@@ -47,7 +48,7 @@ class Sums(NamedTuple):
     y: int
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Patterns:
     models: Polygons
     """The shapes of each pattern's first clump, where they lie."""

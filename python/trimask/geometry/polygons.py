@@ -16,12 +16,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..runtime.arrays import Bools, Coords, Counts, Index, batches, marked, nothing, offsets, spread
+from ..runtime.records import record
 from ..runtime.sorting import sort_order
 from .boxes import Boxes
 
@@ -31,7 +31,7 @@ COARSEST = 0.01
 """Micrometers. A coarser pitch of all coordinates is that of tracks, and no manufacturing grid."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Polygons:
     x: Coords
     y: Coords

@@ -14,12 +14,12 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime.arrays import Array, Bools, Coords, Counts, Index, Reals, changes, spread
+from ..runtime.records import record
 from ..runtime.resources import in_threads
 from ..runtime.sorting import classes, sort_order
 from .boxes import Boxes
@@ -30,7 +30,7 @@ MAX_CROSSINGS = 100
 """Slabs per edge, on average, up to which listing them all in arrays beats a sweep in Python."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Strips:
     boxes: Boxes
     """Owned by their polygons. A strip with slanted sides is given as the box of equal height and area."""

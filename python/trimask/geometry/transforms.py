@@ -12,11 +12,11 @@ The *orientations* have KLayout's numbers: 0 to 3 turn counterclockwise by so ma
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..runtime.arrays import Bools, Coords, Index
+from ..runtime.records import record
 from .boxes import Boxes
 from .polygons import Polygons
 
@@ -41,7 +41,7 @@ def turned(orientation: Index, x: Coords, y: Coords) -> tuple[Coords, Coords]:
     return _XX[orientation] * x + _XY[orientation] * y, _YX[orientation] * x + _YY[orientation] * y
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Transforms:
     """Each method applies the first transform to the first thing that it is given, and so on."""
 

@@ -18,25 +18,30 @@ The first window has all of one box and half of the other, and the second the re
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import reduce
 from typing import Callable, NamedTuple
 
 import numpy as np
 
 from ..graph.density import uniformity
-from ..runtime.arrays import Bools, Colors, Counts, Index, Keys, Reals, as_index, nothing, spread
+from ..runtime.arrays import Array, Bools, Colors, Counts, Index, Keys, Reals, as_index, nothing, spread
 from ..runtime.pairs import pack, unpack
 from ..runtime.progress import checkpoint
+from ..runtime.records import record
+from ..runtime.resources import MANY_QUICK_ONES, in_threads
 from ..runtime.sorting import classes, sort_order
-from .bins import Bins, Measured, Trapezoids
+from .bins import Bins, Entries, Measured, Trapezoids
 from .boxes import Boxes
 from .polygons import Polygons
 from .strips import rectangles
 
 STEPS = 5
 """Cells along a window's side."""
-ENTRIES_AT_A_TIME = 200_000
+ENTRIES_AT_A_TIME = 60_000
 """Pairs of box and cell. Larger portions take more memory, and smaller ones measure more cells twice."""
+DENSE = 8
+"""Windows for each entry, up to which a table of all of a block's cells is quicker than lists of those in use."""
 MAX_STRIPS = 8
 """Into which a block is cut at once. Each takes a pass over all its boxes."""
 _BUCKET_BITS = 44
@@ -46,7 +51,7 @@ Uniformities = Callable[[], Iterable[Reals]]
 """Gives the DU of all windows that hold anything, in portions, as often as it is called."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class WindowAreas:
     """Of some windows that hold anything."""
 
@@ -86,6 +91,9 @@ class _Block(NamedTuple):
             (self.first_column <= column) & (column < self.end_column) & (self.first_row <= row) & (row < self.end_row)
         )
 
+    def size(self) -> int:
+        return (self.end_column - self.first_column) * (self.end_row - self.first_row)
+
     def strips(self, count: int) -> list[_Block]:
         """So many, side by side along its longer side."""
         if self.end_column - self.first_column > self.end_row - self.first_row:
@@ -119,7 +127,7 @@ class Windows(NamedTuple):
         return Boxes(cells.x0 - before, cells.y0 - before, cells.x1, cells.y1, cells.owner)
 
     def uniformities(self, pieces: Polygons, colors: Colors, masks: int, limits: Boxes | None = None) -> Uniformities:
-        found = [portion.uniformities() for portion in self.measure(pieces, colors, masks, limits)]
+        found = list(in_threads(WindowAreas.uniformities, self.measure(pieces, colors, masks, limits), MANY_QUICK_ONES))
         return lambda: found
 
     def measure(
@@ -137,13 +145,21 @@ class Windows(NamedTuple):
     ) -> Iterator[WindowAreas]:
         """For boxes that pieces own. With `trapezoids`, only one of those counts within each box."""
         colors, boxes = colors[boxes.owner], boxes.owned_by(np.arange(len(boxes)))
-        for block, some in self._in_blocks(_Block(STEPS - 1, STEPS - 1, self.columns, self.rows), boxes):
+
+        def of_block(found: tuple[_Block, Boxes]) -> WindowAreas:
+            block, some = found
+            if trapezoids is None and block.size() < DENSE * self.cells.count_entries(some):
+                return _summed_in_a_table(self.cells.entries(some), block, colors, masks)
             if trapezoids is None:
                 measured = self.cells.measure(some)
             else:
                 measured = self.cells.measure_within(trapezoids.take(some.owner), some)
-            found = _summed(measured, colors, masks)
-            yield found.take(block.holds(found.keys) & found.areas.any(axis=0))
+            areas = _summed(measured, colors, masks)
+            return areas.take(block.holds(areas.keys) & areas.areas.any(axis=0))
+
+        return in_threads(
+            of_block, self._in_blocks(_Block(STEPS - 1, STEPS - 1, self.columns, self.rows), boxes), MANY_QUICK_ONES
+        )
 
     def _in_blocks(self, block: _Block, boxes: Boxes) -> Iterator[tuple[_Block, Boxes]]:
         """Parts of the block that have few enough entries, each with what its windows have of the boxes."""
@@ -151,16 +167,28 @@ class Windows(NamedTuple):
         corners = pack(
             np.array([block.first_row, block.end_row - 1]), np.array([block.first_column, block.end_column - 1])
         )
-        area = self.boxes(corners).hull()
-        left, bottom, right, top = area.corners()[0]
-        boxes = boxes.take((boxes.x1 > left) & (boxes.x0 < right) & (boxes.y1 > bottom) & (boxes.y0 < top))
-        boxes = boxes.clipped(area)
+        boxes = boxes.within(self.boxes(corners).hull())
         portions = round(self.cells.count_entries(boxes) / ENTRIES_AT_A_TIME)
         if portions > 1 and not block.is_small():
             for strip in block.strips(min(portions, MAX_STRIPS)):
                 yield from self._in_blocks(strip, boxes)
         elif len(boxes):
             yield block, boxes
+
+
+def _summed_in_a_table(cells: Entries, block: _Block, colors: Colors, masks: int) -> WindowAreas:
+    """The block's windows that hold anything. Where most do, this takes half the time of `_summed`."""
+    first_row, first_column = block.first_row - (STEPS - 1), block.first_column - (STEPS - 1)
+    rows, columns = block.end_row - first_row, block.end_column - first_column
+    place = (cells.row - first_row) * columns + (cells.column - first_column)
+    cell = colors.take(cells.owner).astype(np.int64) * (rows * columns) + place
+    table: Array = np.bincount(cell, cells.area, masks * rows * columns).reshape(masks, rows, columns)
+    table = reduce(np.add, [table[:, :, step : columns - (STEPS - 1) + step] for step in range(STEPS)])
+    table = reduce(np.add, [table[:, step : rows - (STEPS - 1) + step] for step in range(STEPS)])
+    keys = pack(np.arange(block.first_row, block.end_row)[:, None], np.arange(block.first_column, block.end_column))
+    found = WindowAreas(keys.ravel(), table.reshape(masks, -1).astype(float, copy=False))
+    holding = np.flatnonzero(found.areas.any(axis=0))
+    return found if len(holding) == len(found.keys) else found.take(holding)
 
 
 def _summed(cells: Measured, colors: Colors, masks: int) -> WindowAreas:

@@ -36,7 +36,7 @@ group in `build_edge_costs`; docs/development.md lists what else rests on today'
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,7 @@ from ..config.rules import Weights
 from ..runtime.arrays import Bools, Colors, Costs, Index, changes, marked, totals
 from ..runtime.pairs import Pairs, distinct_pairs, pack
 from ..runtime.progress import optional_checkpoint
+from ..runtime.records import record
 from ..runtime.sorting import sort_order
 from .exemptions import MAX_EARLIER, NO_EXEMPTION, Exemptions, Forest, find_exemptions
 from .factors import Factors
@@ -56,7 +57,7 @@ EDGES_AT_A_TIME = 20_000
 """Keeps the tables of paths small, and lets the progress bar move."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class EdgeCosts:
     """Factors, grouped into edge costs: first one for each conflict edge, then one for each stitch edge.
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..config.rules import DensityLimit
 from ..runtime.arrays import Bools, Colors, Index, Reals, changes, nothing
-from ..runtime.pairs import pack, unpack
+from ..runtime.records import record
+from ..runtime.sorting import sort_order
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Density:
     """A sparse table of areas, with one row of the three arrays for each entry.
 
@@ -48,12 +49,12 @@ class Density:
         kept = replace(self, vertex=vertex)
         if vertex.min(initial=0) < 0:
             kept = kept.take(np.flatnonzero(vertex >= 0))
-        # The entries come nearly sorted, which NumPy's stable sort exploits. `classes` took three times as long.
-        pair = pack(kept.vertex, kept.bin)
-        order = np.argsort(pair, kind="stable")
-        pair = pair[order]
+        order = sort_order(kept.vertex, kept.bin)
+        vertex, place = kept.vertex.take(order), kept.bin.take(order)
+        pair = np.cumsum(changes(vertex) | changes(place)) - 1
+        area = np.bincount(pair, kept.area.take(order)).astype(float, copy=False)
         first = np.flatnonzero(changes(pair))
-        return Density(*unpack(pair[first]), np.add.reduceat(kept.area[order], first, dtype=float), self.bins)
+        return Density(vertex.take(first), place.take(first).astype(np.int64, copy=False), area, self.bins)
 
     def by_bin(self) -> Reals:
         return np.bincount(self.bin, self.area, self.bins).astype(float)
@@ -68,7 +69,7 @@ class Density:
 
 def uniformity(areas: Reals) -> Reals:
     """DU for each bin: the largest mask area over the smallest, infinite where a mask is missing."""
-    by_mask = areas.T.copy()  # Reducing along rows of three took twelve times as long.
+    by_mask = np.ascontiguousarray(areas.T)  # Reducing along rows of three took twelve times as long.
     least, most = by_mask.min(axis=0), by_mask.max(axis=0)
     has_all_masks = least > 0
     return np.where(has_all_masks, most / np.where(has_all_masks, least, 1), np.inf)

@@ -29,13 +29,13 @@ mask:
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime.arrays import Bools, Counts, Index, changes, inverse, marked, place_in_run, spread
 from ..runtime.pairs import Pairs, distinct_pairs, pack
+from ..runtime.records import record
 from ..runtime.sorting import contains, sort_order
 from .model import Graph
 
@@ -93,7 +93,7 @@ class Sets(NamedTuple):
         return has_all
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Exemptions:
     """The exemptions of a batch of conflict edges."""
 
@@ -206,7 +206,7 @@ class Paths(NamedTuple):
     is_complete: Bools
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Forest:
     """Each feature as a tree of its segments, so that "these two segments are one piece" has a simple test:
     all segments on the path between them share a mask.

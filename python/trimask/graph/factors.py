@@ -14,12 +14,13 @@ That one kind of factor says all that the solver needs:
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..runtime.arrays import Bools, Colors, Costs, Counts, Index, marked, offsets, totals
 from ..runtime.pairs import Pairs, distinct_pairs, pack, pairs_within_runs, unpack
+from ..runtime.records import record
 from ..runtime.sorting import distinct, hash_classes, scramble
 from .model import FREE, uncolored
 
@@ -27,7 +28,7 @@ _COLOR_SLOTS = 5
 """FREE and four masks. Their hashes come before those of the vertices."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Factors:
     size: Counts
     """The number of vertices of each factor."""

@@ -23,13 +23,14 @@ A *tie* says that two segments must share a mask. It has no price: every colorin
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from ..config.rules import Weights
 from ..runtime.arrays import Bools, Colors, Costs, Counts, Index, label_count, marked, renumber
 from ..runtime.pairs import Pairs, distinct_pairs, pack, pair_keys
+from ..runtime.records import record
 from ..runtime.sorting import classes, contains
 from .components import Components, components
 
@@ -62,7 +63,7 @@ def any_colors(colors: Colors, label: Index, count: int) -> Colors:
     return found
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Graph:
     """Segments, joined by conflict edges and stitch edges. Where no feature is split, the segments are the features."""
 

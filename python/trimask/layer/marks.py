@@ -15,8 +15,6 @@ Each shape counts by itself, so these layers are never merged.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..errors import Contradiction, TrimaskError
@@ -25,6 +23,7 @@ from ..geometry.polygons import Polygons
 from ..graph.model import Graph
 from ..runtime.arrays import Bools, Colors, Index, changes
 from ..runtime.pairs import Pairs, pack, pairs_within_runs, unpack
+from ..runtime.records import record
 from ..runtime.sorting import distinct
 from .precolors import Precolored
 
@@ -32,7 +31,7 @@ MAX_SEPARATED = 1000
 """Features that one separator may touch. Their pairs would fill the memory, and no set of masks can part them."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Touches:
     """Distinct pairs of a shape and a polygon or segment that it touches, sorted by shape."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..geometry.polygons import Polygons
 from ..graph.model import FREE, uncolored
 from ..runtime.arrays import Bools, Colors, Index, Reals
 from ..runtime.pairs import Pairs
+from ..runtime.records import record
 
 
 def joined_with_colors(per_mask: Sequence[Polygons]) -> tuple[Polygons, Colors]:
@@ -22,7 +23,7 @@ def joined_with_colors(per_mask: Sequence[Polygons]) -> tuple[Polygons, Colors]:
     return Polygons.join(per_mask), np.repeat(np.arange(len(per_mask)), counts).astype(np.int8)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Overlaps:
     """The places where two precolors overlap. `layer/stitches/precolored.py` makes stitches of them."""
 
@@ -81,7 +82,7 @@ def _beyond_ends(boxes: Boxes, along_x: Bools) -> tuple[Reals, Reals]:
     return np.where(along_x, along, across), np.where(along_x, across, along)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Precolors:
     """A point inside each precolored shape, and its mask. No point lies where two precolors overlap."""
 
@@ -119,7 +120,7 @@ class Precolors:
         return Precolored(self, *(locate(polygons, self.x, self.y) if len(self.x) else Pairs.none()))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Precolored:
     """Pairs of a precolored shape, and the polygon or segment that holds it."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from ..graph.components import components
 from ..graph.model import Graph, uncolored
 from ..runtime.arrays import Bools
 from ..runtime.pairs import Pairs, distinct_pairs, pack, unpack
+from ..runtime.records import record
 from ..runtime.sorting import distinct
 from .marks import Touches
 from .precolors import Precolors
@@ -32,7 +33,7 @@ MAX_NEIGHBORS = 60
 """Per feature, on average. More come from a slip in the distance, and would only fill the memory."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Drawing:
     """What a decomposition starts from."""
 
@@ -121,7 +122,7 @@ class Known(NamedTuple):
     """The features that have no others."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Scene:
     drawing: Drawing
     boxes: Boxes

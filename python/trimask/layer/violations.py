@@ -11,7 +11,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,10 +23,11 @@ from ..geometry.neighbors import Outlines, gaps, outlines
 from ..geometry.polygons import Polygons
 from ..runtime.arrays import Bools, Index, Keys, Reals, changes, nothing
 from ..runtime.pairs import pair_keys
+from ..runtime.records import record
 from .marks import Touches
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Violations:
     u: Index
     v: Index

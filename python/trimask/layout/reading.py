@@ -32,6 +32,8 @@ CONTEXT_CELL = "$$$CONTEXT_INFO$$$"
 """In GDS, KLayout keeps metadata and the origins of PCells in a cell of this name, which places those cells."""
 NEWER_KLAYOUT = "Use KLayout 0.29 or newer, or the trimask command."
 GZIP = b"\x1f\x8b"
+FEW_INSTANCES = 2000
+"""Looking at so many takes less time than searching the file again."""
 MAX_WARNINGS = 5
 """Different ones, for which there are notes."""
 _WARNING = re.compile(
@@ -288,7 +290,9 @@ def _notes_from(lines: Iterator[str]) -> list[str]:
 
 def absolute_width_notes(path: str, layout: pya.Layout) -> list[str]:
     """In GDS, a negative width stays as it is where its cell is magnified. KLayout magnifies it, and says nothing."""
-    if not (_has_negative_width(path) and _has_magnified_instance(layout)):
+    tests = [lambda: _has_negative_width(path), lambda: _has_magnified_instance(layout)]
+    has_few_instances = sum(cell.child_instances() for cell in layout.each_cell()) < FEW_INSTANCES
+    if not all(test() for test in (tests[::-1] if has_few_instances else tests)):
         return []
     return [
         "Warning: the input has paths of absolute width, and magnified cells. KLayout magnifies such a width too, "

@@ -3,38 +3,43 @@
 from __future__ import annotations
 
 import ctypes
+import itertools
 import sys
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Callable, TypeVar
 
 from .progress import checkpoint, current
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+MANY_QUICK_ONES = 12
+"""Items of a few milliseconds each, from which threads pay."""
 LARGE_BLOCK = 2**25
 """Bytes from which glibc takes a block from the system, however much freed memory it has at hand."""
 
 
-def in_threads(function: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
-    """`map`, with answers in order. Only the calling thread talks to the listener."""
-    workers = min(current().workers, len(items))
-    if workers < 2:
-        for item in items:
+def in_threads(function: Callable[[Item], Answer], items: Iterable[Item], least: int = 2) -> Iterator[Answer]:
+    """`map`, with answers in order. Only the calling thread talks to the listener.
+
+    Starting threads takes up to 10 ms, so it is done only for at `least` so many items.
+    """
+    workers, waiting = current().workers, iter(items)
+    # Only a few items run ahead, so that a caller who stops early leaves neither work nor memory behind.
+    first = list(itertools.islice(waiting, max(2 * workers, least) if workers > 1 else 0))
+    if len(first) < least:
+        for item in itertools.chain(first, waiting):
             checkpoint()
             yield function(item)
         return
     from concurrent.futures import ThreadPoolExecutor
 
-    # Only a few items run ahead, so that a caller who stops early leaves neither work nor memory behind.
-    lead = 2 * workers
     with ThreadPoolExecutor(workers) as pool:
-        running = deque(pool.submit(function, item) for item in items[:lead])
-        waiting = deque(items[lead:])
+        running = deque(pool.submit(function, item) for item in first)
+        del first
         while running:
             answer = running.popleft().result()
-            if waiting:
-                running.append(pool.submit(function, waiting.popleft()))
+            running.extend(pool.submit(function, item) for item in itertools.islice(waiting, 1))
             checkpoint()
             yield answer
 

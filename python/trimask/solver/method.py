@@ -17,7 +17,6 @@ from __future__ import annotations
 import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Callable, ClassVar
 
 from ..config.methods import DEFAULT_METHOD, METHODS
@@ -27,9 +26,10 @@ from ..graph.model import Graph
 from ..graph.reductions.base import Chooser
 from ..graph.reductions.chain import Core
 from ..runtime.arrays import Bools, Colors, Costs
+from ..runtime.records import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Request:
     core: Core
     """`core.graph` is the graph to color. Its fixed segments have to keep their masks.
@@ -45,7 +45,7 @@ class Request:
     """Good colors for the whole graph's segments, if any are known. A method may start from them."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Solution:
     colors: Colors
     """For each segment of the core."""

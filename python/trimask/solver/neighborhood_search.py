@@ -74,7 +74,7 @@ class _AroundCosts:
         changed by a gainful pass, near a clamp or a rim     gets them back
         its factors had to be corrected                      gets them back
 
-    The passes end when hardly any of the costly segments has a try left.
+    The passes end when hardly any of the costly segments has a try left, or when one has gained next to nothing.
     """
 
     def __init__(self, search: Search, start: Start) -> None:
@@ -85,8 +85,9 @@ class _AroundCosts:
     def choose(self, progress: Progress) -> Neighborhood | None:
         search, colors, number = self._search, progress.colors, progress.passes + 1
         graph, best, budget = search.graph, search.best, search.budget
-        has_gained = best.offer(colors)
-        if number > budget.passes:
+        before, has_gained = best.cost.sum(), best.offer(colors)
+        has_gained_little = has_gained and before - best.cost.sum() < budget.negligible_gain * before
+        if number > budget.passes or (progress.passes and has_gained_little):
             return None
         if progress.passes:
             self._count_tries(progress, has_gained)

@@ -12,7 +12,7 @@ small, the search does not use all factors at once:
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from ..graph.model import FREE, Graph
 from ..graph.reductions.base import Problem
 from ..runtime.arrays import Bools, Colors, Costs, Index, marked, renumber, totals
 from ..runtime.pairs import Pairs
+from ..runtime.records import record
 from ..runtime.sorting import classes
 from .budget import Budget, generosity
 from .elimination.ordering import TableBudget
@@ -132,7 +133,7 @@ class Search:
         return segments
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Start:
     colors: Colors
     is_unsure: Bools

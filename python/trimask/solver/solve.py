@@ -78,8 +78,7 @@ def solve(problem: Problem, weights: Weights, hint: Colors | None = None, budget
     colors, was_crowded = best.colors.copy(), False
     if is_open.any():
         rest, open_hint = problem.mapped(renumber(is_open)), None if hint is None else hint[is_open]
-        start = greedy_coloring(rest.graph, weights.masks) if open_hint is None else open_hint
-        found = _searched(rest, Best(rest.graph, weights, start), open_hint, budget)
+        found = _searched(rest, Best(rest.graph, weights, colors[is_open]), open_hint, budget)
         colors[is_open], bound[is_open], is_unsolved[is_open], was_crowded = found
         best.offer(np.where(has_cost, colors[model], best.colors))
     return Proven(best.colors, bound[model], is_unsolved[model] & has_cost, was_crowded)

@@ -11,7 +11,6 @@ reads each of them whole, so a hash of its points names it in the whole chip. Th
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from ..geometry.boxes import Boxes
 from ..geometry.polygons import Polygons
 from ..layer.marks import Touches
 from ..runtime.arrays import Bools, Colors, Index, Keys, run_sums
+from ..runtime.records import record
 from ..runtime.sorting import classes, scramble, sort_order
 
 
@@ -28,7 +28,7 @@ def are_far_reaching(separators: Polygons, halo: int) -> Bools:
     return is_large
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Constraints:
     """A row for each constraint and each polygon or piece that it touches."""
 

@@ -11,20 +11,19 @@ conflict edges of a polygon there are with the tile's own.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..layer.scene import Known, Scene
 from ..runtime.arrays import Bools, Index, nothing, renumber
 from ..runtime.pairs import Pairs
+from ..runtime.records import record
 from .grid import Grid, Tile
 from .store import Store
 from .survey import result_name
 from .view import View
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Interior:
     """It numbers the tile's polygons from 0, in the order of their ids."""
 

@@ -20,7 +20,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,6 +34,7 @@ from ..layer.stitches.sections import has_room_for_a_stitch
 from ..runtime.arrays import Bools, Colors, Coords, Index, label_count, lookup, marked, nothing
 from ..runtime.pairs import distinct_pairs
 from ..runtime.progress import out_of_time
+from ..runtime.records import record
 from ..runtime.sorting import classes, contains, least_by_group, positions
 from .grid import SEAM, Box, Grid, Tile
 from .interior import Interior
@@ -51,7 +52,7 @@ LEAST_DOMAIN = 8
 """Polygons. A few long wires also lie far apart, and the votes find better masks for them than the waves do."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class MasksById:
     """The masks that some features are to have."""
 
@@ -132,7 +133,7 @@ def preset_tile(store: Store, grid: Grid, settings: Settings, earlier: Sequence[
     store.save(result_name("presets", tile), presets)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Preview:
     rigid_sides: Bools
     """For each of the SIDES, whether a far-reaching domain comes near it."""
@@ -147,7 +148,7 @@ class Preview:
     has_conflicts: bool = True
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Features:
     """The graph of a view's features, in which all fragments of a long feature are one vertex."""
 

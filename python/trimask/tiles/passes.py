@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Callable, NamedTuple
 
@@ -32,6 +32,7 @@ from ..geometry.boxes import Boxes
 from ..geometry.windows import Windows
 from ..graph.density import are_over, standing
 from ..runtime.progress import current, out_of_time, seconds_to_spend
+from ..runtime.records import record
 from .grid import BALANCE, DENSITY, PHASES, REVISIT, SEAMS, TILE, Grid, Step, Tile
 from .groups import Groups
 from .lattices import MasksById, Preview, preset_tile, preview_tile, rigid_tiles
@@ -56,7 +57,7 @@ STAGES = {
 """For each kind of step, the first fields of its `Stage`."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class ChipColoring:
     """A chip with masks. The polygons are in the store."""
 

@@ -13,7 +13,7 @@ Only a stitch that lies right on a border is lost, since no fragment can hold it
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from ..layer.stitches.split import Pieces
 from ..layer.stitches.stretches import Stretches
 from ..runtime.arrays import Bools, Colors, Index, Reals, lookup, offsets, renumber
 from ..runtime.pairs import Pairs
+from ..runtime.records import record
 from ..runtime.sorting import classes
 from .constraints import Constraints
 from .grid import Box, Grid, Tile
@@ -39,7 +40,7 @@ from .view import KEPT, NO_GROUP, NOT_LONG, VOTE, Patch, Stitches, View, home_fi
 from .votes import Votes, elect
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Matched:
     """A tile's polygons with their previous stitches."""
 
@@ -57,7 +58,7 @@ class Matched:
     """The pieces at each stitch."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Shared:
     """A tile's shared pieces, numbered among themselves."""
 

@@ -13,13 +13,14 @@ from typing import Callable, NamedTuple
 from ..errors import TrimaskError, is_out_of_memory
 from ..runtime.files import reason
 from ..runtime.progress import checkpoint, current, stage, unstaged
+from ..runtime.records import record
 from .executors import in_worker, versions
 from .store import Store
 
 CHECKPOINT_SECONDS = 0.2
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Task:
     work: Callable[[], None]
     store: Store

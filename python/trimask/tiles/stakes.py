@@ -11,7 +11,6 @@ is tried on a sample (`votes.py`), and the sample's price for each feature then 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ from ..graph.reductions.peeling import Peeling
 from ..layer.scene import Scene
 from ..runtime.arrays import Bools, Counts, Index, Keys, label_count, marked, nothing, offsets, totals
 from ..runtime.pairs import Pairs, pack, pairs_within_runs, unpack
+from ..runtime.records import record
 from ..runtime.sorting import classes, distinct, scramble, sort_order
 from .grid import Tile
 from .view import NO_GROUP, View
@@ -35,7 +35,7 @@ SAMPLED_TILES = 4
 """At least. They run side by side, and one alone might be unlike the rest."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Stakes:
     """The arrays run over pairs of groups."""
 

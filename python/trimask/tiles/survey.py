@@ -12,7 +12,7 @@ solved with each tile. Any other is *long*, and each tile that it crosses has *f
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,7 @@ from ..layout.source import MAX_SHAPES, Source, require_flat
 from ..layout.transfer import to_arrays, to_polygon, to_region
 from ..runtime.arrays import Bools, Colors, Index
 from ..runtime.pairs import Pairs
+from ..runtime.records import record
 from .constraints import Constraints, are_far_reaching
 from .grid import Box, Grid, Tile, meets_any
 from .store import Store
@@ -54,7 +55,7 @@ PRECOLOR_REMEDY = (
 )
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class TileShapes:
     """A tile's geometry."""
 
@@ -68,7 +69,7 @@ class TileShapes:
     """The number of its own features."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class TileSummary:
     """What the whole chip needs to know of a tile."""
 
@@ -100,7 +101,7 @@ class TileSummary:
         return len(self.is_slanted)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class TilePrevious:
     """What a tile needs to keep previous masks."""
 

@@ -8,7 +8,7 @@ Pieces of one mask that touch across a border are one piece, so a conflict betwe
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ from ..layout.previous import compare
 from ..layout.transfer import to_arrays, to_region
 from ..runtime.arrays import Bools, Colors, Index, Keys, Reals, changes, marked, nothing, offsets, place_in_run
 from ..runtime.pairs import Pairs, distinct_pairs, pair_keys
+from ..runtime.records import record
 from ..runtime.sorting import classes, contains, distinct, positions, sort_order
 from .constraints import Constraints, are_far_reaching
 from .grid import PHASES, Box, Grid, Tile
@@ -49,13 +50,13 @@ _PART_BITS = 20
 """A piece's id in the chip is its polygon's id, followed by so many bits for its place within the polygon."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class TileMasks:
     polygons: Copies
     color: Colors
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Tally:
     """Pieces go by their ids in the chip."""
 

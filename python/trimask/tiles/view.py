@@ -7,7 +7,7 @@ first fragment.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from ..layer.scene import Drawing, Known, Scene, find_neighbors
 from ..layer.stitches.split import Pieces
 from ..layer.stitches.stretches import Stretches
 from ..runtime.arrays import Array, Bools, Colors, Index, marked, nothing, offsets, renumber
+from ..runtime.records import record
 from .grid import TILE, Box, Grid, Step, Tile, hull_of, meets_any
 from .store import Store
 from .survey import PRECOLOR_REMEDY, TileShapes, result_name, with_marks_meeting
@@ -33,7 +34,7 @@ KEPT = "kept"
 """The name of the patch with a tile's previous masks."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Stitches:
     stretches: Stretches
     """Their edges count from their polygon's first point, so that they hold in any set of polygons."""
@@ -70,7 +71,7 @@ class Stitches:
         return replace(self, stretches=self.stretches.owned_by(owner)).take(owner >= 0)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class TileIds:
     """A tile's place in the chip."""
 
@@ -87,7 +88,7 @@ class TileIds:
     """For each polygon: its group's mask, its anchor, its preset, or else FREE."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Patch:
     """What a step changed. `ids` and `color` run over the polygons that it was free to change."""
 
@@ -109,7 +110,7 @@ class Patch:
         return cls(nothing(), uncolored(0), Stitches.none(), PartialBounds.none(), Boxes.none(), 0, "")
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class View:
     """The arrays run over the drawing's polygons."""
 

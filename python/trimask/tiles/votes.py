@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -40,6 +40,7 @@ from ..runtime.arrays import (
 )
 from ..runtime.pairs import Pairs, pack
 from ..runtime.progress import out_of_time
+from ..runtime.records import record
 from ..runtime.sorting import classes, distinct, positions, sort_order
 from ..solver.budget import NORMAL
 from ..solver.elimination.ordering import TableBudget
@@ -66,7 +67,7 @@ ELECTION_PASSES = 8
 """At most, where the graph of the groups is too large to be solved at once."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Votes:
     """For pairs of groups: the price of one mask for both, negative where they should share one."""
 
@@ -114,7 +115,7 @@ def elect(fixed: Colors, votes: Votes, masks: int, preferred: Colors | None = No
     return colors
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Trial:
     """What one tile has tried, and what that would cost."""
 
@@ -193,7 +194,7 @@ def _saving_by_stitches(prices: Votes, place: Coords, stitch: float) -> int:
     return int(np.maximum(np.bincount(run, np.maximum(regret, 0)) - 2 * stitch, 0).sum())
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _RailPrices(Goal[Trial]):
     """What each cluster costs more with its rails on one mask than on different ones.
 

@@ -24,7 +24,7 @@ def test_balance_keeps_conflicts_stitches_and_precolors(graph, seed, entries_at_
     density = Density(rng.integers(0, n, 30), rng.integers(0, 3, 30), rng.integers(1, 50, 30).astype(float), 3)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(kempe, "ENTRIES_AT_A_TIME", entries_at_a_time)
-        after = kempe.swap_for_balance(graph, before, Footprints([density], n), 3)
+        after = kempe.swap_for_balance(graph, before, Footprints.of(density, n), 3)
     u, v = graph.edges()
     assert ((before[u] == before[v]) == (after[u] == after[v])).all()
     assert (after == before)[graph.fixed != FREE].all()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from ...layout.source import Source
 from ...layout.transfer import to_arrays
 from ...runtime.arrays import Bools, Counts, Index
 from ...runtime.progress import checkpoint, stage
+from ...runtime.records import record
 from .sides import Meetings, Pose, Shape, Side, find_meetings
 from .table import Needs, find_needs
 from .trials import IMPOSSIBLE, Trials
@@ -94,7 +95,7 @@ def _conflicts_alone(sources: Sequence[Source], sides: Sequence[Side], trials: T
     return np.array(conflicts, np.int64)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Table:
     """The arrays have a row and a column for each side: a cell's left one, and then its right one."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ from ...layout.regions import merged_region, unmerged_region
 from ...layout.source import Source
 from ...layout.transfer import to_arrays
 from ...runtime.arrays import Bools
+from ...runtime.records import record
 
 SIDES = ("left", "right")
 
@@ -90,7 +90,7 @@ def find_meetings(shapes: Sequence[Shape]) -> Meetings:
     return Meetings(poses, can_meet)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Side:
     """A cell as seen from one side."""
 

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ from ...layout.regions import MANY_POINTS
 from ...layout.transfer import from_polygons, to_polygon
 from ...runtime.arrays import offsets
 from ...runtime.progress import checkpoint, out_of_time, unstaged
+from ...runtime.records import record
 from ...runtime.sorting import classes, distinct, sort_order
 from .excerpts import Excerpts
 from .trials import Trials
@@ -49,7 +50,7 @@ AROUND = 16
 """So many further features come with an explanation, for a fix to be verified among."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Explanation:
     surroundings: Drawing
     """Its first features cannot be colored together. The others are the nearest ones to the conflict."""

@@ -19,7 +19,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ from ...geometry.transforms import Transforms
 from ...graph.model import uncolored
 from ...runtime.arrays import Array, Bools, Colors, Coords, Index, changes, marked, nothing
 from ...runtime.pairs import Pairs, pack, unpack
+from ...runtime.records import record
 from ...runtime.sorting import distinct, sort_order
 
 NO_RAIL = -(2**40)
@@ -56,7 +57,7 @@ class Seats(NamedTuple):
     """For each rail, the height by which it is joined to a neighbor's."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Rims:
     """The arrays run over rectangles, those of each rim in a row."""
 

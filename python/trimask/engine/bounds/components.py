@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,12 +10,13 @@ from ...config.rules import Weights
 from ...graph.model import Graph
 from ...graph.reductions.chain import Core
 from ...runtime.arrays import Bools, Costs, Counts, Index, lookup, marked, totals
+from ...runtime.records import record
 from ...solver.method import Solution
 
 PEELED = -1
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class LowerBounds:
     """Lower bounds for each component of the core. They add up, since no two share a feature or a conflict edge."""
 

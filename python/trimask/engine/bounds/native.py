@@ -20,7 +20,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +43,8 @@ from ...runtime.arrays import (
 )
 from ...runtime.pairs import Pairs, pair_keys
 from ...runtime.progress import checkpoint, out_of_time
-from ...runtime.sorting import classes, positions, sort_order
+from ...runtime.records import record
+from ...runtime.sorting import classes, distinct, positions, sort_order
 
 MAX_POINTS = 7
 """Of a ring. Longer ones are seldom tight enough."""
@@ -57,7 +58,7 @@ WEIGHT_STEP = 0.3, 3
 NO_POINT = -1
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Proofs:
     """One row for each, with MAX_POINTS columns."""
 
@@ -243,7 +244,7 @@ def packed(proofs: Proofs, masks: int) -> Proofs:
     """
     proofs = proofs.take(classes(*np.sort(proofs.feature, axis=1).T).first)
     sizes, owners, ends = (proofs.feature != NO_POINT).sum(axis=1), [nothing()], [Pairs.none()]
-    for size in np.unique(sizes).tolist():
+    for size in distinct(sizes).tolist():
         rows, gaps = np.flatnonzero(sizes == size), gaps_of(size, masks)
         owners.append(np.repeat(rows, len(gaps.u)))
         ends.append(Pairs(*(proofs.feature[rows][:, end].ravel() for end in gaps)))

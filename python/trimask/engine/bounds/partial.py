@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +11,11 @@ from ...geometry.boxes import Boxes
 from ...geometry.sweep import touching_boxes
 from ...graph.model import FREE, Graph
 from ...runtime.arrays import Bools, Colors, Costs, Counts, marked, nothing
+from ...runtime.records import record
 from .components import LowerBounds
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class PartialBounds:
     """What one step proved, and what it did that may void an earlier step's proof.
 

@@ -13,7 +13,7 @@ again as a *relaxation*: with none of the three steps, and row by row (`rows.py`
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from ...layer.scene import Scene
 from ...layer.stitches.candidates import Candidates, Selection
 from ...runtime.arrays import Costs, Index, lookup, renumber, smallest_within, totals
 from ...runtime.progress import out_of_time, unstaged
+from ...runtime.records import record
 from ...solver.budget import budget_of
 from ..density.rails import find_spines
 from ..recolor import FreePart, Goal, Subproblem, recolor
@@ -36,7 +37,7 @@ RELAXED_SEGMENTS = 1000
 reach. Then so many go to the smallest components without a conflict, which may be whole cells of a library."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Relaxation(Goal[Costs]):
     """A bound on the cost among the free features, booked to them. The others are left out of the graph."""
 

@@ -27,7 +27,7 @@ Reference: N. Komodakis, N. Paragios and G. Tziritas, MRF energy minimization an
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,6 +40,7 @@ from ...graph.model import Graph
 from ...graph.reductions.base import Problem
 from ...runtime.arrays import Bools, Costs, Counts, Index, marked, renumber, totals
 from ...runtime.pairs import Pairs, distinct_pairs
+from ...runtime.records import record
 from ...runtime.sorting import classes, sort_order
 from ...solver.budget import NORMAL, Budget, generosity
 from ...solver.elimination.ordering import TableBudget
@@ -57,7 +58,7 @@ LONGEST_FINGER = 20
 """Segments. Of a longer one, a stub stays in the other row's copy, which only weakens the bound."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Rows:
     graph: Graph
     """The problem's segments, and after them the second copies."""

@@ -80,6 +80,8 @@ def find_uncolorable_subgraphs(
     """`problem` is as it was before any reduction, and `among` marks the segments to consider."""
     graph = problem.graph
     near_conflicts = graph.grown(graph.ends_of(graph.violated_edges(colors)) & among)
+    if near_conflicts.mean() >= CROWDED and len(graph) > budget.bound_crowded:
+        near_conflicts[:] = False
     for _ in range(budget.bound_radius - 1):
         if near_conflicts.mean() < CROWDED:
             near_conflicts = graph.grown(near_conflicts)

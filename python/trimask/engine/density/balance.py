@@ -25,13 +25,15 @@ from ...runtime.arrays import Colors, Index
 from ...runtime.pairs import Pairs
 from ...solver.method import other_method
 from .footprints import Bodies, Footprints, in_windows, stand_ins
-from .kempe import Veto, swap_for_balance
+from .kempe import SWEEPS, Veto, swap_for_balance
 from .leeway import Leeway
 from .repeats import Kinds, swap_for_repeats
 
 SLACK = 0.1
 """In a repetitive layer, masks may differ by about this share before a swap is worth making. With less, equal cells get
 different masks for hardly any gain."""
+SLACK_SWEEPS = 1
+"""Passes in such a layer. A second one lowers its median DU by about a hundredth."""
 PAIR_SWEEPS = 4
 """Passes for close pairs. More save under a fiftieth of them."""
 
@@ -41,7 +43,6 @@ class Weighed(NamedTuple):
 
     bodies: Bodies
     measured: Measured
-    """With one entry for each piece and bin."""
     stand_ins: Boxes
     """For the windows."""
     close: Pairs
@@ -53,10 +54,10 @@ class Weighed(NamedTuple):
         bodies, close = Bodies.of(boxes, count), Pairs.none()
         if settings.preferred_distance > settings.distance:
             close = close_pairs(Outlines.of_boxes(boxes), settings.preferred_distance)
-        density, keys = exactly or bins.measure(boxes)
+        measured = exactly or bins.measure(boxes)
         # This lets go of the boxes. On a large layout, they and their entries are the peak of the memory.
         boxes = stand_ins(boxes, bodies, bins.size) if settings.balance and settings.in_windows else Boxes.none()
-        return cls(bodies, Measured(density.mapped(np.arange(count)), keys), boxes, close)
+        return cls(bodies, measured, boxes, close)
 
 
 def balance(graph: Graph, colors: Colors, piece: Index, weighed: Weighed, settings: Settings) -> Colors:
@@ -78,9 +79,13 @@ def balance(graph: Graph, colors: Colors, piece: Index, weighed: Weighed, settin
 
     is_repetitive = kinds.are_repetitive()
     if settings.balance:
-        densities = in_windows(weighed.stand_ins, settings.bin_size) if settings.in_windows else [in_bins]
-        slack = SLACK if is_repetitive and settings.in_windows else 0
-        of_piece = swap_for_balance(pieces, of_piece, Footprints(densities, len(pieces)), masks, slack=slack, veto=veto)
+        if settings.in_windows:
+            footprints = in_windows(weighed.stand_ins, len(pieces), settings.bin_size)
+        else:
+            footprints = Footprints.of(in_bins, len(pieces))
+        slack, sweeps = (SLACK, SLACK_SWEEPS) if is_repetitive and settings.in_windows else (0, SWEEPS)
+        of_piece = swap_for_balance(pieces, of_piece, footprints, masks, sweeps=sweeps, slack=slack, veto=veto)
+        del footprints
 
     if is_repetitive:
         leeway = Leeway.by_tolerance(in_bins, of_piece, masks, limit)
@@ -101,5 +106,5 @@ def _with_few_close_pairs(pieces: Graph, colors: Colors, close: Pairs, masks: in
     """
     pair = np.arange(len(close.u))
     as_bins = Density(np.append(close.u, close.v), np.append(pair, pair), np.ones(2 * len(pair)), len(pair))
-    footprints = Footprints([as_bins], len(pieces))
+    footprints = Footprints.of(as_bins, len(pieces))
     return swap_for_balance(pieces, colors, footprints, masks, sweeps=PAIR_SWEEPS, least_gain=-0.5, veto=veto)

@@ -42,17 +42,18 @@ from ...runtime.arrays import (
 )
 from ...runtime.pairs import Pairs
 from ...runtime.progress import checkpoint, out_of_time
+from ...runtime.resources import make_room_for
 from ...runtime.sorting import sort_order
-from .footprints import Footprints
+from .footprints import ENTRIES_AT_A_TIME, Footprints
 
 SWEEPS = 2
 """Passes over all pairs of masks."""
 ROUNDS = 8
 """Swaps per bin, for one pair of masks in one sweep. More of either would trade time for evenness."""
+BYTES_PER_PIECE = 100
+"""About what one pass takes."""
 GIANT = 1000
 """Pieces. A chain with more, which also has most of the pieces on its two masks, is a giant."""
-ENTRIES_AT_A_TIME = 150_000
-"""Larger batches leave the processor's cache, and smaller ones spend the time in Python."""
 
 
 class Chains(NamedTuple):
@@ -96,12 +97,13 @@ def sweep_chains(
     pieces: Graph, colors: Colors, masks: int, sweeps: int, choose: Callable[[Chains, Colors], Bools]
 ) -> Colors:
     """Pass over all pairs of masks so many times, or until the time is up. `choose` marks the chains to swap."""
-    edges = pieces.edges()
+    edges = Pairs(*(ends.astype(np.int32) for ends in pieces.edges()))  # On a large layout, memory peaks here.
     for _ in range(sweeps):
         for one, other in itertools.combinations(range(masks), 2):
             checkpoint()
             if out_of_time():
                 return colors
+            make_room_for(BYTES_PER_PIECE * len(pieces))
             chains = Chains.of(pieces, edges, colors, one, other)
             colors = chains.swapped(colors, choose(chains, colors))
     return colors
@@ -128,25 +130,32 @@ def swap_for_balance(
 
     >>> pieces = Graph.drawn(range(4), conflict_edges=[])
     >>> density = Density(vertex=np.arange(4), bin=np.zeros(4, int), area=np.array([3.0, 1.0, 1.0, 1.0]), bins=1)
-    >>> colors = swap_for_balance(pieces, np.zeros(4, np.int8), Footprints([density], 4), masks=2)
+    >>> colors = swap_for_balance(pieces, np.zeros(4, np.int8), Footprints.of(density, 4), masks=2)
     >>> density.by_mask(colors, masks=2).tolist()
     [[3.0, 3.0]]
     """
-    areas = footprints.of_each_mask(colors, masks)
-    tolerated = slack * areas.mean(axis=0)
+    areas, sizes = footprints.of_each_mask(colors, masks), footprints.sizes
+    tolerated = slack * areas.mean(axis=0) if slack else None
+
+    def surplus_of(some: Index, chains: Chains, colors: Colors, first_chain: int = 0) -> Density:
+        """For pieces on the two masks: the entries of their chains, which count from the first one."""
+        entries = chains.surplus(footprints.take(some), colors[some])
+        return entries.mapped(chains.label[some] - first_chain)
 
     def choose(chains: Chains, colors: Colors) -> Bools:
         bin_surplus, is_swapped = areas[chains.one] - areas[chains.other], np.zeros(len(chains.is_precolored), bool)
-        for some in _movable_in_batches(chains, footprints.sizes):
-            surplus = chains.surplus(footprints.of(some), colors).mapped(chains.label)
-            least = np.full(len(is_swapped), least_gain, float)
-            if slack:
-                least += np.bincount(surplus.vertex, np.abs(surplus.area) * tolerated[surplus.bin], len(least))
-            is_swapped[_choose_swaps(surplus, bin_surplus, least)] = True
+        for some in _movable_in_batches(chains, sizes):
+            first, last = chains.label[some[[0, -1]]]
+            surplus, least = surplus_of(some, chains, colors, first), np.full(last + 1 - first, least_gain, float)
+            if tolerated is not None:
+                least += np.bincount(surplus.vertex, np.abs(surplus.area) * tolerated.take(surplus.bin), len(least))
+            is_swapped[first + _choose_swaps(surplus, bin_surplus, least)] = True
         if veto is not None:
-            is_swapped = veto(chains, is_swapped, colors)
-        moving = footprints.of(np.flatnonzero(lookup(is_swapped, chains.label, dropped=False)))
-        moved = chains.surplus(moving, colors).by_bin()
+            is_granted = veto(chains, is_swapped, colors)
+            refused = np.flatnonzero(lookup(is_swapped & ~is_granted, chains.label, dropped=False))
+            bin_surplus += 2 * surplus_of(refused, chains, colors).by_bin()
+            is_swapped = is_granted
+        moved = (areas[chains.one] - areas[chains.other] - bin_surplus) / 2
         areas[chains.one] -= moved
         areas[chains.other] += moved
         return is_swapped
@@ -167,7 +176,8 @@ def _movable_in_batches(chains: Chains, sizes: Counts) -> Iterator[Index]:
     chain = chains.label[movable]
     by_chain, first_of_chain = movable[sort_order(chain)], offsets(length * is_movable)
     for span in batches(totals(chain, sizes[movable], len(length)), ENTRIES_AT_A_TIME):
-        yield by_chain[first_of_chain[span.start] : first_of_chain[span.stop]]
+        if len(some := by_chain[first_of_chain[span.start] : first_of_chain[span.stop]]):
+            yield some
 
 
 def _choose_swaps(surplus: Density, bin_surplus: Reals, least_gain: Reals) -> Index:
@@ -181,7 +191,7 @@ def _choose_swaps(surplus: Density, bin_surplus: Reals, least_gain: Reals) -> In
     >>> _choose_swaps(surplus, bin_surplus=np.array([6.0]), least_gain=np.zeros(3)).tolist()
     [1]
     """
-    swapped, best_in_bin = [nothing()], np.empty(surplus.bins, np.int64)
+    swapped, best_in_bin = [nothing()], np.empty(surplus.bins, np.int32)
     # Each round keeps only the chains that still gain, sorted by gain. A chain's place in that order is its rank.
     # `chain`, `first` and `entries` run over those chains, and `place` and `area` over their entries.
     first = np.flatnonzero(changes(surplus.vertex))
@@ -191,11 +201,11 @@ def _choose_swaps(surplus: Density, bin_surplus: Reals, least_gain: Reals) -> In
     for _ in range(ROUNDS):
         if not is_waiting.any():
             break
-        gain = np.add.reduceat(area * (bin_surplus[place] - area), first)
+        gain = np.add.reduceat(area * (bin_surplus.take(place) - area), first)
         hopeful = np.flatnonzero(is_waiting & (gain > least_gain[chain]))
         hopeful = hopeful[np.argsort(gain[hopeful], kind="stable")]
         rank, entry = spread(first[hopeful], entries[hopeful])
-        chain, entries, place, area = chain[hopeful], entries[hopeful], place[entry], area[entry]
+        chain, entries, place, area = chain[hopeful], entries[hopeful], place.take(entry), area.take(entry)
         first = offsets(entries)[:-1]
 
         # A chain moves only if it is the best one in all its bins, so that the gains add up.

@@ -7,7 +7,7 @@ The result of each is measured, and taken only if it has no more conflicts than 
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from ...layer.stitches.segments import Segments
 from ...runtime.arrays import Bools, Colors, marked
 from ...runtime.pairs import Pairs, pack, pairs_within_runs, unpack
 from ...runtime.progress import abandonable, unstaged
+from ...runtime.records import record
 from ...runtime.sorting import distinct
 from ..finishing import Held, Masks, finish
 from ..recolor import FreePart, Goal, Present, Subproblem, recolor
@@ -130,7 +131,7 @@ def held_within(places: Boxes, scene: Scene, segments: Segments, present: Colors
     return segments.with_fixed(np.where(is_held, present, segments.graph.fixed))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class EvenDensity(Goal[Colors]):
     """Fewer bins over the limit, by moves of single segments that add no conflict."""
 

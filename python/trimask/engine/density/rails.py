@@ -12,7 +12,7 @@ one. Here a *rail* is any feature with a long straight stretch, its *spine*.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ from ...layer.scene import Scene
 from ...layer.stitches.segments import Segments
 from ...runtime.arrays import Bools, Colors, Index, Keys, Reals, marked, nothing
 from ...runtime.pairs import Pairs, distinct_pairs
+from ...runtime.records import record
 from ...runtime.sorting import classes, contains
 from .. import cheapest
 from ..cheapest import Cheapest, Coloring
@@ -61,7 +62,7 @@ def find_spines(features: Polygons, distance: int) -> Boxes:
     return Boxes.join([along_x(features.take(wide)).relabelled(wide), along_y.relabelled(high)])
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Rails:
     """The rails of a layer or of one tile. Features go by ids, so that the lists of tiles can be joined."""
 
@@ -128,7 +129,7 @@ def plan_rails(rails: Rails, uneven: Keys, masks: int) -> RailPlan:
     graph = Graph.unstitched(np.where(may_move, FREE, present).astype(np.int8), edges)
 
     bin_of_row, first_of_bin = classes(rails.bin)
-    footprints = Footprints([Density(rail_of_row, bin_of_row, rails.area, len(first_of_bin))], len(ids))
+    footprints = Footprints.of(Density(rail_of_row, bin_of_row, rails.area, len(first_of_bin)), len(ids))
     wanted = present
     for _ in range(BALANCE_CALLS):
         before, wanted = wanted, swap_for_balance(graph, wanted, footprints, masks)

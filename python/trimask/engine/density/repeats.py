@@ -19,13 +19,12 @@ Here are three equal pairs of neighbors, and the last is colored the other way r
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Callable
 
 import numpy as np
 
 from ...graph.model import Graph
-from ...runtime.arrays import Bools, Colors, Coords, Index, Keys, Reals, totals
+from ...runtime.arrays import Bools, Colors, Coords, Index, Keys, Reals, label_count, totals
 from ...runtime.pairs import Pairs
 from ...runtime.resources import in_threads
 from ...runtime.sorting import hash_classes, scramble, top_bits
@@ -73,15 +72,16 @@ class Kinds:
         surroundings = sum(in_threads(of_batch, range(0, len(conflict_edges.u), EDGES_AT_A_TIME)))
         return hash_classes(scramble(self._shape + surroundings)).label
 
-    @cached_property
     def exact(self) -> Index:
         """Finer kinds, which settle what the others leave open, as between the two halves of a symmetric cell.
 
         In a large component, each piece is a kind of its own: a lattice's colors repeat only every few pieces.
         """
-        count, component = len(self._pieces), self._pieces.components().label
-        is_in_small = np.bincount(component)[component] <= SMALL_COMPONENT
-        return np.where(is_in_small, self._labels(np.positive), count + np.arange(count))
+        component = self._pieces.components().label
+        is_in_large = np.bincount(component)[component] > SMALL_COMPONENT
+        label = self._labels(np.positive)
+        label[is_in_large] = label_count(label) + np.arange(is_in_large.sum())
+        return label
 
     def are_repetitive(self) -> bool:
         copies = np.bincount(self.mirrored)
@@ -96,18 +96,20 @@ def _rounded(way: Reals) -> Coords:
 def swap_for_repeats(pieces: Graph, colors: Colors, kinds: Kinds, leeway: Leeway, masks: int) -> Colors:
     """For a graph whose stitch edges are all stitches."""
 
+    exact = kinds.exact()
+
     def choose(chains: Chains, colors: Colors) -> Bools:
-        gain = _gains(chains, colors, kinds)
+        gain = _gains(chains, colors, kinds.mirrored, exact)
         return leeway.grant(chains, (gain > 0) & ~chains.is_precolored, colors, gain)
 
     return sweep_chains(pieces, colors, masks, SWEEPS, choose)
 
 
-def _gains(chains: Chains, colors: Colors, kinds: Kinds) -> Reals:
+def _gains(chains: Chains, colors: Colors, mirrored: Index, exact: Index) -> Reals:
     """For each chain, how much more usual its pieces' masks would be for their kinds."""
     involved = np.flatnonzero(chains.label >= 0)
     side = chains.sides(colors[involved])
-    leaning = _leaning(kinds.mirrored[involved], side) + TIE_BREAKING * _leaning(kinds.exact[involved], side)
+    leaning = _leaning(mirrored[involved], side) + TIE_BREAKING * _leaning(exact[involved], side)
     return np.bincount(chains.label[involved], -side * leaning, len(chains.is_precolored)).astype(float)
 
 

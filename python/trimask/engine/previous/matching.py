@@ -16,7 +16,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,13 +37,14 @@ from ...layer.stitches.sections import Sections
 from ...layer.stitches.split import Pieces, split
 from ...layer.stitches.stretches import Stretches
 from ...runtime.arrays import Bools, Colors, Coords, Index, Reals, lookup, marked, round_down
+from ...runtime.records import record
 from ...runtime.sorting import classes, least_by_group, sort_order
 
 MOST_MASKS = 4
 """The columns of a table of areas by mask. No run has more masks."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class PreviousMasks:
     """The masks of a previous run, at least near the features."""
 

@@ -13,7 +13,7 @@ A whole layer and a tile both go through `repair`.
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ from ...layer.stitches.split import Pieces
 from ...runtime.arrays import Bools, Colors, Counts, marked
 from ...runtime.pairs import Pairs
 from ...runtime.progress import stage
+from ...runtime.records import record
 from ...solver.budget import budget_of
 from ...solver.restoration import held_around
 from ...solver.solve import solve_plain_first
@@ -62,7 +63,7 @@ WORTH_REOPENING = 0.05
 """If that test removes this many conflicts for each of its segments, no conflict counts as known any more."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Traces:
     """Where the layout was edited since the previous run, and where that run left conflicts."""
 
@@ -142,7 +143,7 @@ def _open_places(part: FreePart, in_conflict: Bools, traces: Traces, settings: S
     return Boxes.join([places.take(~is_known).grown(1), traces.edits.grown(NEAR_AN_EDIT * settings.lengths.reach)])
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class FewestChanges(Goal[Repaired]):
     settings: Settings
     faulty: Bools

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, NamedTuple, SupportsFloat
 
 import pya
@@ -15,6 +15,7 @@ from ...analysis.overview import faults_in_words, has_faults, is_a_check
 from ...config.options import Options
 from ...config.units import Layer, counted
 from ...layout.names import printable
+from ...runtime.records import record
 from . import layer_list
 from .entries import Entry
 from .staleness import Snapshot
@@ -36,7 +37,7 @@ class Run(NamedTuple):
     """The visible area, if the run was limited to it."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Results:
     """Of one layer."""
 

@@ -8,20 +8,21 @@ that marking itself, so a new reduction cannot forget it.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Callable, ClassVar
 
 import numpy as np
 
 from ...runtime.arrays import Bools, Colors, Coords, Index, label_count, marked, renumber
 from ...runtime.pairs import Pairs
+from ...runtime.records import record
 from ..model import Graph
 
 Chooser = Callable[[Index, Index], Colors]
 """Picks masks for features that are not neighbors, given for each a bit for every mask that is taken around it."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Problem:
     """A graph, with all that has to shrink along with it."""
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...runtime.arrays import Colors, Index, lookup
+from ...runtime.records import record
 from ...runtime.sorting import sort_order
 from ..model import Graph, uncolored
 from .base import Chooser, Problem, Reduction
@@ -20,7 +19,7 @@ WORTH_REPEATING = 0.97
 """Reductions are repeated while they shrink the graph below this share. Later rounds cost more than they save."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Core:
     """What is left to solve, and the reductions that led there."""
 

@@ -26,7 +26,7 @@ Reference: the projection sequences in section 3 of the paper (see docs/method.m
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ from ...geometry.polygons import Polygons
 from ...geometry.sweep import close_boxes, overlapping_boxes
 from ...runtime.arrays import Bools, Coords, Index, marked, round_down, round_up
 from ...runtime.pairs import Pairs
+from ...runtime.records import record
 from ..scene import Drawing, Scene
 from .clashes import find_clashes, with_area_on_both_sides
 from .process_rules import crowd_a_separator, rule_covers
@@ -61,7 +62,7 @@ class Selection(NamedTuple):
         return cls(features, np.zeros(len(features), bool))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Candidates:
     """The candidates that the solver may choose from, and where further ones may have been left out.
 

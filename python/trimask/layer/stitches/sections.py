@@ -33,7 +33,7 @@ It looks only `far_enough` beyond a section's ends, so such a rule may have to r
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,6 +45,7 @@ from ...geometry.strips import Strips, strips
 from ...geometry.sweep import overlapping_boxes
 from ...runtime.arrays import Bools, Coords, Index, marked, nothing
 from ...runtime.pairs import Pairs
+from ...runtime.records import record
 from ...runtime.resources import in_threads
 from ...runtime.sorting import least_by_group
 from .stretches import Stretches
@@ -53,7 +54,7 @@ MAX_WIDTH = 2
 """In coloring distances. A strip that is wider than that, and also wider than long, is a pad and no wire."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Sections:
     """They overlap each other only where one reaches into a corner."""
 

@@ -13,7 +13,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from ...graph.reductions.base import Problem
 from ...runtime.arrays import Bools, Colors, Index, marked, nothing, offsets
 from ...runtime.pairs import Pairs, distinct_pairs
 from ...runtime.progress import checkpoint
+from ...runtime.records import record
 from ...runtime.sorting import least_by_group
 from ..marks import Touches, verify_same_mask
 from ..precolors import Precolored
@@ -39,7 +40,7 @@ from .split import Parts, split
 from .stretches import Stretches
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Segments:
     """The decomposition graph with its geometry. A segment is a whole feature, or a part of one that was cut."""
 

@@ -21,7 +21,6 @@ far end of the overlap, *leaves* the edge there, and *joins* the opposite edge a
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -32,11 +31,12 @@ from ...geometry.strips import rectangles, strips
 from ...graph.components import components
 from ...runtime.arrays import Array, Bools, Coords, Index, changes, inverse, marked, offsets, renumber, spread, totals
 from ...runtime.pairs import Pairs
+from ...runtime.records import record
 from ...runtime.sorting import sort_order
 from .stretches import Stretches
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Parts:
     """The parts of those features that have splits, each with the overlaps at its ends."""
 
@@ -160,7 +160,7 @@ def _parts_of_contours(abutting: Polygons, has_holes: Bools) -> Index:
     return components(len(abutting.size), contour_of_edge[found.rising], contour_of_edge[found.falling]).label
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Pieces:
     """From colored segments back to polygons: the features, split at their stitches alone.
 

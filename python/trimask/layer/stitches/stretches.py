@@ -14,7 +14,7 @@ wire runs along y. For a wire along x, that means x and y exchanged.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,10 +24,11 @@ from ...geometry.polygons import Polygons
 from ...geometry.strips import strips
 from ...geometry.sweep import touching_boxes
 from ...runtime.arrays import Bools, Coords, Index, as_index, nothing
+from ...runtime.records import record
 from ...runtime.sorting import classes
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Stretches:
     boxes: Boxes
     """In the upright frame, and owned by their polygons. For a stitch, this is the overlap that both masks cover."""

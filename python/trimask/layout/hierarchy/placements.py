@@ -11,7 +11,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
@@ -21,6 +20,7 @@ from ...geometry.boxes import Boxes
 from ...geometry.transforms import Transforms
 from ...runtime.arrays import Array, Bools, Coords, Counts, Index, Reals, spread
 from ...runtime.pairs import Pairs
+from ...runtime.records import record
 
 _SLACK = 1e-6
 """Of a step, for the rounding of floats."""
@@ -52,7 +52,7 @@ class _Steps(NamedTuple):
     row_y: Reals
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Placements:
     """One array for each field of `Placement`."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from ...geometry.polygons import Polygons
 from ...geometry.sweep import touching_boxes
 from ...geometry.transforms import Transforms
 from ...runtime.arrays import Bools, Index, marked
+from ...runtime.records import record
 from ...runtime.sorting import Classes, classes
 from ..binding import pya
 from ..names import name_of, printable
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from .instances import SourceCells
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Sites:
     """The arrays run over some places in the source's cell."""
 

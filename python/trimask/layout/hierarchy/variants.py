@@ -19,7 +19,7 @@ Here a cell is placed three times, and the second has its square on another mask
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -43,6 +43,7 @@ from ...runtime.arrays import (
 )
 from ...runtime.pairs import Pairs, pack
 from ...runtime.progress import checkpoint
+from ...runtime.records import record
 from ...runtime.sorting import scramble, sort_order
 from .placements import Placements
 from .tree import TOP, Origins, Tree
@@ -60,7 +61,7 @@ def in_own_cells(tree: Tree, pieces: Polygons, owner: Index) -> Polygons:
     return tree.transforms(owner).inverted().polygons(pieces)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Variants:
     """Numbered by cell, and within a cell with the most frequent first. The top has the number TOP."""
 

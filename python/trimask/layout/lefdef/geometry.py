@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...geometry.strips import strips
 from ...geometry.transforms import Transforms
 from ...graph.model import FREE
 from ...runtime.arrays import Bools, Colors, Coords, Index, Reals, by_label
+from ...runtime.records import record
 from ...runtime.sorting import classes
 from ..binding import pya
 from ..source import require_flat
@@ -48,7 +49,7 @@ def copies_at(polygons: Polygons, places: Transforms) -> Polygons:
     return places.take(np.repeat(np.arange(count), each)).polygons(polygons.take(np.tile(np.arange(each), count)))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Shapes:
     """What the DEF itself draws on one layer, one by one. Each has an area. `wiring.py` explains the slots."""
 

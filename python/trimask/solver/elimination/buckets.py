@@ -13,19 +13,19 @@ A table has one entry for each coloring of its variables, which are the *digits*
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...graph.factors import Factors
 from ...runtime.arrays import Colors, Counts, Index, lookup, nothing, offsets, run_sums
 from ...runtime.pairs import Pairs, pack, unpack
+from ...runtime.records import record
 from ...runtime.sorting import distinct
 
 NO_PARENT = -1
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Scopes:
     """
     >>> scopes = Scopes.of(3, Pairs(np.array([0, 0, 1]), np.array([1, 2, 2])))
@@ -93,7 +93,7 @@ class Scopes:
         return digit
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Buckets:
     scopes: Scopes
     preferred: Colors

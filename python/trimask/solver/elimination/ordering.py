@@ -30,6 +30,7 @@ import numpy as np
 from ...runtime.arrays import Array, Bools, Counts, Index, Keys, Reals, offsets, renumber, run_sums, spread
 from ...runtime.pairs import Pairs, pack, pairs_within_runs, unpack
 from ...runtime.progress import optional_checkpoint
+from ...runtime.records import record
 from ...runtime.sorting import merged_distinct, scramble, top_bits
 
 MAX_TABLE = 3**13
@@ -65,7 +66,7 @@ class TableBudget:
     """Another seed breaks ties in another way, and so gives other clamped vertices."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Order:
     round: Index
     """The round in which each vertex is eliminated, or CLAMPED."""

@@ -10,17 +10,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...graph.factors import Factors
 from ...runtime.arrays import Bools, Colors, Index, Reals, label_count, lookup, marked
+from ...runtime.records import record
 from .eliminate import eliminate
 from .ordering import CLAMPED, Order, TableBudget, find_order
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Window:
     variable: Index
     """The variable of each vertex, or -1 where it is held. Vertices with one variable move together."""

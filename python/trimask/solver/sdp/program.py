@@ -29,6 +29,7 @@ from scipy import optimize, sparse
 from ...runtime.arrays import Reals
 from ...runtime.pairs import Pairs
 from ...runtime.progress import optional_checkpoint
+from ...runtime.records import record
 from ...runtime.sorting import WORD_BITS, scramble
 from .weighted import Weighted
 
@@ -47,7 +48,7 @@ class SolverFailure(Exception):
     """The solver gave no usable solution."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class LowRank:
     vectors: Reals
     converged: bool

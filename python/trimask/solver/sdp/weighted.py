@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...graph.model import Graph
 from ...runtime.arrays import Colors, Counts, Index, Reals, label_count, totals
 from ...runtime.pairs import Pairs, pair_keys, unpack
+from ...runtime.records import record
 from ...runtime.sorting import classes
 
 MASKS = 3
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Weighted:
     """`n` vertices, and distinct edges with `u < v`. Each stands for so many conflict edges and so many stitch edges.
 
