@@ -6,6 +6,7 @@ import dataclasses
 import itertools
 import random
 import re
+import statistics
 from pathlib import Path
 
 from klayout import db
@@ -26,6 +27,60 @@ def copies_of(case: Case, columns: int, rows: int, folder: str, *, flat: bool) -
     path = Path(folder) / f"{case.name}-{columns}x{rows}.gds"
     layout.write(str(path))
     return dataclasses.replace(case, name=f"{case.name}, {columns} x {rows} {'flat' if flat else 'array'}", file=path)
+
+
+def shifted_copies(case: Case, side: int, folder: str) -> Case:
+    """A square of instances of the case's top cell. Each is shifted a little, so that no two tiles are equal."""
+    layout, chance = db.Layout(), random.Random(side)
+    layout.read(str(case.file))
+    part, distance = layout.top_cell(), round(float(case.distance_nm) / 1000 / layout.dbu)
+    extent, top = part.bbox_per_layer(layout.layer(db.LayerInfo.from_string(case.layer))), layout.create_cell("COPIES")
+    for column, row in itertools.product(range(side), repeat=2):
+        x = column * (extent.width() + 20 * distance) + chance.randrange(10 * distance)
+        y = row * (extent.height() + 20 * distance) + chance.randrange(10 * distance)
+        top.insert(db.CellInstArray(part.cell_index(), db.Trans(x, y)))
+    path = Path(folder) / f"{case.name}-shifted.gds"
+    layout.write(str(path))
+    return dataclasses.replace(case, name=f"{case.name}, {side} x {side} copies", file=path)
+
+
+def placed_chip(design: Case, features: int, folder: str) -> Case:
+    """A square of rows with at least so many features. It has a placed design's cells, as often as that, at random.
+
+    A cell is whatever has the design's usual height, and reaches as far as its rails. A third of the places get the
+    cell with the fewest features, as fillers.
+    """
+    layout, chance = db.Layout(), random.Random(features)
+    layout.read(str(design.file))
+    model, layer = layout.top_cell(), layout.layer(db.LayerInfo.from_string(design.layer))
+    drawing = [placed.cell for placed in model.each_inst() if not placed.cell.bbox_per_layer(layer).empty()]
+    bottom, top = statistics.mode((cell.bbox(layer).bottom, cell.bbox(layer).top) for cell in drawing)
+    used = [cell.cell_index() for cell in drawing if (cell.bbox(layer).bottom, cell.bbox(layer).top) == (bottom, top)]
+    height = top + bottom  # The rails lie on the row's edges, and the cell's origin on the lower one.
+    width = {cell: layout.cell(cell).bbox(layer).width() for cell in set(used)}
+    without_rails = {cell: db.Region(layout.cell(cell).shapes(layer)).merged().count() - 2 for cell in width}
+    filler = min(width, key=lambda cell: (without_rails[cell], width[cell], cell))
+
+    def draw() -> int:
+        return filler if chance.random() < 1 / 3 else chance.choice(used)
+
+    sample = [draw() for _ in range(10_000)]
+    length = features * sum(map(width.get, sample)) / sum(map(without_rails.get, sample))
+    side, chip, row = (length * height) ** 0.5, layout.create_cell("CHIP"), 0
+    path = Path(folder) / f"{design.name}-chip-{features}.gds"
+    while features > 0:
+        x = 0
+        while x < side:
+            cell, is_mirrored = draw(), chance.random() < 0.5
+            in_row = db.Trans(db.Trans.M90, width[cell], 0) if is_mirrored else db.Trans()
+            to_row = db.Trans(db.Trans.M0, x, (row + 1) * height) if row % 2 else db.Trans(x, row * height)
+            chip.insert(db.CellInstArray(cell, to_row * in_row))
+            x, features = x + width[cell], features - without_rails[cell]
+        row += 1
+    options = db.SaveLayoutOptions()
+    options.select_cell(chip.cell_index())
+    layout.write(str(path), options)
+    return dataclasses.replace(design, name=f"{row:,} rows of {design.name}'s cells", file=path)
 
 
 def one_rail(neighbors: int, folder: str) -> Case:

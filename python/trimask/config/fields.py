@@ -15,6 +15,8 @@ FIRST_OF_DECOMPOSE = ("rules", "only", "layer", "cell", "each_cell", "distance",
 FIRST_OF_CHECK = ("rules", "only", "mask_layers", "distance", "layer", "cell", "each_cell", "keep_out", "grid")
 FIRST_OF_ABUT = ("rules", "only", "layer", "cell", "distance", "masks", "keep_out", "boundary", "site", "rail_mask")
 """What nearly every run needs. These come before the groups, and a dialog shows them unfolded."""
+AUTO = "auto"
+"""As the tile size, it has one chosen."""
 GROUPS = {
     "Rules": (
         "tip_width",
@@ -53,6 +55,15 @@ def _method(value: Any) -> str:
     if name not in METHODS:
         raise ValueError(f"is not a method. Use {' or '.join(METHODS)}.")
     return name
+
+
+def _tile_size(value: Any) -> Fraction | str:
+    if str(value).strip().lower() == AUTO:
+        return AUTO
+    try:
+        return units.length(value)
+    except ValueError as error:
+        raise ValueError(f"{error} Or write {AUTO}.") from None
 
 
 def _effort(value: Any) -> str:
@@ -144,7 +155,9 @@ class Fields:
     beta: float = _option(units.number, "B", "weight of density, for the sdp method only (default: 0.04)", 0.04)
     time_limit: float | None = _option(units.duration, "SECONDS", "stop improving after this time")
     workers: int | None = _option(units.whole, "N", "threads, or processes for tiles (default: the machine's cores)")
-    tile_size: Fraction | None = _option(units.length, "LENGTH", "work in tiles of this size, like 100um")
+    tile_size: Fraction | str | None = _option(
+        _tile_size, "LENGTH", f"work in tiles of this size, like 100um, or {AUTO}"
+    )
     scheduler: str | None = _option(str, "ADDRESS", "run the tiles on this Dask scheduler")
     work_dir: str | None = _option(units.path, "FOLDER", "where finished tiles are kept (default: OUT.tiles)")
     report: str | None = _option(units.path, "F.json", "write the report")

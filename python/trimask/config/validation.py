@@ -16,6 +16,8 @@ MAX_RUN = 1000
 """The longest that a process rule may be, and a wide row's run, in distances."""
 MAX_PREFERRED = 4
 """The longest that the preferred distance may be, in distances. A piece has dozens of neighbors within that."""
+BINS_IN_A_TILE = 3
+"""Along its side, at least, under a density limit."""
 HUGE_BIN = 10_000
 """Distances. That is what the default bin-size comes to if it is given without its unit."""
 _IN_WORDS = {2: "two", 3: "three", 4: "four"}
@@ -75,9 +77,10 @@ def validate(options: Fields) -> None:
         )
     for name in ("scheduler", "work_dir"):
         if getattr(options, name) is not None and options.tile_size is None:
-            raise TrimaskError(f"{spelled(name)} applies to tiles only. Give a tile-size too, like 100um.")
-    if options.tile_size is not None:
-        _validate_tile_size(options, options.tile_size)
+            raise TrimaskError(f"{spelled(name)} applies to tiles only. Give a tile-size too, like 100um or auto.")
+    cause, least = least_tile_size(options)
+    if isinstance(options.tile_size, Fraction) and options.tile_size < least:
+        raise TrimaskError(f"tile-size is less than {cause}. Use at least {units.show_length(least)}.")
 
 
 def require_keeping_method(options: Fields, name: str) -> None:
@@ -149,8 +152,8 @@ def _refuse_slips(options: Fields) -> None:
         )
 
 
-def _validate_tile_size(options: Fields, size: Fraction) -> None:
-    """A tile has to be large against all that a rule looks at."""
+def least_tile_size(options: Fields) -> tuple[str, Fraction]:
+    """In words, and as a length. A tile has to be large against all that a rule looks at."""
     spacings = [options.tip_to_side, options.tip_to_tip, *(row.spacing for row in options.wide)]
     stretches = [options.tip_width, *(row.width + row.run for row in options.wide)]
     least_by_cause = {
@@ -159,8 +162,7 @@ def _validate_tile_size(options: Fields, size: Fraction) -> None:
         "four times the tip-width, or a wide row's width and run": 4 * max(filter(None, stretches), default=0),
     }
     cause, least = max(least_by_cause.items(), key=lambda item: item[1])
-    if size < least:
-        raise TrimaskError(f"tile-size is less than {cause}. Use at least {units.show_length(least)}.")
+    return cause, Fraction(least)
 
 
 def idle_rule_notes(options: Fields) -> list[str]:
@@ -179,6 +181,6 @@ def idle_rule_notes(options: Fields) -> list[str]:
             f"Warning: bin-size is {units.show_length(size)}, which is far more than a process checks. "
             f"A bare number is in micrometers: did you mean {float(size):g}nm?"
         )
-    elif options.max_du and options.tile_size and options.tile_size < 3 * size:
+    elif options.max_du and isinstance(options.tile_size, Fraction) and options.tile_size < BINS_IN_A_TILE * size:
         notes.append("max-du works only on the bins that a tile sees whole. Use a tile-size of at least three bins.")
     return notes

@@ -209,10 +209,11 @@ def _are_done(core: Core, was_searched: Bools | None) -> Bools:
     return is_done
 
 
-def review(coloring: Coloring, settings: Settings) -> Coloring:
+def review(coloring: Coloring, settings: Settings, is_settled: Bools | bool = False) -> Coloring:
     """Bound the conflicts, and solve again around the others with all candidates. Both end when the time does.
 
-    A crowded graph with such conflicts also gets one quick round of polishing.
+    A crowded graph with such conflicts also gets one quick round of polishing. `is_settled` marks the segments whose
+    conflicts are known to be unavoidable.
     """
     segments, colors, proven, notes, was_crowded, doubtful = coloring
     problem, graph, weights, budget = segments.problem, segments.graph, settings.weights, budget_of(settings)
@@ -222,7 +223,9 @@ def review(coloring: Coloring, settings: Settings) -> Coloring:
         if is_unproven.any():
             subgraphs = find_uncolorable_subgraphs(problem, colors, is_unproven, budget)
             proven = proven.with_conflicts(proven.totals(subgraphs.booked()), weights)
-            doubtful = graph.ends_of(subgraphs.may_be_avoidable(graph, colors)) & is_unproven
+            doubtful = (
+                graph.ends_of(subgraphs.may_be_avoidable(graph, colors)) & is_unproven & np.logical_not(is_settled)
+            )
             if other_method(settings) is None:
                 windows = restoration.windows_to_restore(problem, doubtful, budget)
                 colors = restoration.restore(problem, colors, windows, weights, restoration.cheapest_within(budget))

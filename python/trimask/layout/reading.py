@@ -290,9 +290,10 @@ def _notes_from(lines: Iterator[str]) -> list[str]:
 
 def absolute_width_notes(path: str, layout: pya.Layout) -> list[str]:
     """In GDS, a negative width stays as it is where its cell is magnified. KLayout magnifies it, and says nothing."""
-    tests = [lambda: _has_negative_width(path), lambda: _has_magnified_instance(layout)]
     has_few_instances = sum(cell.child_instances() for cell in layout.each_cell()) < FEW_INSTANCES
-    if not all(test() for test in (tests[::-1] if has_few_instances else tests)):
+    if has_few_instances and not _has_magnified_instance(layout):
+        return []
+    if not (_has_negative_width(path) and _has_magnified_instance(layout)):
         return []
     return [
         "Warning: the input has paths of absolute width, and magnified cells. KLayout magnifies such a width too, "

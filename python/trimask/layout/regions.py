@@ -49,6 +49,11 @@ def flat_count(cell: pya.Cell, layers: Sequence[int]) -> int:
     return int(counts[cell.cell_index()])
 
 
+def placements_below(cell: pya.Cell) -> int:
+    """In the cell and in those that it places. An array counts as one."""
+    return int(sum(each.child_instances() for each in (cell, *map(cell.layout().cell, cell.called_cells()))))
+
+
 def count_touching(cell: pya.Cell, layers: Sequence[int], box: pya.Box, enough: int) -> int:
     """The shapes that touch the box, counted no further than one past `enough`."""
     shapes = pya.RecursiveShapeIterator(cell.layout(), cell, list(layers), box, False)

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Callable, NamedTuple
 
+from ..config.fields import AUTO
 from ..config.options import Options
 from ..config.units import Layer
 from ..engine.outcome import Outcome
@@ -17,7 +18,7 @@ from ..layout.binding import pya
 from ..layout.layers import find_cells, layer_index, output_layers, require_independent
 from ..layout.names import name_of
 from ..layout.reading import InputFile
-from ..layout.source import Intake, Source, require_layer
+from ..layout.source import MAX_SHAPES, Intake, Source, require_layer
 from ..layout.writing import Decomposed
 from ..runtime.files import OutputFiles
 from ..runtime.progress import ending_at, turn
@@ -123,12 +124,25 @@ def with_previous(jobs: Sequence[LayerJob]) -> list[LayerJob]:
     return found
 
 
+def in_tiles_if_too_large(each: LayerJob) -> LayerJob:
+    if each.options.tile_size is not None or each.read is not None:
+        return each
+    count = max(source.flat_count() for source in each.sources)
+    if count <= MAX_SHAPES:
+        return each
+    said = (
+        f"Flattened, the layer has {count:,} shapes, and a run without tiles takes up to {MAX_SHAPES:,}. "
+        f"So tile-size was set to {AUTO}."
+    )
+    return replace(each, options=replace(each.options, tile_size=AUTO), notes=[*each.notes, said])
+
+
 @contextmanager
 def decomposed(jobs: Sequence[LayerJob], files: OutputFiles) -> Iterator[list[DoneLayer]]:
     """The masks can be read while the context lasts. When it ends well, the files are published."""
     with ExitStack() as stack:
         done = []
-        for number, each in enumerate(jobs):
+        for number, each in enumerate(map(in_tiles_if_too_large, jobs)):
             options, sources = each.options, each.filled()
             end_of_turn = job.end_of_turn(options, len(jobs) - number) if len(jobs) > 1 else None
             with turn(number, len(jobs)) as seconds, job.about_section(options), ending_at(end_of_turn):

@@ -75,6 +75,10 @@ def _agreeing(sources: Sequence[Source], outcomes: Mapping[int, Outcome], option
 def _needs_tiles(source: Source, options: Options) -> bool:
     if options.tile_size is None:
         return False
+    if isinstance(options.tile_size, str):
+        from ..tiles.sizing import SHAPES_IN_A_TILE
+
+        return source.flat_count() > SHAPES_IN_A_TILE
     extent = source.extent()
     return bool(max(extent.width(), extent.height()) > to_units(options.tile_size, source.layout.dbu))
 

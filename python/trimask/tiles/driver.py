@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 
+from ..config.fields import AUTO
 from ..config.options import NAMES, Options
 from ..config.settings import Settings, resolve, worker_count
-from ..config.units import to_units
+from ..config.units import counted, show_length, to_units
+from ..config.validation import BINS_IN_A_TILE, least_tile_size
 from ..engine.outcome import Evenness, Outcome, marker_polygons
 from ..errors import Contradiction, TrimaskError
 from ..geometry.bins import Bins
@@ -30,10 +34,11 @@ from ..layout.transfer import to_region
 from ..runtime.arrays import marked
 from ..runtime.progress import checkpoint
 from .executors import STARTED, open_executor, versions
-from .grid import Grid, Tile
+from .grid import HALO, HALOS_IN_A_TILE, Grid, Tile
 from .inputs import Input, survey_from_file
 from .passes import Chip, run_passes
 from .runner import Runner, Stage, Task
+from .sizing import Sides, choose_sides
 from .store import Store, WorkFolder
 from .survey import TILE_TOO_FULL, SurveyOptions, TileSummary, result_name, result_names, survey_tile
 from .tally import chip_areas, chip_changes, chip_close_pairs
@@ -80,9 +85,16 @@ def _grid(source: Source, options: Options, settings: Settings) -> Grid:
     extent, dbu, lengths = source.extent(), source.layout.dbu, settings.lengths
     if extent.empty():
         raise source.empty()
-    size = min(to_units(options.tile_size or 0, dbu), 2**32)  # type: ignore[arg-type]
     width, height = extent.right - extent.left + 2 * RIM, extent.top - extent.bottom + 2 * RIM
-    columns, rows = -(-width // size), -(-height // size)
+    if isinstance(options.tile_size, Fraction):
+        sides = Sides(*[Fraction(min(to_units(options.tile_size, dbu), 2**32))] * 2)
+    else:
+        for_the_rules = max(
+            to_units(least_tile_size(options)[1], dbu), BINS_IN_A_TILE * settings.bin_size * bool(options.max_du)
+        )
+        for_their_number = math.ceil(max(2 * math.sqrt(width * height / MAX_TILES), 2 * max(width, height) / MAX_TILES))
+        sides = choose_sides(source, least=max(for_the_rules, for_their_number, HALOS_IN_A_TILE * HALO * lengths.reach))
+    columns, rows = -(-width // sides.width), -(-height // sides.height)
     count = source.flat_count()
     if count > MAX_TILED_SHAPES:
         raise TrimaskError(
@@ -96,7 +108,8 @@ def _grid(source: Source, options: Options, settings: Settings) -> Grid:
     return Grid(
         x=extent.left - RIM,
         y=extent.bottom - RIM,
-        size=size,
+        width=sides.width,
+        height=sides.height,
         columns=columns,
         rows=rows,
         reach=lengths.reach,
@@ -216,6 +229,11 @@ def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
             if isinstance(error, Contradiction) or not (resumed or folder.has_a_finished_tile()):
                 folder.clear()
             raise
+        if options.tile_size == AUTO:
+            width, height = (show_length(round(side) * source.layout.dbu) for side in (grid.width, grid.height))
+            outcome.notes.append(
+                f"The layer was worked on in {counted(grid.columns * grid.rows, 'tile')} of {width} by {height}."
+            )
         if resumed:
             outcome.notes.append("Resumed from the finished tiles of an earlier run.")
         yield outcome

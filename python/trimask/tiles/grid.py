@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
+from fractions import Fraction
 from functools import reduce
 
 import numpy as np
@@ -27,7 +28,9 @@ PHASES = len(KINDS) * TILE_PHASES
 HALO = 40
 SEAM = 50
 """Coloring distances by which a tile's step reaches beyond it, and a seam's to each side. Wider ones repair more, and
-repeat more work."""
+repeat more work. The wires of a flip-flop are about 30 long, and should fit into a halo."""
+HALOS_IN_A_TILE = 8
+"""At least. A smaller tile has a narrower halo."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +125,9 @@ class Step:
 class Grid:
     x: int
     y: int
-    size: int
+    width: Fraction | int
+    height: Fraction | int
+    """Of a tile. With a fraction, the borders are rounded down."""
     columns: int
     rows: int
     reach: int
@@ -142,9 +147,14 @@ class Grid:
     """The kinds of steps that each tile gets after the seams, from REVISIT on."""
 
     @property
+    def size(self) -> int:
+        """The shorter side of a tile."""
+        return int(min(self.width, self.height))
+
+    @property
     def halo(self) -> int:
         """A feature up to this size belongs to one tile, even across a border."""
-        return min(self.size // 8, HALO * self.reach)
+        return min(self.size // HALOS_IN_A_TILE, HALO * self.reach)
 
     @property
     def sight(self) -> int:
@@ -179,8 +189,9 @@ class Grid:
         return sorted(earlier, key=lambda step: (step.phase, step.row, step.column))
 
     def box(self, tile: Tile) -> Box:
-        x, y = self.x + tile[0] * self.size, self.y + tile[1] * self.size
-        return Box(x, y, x + self.size, y + self.size)
+        x0, x1 = (self.x + column * self.width // 1 for column in (tile[0], tile[0] + 1))
+        y0, y1 = (self.y + row * self.height // 1 for row in (tile[1], tile[1] + 1))
+        return Box(x0, y0, x1, y1)
 
     def clear_of_seams(self, tile: Tile) -> Box:
         return self.box(tile).grown(-SEAM * self.reach)
@@ -190,6 +201,6 @@ class Grid:
         tile = self.box(step.tile)
         if not step.is_seam:
             return [tile.grown(self.halo)]
-        x, y, half = tile.x0, tile.y0, self.size // 2
-        band = min(half, SEAM * self.reach)
-        return [Box(x - band, y - half, x + band, y + half), Box(x - half, y - band, x + half, y + band)]
+        x, y, half_x, half_y = tile.x0, tile.y0, self.width // 2, self.height // 2
+        band = min(self.size // 2, SEAM * self.reach)
+        return [Box(x - band, y - half_y, x + band, y + half_y), Box(x - half_x, y - band, x + half_x, y + band)]

@@ -19,7 +19,7 @@ from ..runtime.sorting import classes, distinct, positions
 from .constraints import Constraints
 from .grid import Tile
 from .lattices import MasksById
-from .store import Store
+from .store import Store, digest
 from .survey import TileSummary, joined_at_ports
 from .view import NO_GROUP, TileIds, ids_name
 from .votes import Votes, elect
@@ -60,9 +60,9 @@ class Groups:
 
     def publish(
         self, store: Store, colors: Colors, phase: int, anchors: MasksById, presets: PresetLookup | None = None
-    ) -> None:
-        """Write each tile's ids, with the masks that its polygons have from this phase on."""
-        long = self.long_features
+    ) -> dict[Tile, str]:
+        """Write each tile's ids, with the masks that its polygons have from this phase on. Returns digests of those."""
+        long, digests = self.long_features, {}
         for tile in long.tiles:
             own, fragments, features = long.own_ids(tile), long.fragments_of(tile), long.features_of(tile)
             group, anchor = self.of(features), anchors.looked_up(features)
@@ -70,6 +70,8 @@ class Groups:
             color[anchor != FREE] = anchor[anchor != FREE]
             color[group != NO_GROUP] = colors[group[group != NO_GROUP]]
             store.save(ids_name(tile, phase), TileIds(long.first_id(tile), *fragments, group, anchor, color))
+            digests[tile] = digest(color, anchor, fragments.is_slanted, classes(fragments.ids).label)
+        return digests
 
     def elect(self, votes: Votes, presets: MasksById, anchors: MasksById, masks: int) -> Colors:
         """A group keeps its precolor, or else its anchor. It keeps its preset unless the votes outweigh that."""

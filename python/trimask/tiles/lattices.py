@@ -191,7 +191,7 @@ def far_reaching(domain: Index, places: Boxes, grid: Grid) -> Bools:
 
     >>> row = Boxes.of(*[(x, 0, x + 1, 1) for x in range(0, 100, 10)])
     >>> domain = np.array([0, 0, 0, 0, 0, 0, 0, 0, 1, 1])
-    >>> far_reaching(domain, row, Grid(0, 0, size=1000, columns=1, rows=1, reach=1)).astype(int).tolist()
+    >>> far_reaching(domain, row, Grid(0, 0, 1000, 1000, columns=1, rows=1, reach=1)).astype(int).tolist()
     [1, 1, 1, 1, 1, 1, 1, 1, 0, 0]
     """
     domain_size = np.bincount(domain)

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Callable, NamedTuple
@@ -33,6 +33,7 @@ from ..geometry.windows import Windows
 from ..graph.density import are_over, standing
 from ..runtime.progress import current, out_of_time, seconds_to_spend
 from ..runtime.records import record
+from .equal_steps import Shift, copy_step, find_models
 from .grid import BALANCE, DENSITY, PHASES, REVISIT, SEAMS, TILE, Grid, Step, Tile
 from .groups import Groups
 from .lattices import MasksById, Preview, preset_tile, preview_tile, rigid_tiles
@@ -200,10 +201,14 @@ class Chip(Colorer[ChipColoring]):
 
     def _elect_solve_and_tally(self, store: Store, settings: Settings, anchors: MasksById = NO_MASKS) -> ChipColoring:
         self.grid = replace(self.grid, later_kinds=(REVISIT,) if settings.is_thorough else ())
-        self._elect(store, settings, anchors)
-        return self._solve_and_tally(store, settings)
+        looks = self._elect(store, settings, anchors)
+        # Balance for the bins alone is right only for tiles that lie alike among them.
+        bin_pitch = 1 if settings.for_the_limit.in_windows else self.bins.step
+        models = find_models(self.grid, self.grid.steps(), looks, math.lcm(settings.lengths.grid, bin_pitch))
+        return self._solve_and_tally(store, settings, models=models)
 
-    def _elect(self, store: Store, settings: Settings, anchors: MasksById) -> None:
+    def _elect(self, store: Store, settings: Settings, anchors: MasksById) -> dict[Tile, Hashable]:
+        """Returns how each tile looks with its masks, for `equal_steps.py`."""
         groups = self.groups
         voters = [tile for tile, each in self.summaries.items() if each.fragments or each.same_mask or each.separators]
         flawless_lattices = {tile for tile in self.grid.preset if not self._previews[tile].has_conflicts}
@@ -230,9 +235,13 @@ class Chip(Colorer[ChipColoring]):
 
         for task in self.runner.due([Task(count_votes, store, ("elected",))]):
             task.work()
-        groups.publish(store, store.load("elected", np.ndarray), 0, anchors, lambda tile, ids: presets_of(tile).of(ids))
+        elected = store.load("elected", np.ndarray)
+        masks = groups.publish(store, elected, 0, anchors, lambda tile, ids: presets_of(tile).of(ids))
+        return {tile: (summary.look, masks[tile], tile in self.grid.preset) for tile, summary in self.summaries.items()}
 
-    def _solve_and_tally(self, store: Store, settings: Settings, first_kind: int = TILE) -> ChipColoring:
+    def _solve_and_tally(
+        self, store: Store, settings: Settings, first_kind: int = TILE, models: Mapping[Step, Step] | None = None
+    ) -> ChipColoring:
         """The store has the steps of earlier kinds already, and keeps its earlier tally."""
         prefix = {TILE: "", DENSITY: "evened-", BALANCE: "balanced-"}[first_kind]
         steps = self.grid.steps()
@@ -241,7 +250,7 @@ class Chip(Colorer[ChipColoring]):
             if kind == REVISIT:  # It shares out the time that the earlier steps have left.
                 self.runner.run(*stages)
                 stages = []
-            stages.append(self._stage_of(store, settings, [step for step in steps if step.kind == kind]))
+            stages.append(self._stage_of(store, settings, [step for step in steps if step.kind == kind], models or {}))
         results = [prefix + name for name in ("masks", "windows", "rim", "counts")]
         tasks = []
         for tile in self.summaries:
@@ -258,12 +267,21 @@ class Chip(Colorer[ChipColoring]):
         conflicts, bound = chip_conflicts(tallies, settings), chip_bound(partial_bounds)
         return ChipColoring(store, prefix, self.grid.later_kinds, bound, notes, tallies, conflicts, stitches)
 
-    def _stage_of(self, store: Store, settings: Settings, steps: list[Step]) -> Stage:
+    def _stage_of(self, store: Store, settings: Settings, steps: list[Step], models: Mapping[Step, Step]) -> Stage:
         """For the steps of one kind."""
-        grid, seconds, tasks = self.grid, _seconds_for_each(steps), []
+        grid, tasks, long = self.grid, [], self.groups.long_features
+        seconds = _seconds_for_each([step for step in steps if models.get(step, step) == step])
+        first_id = {tile: long.first_id(tile) for tile in long.tiles}
         for step in steps:
-            work = partial(solve_step, store, grid.around(step.tile), settings, self.bins, step, seconds)
-            tasks.append(Task(work, store, (step.name,), after=_names(grid.steps_seen_in(step.tiles(), step.phase))))
+            if (model := models.get(step, step)) == step:
+                work = partial(solve_step, store, grid.around(step.tile), settings, self.bins, step, seconds)
+                after = grid.steps_seen_in(step.tiles(), step.phase)
+            else:
+                work, after = (
+                    partial(copy_step, store, model, step, Shift.between(model, step, grid, first_id)),
+                    [model],
+                )
+            tasks.append(Task(work, store, (step.name,), _names(after)))
         return Stage(*STAGES[steps[0].kind], tasks)
 
     def _task(self, store: Store, tile: Tile, saves: Sequence[str], work: Callable[..., None], *given: object) -> Task:

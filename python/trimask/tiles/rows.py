@@ -15,7 +15,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..config.settings import Settings
-from ..engine.cheapest import Cheapest
+from ..engine import cheapest
+from ..engine.bounds.native import find_proofs
+from ..engine.cheapest import Cheapest, Coloring
 from ..engine.density.rails import find_spines
 from ..engine.recolor import FreePart, Subproblem
 from ..engine.unstitched import completed
@@ -25,8 +27,11 @@ from ..graph.model import FREE, merged_colors
 from ..graph.reductions.base import Problem
 from ..graph.reductions.peeling import Peeling
 from ..layer.stitches.candidates import Candidates, Selection
-from ..runtime.arrays import Colors, marked
+from ..runtime.arrays import Bools, Colors, marked
+from ..runtime.pairs import pair_keys
 from ..runtime.progress import out_of_time
+from ..runtime.sorting import classes
+from ..solver.solve import solve_by_clusters
 from .workspace import Workspace
 
 
@@ -66,6 +71,26 @@ class AlongRails(Cheapest):
         is_troubled_hub = is_hub & (is_constrained | graph.ends_of(between_hubs))
         is_near = is_hub & graph.grown(is_chosen) & ~is_troubled_hub
         return Selection(is_chosen | is_troubled_hub | is_near, only_near_others=is_near)
+
+    def solve(self, subproblem: Subproblem) -> Coloring:
+        """The review cannot prove a conflict with a rail, whose candidates are not all there. Most such are native."""
+        scene, segments, settings = subproblem.scene, subproblem.segments, self.settings
+        coloring = cheapest.solve(scene, segments, self.bins, settings, self.hint(subproblem), solver=solve_by_clusters)
+        if not self._work.is_rail.any():
+            return cheapest.review(coloring, settings)
+        return cheapest.review(
+            coloring, settings, is_settled=~self._in_conflicts_without_proof(subproblem, coloring.colors)
+        )
+
+    def _in_conflicts_without_proof(self, subproblem: Subproblem, colors: Colors) -> Bools:
+        scene, label, as_split = subproblem.scene, subproblem.label, subproblem.as_split.graph
+        conflicts = as_split.violated_edges(colors[label], subproblem.segments.graph.pieces(colors)[label])
+        of_polygons = conflicts.mapped(as_split.feature)
+        pair, first = classes(pair_keys(*of_polygons))
+        feature, distance, masks = self._work.view.feature_id, self.settings.distance, self.settings.masks
+        proofs = find_proofs(scene.features, feature, of_polygons.take(first), distance, masks, scene.boxes)
+        is_native = marked(len(first), proofs.conflict)[pair]
+        return marked(len(colors), *conflicts.take(~is_native).mapped(label))
 
     def hint(self, subproblem: Subproblem) -> Colors:
         unstitched = merged_colors(self._unstitched[subproblem.as_split.graph.feature], subproblem.label)

@@ -11,15 +11,11 @@ Neighbors overlap by two halos. So one of them sees a small cluster whole, and m
 
 from __future__ import annotations
 
-from ..config.settings import Settings
 from ..engine.bounds.components import PEELED
-from ..engine.bounds.native import find_proofs
 from ..engine.cheapest import Coloring
 from ..engine.recolor import Subproblem
 from ..geometry.boxes import Boxes
-from ..runtime.arrays import Bools, marked
-from ..runtime.pairs import pair_keys
-from ..runtime.sorting import classes
+from ..runtime.arrays import marked
 from .grid import TILE, Box, Grid, Step, meets_any
 from .store import Store
 from .view import Patch
@@ -48,7 +44,7 @@ def around_border_costs(store: Store, grid: Grid, step: Step) -> list[Box]:
     return area
 
 
-def find_border_costs(work: Workspace, subproblem: Subproblem, coloring: Coloring, settings: Settings) -> Boxes:
+def find_border_costs(work: Workspace, subproblem: Subproblem, coloring: Coloring) -> Boxes:
     """The costs of the clusters that are both new and partly held, and the doubtful conflicts beside rails.
 
     A held rail alone does not make a cost a border cost, or every row of cells would need its seams solved.
@@ -63,25 +59,6 @@ def find_border_costs(work: Workspace, subproblem: Subproblem, coloring: Colorin
 
     beside_rail = clusters.reached_from(graph.grown(on_rail)) & ~on_rail
     is_near_seam = ~work.clear_of_seams.holds(subproblem.places)
-    is_suspect = (coloring.doubtful & beside_rail)[label] & is_near_seam
-    if is_suspect.any():
-        is_border_cost |= _in_conflicts_without_proof(work, subproblem, coloring, is_suspect, settings)
+    is_in_conflict = graph.ends_of(graph.violated_edges(coloring.colors))
+    is_border_cost |= (coloring.doubtful & is_in_conflict & beside_rail)[label] & is_near_seam
     return subproblem.places.take(is_border_cost)
-
-
-def _in_conflicts_without_proof(
-    work: Workspace, subproblem: Subproblem, coloring: Coloring, among: Bools, settings: Settings
-) -> Bools:
-    """Of some segments as they were split, those that have a conflict which is not native."""
-    graph, scene = subproblem.as_split.graph, work.scene
-    piece = subproblem.segments.graph.pieces(coloring.colors)[subproblem.label]
-    conflicts = graph.violated_edges(coloring.colors[subproblem.label], piece)
-    conflicts = conflicts.take(among[conflicts.u] | among[conflicts.v])
-    of_polygons = conflicts.mapped(graph.feature)
-    pair, first = classes(pair_keys(*of_polygons))
-    feature = work.view.feature_id
-    proofs = find_proofs(
-        scene.features, feature, of_polygons.take(first), settings.distance, settings.masks, scene.boxes
-    )
-    is_native = marked(len(first), proofs.conflict)[pair]
-    return graph.ends_of(conflicts.take(~is_native)) & among

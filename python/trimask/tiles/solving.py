@@ -99,9 +99,7 @@ def _patch_with_bounds(work: Workspace, subproblem: Subproblem, coloring: Colori
     return replace(
         patch,
         partial_bounds=PartialBounds.of(proven, subproblem.places, patch.partial_bounds.relieved),
-        border_costs=Boxes.none()
-        if work.step.is_follow_up
-        else find_border_costs(work, subproblem, coloring, settings),
+        border_costs=Boxes.none() if work.step.is_follow_up else find_border_costs(work, subproblem, coloring),
         notes="\n".join(coloring.notes),
     )
 

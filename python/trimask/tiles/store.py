@@ -70,6 +70,14 @@ def _read(file: BufferedReader) -> list[Array]:
     return arrays
 
 
+def digest(*arrays: Array) -> str:
+    """Equal only for arrays with the same bytes."""
+    found = hashlib.sha256(repr([len(array) for array in arrays]).encode())
+    for array in arrays:
+        found.update(np.ascontiguousarray(array).data)
+    return found.hexdigest()
+
+
 @dataclass(frozen=True)
 class Store:
     folder: str

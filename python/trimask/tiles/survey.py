@@ -46,7 +46,7 @@ from ..runtime.pairs import Pairs
 from ..runtime.records import record
 from .constraints import Constraints, are_far_reaching
 from .grid import Box, Grid, Tile, meets_any
-from .store import Store
+from .store import Store, digest
 
 TILE_TOO_FULL = "That is in one tile: use a smaller tile-size."
 PRECOLOR_REMEDY = (
@@ -95,6 +95,8 @@ class TileSummary:
     """The one box around the polygons, if there are any."""
     checksum: Checksum
     """Of the tile's share of the input. Those of all tiles add up to the chip's."""
+    look: str
+    """The same for tiles whose polygons are shifted copies of each other's, and that have nothing else."""
 
     @property
     def fragments(self) -> int:
@@ -181,8 +183,17 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, survey_opt
         narrowest=min(filter(None, widths), default=0),
         extent=polygons.bounds().hull() if len(polygons) else Boxes.none(),
         checksum=share,
+        look=_look(shapes, box),
     )
     store.save(result_name("summary", tile), summary)
+
+
+def _look(shapes: TileShapes, box: Box) -> str:
+    drawing, copies, originals = shapes.drawing, shapes.features, shapes.features.originals
+    if drawing.has_marks or len(drawing.barred()) or len(drawing.stitches):
+        return repr(box)
+    x, y = copies.x.astype(np.int64) - box.x0, copies.y.astype(np.int64) - box.y0
+    return digest(originals.x, originals.y, originals.size, originals.owner, copies.original, x[: shapes.owned], x, y)
 
 
 def with_marks_meeting(area: list[Box], drawing: Drawing) -> Drawing:

@@ -69,6 +69,11 @@ class Stretches:
         """At both ends."""
         return self.between(self.boxes.y0 - margin, self.boxes.y1 + margin)
 
+    def shifted(self, dx: int, dy: int) -> Stretches:
+        """By a way in the layout's own coordinates."""
+        boxes = self.placed().shifted(dx, dy).transposed(self.along_x)
+        return replace(self, boxes=boxes, ideal=self.ideal + np.where(self.along_x, dx, dy))
+
     def placed(self) -> Boxes:
         """The stretches in the layout's own coordinates."""
         return self.boxes.transposed(self.along_x)

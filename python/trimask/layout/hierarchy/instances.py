@@ -41,7 +41,8 @@ class _Line(NamedTuple):
 class SourceCells:
     """The cells that draw a top cell's layers, as far as they are placed unmagnified and at right angles."""
 
-    def __init__(self, top: pya.Cell, layers: Sequence[int]) -> None:
+    def __init__(self, top: pya.Cell, layers: Sequence[int], near: Boxes | None = None) -> None:
+        """With `near`, it has only those of the top's own placements that touch one of these boxes."""
         self.layers = layers
         layout, below = top.layout(), {top.cell_index(), *top.called_cells()}
         extents = {at: extent_of(layout.cell(at), layers) for at in layout.each_cell_top_down() if at in below}
@@ -56,7 +57,11 @@ class SourceCells:
             if index in reached:
                 checkpoint()
                 self.cells.append(layout.cell(index))
-                for placed in self.cells[-1].each_inst():
+                for placed in (
+                    _touching(top, near)
+                    if near is not None and index == top.cell_index()
+                    else self.cells[-1].each_inst()
+                ):
                     if (child := placed.cell_index) not in drawing:
                         continue
                     if (array := placed.cell_inst).is_complex():
@@ -67,7 +72,7 @@ class SourceCells:
         indexes = [cell.cell_index() for cell in self.cells]
         number = np.zeros(max(indexes) + 1, np.int64)  # From KLayout's indexes to the tree's numbers.
         number[indexes] = np.arange(len(indexes))
-        placements = Placements.of_rows(rows)
+        placements = Placements.of_rows(rows if near is None else list(dict.fromkeys(rows)))
         bounds = Boxes.of(*(sides(extents[index]) for index in indexes))
         self.tree = Tree(bounds, replace(placements, parent=number[placements.parent], child=number[placements.child]))
 
@@ -93,6 +98,11 @@ class SourceCells:
             doubtful = distinct(others.owner[inner])
             is_drawn[doubtful] = _are_covered(polygons.take(doubtful), drawn.take(distinct(outer)))
         return is_drawn
+
+
+def _touching(cell: pya.Cell, boxes: Boxes) -> Iterator[pya.Instance]:
+    for corners in boxes.corners():
+        yield from cell.each_touching_inst(pya.Box(*corners))
 
 
 def _around(boxes: Boxes) -> pya.Box | pya.Region:

@@ -25,6 +25,9 @@ from ..source import Source
 if TYPE_CHECKING:
     from .instances import SourceCells
 
+MANY_PLACEMENTS = 200_000
+"""To read more takes over a second and 100 MiB. So of a cell with more, only those at the places are read."""
+
 
 @record
 class Sites:
@@ -74,9 +77,11 @@ def _sites(source: Source, boxes: Boxes, *, are_gaps: bool) -> Sites:
     if not len(boxes) or source.cell.is_leaf():
         top = np.zeros(len(boxes), np.int64)
         return Sites([source.cell], top, top, Transforms.identity(len(boxes)), boxes)
+    from .instances import SourceCells
     from .owners import Owners
 
-    cells = source.cells
+    is_vast = source.cell.child_instances() > max(MANY_PLACEMENTS, len(boxes))
+    cells = SourceCells(source.cell, source.drawn, near=boxes) if is_vast else source.cells
     tree, draws = cells.tree, partial(_draws_both_sides, cells) if are_gaps else cells.draws
     instance = Owners(tree, draws).of(Polygons.of_boxes(boxes))
     return Sites(cells.cells, tree.cell_of(instance), instance, tree.transforms(instance), boxes)
