@@ -19,7 +19,7 @@ from ..graph.reductions.chain import reduce_graph
 from ..runtime.arrays import Colors, lookup
 from ..runtime.progress import current
 from ..solver.budget import NORMAL
-from ..solver.solve import Proven, solve
+from ..solver.solve import Proven, Solver, solve, solve_by_clusters
 from .bounds.uncolorable import find_uncolorable_subgraphs
 
 Result = TypeVar("Result")
@@ -52,8 +52,11 @@ class Colorer(ABC, Generic[Result]):
     def cheaper(self, stitched: Result, unstitched: Result) -> Result:
         """With the bounds of the first, since those of the second know nothing of stitches."""
 
+    def has_floor_of(self, cost: int) -> bool:
+        return cost <= self.floor
+
     def or_unstitched(self, result: Result, settings: Settings) -> Result:
-        if not settings.stitches or self.cost(result) <= self.floor:
+        if not settings.stitches or self.has_floor_of(self.cost(result)):
             return result
         return self.cheaper(result, self.attempt(settings.without_stitches))
 
@@ -68,10 +71,10 @@ class Colorer(ABC, Generic[Result]):
         return min(found, stopgap, key=self.cost)
 
 
-def color_unstitched(graph: Graph, weights: Weights) -> Proven:
+def color_unstitched(graph: Graph, weights: Weights, solver: Solver = solve) -> Proven:
     """For a graph without stitch edges."""
     core = reduce_graph(Problem.of(graph, weights.masks))
-    found = solve(core.problem, weights)
+    found = solver(core.problem, weights, None, NORMAL)
     bound = lookup(found.bound, core.label, dropped=0)
     is_unsolved = lookup(found.is_unsolved, core.label, dropped=False)
     return Proven(core.invert(found.colors), bound, is_unsolved)
@@ -81,7 +84,9 @@ def completed(graph: Graph, present: Colors, weights: Weights) -> Colors:
     """The present colors of any graph, and without a new stitch, colors for the segments that are FREE."""
     piece = graph.pieces(present)
     pieces = graph.with_fixed(np.where(graph.is_fixed, graph.fixed, present)).mapped(piece)
-    return color_unstitched(Graph.unstitched(pieces.fixed, pieces.conflict_edges), weights).colors[piece]
+    return color_unstitched(Graph.unstitched(pieces.fixed, pieces.conflict_edges), weights, solve_by_clusters).colors[
+        piece
+    ]
 
 
 def unstitched_floor(graph: Graph, found: Proven, weights: Weights) -> int:

@@ -17,6 +17,7 @@ from ..config.options import ABUT_HELP, ABUT_NAMES, CHECK_HELP, CHECK_NAMES, NAM
 from ..config.units import spelled
 from ..errors import TrimaskError
 from ..runtime.dependencies import require_engine
+from ..runtime.resources import own_the_process
 from .exits import exit_status
 
 _EXAMPLES = """Examples:
@@ -129,8 +130,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def run() -> NoReturn:
     """As a process. All files are closed by then, and taking the interpreter apart would only take time."""
+    own_the_process()
     status = main()
-    if "multiprocessing" in sys.modules:  # It has things of its own to release.
+    if "multiprocessing.resource_tracker" in sys.modules:  # It has things of its own to release.
         sys.exit(status)
     os._exit(status)
 

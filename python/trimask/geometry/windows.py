@@ -157,9 +157,14 @@ class Windows(NamedTuple):
             areas = _summed(measured, colors, masks)
             return areas.take(block.holds(areas.keys) & areas.areas.any(axis=0))
 
-        return in_threads(
-            of_block, self._in_blocks(_Block(STEPS - 1, STEPS - 1, self.columns, self.rows), boxes), MANY_QUICK_ONES
-        )
+        return in_threads(of_block, self._in_blocks(self._around(boxes), boxes) if len(boxes) else (), MANY_QUICK_ONES)
+
+    def _around(self, boxes: Boxes) -> _Block:
+        """The windows that may have any of the boxes. A tile has few of the chip's."""
+        left, bottom, right, top = boxes.hull().shifted(-self.cells.x, -self.cells.y).corners()[0]
+        first_column, first_row = (max(side // self.cells.step, STEPS - 1) for side in (left, bottom))
+        end_column, end_row = (side // self.cells.step + STEPS for side in (right, top))
+        return _Block(first_column, first_row, min(end_column, self.columns), min(end_row, self.rows))
 
     def _in_blocks(self, block: _Block, boxes: Boxes) -> Iterator[tuple[_Block, Boxes]]:
         """Parts of the block that have few enough entries, each with what its windows have of the boxes."""

@@ -205,6 +205,10 @@ class Source:
         """None where KLayout is to flatten the layer."""
         return read_by_cells(self.cells) if is_quicker_by_cells(self.cell, self.drawn) else None
 
+    def read_by_cells(self) -> CellShapes | None:
+        """Now, and not when the first tile needs them."""
+        return self._shapes_by_cells
+
     def flat_count(self) -> int:
         return flat_count(self.cell, self.inputs)
 

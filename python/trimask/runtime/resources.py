@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import itertools
 import sys
+import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Callable, TypeVar
@@ -17,6 +18,23 @@ MANY_QUICK_ONES = 12
 """Items of a few milliseconds each, from which threads pay."""
 LARGE_BLOCK = 2**25
 """Bytes from which glibc takes a block from the system, however much freed memory it has at hand."""
+
+
+_is_own_process = False
+
+
+def own_the_process() -> None:
+    """For the command line. Nothing but trimask runs in its process."""
+    global _is_own_process
+    _is_own_process = True
+
+
+def may_fork() -> bool:
+    """A forked worker has the imports and the input at once. That is safe only where all of the process is known.
+
+    Before Python 3.11, a pool forked its workers after it had started a thread.
+    """
+    return _is_own_process and sys.platform == "linux" and sys.version_info >= (3, 11) and threading.active_count() == 1
 
 
 def in_threads(function: Callable[[Item], Answer], items: Iterable[Item], least: int = 2) -> Iterator[Answer]:

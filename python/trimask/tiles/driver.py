@@ -33,6 +33,7 @@ from ..layout.source import MAX_SHAPES, Source, require_flat
 from ..layout.transfer import to_region
 from ..runtime.arrays import marked
 from ..runtime.progress import checkpoint
+from ..runtime.resources import may_fork
 from .executors import STARTED, open_executor, versions
 from .grid import HALO, HALOS_IN_A_TILE, Grid, Tile
 from .inputs import Input, survey_from_file
@@ -133,8 +134,7 @@ def _survey(
     source: Source, survey_options: SurveyOptions, grid: Grid, given: Input, runner: Runner
 ) -> dict[Tile, TileSummary]:
     tiles = _drawn_tiles(source, grid)
-    layers = None if source.shared_file else source.groups
-    survey = partial(survey_tile, source) if runner.executor is None else partial(survey_from_file, given, layers)
+    survey = partial(survey_tile, source) if runner.executor is None else partial(survey_from_file, given)
     results = ("shapes", "summary", "previous") if grid.keeps_masks else ("shapes", "summary")
     tasks = [
         Task(
@@ -223,6 +223,8 @@ def decompose_tiles(source: Source, options: Options) -> Iterator[Outcome]:
             run = folder.claim({**identity, **given.digests(), **versions()})
             store = Store(folder.path, run, SHARED_DISK_LAG if options.scheduler else 0)
             store.save(STARTED, 1)
+            if may_fork() and options.scheduler is None:
+                given.hand_to_forks(source)
             with open_executor(options.scheduler, min(worker_count(options), grid.columns * grid.rows)) as executor:
                 outcome = _run(source, options, grid, given, Runner(store, executor))
         except (TrimaskError, OSError) as error:

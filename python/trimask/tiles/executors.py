@@ -28,6 +28,7 @@ from ..runtime.arrays import reuse_freed_memory
 from ..runtime.dependencies import in_application, missing, source_folder
 from ..runtime.files import reason
 from ..runtime.progress import Watch, watching
+from ..runtime.resources import may_fork
 from .store import Store
 
 CONNECT_SECONDS = 8
@@ -41,6 +42,7 @@ STARTED = "started"
 def _start_worker() -> None:
     """Ctrl-C is for the parent to handle, and a worker does not outlive a parent that was killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     parent = multiprocessing.parent_process()
 
     def follow() -> None:
@@ -65,7 +67,7 @@ class _Processes(ProcessPoolExecutor):
 def _local(workers: int) -> Iterator[Executor]:
     workers = min(workers, MAX_ON_WINDOWS) if sys.platform == "win32" else workers
     others = set(multiprocessing.active_children())
-    with _Processes(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
+    with _Processes(workers, multiprocessing.get_context("fork" if may_fork() else "spawn"), _start_worker) as pool:
         try:
             yield pool
         except BaseException:

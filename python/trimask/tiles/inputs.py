@@ -86,19 +86,29 @@ class Input:
     options: Options
     previous: PreviousInput | None
     held_rails: HeldRails | None
+    layers: list[list[int]] | None
+    """Only for our own copy of a layout, where they stand as layer numbers."""
 
     @classmethod
     def of(cls, source: Source, options: Options, folder: WorkFolder) -> Input:
         previous = None if source.previous is None else PreviousInput.of(source.previous, folder)
         file = source.shared_file or _copied(source, folder.file("input.trimask"))
-        return cls(file, options, previous, source.held_rails)
+        return cls(file, options, previous, source.held_rails, None if source.shared_file else source.groups)
 
     def digests(self) -> dict[str, str]:
         return {"input": self.file.digest, "previous": self.previous.file.digest if self.previous else ""}
 
-    def source(self, layers: list[list[int]] | None) -> Source:
-        """`layers` are given for our own copy of a layout, where they stand as layer numbers."""
-        key = f"{self.digests()} {self.options} {layers} {self.held_rails}"
+    def _key(self) -> str:
+        return f"{self.digests()} {self.options} {self.layers} {self.held_rails}"
+
+    def hand_to_forks(self, source: Source) -> None:
+        """The workers that are forked from now on need not read it."""
+        source.read_by_cells()
+        _sources.clear()
+        _sources[self._key()] = source
+
+    def source(self) -> Source:
+        key, layers = self._key(), self.layers
         if (source := _sources.get(key)) is None:
             layout = self.file.layout()
             if layers is None:
@@ -113,5 +123,5 @@ class Input:
         return source
 
 
-def survey_from_file(given: Input, layers: list[list[int]] | None, *arguments: Any) -> None:
-    survey_tile(given.source(layers), *arguments)
+def survey_from_file(given: Input, *arguments: Any) -> None:
+    survey_tile(given.source(), *arguments)

@@ -25,14 +25,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..config.settings import Settings
-from ..engine.unstitched import color_unstitched, unstitched_floor
+from ..engine.unstitched import color_unstitched
 from ..geometry.boxes import Boxes
 from ..graph.components import components
 from ..graph.model import FREE, Graph, merged_colors, uncolored
 from ..graph.twins import MAX_DEGREE, find_twins
 from ..layer.stitches.sections import has_room_for_a_stitch
 from ..runtime.arrays import Bools, Colors, Coords, Index, label_count, lookup, marked, nothing
-from ..runtime.pairs import distinct_pairs
+from ..runtime.pairs import Pairs, distinct_pairs
 from ..runtime.progress import out_of_time
 from ..runtime.records import record
 from ..runtime.sorting import classes, contains, least_by_group, positions
@@ -86,7 +86,7 @@ def rigid_tiles(previews: Mapping[Tile, Preview]) -> Iterator[Tile]:
 
     Precolors decide the order of the masks, so it begins where most are.
 
-    >>> rigid = Preview(np.ones(4, bool), precolors=0, floor=0, can_stitch=False, must_stitch=False)
+    >>> rigid = Preview(np.ones(4, bool), precolors=0, can_stitch=False, must_stitch=False)
     >>> list(rigid_tiles({(0, 0): rigid, (2, 0): rigid, (1, 0): rigid, (0, 1): rigid, (5, 5): rigid}))
     [(0, 0), (1, 0), (0, 1), (2, 0)]
     """
@@ -125,7 +125,7 @@ def preset_tile(store: Store, grid: Grid, settings: Settings, earlier: Sequence[
         graph = features.graph.with_fixed(np.where(features.graph.is_fixed, features.graph.fixed, held))
         colors = color_unstitched(graph, settings.weights).colors
 
-        domain = features.domains(colors, settings.masks)
+        domain = components(len(graph), *on_one_mask(features.twins(settings.masks), colors)).label
         goes_on = marked(len(domain), domain[held != FREE])[domain]
         is_rigid = features.holding(far_reaching(domain[features.of_polygon], area.clip(view.bounds), grid))
         is_preset = (is_rigid | goes_on) & features.holding(view.is_home)
@@ -139,8 +139,6 @@ class Preview:
     """For each of the SIDES, whether a far-reaching domain comes near it."""
     precolors: int
     """How many features of such domains have one."""
-    floor: int
-    """A cost that the tile cannot undercut without stitches."""
     can_stitch: bool
     """Whether a feature is large enough for a stitch."""
     must_stitch: bool
@@ -178,12 +176,17 @@ class Features:
     def holding(self, polygons: Bools) -> Bools:
         return marked(len(self.ids), self.of_polygon[polygons])
 
-    def domains(self, colors: Colors, masks: int) -> Index:
-        """Labels that join the twins on one mask. Rails stay alone: they are twins of half of what lies near them."""
+    def twins(self, masks: int) -> Pairs:
+        """Rails are left out: they are twins of half of what lies near them."""
         graph = self.graph
         is_plain = graph.degree(graph.conflict_edges) <= MAX_DEGREE
         u, v = twins = find_twins(graph.conflict_edges, len(graph), masks)
-        return components(len(graph), *twins.take((colors[u] == colors[v]) & is_plain[u] & is_plain[v])).label
+        return twins.take(is_plain[u] & is_plain[v])
+
+
+def on_one_mask(twins: Pairs, colors: Colors) -> Pairs:
+    """They join the features of a domain."""
+    return twins.take(colors[twins.u] == colors[twins.v])
 
 
 def far_reaching(domain: Index, places: Boxes, grid: Grid) -> Bools:
@@ -213,7 +216,7 @@ def _spread(label: Index, values: Coords) -> Coords:
 
 
 def preview_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> None:
-    """Saves the tile's preview and interior. Only its own polygons take part, so that no conflict is in two floors."""
+    """Saves the tile's preview, and what else its neighbors show: its interior, its stakes and its first votes."""
     box = grid.box(tile)
     view = load_view(store, grid, home_first(tile), [box.grown(grid.halo)], VOTE)
     view = view.take(view.is_home | (view.group != NO_GROUP))
@@ -226,23 +229,23 @@ def preview_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> No
 
     view, polygons = view.take(view.is_home), scene.graph.subgraph(view.is_home)
     can_stitch = bool(has_room_for_a_stitch(view.bounds, settings.lengths).any() or view.is_fragment.any())
-    preview = Preview(np.zeros(len(SIDES), bool), precolors=0, floor=0, can_stitch=can_stitch, must_stitch=False)
-    if not out_of_time():
-        features = Features.of(view, polygons)
-        graph, is_long = features.graph, features.holding(view.is_fragment)
-        found = color_unstitched(graph, settings.weights)
-        # Two long features may meet in other tiles as well, and are one conflict in the chip.
-        shared = int((is_long[graph.conflict_edges.u] & is_long[graph.conflict_edges.v]).sum())
-        floor = unstitched_floor(graph, found, settings.weights) - shared * settings.weights.conflict
-        domain = features.domains(found.colors, settings.masks)[features.of_polygon]
-        is_rigid = far_reaching(domain, box.clip(view.bounds), grid)
+    features = Features.of(view, polygons)
+    preview = Preview(np.zeros(len(SIDES), bool), 0, can_stitch, must_stitch=features.has_two_precolors)
+    twins, places = features.twins(settings.masks), box.clip(view.bounds)
+
+    def in_rigid_domains(joined: Pairs) -> Bools:
+        return far_reaching(components(len(features.ids), *joined).label[features.of_polygon], places, grid)
+
+    # Most tiles would not be rigid even with all twins on one mask, and need no coloring to tell.
+    if in_rigid_domains(twins).any() and not out_of_time():
+        graph = features.graph
+        colors = color_unstitched(graph, settings.weights).colors
+        is_rigid = in_rigid_domains(on_one_mask(twins, colors))
         preview = replace(
             preview,
             rigid_sides=_near_sides(box, view.bounds.take(is_rigid), NEAR_A_SIDE * grid.reach),
             precolors=int((features.holding(is_rigid) & graph.is_fixed).sum()),
-            floor=max(floor, 0),
-            must_stitch=features.has_two_precolors,
-            has_conflicts=bool(len(graph.monochromatic_edges(found.colors).u)),
+            has_conflicts=bool(len(graph.monochromatic_edges(colors).u)),
         )
     store.save(result_name("preview", tile), preview)
 

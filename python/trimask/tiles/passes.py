@@ -34,6 +34,7 @@ from ..graph.density import are_over, standing
 from ..runtime.progress import current, out_of_time, seconds_to_spend
 from ..runtime.records import record
 from .equal_steps import Shift, copy_step, find_models
+from .floors import find_floor
 from .grid import BALANCE, DENSITY, PHASES, REVISIT, SEAMS, TILE, Grid, Step, Tile
 from .groups import Groups
 from .lattices import MasksById, Preview, preset_tile, preview_tile, rigid_tiles
@@ -98,6 +99,8 @@ class Chip(Colorer[ChipColoring]):
         self.bins, self.windows = bins, windows
         self.store, self.groups = runner.store, Groups(summaries)
         self._previews: dict[Tile, Preview] = {}
+        self._floors = 0
+        """The tiles whose floors are in `floor`."""
         self._stopgaps: dict[Settings, ChipColoring] = {}
 
     def preview_tiles(self) -> None:
@@ -124,7 +127,7 @@ class Chip(Colorer[ChipColoring]):
         if not any([preview.can_stitch for preview in previews]):
             self.settings = self.settings.without_stitches
         must_stitch = self.groups.must_stitch or any([preview.must_stitch for preview in previews])
-        self.floor = math.inf if must_stitch else sum(preview.floor for preview in previews)
+        self.floor = math.inf if must_stitch else 0
         self.colored = self.best(self.settings)
 
     def repair_previous_masks(self) -> None:
@@ -189,6 +192,18 @@ class Chip(Colorer[ChipColoring]):
         quick = self._elect_solve_and_tally(self.store.on_branch("stopgap"), settings.quickest)
         self._stopgaps[settings.quickest] = quick
         return replace(quick, bound=ChipBound(0, 0))
+
+    def has_floor_of(self, cost: int) -> bool:
+        """The fullest tiles go first, and then as many more as those suggest."""
+        tiles = sorted(self.summaries, key=lambda tile: -self.summaries[tile].owned)
+        while self.floor < cost and self._floors < len(tiles):
+            needed = math.ceil(self._floors * cost / max(self.floor, 1))
+            some = tiles[self._floors : max(needed, self._floors + current().workers)]
+            tasks = [self._task(self.store, tile, ["floor"], find_floor, self.settings) for tile in some]
+            self.runner.run(Stage("drafts", 0.92, 0.92, tasks))
+            self.floor += sum(self.store.load(result_name("floor", tile), int) for tile in some)
+            self._floors += len(some)
+        return cost <= self.floor
 
     def cost(self, result: ChipColoring) -> int:
         weights = self.settings.weights

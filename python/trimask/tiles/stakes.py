@@ -31,6 +31,8 @@ from .view import NO_GROUP, View
 
 SAMPLE = 4000
 """Features that are tried for each kind. So many take up to a second, and a few hundred would mostly do."""
+RARE = 0.01
+"""In a chip with more than one sample, a kind with a smaller share of the stakes is not tried at all."""
 SAMPLED_TILES = 4
 """At least. They run side by side, and one alone might be unlike the rest."""
 
@@ -151,10 +153,12 @@ def choose_sample(stakes: Mapping[Tile, Stakes]) -> Sample:
         for key, size in zip(own.kind[first].tolist(), totals(kind, own.size, len(first)).tolist()):
             by_kind.setdefault(key, []).append((size, tile))
     shares: dict[Tile, dict[int, float]] = {}
-    pooled = []
+    pooled, total = [], sum(int(own.size.sum()) for own in stakes.values())
     for key, found in sorted(by_kind.items()):
         sizes, tiles = zip(*sorted(found, key=lambda each: -each[0]))
         up_to = np.cumsum(sizes)
+        if total > SAMPLE and up_to[-1] < RARE * total:
+            continue
         count = max(int(up_to.searchsorted(SAMPLE)) + 1, SAMPLED_TILES)
         for tile in tiles[:count]:
             shares.setdefault(tile, {})[key] = SAMPLE / max(int(up_to[:count][-1]), SAMPLE)

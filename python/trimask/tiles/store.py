@@ -25,9 +25,11 @@ from ..errors import TrimaskError
 from ..runtime.arrays import Array
 from ..runtime.files import reason, try_lock
 from ..runtime.progress import checkpoint
+from ..runtime.resources import may_fork
 
 Record = TypeVar("Record")
 MANIFEST = "trimask-run.json"
+_ALIGNMENT = 8
 _LOCK = "lock.trimask"
 _OURS = re.compile(r".*\.trimask(\.\w+)?")
 _SOLVED_TILE = re.compile(r"(\w+-)?tile-")
@@ -57,16 +59,20 @@ def _write(file: IO[bytes], arrays: list[Array]) -> None:
     array, and half of the time for small tiles."""
     file.write(json.dumps([(array.dtype.str, array.shape) for array in arrays]).encode() + b"\n")
     for array in arrays:
-        file.write(array.tobytes())
+        file.write(array.tobytes() + bytes(-array.nbytes % _ALIGNMENT))
 
 
 def _read(file: BufferedReader) -> list[Array]:
-    arrays = []
-    for dtype, shape in json.loads(file.readline()):
-        array = np.empty(shape, dtype)
-        if array.dtype.hasobject or file.readinto(array.reshape(-1).view(np.uint8).data) != array.nbytes:
+    described, arrays, start = json.loads(file.readline()), [], 0
+    data = np.empty(os.fstat(file.fileno()).st_size - file.tell(), np.uint8)
+    file.readinto(data.data)
+    for dtype, shape in described:
+        if "O" in dtype:
             raise ValueError
-        arrays.append(array)
+        arrays.append(np.ndarray(shape, dtype, data, start))
+        start += arrays[-1].nbytes + -arrays[-1].nbytes % _ALIGNMENT
+    if start != len(data):
+        raise ValueError
     return arrays
 
 
@@ -176,6 +182,8 @@ class WorkFolder:
                 raise TrimaskError(
                     f"Another run is using the work folder {self.path!r}. Wait for it, or give another work-dir."
                 )
+            if may_fork():  # A worker would else keep the lock for a moment after the run was killed.
+                os.register_at_fork(after_in_child=lock.close)
             try:
                 yield
             finally:

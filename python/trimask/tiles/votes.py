@@ -41,7 +41,7 @@ from ..runtime.arrays import (
 from ..runtime.pairs import Pairs, pack
 from ..runtime.progress import out_of_time
 from ..runtime.records import record
-from ..runtime.sorting import classes, distinct, positions, sort_order
+from ..runtime.sorting import classes, contains, distinct, positions, sort_order
 from ..solver.budget import NORMAL
 from ..solver.elimination.ordering import TableBudget
 from ..solver.greedy import best_responses
@@ -147,6 +147,8 @@ def try_rails(store: Store, grid: Grid, settings: Settings, shares: Mapping[int,
 def votes_from(trials: Sequence[Trial], stakes: Stakes, pooled: Keys) -> Votes:
     """For the chip's stakes. A pair of a `pooled` kind votes with that kind's mean price, and any other with its own.
 
+    A kind that was not tried has the mean price of all.
+
     >>> def rows(*sizes):
     ...     return Stakes(np.arange(len(sizes)), np.arange(len(sizes)) + 1, np.full(len(sizes), 7), np.array(sizes))
     >>> trial = Trial(rows(10), Votes(np.array([0]), np.array([1]), weight=np.array([-5])))
@@ -162,7 +164,10 @@ def votes_from(trials: Sequence[Trial], stakes: Stakes, pooled: Keys) -> Votes:
         return totals(pool[pool >= 0], values[pool >= 0], len(pooled))
 
     mean_price = by_pool(pool_of_price, prices.weight) / np.maximum(by_pool(pool_of_tried, tried.size), 1)
-    expected = lookup(mean_price, pool_of_stake, dropped=0) * stakes.size
+    overall = np.where(
+        contains(np.sort(tried.kind[tried.size > 0]), stakes.kind), 0, prices.weight.sum() / max(tried.size.sum(), 1)
+    )
+    expected = np.where(pool_of_stake >= 0, lookup(mean_price, pool_of_stake, dropped=0), overall) * stakes.size
     weight = np.copysign(np.ceil(np.abs(expected)), expected).astype(np.int64)  # A small stake still has its say.
     return Votes.join([Votes(stakes.u, stakes.v, weight).take(weight != 0), prices.take(pool_of_price < 0)])
 

@@ -107,7 +107,8 @@ class Candidates:
         )
         if not count:
             return both
-        own, other = find_clashes(both.stretches, lengths).both_ways()
+        beside = np.flatnonzero(np.isin(both.stretches.owner, stitches.owner))
+        own, other = find_clashes(both.stretches.take(beside), lengths).mapped(beside).both_ways()
         goes = (own >= count) & (other < count)
         if with_rivals:  # Then only those go that are a stitch already, and nothing is lost with them.
             boxes, along_x = both.stretches.boxes, both.stretches.along_x
