@@ -15,7 +15,7 @@ from timing import HERE, RIVAL, SHARED, measure, measure_openmpl, print_table, r
 
 TABLES = [*filter(Path.exists, (SHARED / "cases.csv", SHARED / "goals.csv"))] or [HERE.parent / "samples" / "cases.csv"]
 STUDY_NAMES = (
-    *("speed-ups", "sdp-growth", "regular", "scale", "million", "unrepeated", "tiles", "chip"),
+    *("speed-ups", "sdp-growth", "regular", "scale", "million", "unrepeated", "tiles", "chip", "array"),
     *("hierarchy", "largest-spacing", "edits", "library", "abutment", "stack", "routed", "shortcuts", "printing"),
 )
 

@@ -36,6 +36,7 @@ UNALIKE = "unalike"
 GAPPY = "gappy"
 """A staggered array of 70 x 70 vias, of which a quarter is missing."""
 _TILED_ARRAY = f"{ARRAY} --tile-size=85um --workers=1"
+_TILED_CELLS = "aes7 --tile-size=30um --workers=1"
 _SOLVE = "solver.solve"
 SHORTCUTS = {
     "nothing": Shortcut("frontends.exits.REFUSED", 2, ("gcd45",)),
@@ -48,7 +49,7 @@ SHORTCUTS = {
         "solver.search._trunk_stitch_edges", lambda _: _zeros([], int), ("gcd45-335", "aes45")
     ),
     "equal components": Shortcut(
-        f"{_SOLVE}.find_models", lambda graph, *_: _zeros(graph, int).argsort(kind="stable"), ("sram_via",)
+        f"{_SOLVE}.find_models", lambda graph, *_: _zeros(graph, int).argsort(kind="stable"), ("sram_via", "aes45")
     ),
     "DSATUR first": Shortcut(f"{_SOLVE}._may_be_a_lattice", lambda _: False, ("hex",)),
     "no second search": Shortcut("engine.cheapest._are_done", lambda core, _: _zeros(core.graph), ("sram_via",)),
@@ -62,6 +63,8 @@ SHORTCUTS = {
     "known edges in tiles": Shortcut(
         "tiles.interior.Interior.of", classmethod(lambda kind, *_: kind.none()), (_TILED_ARRAY,)
     ),
+    "a sample of the rows": Shortcut("tiles.stakes.SAMPLE", 10**9, (_TILED_CELLS,)),
+    "rails held": Shortcut("tiles.votes.NEGLIGIBLE", 0, ("c10_total --tile-size=25um --workers=1",)),
     "seams around costs": Shortcut("tiles.seams.FEW_BORDER_COSTS", 0, (_TILED_ARRAY,)),
 }
 

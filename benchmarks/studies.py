@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -21,16 +21,14 @@ import trimask
 from layouts import copies_of, gappy_array, one_rail, repeated_def, routed_wires, unalike, varied_library, with_edits
 from scipy import sparse
 from shortcuts import ARRAY, GAPPY, LIBRARY, SHORTCUTS, UNALIKE
-from timing import HERE, RIVAL, SHARED, Case, Measurement, measure, paired, print_table, rival_header, timed
+from tiled import array, chip, tiles
+from timing import HERE, SHARED, Case, Measurement, measure, paired, print_table, rival_header, timed
 from trimask.layer.scene import Drawing, Scene
 from trimask.layout.transfer import to_arrays
 from trimask.solver.sdp import coloring
 from trimask.solver.sdp import program as sdp
 from trimask.solver.sdp.blocks import SPEED_UPS
 from trimask.solver.sdp.weighted import Weighted
-
-TILE_SIZE = "85um"
-TILES = [f"--tile-size={TILE_SIZE}", "--workers=2"]
 
 
 def _in_process(cases: Sequence[Case], repeats: int, **options: Any) -> tuple[float, float]:
@@ -92,23 +90,22 @@ def sdp_growth(cases: Sequence[Case], repeats: int) -> None:
         )
 
 
-def _sized(runs: Iterator[tuple[Case, list[str]]], repeats: int) -> None:
-    def rows() -> Iterator[list[Any]]:
-        for case, extra in runs:
-            found = measure(case, extra, repeats, baseline=None if extra else case) or sys.exit(f"{case.name} failed.")
-            features, ratio = found.report["features"], None if extra else f"{found.ratio:.2f}"
-            size = [" ".join([case.name, *extra]), features, found.report["cost"], f"{found.seconds:.1f}", ratio]
-            yield [*size, round(features / found.seconds), round(found.mebibytes), *found.against_rival()]
+def _sized(cases: Iterable[Case], repeats: int) -> None:
+    def row(case: Case) -> list[Any]:
+        found = measure(case, [], repeats, baseline=case) or sys.exit(f"{case.name} failed.")
+        size = case.name, found.report["features"], found.report["cost"]
+        return [*size, f"{found.seconds:.1f}", f"{found.ratio:.2f}", round(found.mebibytes), *found.against_rival()]
 
-    header = ["Layout", "Features", "Cost", "Seconds", "Time ÷ baseline", "Features/s", "Peak MiB"]
-    print_table([*header, *rival_header()], rows())
+    print_table(
+        ["Layout", "Features", "Cost", "Seconds", "Time ÷ baseline", "Peak MiB", *rival_header()], map(row, cases)
+    )
 
 
 def scale(cases: Sequence[Case], repeats: int) -> None:
     """One and ten flat copies of each case, and a rail with 10,000 and 100,000 neighbors."""
     with tempfile.TemporaryDirectory() as folder:
         layouts = [copies_of(case, *size, folder, flat=True) for case in cases for size in ((1, 1), (5, 2))]
-        _sized(((case, []) for case in (*layouts, one_rail(10_000, folder), one_rail(100_000, folder))), repeats)
+        _sized([*layouts, one_rail(10_000, folder), one_rail(100_000, folder)], repeats)
 
 
 def regular(cases: Sequence[Case], repeats: int) -> None:
@@ -121,47 +118,19 @@ def regular(cases: Sequence[Case], repeats: int) -> None:
 
     kinds = [case for case in cases if case.name in ("tracks", "hex", "brick", "king")]
     with tempfile.TemporaryDirectory() as folder:
-        _sized(((drawn(case, size, folder), []) for case in kinds for size in (100, 316)), repeats)
+        _sized((drawn(case, size, folder) for case in kinds for size in (100, 316)), repeats)
 
 
 def million(cases: Sequence[Case], repeats: int) -> None:
     """7 x 7 flat copies of each case."""
     with tempfile.TemporaryDirectory() as folder:
-        _sized(((copies_of(case, 7, 7, folder, flat=True), []) for case in cases), repeats)
+        _sized((copies_of(case, 7, 7, folder, flat=True) for case in cases), repeats)
 
 
 def unrepeated(cases: Sequence[Case], repeats: int) -> None:
     """Two layouts in which the search for patterns finds next to nothing."""
     with tempfile.TemporaryDirectory() as folder:
-        _sized(((draw(folder), []) for draw in (unalike, routed_wires)), repeats)
-
-
-def tiles(cases: Sequence[Case], repeats: int) -> None:
-    """An array of 7 x 7 copies of each case in tiles. The scorer takes 2 x 2 copies, in tiles of the same size."""
-    with tempfile.TemporaryDirectory() as folder:
-        _sized(((copies_of(case, 7, 7, folder, flat=False), TILES) for case in cases), repeats)
-        parts = (copies_of(case, 2, 2, folder, flat=False) for case in cases)
-        print_table(["Layout", "Cost", "Cost by score.py"], (_scored(part, folder) for part in parts))
-
-
-def _scored(case: Case, folder: str) -> list[Any]:
-    output = Path(folder) / "scored.gds"
-    report = trimask.decompose_file(case.file, output, tile_size=TILE_SIZE, **case.options())
-    flags = f"--layer={case.layer}", f"--masks={','.join(report['options']['mask_layers'])}"
-    lengths = f"--distance={case.distance_nm}", f"--overlap={case.overlap_nm}", f"--min-width={case.min_piece_nm}"
-    command = [sys.executable, SHARED / "tools" / "score.py", case.file, output, *flags, *lengths]
-    verdict = json.loads(subprocess.run(command, capture_output=True, text=True).stdout)
-    if any(verdict[fault] for fault in ("lost_area", "added_area", "slivers", "short_overlaps")):
-        sys.exit(f"{case.name} has a fault: {verdict}")
-    return [case.name, report["cost"], verdict["cost"]]
-
-
-def chip(cases: Sequence[Case], repeats: int) -> None:
-    """An array of 22 x 22 copies of each case in tiles, with flat masks and with cells."""
-    with tempfile.TemporaryDirectory() as folder:
-        arrays = [copies_of(case, 22, 22, folder, flat=False) for case in cases]
-        kinds = [TILES] if RIVAL else [TILES, [*TILES, "--hierarchical"]]  # A rival may lack the option.
-        _sized(((array, flags) for array in arrays for flags in kinds), repeats)
+        _sized((draw(folder) for draw in (unalike, routed_wires)), repeats)
 
 
 def _in_turns(runs: Sequence[tuple[Case, list[str]]], repeats: int) -> list[list[Measurement]]:
@@ -324,7 +293,7 @@ def shortcuts(cases: Sequence[Case], repeats: int) -> None:
 STUDIES = {
     study.__name__.replace("_", "-"): study
     for study in (
-        *(speed_ups, sdp_growth, regular, scale, million, unrepeated, tiles, chip),
+        *(speed_ups, sdp_growth, regular, scale, million, unrepeated, tiles, chip, array),
         *(hierarchy, largest_spacing, edits, library, abutment, stack, routed, shortcuts),
     )
 }

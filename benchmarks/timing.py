@@ -153,24 +153,19 @@ def paired(
     )
 
 
+def decompose_command(case: Case, extra: Sequence[str], program: Sequence[Any] = ("-m", "trimask")) -> list[Any]:
+    """It writes out.gds and report.json."""
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in case.options().items()]
+    files = case.file, "out.gds", "--report=report.json"
+    return [sys.executable, *program, "decompose", *files, *flags, *case.flags, *extra]
+
+
 def measure(
     case: Case, extra: Sequence[str], repeats: int, *, baseline: Case | None, program: Sequence[Any] = ("-m", "trimask")
 ) -> Measurement | None:
     """None if the run fails, after its message. Each run is paired with the baseline of a case, if one is given."""
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in case.options().items()]
-    command = [
-        sys.executable,
-        *program,
-        "decompose",
-        case.file,
-        "out.gds",
-        *flags,
-        "--report=report.json",
-        *case.flags,
-        *extra,
-    ]
     with tempfile.TemporaryDirectory() as folder:
-        return paired(command, folder, repeats, 3600, baseline)
+        return paired(decompose_command(case, extra, program), folder, repeats, 3600, baseline)
 
 
 def measure_openmpl(case: Case, program: Path, algorithm: str, repeats: int) -> Measurement | None:

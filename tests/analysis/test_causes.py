@@ -27,6 +27,19 @@ def test_a_repeated_conflict_is_explained_once_and_each_fix_removes_it_everywher
             assert run(layout, tmp_path)["conflicts"] == conflicts
 
 
+def test_among_many_placements_only_those_at_a_conflict_are_read(tmp_path, monkeypatch):
+    layout = with_a_fixable_cell()
+    top, dot = layout.top_cell(), layout.create_cell("DOT")
+    dot.shapes(layout.layer(1, 0)).insert(pya.Box(0, 0, 40, 40))
+    for k in range(50):
+        top.insert(pya.CellInstArray(dot.cell_index(), pya.Trans(500 * k, 3000)))
+    from_all = run(layout, tmp_path)
+    monkeypatch.setattr("trimask.layout.hierarchy.sites.MANY_PLACEMENTS", 10)
+    from_few = run(layout, tmp_path)
+    assert from_few["causes"] == [{"cell": "GATE", "conflicts": 5}]
+    assert [from_few[key] == from_all[key] for key in ("conflict_list", "fixes")] == [True, True]
+
+
 def test_a_conflict_between_instances_belongs_to_the_cell_that_places_them(tmp_path):
     layout = pya.Layout()
     top, pair, dot = (layout.create_cell(name) for name in ("TOP", "PA.IR<b>'", "DOT"))

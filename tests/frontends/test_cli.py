@@ -99,6 +99,7 @@ def inputs(tmp_path, monkeypatch):
     part.shapes(layout.layer(1, 0)).insert(pya.Box(0, 0, 40, 40))
     layout.write("tops.gds")
     top.insert(pya.CellInstArray(part.cell_index(), pya.Trans(), pya.Vector(90, 0), pya.Vector(0, 90), 30_000, 30_000))
+    part.shapes(layout.layer(1, 0)).insert(region(*((0, 0, 40, height) for height in range(1, 30))))
     layout.write("huge.gds")
     return tmp_path
 
@@ -117,7 +118,7 @@ def inputs(tmp_path, monkeypatch):
         ("rows.gds out.gds --distance far", "not a length"),
         ("rows.gds out.gds --distance 120", "did you mean 120nm"),
         ("rows.gds out.gds --distance 120 --tile-size 3000", "did you mean 120nm"),
-        ("huge.gds out.gds", "tile-size"),
+        ("huge.gds out.gds", "and tiles allow 20,000,000,000"),
         ("taken.gds out.gds", "1/102 already holds shapes"),
         ("texts.gds out.gds", "no polygons"),
         ("rows.gds out.gds --mask-layers 1/0,2,3 --replace", "is an input layer"),

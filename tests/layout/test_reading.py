@@ -181,11 +181,13 @@ def test_any_bytes_may_name_a_cell(name, options, tmp_path):
 def test_a_cell_is_counted_once_however_often_it_is_placed(tmp_path):
     layout, leaf = trio("LEAF")
     part, top, step = layout.create_cell("PART"), layout.create_cell("TOP"), 1000
-    part.insert(pya.CellInstArray(leaf.cell_index(), pya.Trans(), pya.Vector(step, 0), pya.Vector(0, step), 2, 1))
+    part.insert(pya.CellInstArray(leaf.cell_index(), pya.Trans(), pya.Vector(step, 0), pya.Vector(0, step), 2, 4))
     top.insert(
-        pya.CellInstArray(part.cell_index(), pya.Trans(), pya.Vector(2 * step, 0), pya.Vector(0, step), 3000, 3000)
+        pya.CellInstArray(
+            part.cell_index(), pya.Trans(), pya.Vector(2 * step, 0), pya.Vector(0, 4 * step), 30_000, 30_000
+        )
     )
     layout.write(str(tmp_path / "in.gds"))
-    with pytest.raises(trimask.TrimaskError, match=r"54,000,000 shapes.* choose a smaller cell"):
+    with pytest.raises(trimask.TrimaskError, match=r"21,600,000,000 shapes.* Choose a smaller cell"):
         decompose_file(tmp_path / "in.gds", tmp_path / "o.gds")
-    assert decompose_file(tmp_path / "in.gds", tmp_path / "o.gds", cell="PART")["features"] == 6
+    assert decompose_file(tmp_path / "in.gds", tmp_path / "o.gds", cell="PART")["features"] == 24

@@ -25,10 +25,11 @@ from trimask.tiles.store import Store
 
 
 @pytest.mark.slow
-def test_a_killed_run_resumes_and_refuses_changes(tmp_path, reference):
+@pytest.mark.parametrize("workers", ["1", "2"])
+def test_a_killed_run_resumes_and_refuses_changes(workers, tmp_path, reference):
     source, output, work = tmp_path / "in.gds", tmp_path / "out.gds", tmp_path / "out.gds.tiles"
     source.write_bytes((SAMPLES / "rows.gds").read_bytes())
-    with subprocess.Popen([*TRIMASK, "decompose", source, output, *TILED, "--workers", "1"]) as process:
+    with subprocess.Popen([*TRIMASK, "decompose", source, output, *TILED, "--workers", workers]) as process:
         wait_for(lambda: list(work.glob("tile-*.trimask")))
         process.kill()
     assert sorted(os.listdir(tmp_path)) == ["in.gds", "out.gds.tiles"]

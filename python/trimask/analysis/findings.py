@@ -188,7 +188,7 @@ def add_findings(markers: CellMarkers, outcome: Outcome, located: Located, group
     if outcome.changes is not None:
         markers.add("changes", "Areas that were on another mask before", _changed(outcome.changes, dbu))
     add_stitches(markers, outcome.stitches, dbu)
-    markers.add_bins(outcome.bins, outcome.areas, outcome.settings.density_limit, dbu)
+    markers.add_bins(*outcome.all_bins(), outcome.settings.density_limit, dbu)
 
 
 def _proof(outcome: Outcome, index: int, place: pya.DBox) -> Item:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -37,10 +37,16 @@ TELLING_BOUND = 0.9
 masks."""
 
 
-def density_figures(areas: Reals, windows: Uniformities, limit: DensityLimit | None) -> dict[str, Any]:
+def density_figures(portions: Iterable[Reals], windows: Uniformities, limit: DensityLimit | None) -> dict[str, Any]:
     """From areas by bin and mask. A bin that lacks a mask is infinitely uneven; a figure that is not finite is None."""
-    areas = areas[areas.sum(axis=1) > 0]
-    ratios = np.sort(uniformity(areas))
+    uniformities, by_mask, judged, over = [], [], 0, 0
+    for areas in portions:
+        uniformities.append(uniformity(areas[areas.sum(axis=1) > 0]))
+        by_mask.append(areas.sum(axis=0))
+        if limit is not None:
+            judged += int(are_judged(areas, limit).sum())
+            over += int(are_over(areas, limit).sum())
+    ratios, mask_areas = np.sort(np.concatenate(uniformities)), np.sum(by_mask, axis=0)
     count, finite = len(ratios), int(np.isfinite(ratios).sum())
 
     def figure(*ranks: int) -> float | None:
@@ -55,11 +61,10 @@ def density_figures(areas: Reals, windows: Uniformities, limit: DensityLimit | N
         "du_median": figure((count - 1) // 2, count // 2),
         "du_p95": figure(math.ceil(0.95 * count) - 1),
         "du_worst": figure(finite - 1),
-        "mask_shares": [round(float(share), 4) for share in areas.sum(axis=0) / max(areas.sum(), 1)],
+        "mask_shares": [round(float(share), 4) for share in mask_areas / max(mask_areas.sum(), 1)],
     }
     if limit is not None:
-        figures["bins_judged"] = int(are_judged(areas, limit).sum())
-        figures["bins_over_limit"] = int(are_over(areas, limit).sum())
+        figures.update(bins_judged=judged, bins_over_limit=over)
     return figures
 
 
@@ -85,7 +90,7 @@ def empty_report(options: Options, dbu: float, seconds: dict[str, float]) -> dic
         "causes": [],
         "conflict_list": [],
         **({"close_pairs": 0} if options.preferred_distance else {}),
-        "density": density_figures(np.zeros((0, options.masks)), list, density_limit(options, options.masks, dbu)),
+        "density": density_figures([np.zeros((0, options.masks))], list, density_limit(options, options.masks, dbu)),
         "notes": [],
         "dbu": dbu,
         "options": as_given(options),
@@ -121,6 +126,7 @@ def build_report(outcome: Outcome, located: Located, options: Options, seconds: 
     weights, lengths = settings.weights, settings.lengths
     cost = weights.conflict * len(outcome.conflicts) + weights.stitch * len(outcome.stitches)
     resolved, is_native = as_given(options), outcome.conflicts.is_native.tolist()
+    areas = (portion.areas for portion in outcome.in_bins())
     in_units = {name: getattr(lengths, name) for name in ("distance", "overlap", "min_piece", "grid")}
     in_units["bin_size"] = settings.bin_size
     if options.bin_overlap is not None:
@@ -145,7 +151,7 @@ def build_report(outcome: Outcome, located: Located, options: Options, seconds: 
         "conflict_list": [{**entry, "native": native} for entry, native in zip(located.entries(), is_native)],
         **({} if outcome.changes is None else {"changed_pieces": outcome.changes.pieces}),
         **({"close_pairs": outcome.evenness.close_pairs} if settings.preferred_distance else {}),
-        "density": density_figures(outcome.areas, outcome.evenness.windows, settings.density_limit),
+        "density": density_figures(areas, outcome.evenness.windows, settings.density_limit),
         "notes": _many_changes_notes(outcome) + _earlier_conflict_notes(outcome) + outcome.notes,
         "dbu": settings.dbu,
         "options": resolved,

@@ -59,7 +59,6 @@ def library_report(
 ) -> Report:
     """`frame` gives the keys that have no total. `areas`, by bin and mask, and `windows` have those of the cells."""
     masks = len(frame["density"]["mask_shares"])
-    all_areas = np.concatenate([np.zeros((0, masks)), *areas])
 
     def all_windows() -> Iterator[Reals]:
         return itertools.chain.from_iterable(of_cell() for of_cell in windows)
@@ -68,7 +67,9 @@ def library_report(
     return {
         **frame,
         **_added_up(list(cells.values())),
-        "density": density_figures(all_areas, all_windows, density_limit(options, masks, frame["dbu"])),
+        "density": density_figures(
+            [np.zeros((0, masks)), *areas], all_windows, density_limit(options, masks, frame["dbu"])
+        ),
         "cells": by_name,
         "notes": _notes_of({name: cell for name, cell in by_name.items() if not cell["empty"]}),
     }

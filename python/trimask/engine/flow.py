@@ -24,7 +24,7 @@ from . import cheapest
 from .bounds.relaxation import prove
 from .coloring import LayerColorer
 from .finishing import Held, Masks, finish, with_proofs
-from .outcome import Outcome
+from .outcome import BinAreas, Outcome
 from .recolor import FreePart, Present, recolor
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Run:
         return self.layer.settings
 
     def outcome(self) -> Outcome:
-        drawing, masks, settings = self.scene.drawing, self.masks, self.settings
+        drawing, masks, bins, settings = self.scene.drawing, self.masks, self.bins, self.settings
         return Outcome(
             settings=settings,
             features=drawing.count_features(),
@@ -75,8 +75,7 @@ class Run:
             stitches=Boxes.join([masks.pieces.stitches.placed(), drawing.stitches]),
             bound=int(self.bound.sum()),
             conflicts_bound=int(self.conflicts_bound.sum()),
-            bins=self.bins.boxes(masks.bins),
-            areas=masks.areas,
+            in_bins=lambda: [BinAreas(bins.boxes(masks.bins), masks.areas)],
             has_marks=drawing.has_marks,
             notes=self.notes,
             surroundings=lambda _: drawing,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Callable, NamedTuple
@@ -93,6 +93,18 @@ class Changes:
         return Changes(sum(part.pieces for part in parts), areas, before, after, markers)
 
 
+class BinAreas(NamedTuple):
+    bins: Boxes
+    """Those that hold anything."""
+    areas: Reals
+    """By bin and mask."""
+
+    @staticmethod
+    def join(parts: Iterable[BinAreas]) -> BinAreas:
+        bins, areas = zip(*parts)
+        return BinAreas(Boxes.join(bins), np.concatenate(areas))
+
+
 class Evenness(NamedTuple):
     """What only the report needs of the masks."""
 
@@ -117,10 +129,8 @@ class Outcome:
     """In the units of `Weights`."""
     conflicts_bound: int
     """No coloring with the candidates has fewer conflicts."""
-    bins: Boxes
-    """Those that hold anything."""
-    areas: Reals
-    """By bin and mask."""
+    in_bins: Callable[[], Iterable[BinAreas]]
+    """Gives them in portions, too."""
     has_marks: bool
     """Whether there are separators or same-mask shapes."""
     notes: list[str]
@@ -147,6 +157,9 @@ class Outcome:
         del by_mask
         windows = Windows.over(pieces.bounds().hull(), self.settings.bin_size)
         return Evenness(windows.uniformities(pieces, colors, self.settings.masks), close)
+
+    def all_bins(self) -> BinAreas:
+        return BinAreas.join(self.in_bins())
 
     def doubting(self, conflicts: int) -> Outcome:
         """With bounds that are lower by so many conflicts."""

@@ -26,7 +26,7 @@ from ..geometry.polygons import Polygons
 from ..layer.scene import Drawing
 from ..runtime.arrays import Coords, Counts, Index, batches, offsets, round_down, round_up, totals
 from .flow import FlatLayer, run_flow
-from .outcome import Outcome
+from .outcome import BinAreas, Outcome
 
 MAX_FEATURES = 100
 """Of a layer that joins others. A larger one has the time for a run of its own."""
@@ -118,9 +118,8 @@ def decompose_stack(layers: Sequence[FlatLayer]) -> list[Outcome]:
     whole = run.outcome()
 
     masks = [(mask, polygons, bands.at(polygons.bounds().y0)) for mask, polygons in whole.masks()]
-    of_conflict, of_stitch, of_bin = (
-        bands.at(boxes.y0) for boxes in (whole.conflicts.boxes, whole.stitches, whole.bins)
-    )
+    bins, areas = whole.all_bins()
+    of_conflict, of_stitch, of_bin = (bands.at(boxes.y0) for boxes in (whole.conflicts.boxes, whole.stitches, bins))
     bound, conflicts_bound = (bands.totals(drawing.features, each) for each in (run.bound, run.conflicts_bound))
 
     def outcome(band: int, layer: FlatLayer, dx: int, dy: int) -> Outcome:
@@ -137,8 +136,7 @@ def decompose_stack(layers: Sequence[FlatLayer]) -> list[Outcome]:
             stitches=whole.stitches.take(of_stitch == band).shifted(-dx, -dy),
             bound=int(bound[band]),
             conflicts_bound=int(conflicts_bound[band]),
-            bins=whole.bins.take(of_bin == band).shifted(-dx, -dy),
-            areas=whole.areas[of_bin == band],
+            in_bins=lambda: [BinAreas(bins.take(of_bin == band).shifted(-dx, -dy), areas[of_bin == band])],
             has_marks=layer.drawing.has_marks,
             notes=list(whole.notes),
             surroundings=partial(_with_facings, layer),

@@ -33,7 +33,7 @@ def explained(
             add_findings(markers.of_cell(name_of(source.cell), layer.job.options.section_name), outcome, own, groups)
         if any([group.fixes for group in groups]) and not source.has_other_layers:
             outcome.notes.append(OTHER_LAYERS_UNSEEN)
-        found.append(CellFindings(own, groups, outcome.masks, outcome.bins, outcome.areas, settings=outcome.settings))
+        found.append(CellFindings(own, groups, outcome.masks, *outcome.all_bins(), settings=outcome.settings))
     return found
 
 

@@ -134,7 +134,7 @@ def _layer_report(layer: DoneLayer, conflicts: Sequence[Located], found: Sequenc
     if options.previous is not None or any([source.previous for source in sources]):
         frame["changed_pieces"] = 0
     areas, windows = (
-        [cell.outcome.areas for cell in layer.cells],
+        [cell.outcome.all_bins().areas for cell in layer.cells],
         [cell.outcome.evenness.windows for cell in layer.cells],
     )
     return library_report(frame, reports, areas, windows, options)

@@ -16,7 +16,7 @@ from ..config.options import NAMES, Options
 from ..config.settings import Settings, resolve, worker_count
 from ..config.units import counted, show_length, to_units
 from ..config.validation import BINS_IN_A_TILE, least_tile_size
-from ..engine.outcome import Evenness, Outcome, marker_polygons
+from ..engine.outcome import BinAreas, Evenness, Outcome, marker_polygons
 from ..errors import Contradiction, TrimaskError
 from ..geometry.bins import Bins
 from ..geometry.boxes import Boxes
@@ -34,6 +34,7 @@ from ..layout.transfer import to_region
 from ..runtime.arrays import marked
 from ..runtime.progress import checkpoint
 from ..runtime.resources import may_fork
+from .density import chip_bins, chip_uniformities
 from .executors import STARTED, open_executor, versions
 from .grid import HALO, HALOS_IN_A_TILE, Grid, Tile
 from .inputs import Input, survey_from_file
@@ -42,8 +43,7 @@ from .runner import Runner, Stage, Task
 from .sizing import Sides, choose_sides
 from .store import Store, WorkFolder
 from .survey import TILE_TOO_FULL, SurveyOptions, TileSummary, result_name, result_names, survey_tile
-from .tally import chip_areas, chip_changes, chip_close_pairs
-from .windows import chip_uniformities
+from .tally import chip_changes, chip_close_pairs
 
 MAX_TILES = 1_000_000
 MAX_TILED_SHAPES = 20_000_000_000
@@ -86,6 +86,11 @@ def _grid(source: Source, options: Options, settings: Settings) -> Grid:
     extent, dbu, lengths = source.extent(), source.layout.dbu, settings.lengths
     if extent.empty():
         raise source.empty()
+    count = source.flat_count()
+    if count > MAX_TILED_SHAPES:
+        raise TrimaskError(
+            f"The input has {count:,} shapes when flat, and tiles allow {MAX_TILED_SHAPES:,}. Choose a smaller cell."
+        )
     width, height = extent.right - extent.left + 2 * RIM, extent.top - extent.bottom + 2 * RIM
     if isinstance(options.tile_size, Fraction):
         sides = Sides(*[Fraction(min(to_units(options.tile_size, dbu), 2**32))] * 2)
@@ -96,11 +101,6 @@ def _grid(source: Source, options: Options, settings: Settings) -> Grid:
         for_their_number = math.ceil(max(2 * math.sqrt(width * height / MAX_TILES), 2 * max(width, height) / MAX_TILES))
         sides = choose_sides(source, least=max(for_the_rules, for_their_number, HALOS_IN_A_TILE * HALO * lengths.reach))
     columns, rows = -(-width // sides.width), -(-height // sides.height)
-    count = source.flat_count()
-    if count > MAX_TILED_SHAPES:
-        raise TrimaskError(
-            f"The input has {count:,} shapes when flat, and tiles allow {MAX_TILED_SHAPES:,}. Choose a smaller cell."
-        )
     if columns * rows > MAX_TILES:
         raise TrimaskError(
             f"That makes {columns * rows:,} tiles, and the limit is {MAX_TILES:,}. Use a larger tile-size."
@@ -174,6 +174,10 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
             for mask in range(settings.masks):
                 yield mask, Repeated(found.polygons).select(found.color == mask)
 
+    def in_bins() -> Iterator[BinAreas]:
+        for found in chip_bins(colored.store, chip.grid, bins, colored.prefix):
+            yield BinAreas(bins.boxes(found.keys), found.areas.T)
+
     def surroundings(places: Boxes) -> Drawing:
         drawing = source.read(to_region(marker_polygons(places.grown(grid.edge_sight)))).drawing
         drawing = split_at_overlaps(drawing).with_facings(lengths.edge_rules, lengths.distance)
@@ -181,7 +185,6 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
         return replace(drawing, facings=drawing.facings.take(is_known))
 
     precolored_stitches = Boxes.join([summary.stitches for summary in summaries.values()])
-    keys, areas = chip_areas(colored.tallies)
     has_long_slanted = any([summary.is_slanted.any() for summary in summaries.values()])
     return Outcome(
         settings=settings,
@@ -192,8 +195,7 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
         stitches=Boxes.join([colored.stitches, precolored_stitches]),
         bound=colored.bound.cost + settings.weights.stitch * len(precolored_stitches),
         conflicts_bound=colored.bound.conflicts,
-        bins=bins.boxes(keys),
-        areas=areas,
+        in_bins=in_bins,
         has_marks=bool(source.separators or source.same_mask),
         notes=sorted(colored.notes | {SLANTED_NOTE} if has_long_slanted else colored.notes),
         surroundings=surroundings,

@@ -29,10 +29,11 @@ from ..engine.unstitched import Colorer
 from ..errors import OutOfTime
 from ..geometry.bins import Bins
 from ..geometry.boxes import Boxes
-from ..geometry.windows import Windows
+from ..geometry.windows import WindowAreas, Windows
 from ..graph.density import are_over, standing
 from ..runtime.progress import current, out_of_time, seconds_to_spend
 from ..runtime.records import record
+from .density import chip_bins
 from .equal_steps import Shift, copy_step, find_models
 from .floors import find_floor
 from .grid import BALANCE, DENSITY, PHASES, REVISIT, SEAMS, TILE, Grid, Step, Tile
@@ -44,7 +45,7 @@ from .solving import solve_step
 from .stakes import Stakes, choose_sample
 from .store import Store
 from .survey import TileSummary, result_name, result_names
-from .tally import Tally, TileMasks, chip_areas, chip_conflicts, tally_tile
+from .tally import Tally, TileMasks, chip_conflicts, tally_tile
 from .view import VOTE, Patch, home_first
 from .votes import Trial, Votes, rails_may_be_held, try_rails, votes_from
 
@@ -73,9 +74,6 @@ class ChipColoring:
     tallies: list[Tally]
     conflicts: Conflicts
     stitches: Boxes
-
-    def standing(self, limit: DensityLimit) -> tuple[float, ...]:
-        return standing(chip_areas(self.tallies).areas, limit, len(self.stitches))
 
     def masks_of(self, tile: Tile) -> TileMasks:
         return self.store.load(result_name(f"{self.prefix}masks", tile), TileMasks)
@@ -145,10 +143,11 @@ class Chip(Colorer[ChipColoring]):
         """Other masks for the rails, and then moves within each tile. Neither may add a conflict."""
         cheapest, settings, limit = self.colored, self.settings, self.settings.density_limit
         assert limit is not None
-        keys, areas = chip_areas(cheapest.tallies)
-        uneven, best = keys[are_over(areas, limit)], cheapest
+        in_bins = self._in_bins(cheapest)
+        uneven, best = in_bins.keys[are_over(in_bins.areas.T, limit)], cheapest
         if not len(uneven) or out_of_time():
             return
+        standing_of = partial(self._standing, limit)
         plan = plan_rails(Rails.join([tally.rails for tally in cheapest.tallies]), uneven, settings.masks)
         if plan.changes_anything():
             anchors = MasksById(plan.ids[~plan.is_constrained], plan.wanted[~plan.is_constrained])
@@ -156,10 +155,10 @@ class Chip(Colorer[ChipColoring]):
             if len(turned.conflicts) > len(cheapest.conflicts):
                 best = replace(cheapest, notes={*cheapest.notes, RAILS_NOTE})
             else:
-                best = min(cheapest, turned, key=lambda colored: colored.standing(limit))
+                best = min(cheapest, turned, key=standing_of)
         self.grid = replace(self.grid, later_kinds=(*best.later_kinds, DENSITY))
         evened = replace(self._solve_and_tally(best.store, settings, first_kind=DENSITY), notes=best.notes)
-        is_better = len(evened.conflicts) <= len(cheapest.conflicts) and evened.standing(limit) < best.standing(limit)
+        is_better = len(evened.conflicts) <= len(cheapest.conflicts) and standing_of(evened) < standing_of(best)
         self.colored = replace(evened if is_better else best, bound=cheapest.bound)
 
     def balance_within_limit(self) -> None:
@@ -171,9 +170,15 @@ class Chip(Colorer[ChipColoring]):
         balanced = self._solve_and_tally(before.store, self.settings, first_kind=BALANCE)
         if (
             len(balanced.conflicts) <= len(before.conflicts)
-            and balanced.standing(limit)[0] <= before.standing(limit)[0]
+            and self._standing(limit, balanced)[0] <= self._standing(limit, before)[0]
         ):
             self.colored = replace(balanced, bound=before.bound, notes=before.notes)
+
+    def _in_bins(self, colored: ChipColoring) -> WindowAreas:
+        return WindowAreas.sum([*chip_bins(colored.store, self.grid, self.bins, colored.prefix)])
+
+    def _standing(self, limit: DensityLimit, colored: ChipColoring) -> tuple[float, ...]:
+        return standing(self._in_bins(colored).areas.T, limit, len(colored.stitches))
 
     # What `Colorer` needs
 
@@ -266,7 +271,7 @@ class Chip(Colorer[ChipColoring]):
                 self.runner.run(*stages)
                 stages = []
             stages.append(self._stage_of(store, settings, [step for step in steps if step.kind == kind], models or {}))
-        results = [prefix + name for name in ("masks", "windows", "rim", "counts")]
+        results = [prefix + name for name in ("masks", "bins", "windows", "rim", "counts")]
         tasks = []
         for tile in self.summaries:
             task = self._task(store, tile, results, tally_tile, settings, self.bins, self.windows, prefix)

@@ -9,7 +9,6 @@ Pieces of one mask that touch across a border are one piece, so a conflict betwe
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from ..geometry.edges import Edges, without_idle_points
 from ..geometry.facing import facings_within
 from ..geometry.neighbors import Outlines, close_pairs, outlines
 from ..geometry.polygons import Polygons
-from ..geometry.windows import Windows
+from ..geometry.windows import WindowAreas, Windows
 from ..graph.components import components
 from ..layer.marks import Touches, broken_same_mask
 from ..layer.precolors import Precolored
@@ -34,17 +33,17 @@ from ..layer.violations import Violations, of_facings, of_outlines, of_separator
 from ..layout.guard import bug
 from ..layout.previous import compare
 from ..layout.transfer import to_arrays, to_region
-from ..runtime.arrays import Bools, Colors, Index, Keys, Reals, changes, marked, nothing, offsets, place_in_run
+from ..runtime.arrays import Bools, Colors, Index, changes, marked, nothing, offsets, place_in_run
 from ..runtime.pairs import Pairs, distinct_pairs, pair_keys
 from ..runtime.records import record
 from ..runtime.sorting import classes, contains, distinct, positions, sort_order
 from .constraints import Constraints, are_far_reaching
+from .density import save_windows
 from .grid import PHASES, Box, Grid, Tile
 from .interior import known_in
 from .store import Store
 from .survey import PRECOLOR_REMEDY, TilePrevious, result_name
 from .view import View, home_first, load_view
-from .windows import save_windows
 
 _PART_BITS = 20
 """A piece's id in the chip is its polygon's id, followed by so many bits for its place within the polygon."""
@@ -74,9 +73,6 @@ class Tally:
     near_other: Index
     """The pairs of one mask that are closer than the preferred distance. A pair may be in several tallies."""
     stitches: Boxes
-    bins: Keys
-    areas: Reals
-    """By bin and mask."""
     rails: Rails
     changes: Changes
     """The areas that differ from the previous masks, if there are any."""
@@ -87,7 +83,7 @@ class Tally:
 def tally_tile(
     store: Store, grid: Grid, settings: Settings, bins: Bins, windows: Windows, prefix: str, tile: Tile
 ) -> None:
-    """Saves the tile's masks, its windows and its tally, under names with this prefix.
+    """Saves the tile's masks, its density and its tally, under names with this prefix.
 
     The arrays here run over the pieces in view, and `source` is the view's polygon that each was cut from.
     """
@@ -132,6 +128,7 @@ def tally_tile(
     else:
         density, keys = bins.measure(own)
         in_windows = windows.measure_boxes(own, colors, settings.masks)
+    store.save(result_name(f"{prefix}bins", tile), WindowAreas(keys, density.by_mask(colors, settings.masks).T))
     save_windows(store, grid, windows, prefix, tile, in_windows)
     differences, changed = Changes.join([]), nothing()
     if grid.keeps_masks:
@@ -152,8 +149,6 @@ def tally_tile(
         near_one=near.u,
         near_other=near.v,
         stitches=pieces.stitches.take(view.is_home[pieces.stitches.owner]).placed(),
-        bins=keys,
-        areas=density.by_mask(colors, settings.masks),
         rails=_rails(view, own, source, colors, bins, settings) if settings.density_limit else Rails.none(),
         changes=differences,
         changed=changed,
@@ -291,21 +286,3 @@ def chip_close_pairs(tallies: list[Tally]) -> int:
     near = Pairs.join([Pairs(tally.near_one, tally.near_other) for tally in tallies])
     u, v = _in_the_chip(tallies, np.append(near.u, near.v)).reshape(2, -1)
     return len(distinct_pairs(u, v).u)
-
-
-class ChipAreas(NamedTuple):
-    """Of the bins that hold anything."""
-
-    keys: Keys
-    areas: Reals
-    """By bin and mask."""
-
-
-def chip_areas(tallies: list[Tally]) -> ChipAreas:
-    """A bin on a border is in several tallies."""
-    keys = np.concatenate([tally.bins for tally in tallies])
-    areas = np.concatenate([tally.areas for tally in tallies])
-    same_bin = classes(keys)
-    areas = np.stack([np.bincount(same_bin.label, of_mask) for of_mask in areas.T], axis=1).astype(float)
-    holds_anything = areas.any(axis=1)
-    return ChipAreas(keys[same_bin.first][holds_anything], areas[holds_anything])

@@ -1,4 +1,4 @@
-"""Large components that are solved once, or by growth alone."""
+"""Components that are solved once for all their copies, or by DSATUR alone."""
 
 import numpy as np
 import pytest
@@ -35,6 +35,22 @@ def test_the_shortcuts_keep_the_optimum_and_the_bound(one, other):
         found = solver.solve(Problem.of(graph, 3), RULES)
     assert (found.colors == graph.fixed)[graph.is_fixed].all()
     assert found.bound.sum() <= least == graph.cost(found.colors, RULES).sum()
+
+
+@given(graphs(size=6), graphs(size=6))
+def test_a_component_has_the_edges_and_the_precolors_of_its_model(one, other):
+    graph = side_by_side(one, other, one)
+    components = graph.components()
+    model = find_models(graph, components, np.zeros(len(graph), bool))
+    assert (model[-len(one) :] < len(one) + len(other)).all()
+    assert (graph.fixed[model] == graph.fixed).all()
+    for component in range(components.number):
+        own = components.label == component
+        of_model = components.label == components.label[model[own][0]]
+        assert sorted(model[own]) == np.flatnonzero(of_model).tolist()
+        for u, v in (graph.conflict_edges, graph.stitch_edges):
+            mapped = {frozenset(ends) for ends in zip(model[u[own[u]]], model[v[own[u]]])}
+            assert mapped == {frozenset(ends) for ends in zip(u[of_model[u]], v[of_model[u]])}
 
 
 def test_components_that_differ_in_a_precolor_or_a_trait_are_not_equal():

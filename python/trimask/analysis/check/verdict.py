@@ -168,7 +168,7 @@ def check_masks(
         "stitches_off_grid": None if options.grid is None else len(stitches.off_grid),
         "not_checked": list(given.not_checked),
         "clean": not has_faults and lost.is_empty() and added.is_empty(),
-        "density": density_figures(areas, windows, limit),
+        "density": density_figures([areas], windows, limit),
         "notes": forbidden + idle_rule_notes(options),
         "dbu": dbu,
     }

@@ -28,7 +28,7 @@ from ...runtime.progress import checkpoint
 from ...runtime.sorting import classes
 from ...solver.elimination.ordering import TableBudget
 from ...solver.elimination.window import Window
-from ..outcome import Outcome
+from ..outcome import BinAreas, Outcome
 from .rims import Rims, Seats, contacts, rims_of
 
 GROUPS, ROUNDS = 8, 3
@@ -138,6 +138,5 @@ def _recolored(outcome: Outcome, cell: _Cell, colors: Colors) -> Outcome:
         outcome,
         masks=lambda: ((number, cell.pieces.select(colors == number)) for number in range(settings.masks)),
         conflicts=replace(conflicts, mask=mask),
-        bins=bins.boxes(keys),
-        areas=density.by_mask(colors, settings.masks),
+        in_bins=lambda: [BinAreas(bins.boxes(keys), density.by_mask(colors, settings.masks))],
     )

@@ -96,7 +96,7 @@ def _masks_in(cell: pya.Cell, layers: Sequence[Layer]) -> Iterator[tuple[int, Po
 def _with_overlays(results: Results, outcome: Outcome) -> Results:
     dbu, areas = outcome.settings.dbu, outcome.changes.areas if outcome.changes else Polygons.none()
     changes = [to_polygon(areas, k).to_dtype(dbu) for k in range(len(areas))[:MAX_HIGHLIGHTED]]
-    return replace(results, heat=heat_map(outcome.bins, outcome.areas, outcome.settings.bin_step, dbu), changes=changes)
+    return replace(results, heat=heat_map(*outcome.all_bins(), outcome.settings.bin_step, dbu), changes=changes)
 
 
 def of_check(here: Current, run: Run, sections: Sequence[Options], reported: Reported) -> list[Results]:
