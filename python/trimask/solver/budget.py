@@ -45,8 +45,7 @@ class Budget:
     restored_radius: int
     """Edges from a conflict that may be avoidable to the rim of the window that gets all its candidates back."""
     restored_passes: int
-    restored_extra: int
-    """In place of `passes` and `start_extra`, within such windows."""
+    """In place of `passes`, within such a window."""
     is_plain: bool = False
     """Whether the search starts with the factors of two segments alone."""
     passes: int = 1000
@@ -71,7 +70,6 @@ NORMAL = Budget(
     relaxed_table=3**10,
     restored_radius=3,
     restored_passes=0,
-    restored_extra=6_000_000,
 )
 THOROUGH = Budget(
     table=3**10,
@@ -89,7 +87,6 @@ THOROUGH = Budget(
     relaxed_table=3**12,
     restored_radius=8,
     restored_passes=4,
-    restored_extra=30_000_000,
 )
 PLAIN = replace(NORMAL, table=3**10, passes=0, is_plain=True)
 """For `solve_plain_first`."""

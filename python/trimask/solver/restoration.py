@@ -44,12 +44,10 @@ WindowSolver = Callable[[Problem, Colors, Weights], Colors]
 
 
 def cheapest_within(budget: Budget) -> WindowSolver:
-    within = replace(budget, passes=budget.restored_passes, start_extra=budget.restored_extra)
-
     def solved(problem: Problem, present: Colors, weights: Weights) -> Colors:
         core = reduce_graph(problem, lossless=True)
         hint = core.restrict(problem.graph, present)
-        return core.invert(solve(core.problem, weights, hint, within).colors)
+        return core.invert(solve(core.problem, weights, hint, replace(budget, passes=budget.restored_passes)).colors)
 
     return solved
 

@@ -24,7 +24,7 @@ from ...graph.model import Graph, merged_colors
 from ...runtime.arrays import Colors, Index
 from ...runtime.pairs import Pairs
 from ...solver.method import other_method
-from .footprints import Bodies, Footprints, in_windows, stand_ins
+from .footprints import GRIDS, Bodies, Footprints, in_windows, stand_ins
 from .kempe import SWEEPS, Veto, swap_for_balance
 from .leeway import Leeway
 from .repeats import Kinds, swap_for_repeats
@@ -32,8 +32,8 @@ from .repeats import Kinds, swap_for_repeats
 SLACK = 0.1
 """In a repetitive layer, masks may differ by about this share before a swap is worth making. With less, equal cells get
 different masks for hardly any gain."""
-SLACK_SWEEPS = 1
-"""Passes in such a layer. A second one lowers its median DU by about a hundredth."""
+SLACK_SWEEPS, SLACK_GRIDS = 1, 3
+"""In such a layer. A second pass lowers its median DU by about a hundredth, and so do all seven grids."""
 PAIR_SWEEPS = 4
 """Passes for close pairs. More save under a fiftieth of them."""
 
@@ -79,11 +79,12 @@ def balance(graph: Graph, colors: Colors, piece: Index, weighed: Weighed, settin
 
     is_repetitive = kinds.are_repetitive()
     if settings.balance:
+        has_slack = is_repetitive and settings.in_windows
+        slack, sweeps, grids = (SLACK, SLACK_SWEEPS, SLACK_GRIDS) if has_slack else (0, SWEEPS, GRIDS)
         if settings.in_windows:
-            footprints = in_windows(weighed.stand_ins, len(pieces), settings.bin_size)
+            footprints = in_windows(weighed.stand_ins, len(pieces), settings.bin_size, grids)
         else:
             footprints = Footprints.of(in_bins, len(pieces))
-        slack, sweeps = (SLACK, SLACK_SWEEPS) if is_repetitive and settings.in_windows else (0, SWEEPS)
         of_piece = swap_for_balance(pieces, of_piece, footprints, masks, sweeps=sweeps, slack=slack, veto=veto)
         del footprints
 

@@ -29,8 +29,6 @@ from ...runtime.sorting import classes, sort_order
 
 GRIDS = 7
 """Each takes time. Four leave the median DU 2% higher."""
-LATTICE_COLUMNS = np.arange(GRIDS)
-LATTICE_ROWS = 2 * LATTICE_COLUMNS % GRIDS
 ENTRIES_AT_A_TIME = 60_000
 """Larger batches leave the processor's cache, and smaller ones spend the time in Python."""
 
@@ -136,7 +134,7 @@ def _stand_ins_of(boxes: Boxes, bodies: Bodies, bin_size: int) -> Boxes:
     return Boxes(*(column.astype(np.int32) for column in kept.columns()))
 
 
-def in_windows(boxes: Boxes, pieces: int, size: int) -> Footprints:
+def in_windows(boxes: Boxes, pieces: int, size: int, grids: int = GRIDS) -> Footprints:
     """The area of the pieces in all grids. They own the boxes, which are sorted by piece.
 
     Beyond the boxes' bounds, a layer ends or a tile cannot see. So a window counts only if it lies within them, or
@@ -145,12 +143,12 @@ def in_windows(boxes: Boxes, pieces: int, size: int) -> Footprints:
     if not len(boxes):
         return Footprints.of(Density.none(), pieces)
     left, bottom, right, top = boxes.hull().corners()[0]
-    x, columns = _along_one_axis(left, right, size, LATTICE_COLUMNS)
-    y, rows = _along_one_axis(bottom, top, size, LATTICE_ROWS)
+    x, columns = _along_one_axis(left, right, size, np.arange(grids))
+    y, rows = _along_one_axis(bottom, top, size, 2 * np.arange(grids) % grids)
     bins, width = Bins(0, 0, size, size), int(columns.max())
     across, up = boxes.x1 / size - boxes.x0 / size + 1, boxes.y1 / size - boxes.y0 / size + 1
-    counts = (GRIDS * across * up).astype(np.int64)  # of entries, on average
-    all_windows = GRIDS * width * int(rows.max())
+    counts = (grids * across * up).astype(np.int64)  # of entries, on average
+    all_windows = grids * width * int(rows.max())
     is_sparse = all_windows > SPARSE * counts.sum()
 
     make_room_for(8 * int(counts.sum()))
@@ -160,10 +158,10 @@ def in_windows(boxes: Boxes, pieces: int, size: int) -> Footprints:
         some = boxes.take(span)
         x0, x1 = (np.minimum(side[:, None] - x, columns * size).ravel() for side in (some.x0, some.x1))
         y0, y1 = (np.minimum(side[:, None] - y, rows * size).ravel() for side in (some.y0, some.y1))
-        grid = np.tile(np.arange(GRIDS), len(some))
+        grid = np.tile(np.arange(grids), len(some))
         found = bins.entries(Boxes(x0, y0, x1, y1, np.arange(len(x0))))
-        window = (found.row * width + found.column) * GRIDS + grid.take(found.owner)
-        of_box = np.bincount(found.owner, minlength=len(x0)).reshape(-1, GRIDS).sum(axis=1)
+        window = (found.row * width + found.column) * grids + grid.take(found.owner)
+        of_box = np.bincount(found.owner, minlength=len(x0)).reshape(-1, grids).sum(axis=1)
         return of_box, window if is_sparse else window.astype(np.int32), found.area.astype(np.float32)
 
     parts = list(zip(*in_threads(of_batch, batches(counts, ENTRIES_AT_A_TIME), MANY_QUICK_ONES)))
@@ -178,5 +176,5 @@ def in_windows(boxes: Boxes, pieces: int, size: int) -> Footprints:
 def _along_one_axis(low: int, high: int, size: int, lattice: Index) -> tuple[Coords, Counts]:
     """For each grid: where its first window begins, and how many it has."""
     last = max(low, high - size)  # where a window begins that is just within the bounds
-    first = low + lattice * min(last - low, size) // GRIDS
-    return first, (last + size // GRIDS - first) // size + 1
+    first = low + lattice * min(last - low, size) // len(lattice)
+    return first, (last + size // len(lattice) - first) // size + 1
