@@ -228,7 +228,8 @@ def review(coloring: Coloring, settings: Settings, is_settled: Bools | bool = Fa
             )
             if other_method(settings) is None:
                 windows = restoration.windows_to_restore(problem, doubtful, budget)
-                colors = restoration.restore(problem, colors, windows, weights, restoration.cheapest_within(budget))
+                solver = restoration.cheapest_within(budget, centers=int(doubtful.sum()))
+                colors = restoration.restore(problem, colors, windows, weights, solver)
                 if was_crowded and doubtful.any() and len(graph.stitch_edges.u):
                     colors = polishing.polish(problem, colors, doubtful, weights, polishing.QUICK_ROUND)
     return Coloring(segments, colors, proven, notes, doubtful=doubtful)

@@ -46,6 +46,8 @@ class Budget:
     """Edges from a conflict that may be avoidable to the rim of the window that gets all its candidates back."""
     restored_passes: int
     """In place of `passes`, within such a window."""
+    restored_extra: int
+    """In place of `start_extra` there, among many such conflicts. Larger tables then remove hardly any more."""
     is_plain: bool = False
     """Whether the search starts with the factors of two segments alone."""
     passes: int = 1000
@@ -70,6 +72,7 @@ NORMAL = Budget(
     relaxed_table=3**10,
     restored_radius=3,
     restored_passes=0,
+    restored_extra=6_000_000,
 )
 THOROUGH = Budget(
     table=3**10,
@@ -87,6 +90,7 @@ THOROUGH = Budget(
     relaxed_table=3**12,
     restored_radius=8,
     restored_passes=4,
+    restored_extra=30_000_000,
 )
 PLAIN = replace(NORMAL, table=3**10, passes=0, is_plain=True)
 """For `solve_plain_first`."""

@@ -35,6 +35,8 @@ from .solve import solve
 RESTORED_SEGMENTS = 2000
 RESTORED_SHARE = 0.05
 """The segments to solve again: so many, and this share of all. More would lower the cost a little, and take longer."""
+FEW_CENTERS = 20
+"""Segments in conflict, up to which each of them is worth large tables."""
 CLASH_ROUNDS = 4
 """A window that still has a clash after so many solutions keeps its present colors."""
 
@@ -43,11 +45,14 @@ WindowSolver = Callable[[Problem, Colors, Weights], Colors]
 """From the present colors to better ones, without regard to clashes."""
 
 
-def cheapest_within(budget: Budget) -> WindowSolver:
+def cheapest_within(budget: Budget, centers: int = 0) -> WindowSolver:
+    extra = budget.restored_extra if centers > FEW_CENTERS else budget.start_extra
+    within = replace(budget, passes=budget.restored_passes, start_extra=extra)
+
     def solved(problem: Problem, present: Colors, weights: Weights) -> Colors:
         core = reduce_graph(problem, lossless=True)
         hint = core.restrict(problem.graph, present)
-        return core.invert(solve(core.problem, weights, hint, replace(budget, passes=budget.restored_passes)).colors)
+        return core.invert(solve(core.problem, weights, hint, within).colors)
 
     return solved
 
