@@ -46,7 +46,7 @@ Examples:
 
   # A whole chip: in tiles, with the masks as cells
   trimask decompose in.gds out.gds --layer 11/0 --distance 200nm \\
-      --tile-size 100um --hierarchical"""
+      --tile-size auto --hierarchical"""
 _CHECK_EXAMPLES = """The exit status is 0 for masks without a fault, and 1 otherwise.
 
 Examples:

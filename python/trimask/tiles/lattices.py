@@ -1,16 +1,16 @@
 """Keep one pattern of masks in via arrays and routing tracks that run through many tiles.
 
 Left alone, each tile of such a lattice would take the masks in an order of its own, and every border would be a wall
-(`solver/domains.py`). So each tile first gets a *preview*: a coloring without stitches. A tile is *rigid* if a domain
-runs so far through it that no seam could remove a wall. The rigid tiles are then colored in *waves*, outward from one
+(`solver/domains.py`). So each tile first gets a *preview*, which shows whether it is *rigid*: whether a domain
+runs so far through it that no seam could remove a wall. The rigid tiles are then colored outward from one
 of them. Each holds what its earlier neighbors chose, and keeps the masks of its large domains as *presets*:
 
         +---+---+---+
-        | 4 | 5 | 6 |        The waves of nine rigid tiles. No two tiles of one wave are neighbors.
+        | 5 | 7 | 8 |        An order of nine rigid tiles. Each waits only for its earlier neighbors.
         +---+---+---+
-        | 2 | 3 | 4 |
+        | 2 | 4 | 6 |
         +---+---+---+
-        | 0 | 1 | 2 |
+        | 0 | 1 | 3 |
         +---+---+---+
 
 The presets are the present masks when the first tiles are solved. They hold a tile's surroundings, and give it a start.
@@ -49,7 +49,7 @@ SIDES = ((-1, 0), (0, -1), (1, 0), (0, 1))
 NEAR_A_SIDE = 3
 """In coloring distances. A domain has only some of the features, so it may go on beyond a side without touching it."""
 LEAST_DOMAIN = 8
-"""Polygons. A few long wires also lie far apart, and the votes find better masks for them than the waves do."""
+"""Polygons. A few long wires also lie far apart, and the votes find better masks for them than presets do."""
 
 
 @record
