@@ -73,6 +73,19 @@ def test_equal_tiles_are_solved_once_and_get_the_masks_that_solving_each_would_g
     assert once.report["conflicts"] == 16 + edited
 
 
+def test_tiles_differ_where_their_wires_are_one_feature_only_far_away(monkeypatch):
+    def two_wires(y):
+        return region((0, y - 80, 40_000, y - 30), (0, y + 30, 40_000, y + 80))
+
+    joint, corners = (0, 15_918, 50, 16_078), ((0, 0, 50, 50), (0, 60_000, 50, 60_050))
+    drawn = two_wires(15_998) + two_wires(39_998) + region(joint, *corners)
+    ends = drawn & region((39_950, 0, 40_000, 60_000))
+    copied = calls_of(monkeypatch, "copy_step")
+    decomposed(drawn, precolor=[ends, region(), region()], tile_size="4um", workers=1)
+    assert copied
+    assert {(model.row < 7) == (step.row < 7) for _, model, step, _ in copied if step.row in (4, 10)} == {True}
+
+
 @pytest.mark.slow
 def test_a_sample_of_the_rows_elects_as_well_as_all_of_them(monkeypatch):
     tried, options = calls_of(monkeypatch, "try_rails"), {"tile_size": "5um", "workers": 1}

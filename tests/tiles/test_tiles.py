@@ -86,6 +86,23 @@ def test_precolors_keep_outs_and_explanations_in_tiles(tmp_path):
     assert [len(features) for _, features in explained_sets(tmp_path / "m.lyrdb", 0.001)] == [4, 4]
 
 
+@pytest.mark.parametrize("far_in_that_tile", [[], [(7000, 3000, 7050, 3050)]], ids=["empty", "drawn"])
+@pytest.mark.parametrize("mask", range(3))
+def test_a_precolor_holds_where_its_feature_overhangs_another_tile(far_in_that_tile, mask):
+    precolor = [region((4100, 500, 4200, 550)) if number == mask else region() for number in range(3)]
+    drawn = region((0, 0, 50, 50), (3900, 500, 4200, 550), *far_in_that_tile)
+    assert (precolor[mask] - decomposed(drawn, precolor=precolor, tile_size="4um", workers=1).masks[mask]).is_empty()
+
+
+@pytest.mark.parametrize("far_in_that_tile", [[], [(15_000, 3000, 15_050, 3050)]], ids=["empty", "drawn"])
+def test_a_keep_out_holds_where_its_feature_overhangs_another_tile(far_in_that_tile):
+    clique = sample("clique").transformed(pya.Trans(pya.Trans.M90, 7950, 500))  # Only its bracket crosses x = 8000.
+    drawn, keep_out = clique + region((0, 0, 50, 50), *far_in_that_tile), region((8000, 0, 9000, 4000))
+    options = {"tile_size": "8um", "workers": 1}
+    assert not decomposed(drawn, **options).stitches.interacting(keep_out).is_empty()
+    assert decomposed(drawn, keep_out=keep_out, **options).stitches.interacting(keep_out).is_empty()
+
+
 def test_a_long_slanted_wire_is_warned_of_and_loses_no_precolor():
     wire = region(pya.Path([pya.Point(0, 25), pya.Point(9000, 25), pya.Point(9500, 525)], 50))
     tiles = {"tile_size": "2.4um", "workers": 1}

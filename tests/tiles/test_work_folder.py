@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import subprocess
+from functools import partial
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ from support import (
     wait_for,
 )
 from trimask.tiles.lattices import MasksById
+from trimask.tiles.runner import Runner, Task
 from trimask.tiles.store import Store
 
 
@@ -46,6 +48,22 @@ def test_a_killed_run_resumes_and_refuses_changes(workers, tmp_path, reference):
     assert "Resumed" in report["notes"][0]
     assert same(masks_in(output), reference)
     assert not work.exists()
+
+
+def test_results_that_are_older_than_one_made_anew_never_count_again(tmp_path):
+    store = Store(str(tmp_path), "run")
+
+    def attempt(number, *names):
+        runner = Runner(store, None)
+        for name in names:
+            runner.run_here(Task(partial(store.save, name, number), store, (name,)))
+        return [store.load(name, int) for name in names]
+
+    assert attempt(1, "survey", "tile", "density") == [1, 1, 1]
+    store.discard("tile")
+    assert attempt(2, "survey", "tile") == [1, 2]
+    assert attempt(3, "survey", "tile", "density") == [1, 2, 3]
+    assert attempt(4, "survey", "tile", "density") == [1, 2, 3]
 
 
 def test_a_work_folder_with_other_files_is_left_alone(tmp_path):

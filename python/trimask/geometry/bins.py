@@ -17,7 +17,7 @@ from ..errors import TrimaskError
 from ..graph.density import Density
 from ..runtime.arrays import Coords, Counts, Index, Keys, Reals, changes, marked, renumber, spread
 from ..runtime.pairs import pack, unpack
-from ..runtime.resources import MANY_QUICK_ONES, in_threads
+from ..runtime.resources import LEAST_QUICK_ITEMS, in_threads
 from ..runtime.sorting import classes
 from .boxes import Boxes
 from .edges import Edges
@@ -111,7 +111,7 @@ class Bins:
         firsts = range(0, len(boxes) + 1, BOXES_AT_A_TIME)
         parts = [boxes.take(slice(first, first + BOXES_AT_A_TIME)) for first in firsts]
         _require_few(sum(map(self.count_entries, parts)))
-        columns = list(zip(*in_threads(self._summed_entries, parts, MANY_QUICK_ONES)))
+        columns = list(zip(*in_threads(self._summed_entries, parts, LEAST_QUICK_ITEMS)))
         area, key, owner = (np.concatenate(columns.pop()) for _ in range(3))  # Each lets go of its parts.
         number, keys = _numbered(key)
         return Measured(Density(owner, number, area, len(keys)), keys)

@@ -29,7 +29,7 @@ from ..runtime.arrays import Array, Bools, Colors, Counts, Index, Keys, Reals, a
 from ..runtime.pairs import pack, unpack
 from ..runtime.progress import checkpoint
 from ..runtime.records import record
-from ..runtime.resources import MANY_QUICK_ONES, in_threads
+from ..runtime.resources import LEAST_QUICK_ITEMS, in_threads
 from ..runtime.sorting import classes, sort_order
 from .bins import Bins, Entries, Measured, Trapezoids
 from .boxes import Boxes
@@ -127,7 +127,9 @@ class Windows(NamedTuple):
         return Boxes(cells.x0 - before, cells.y0 - before, cells.x1, cells.y1, cells.owner)
 
     def uniformities(self, pieces: Polygons, colors: Colors, masks: int, limits: Boxes | None = None) -> Uniformities:
-        found = list(in_threads(WindowAreas.uniformities, self.measure(pieces, colors, masks, limits), MANY_QUICK_ONES))
+        found = list(
+            in_threads(WindowAreas.uniformities, self.measure(pieces, colors, masks, limits), LEAST_QUICK_ITEMS)
+        )
         return lambda: found
 
     def measure(
@@ -157,7 +159,9 @@ class Windows(NamedTuple):
             areas = _summed(measured, colors, masks)
             return areas.take(block.holds(areas.keys) & areas.areas.any(axis=0))
 
-        return in_threads(of_block, self._in_blocks(self._around(boxes), boxes) if len(boxes) else (), MANY_QUICK_ONES)
+        return in_threads(
+            of_block, self._in_blocks(self._around(boxes), boxes) if len(boxes) else (), LEAST_QUICK_ITEMS
+        )
 
     def _around(self, boxes: Boxes) -> _Block:
         """The windows that may have any of the boxes. A tile has few of the chip's."""

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Colors, Index, inverse, renumber
+from ..runtime.arrays import Bools, Colors, Index, inverse, renumber
 from ..runtime.pairs import Pairs, distinct_pairs, pack, unpack
 from ..runtime.sorting import classes, distinct, sort_order
 from .components import components
@@ -28,8 +28,11 @@ from .reductions.base import Problem
 
 
 class Clusters(NamedTuple):
-    """Their costs add up to the graph's, less what the fixed segments cost among themselves. The sum is too high only
-    where two clusters pay for one conflict, between two pieces that both have a fixed segment."""
+    """Their costs add up to the graph's, less what the fixed segments cost among themselves. The sum can be too high:
+
+    ==a==[fixed]==b==        If both wires take one mask, that is one conflict. But the clusters {a, c} and
+    ==c==[fixed]==d==        {b, d} each pay for it. So a cluster with fixed segments gets no lower bound.
+    """
 
     problem: Problem
     original: Index
@@ -48,18 +51,23 @@ class Clusters(NamedTuple):
             of_edge = cluster[np.where(is_free[edges.u], edges.u, edges.v)]
             return Pairs(pack(of_edge, stand_in[edges.u]), pack(of_edge, stand_in[edges.v]))
 
+        def has_a_free_end(edges: Pairs) -> Bools:
+            is_kept: Bools = is_free[edges.u] | is_free[edges.v]
+            return is_kept
+
         edge_sets = graph.conflict_edges, graph.stitch_edges, graph.ties
-        is_kept = [is_free[edges.u] | is_free[edges.v] for edges in edge_sets]
-        ends = [keys_at(edges.take(kept)) for edges, kept in zip(edge_sets, is_kept)]
+        ends = [keys_at(edges.take(has_a_free_end(edges))) for edges in edge_sets]
         free = np.flatnonzero(is_free)
         keys = distinct(np.concatenate([pack(cluster[free], free), *Pairs.join(ends)]))
-        at_keys = [Pairs(keys.searchsorted(u), keys.searchsorted(v)) for u, v in ends]
+        conflict_edges, stitch_edges, ties = (Pairs(keys.searchsorted(u), keys.searchsorted(v)) for u, v in ends)
 
         # A feature is what stitch edges hold together, and its segments have to follow each other.
-        feature = components(len(keys), *at_keys[1]).label
+        feature = components(len(keys), *stitch_edges).label
         order = sort_order(feature)
-        conflict_edges, stitch_edges, ties = (edges.mapped(inverse(order)) for edges in at_keys)
-        original, stays = unpack(keys[order]).v, is_kept[1]
+        place = inverse(order)
+        conflict_edges, stitch_edges, ties = (edges.mapped(place) for edges in (conflict_edges, stitch_edges, ties))
+        original = unpack(keys[order]).v
+        stays = has_a_free_end(graph.stitch_edges)
         apart = replace(
             problem,
             graph=Graph(feature[order], graph.fixed[original], distinct_pairs(*conflict_edges), stitch_edges, ties),

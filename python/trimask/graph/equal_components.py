@@ -23,7 +23,7 @@ from ..runtime.sorting import equal_runs, scramble, sort_order, top_bits
 from .components import Components
 from .model import Graph
 
-ROUNDS = 2
+ROUNDS = 3
 """Edges up to which a segment's surroundings count for the order. More break hardly any further ties."""
 _HASH_BITS = 24
 """Few enough that sums of hashes are exact as floats, and that the sort keys fit into one word."""
@@ -64,7 +64,7 @@ def find_models(graph: Graph, components: Components, is_coarse: Bools) -> Index
 def _surroundings(traits: Keys, edge_sets: list[Pairs]) -> Keys:
     """A hash of each segment's traits, and of those that each kind of edge leads to."""
     hashes, both_ways = traits, [edges.both_ways() for edges in edge_sets if len(edges.u)]
-    for _ in range(ROUNDS + 1):
+    for _ in range(ROUNDS):
         shown, sums = top_bits(scramble(hashes), _HASH_BITS), hashes
         for own, neighbor in both_ways:
             sums = scramble(sums) ^ np.bincount(own, shown[neighbor], len(hashes)).astype(np.int64)

@@ -14,8 +14,8 @@ from .progress import checkpoint, current
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
-MANY_QUICK_ONES = 12
-"""Items of a few milliseconds each, from which threads pay."""
+LEAST_QUICK_ITEMS = 12
+"""Threads pay from so many items of a few milliseconds each."""
 LARGE_BLOCK = 2**25
 """Bytes from which glibc takes a block from the system, however much freed memory it has at hand."""
 

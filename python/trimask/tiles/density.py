@@ -43,12 +43,12 @@ def save_windows(
     store.save(result_name(f"{prefix}rim", tile), WindowAreas.sum(rim))
 
 
-def _added_up(store: Store, grid: Grid, kind: str, boxes: Callable[[Keys], Boxes]) -> Iterator[WindowAreas]:
-    """From the tiles' results of this kind. A bin or a window comes once no later row of tiles can reach it."""
+def _added_up(store: Store, grid: Grid, name: str, boxes: Callable[[Keys], Boxes]) -> Iterator[WindowAreas]:
+    """From the tiles' results of this name. A bin or a window comes once no later row of tiles can reach it."""
     unfinished = WindowAreas.sum([])
     for row, in_row in itertools.groupby(sorted(grid.drawn, key=lambda tile: tile[::-1]), key=lambda tile: tile[1]):
         checkpoint()
-        found = WindowAreas.sum([unfinished, *(store.load(result_name(kind, tile), WindowAreas) for tile in in_row)])
+        found = WindowAreas.sum([unfinished, *(store.load(result_name(name, tile), WindowAreas) for tile in in_row)])
         is_finished = boxes(found.keys).y1 <= grid.box((0, row)).y1 - grid.halo
         yield found.take(is_finished)
         unfinished = found.take(~is_finished)

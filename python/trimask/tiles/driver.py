@@ -165,7 +165,8 @@ def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Run
     extent = Boxes.join([summary.extent for summary in summaries.values()]).hull()
     bins = Bins.over(extent, settings.bin_size, settings.bin_step, settings.bin_origin)
     windows = Windows.over(extent, settings.bin_size)
-    chip = Chip(runner, replace(grid, drawn=frozenset(summaries)), bins, windows, summaries, settings)
+    barring = frozenset(tile for tile, summary in surveyed.items() if summary.has_barred)
+    chip = Chip(runner, replace(grid, drawn=frozenset(summaries), barring=barring), bins, windows, summaries, settings)
     colored = run_passes(chip)
 
     def masks() -> Iterator[tuple[int, Polygons]]:

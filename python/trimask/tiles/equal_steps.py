@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -21,25 +21,28 @@ from .grid import Box, Grid, Step, Tile
 from .store import Store
 from .view import Patch
 
+Look = Callable[[Sequence[Tile]], Hashable]
+"""Equal only for blocks of tiles that have the same polygons with the same masks, joined to the same features."""
 
-def find_models(grid: Grid, steps: Sequence[Step], looks: Mapping[Tile, Hashable], pitch: int) -> dict[Step, Step]:
+
+def find_models(grid: Grid, steps: Sequence[Step], look: Look, pitch: int) -> dict[Step, Step]:
     """For each step, the first one that equals it. Their places have to differ by a multiple of the `pitch`.
 
-    >>> row = {(column, 0): "alike" for column in range(6)}
-    >>> grid = Grid(0, 0, width=100, height=100, columns=6, rows=1, reach=1, drawn=frozenset(row))
-    >>> models = find_models(grid, grid.steps(), row, pitch=1)
+    >>> row = frozenset((column, 0) for column in range(6))
+    >>> grid = Grid(0, 0, width=100, height=100, columns=6, rows=1, reach=1, drawn=row)
+    >>> models = find_models(grid, grid.steps(), lambda tiles: tuple(tile in row for tile in tiles), pitch=1)
     >>> [models[Step(0, column, 0)].column for column in range(6)]
     [0, 1, 2, 3, 2, 5]
     """
-    first_of_its_kind: dict[Hashable, Step] = {}
+    first_by_signature: dict[Hashable, Step] = {}
     models: dict[Step, Step] = {}
     for step in steps:
         corner, tiles = grid.box(step.tile), step.tiles()
         places = [_seen_from(corner, grid.box(tile)) for tile in tiles]
         earlier = grid.steps_seen_in(tiles, step.phase)
         history = [(models[other], other.column - step.column, other.row - step.row) for other in earlier]
-        kind = step.kind, corner.x0 % pitch, corner.y0 % pitch, *places, *map(looks.get, tiles), *history
-        models[step] = first_of_its_kind.setdefault(kind, step)
+        signature = step.kind, corner.x0 % pitch, corner.y0 % pitch, *places, look(tiles), *history
+        models[step] = first_by_signature.setdefault(signature, step)
     return models
 
 

@@ -141,8 +141,10 @@ class Grid:
     """The tiles that hold anything, once the survey has found them. They alone tell which results must exist."""
     preset: frozenset[Tile] = frozenset()
     """Those among them that have presets."""
+    barring: frozenset[Tile] = frozenset()
+    """The tiles with keep-outs or precolors. Those may lie on a neighbor's feature, even where nothing else does."""
     holds_rails: bool = False
-    """Whether the votes agree, so that the rails get stitches only against conflicts (`rows.py`)."""
+    """Whether the sample has shown that stitches in the rails save next to nothing (`rows.py`)."""
     later_kinds: tuple[int, ...] = ()
     """The kinds of steps that each tile gets after the seams, from REVISIT on."""
 
@@ -164,7 +166,8 @@ class Grid:
     def around(self, tile: Tile) -> Grid:
         """As much of the grid as a task at this tile can need: it reads what its neighbors' neighbors wrote."""
         near = [(tile[0] + dx, tile[1] + dy) for dx in range(-2, 3) for dy in range(-2, 3)]
-        return replace(self, drawn=self.drawn.intersection(near), preset=self.preset.intersection(near))
+        drawn, preset, barring = (tiles.intersection(near) for tiles in (self.drawn, self.preset, self.barring))
+        return replace(self, drawn=drawn, preset=preset, barring=barring)
 
     def takes(self, step: Step) -> bool:
         """Whether the step is part of the run."""

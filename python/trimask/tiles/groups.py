@@ -7,6 +7,7 @@ constraint (`constraints.py`), together with all that same-mask shapes join to i
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -70,7 +71,7 @@ class Groups:
             color[anchor != FREE] = anchor[anchor != FREE]
             color[group != NO_GROUP] = colors[group[group != NO_GROUP]]
             store.save(ids_name(tile, phase), TileIds(long.first_id(tile), *fragments, group, anchor, color))
-            digests[tile] = digest(color, anchor, fragments.is_slanted, classes(fragments.ids).label)
+            digests[tile] = digest(color, anchor, fragments.is_slanted)
         return digests
 
     def elect(self, votes: Votes, presets: MasksById, anchors: MasksById, masks: int) -> Colors:
@@ -114,6 +115,11 @@ class LongFeatures:
         number = self.tiles[tile]
         span = slice(self._first_fragment[number], self._first_fragment[number + 1])
         return Fragments(self.of_fragment[span], self._is_slanted[span])
+
+    def joined_in(self, tiles: Sequence[Tile]) -> str:
+        """A digest of which of these tiles' fragments are one feature, wherever in the chip they meet."""
+        ids = np.concatenate([self.fragments_of(tile).ids for tile in tiles if tile in self.tiles])
+        return digest(classes(ids).label)
 
     def features_of(self, tile: Tile) -> Index:
         """For each polygon of the tile, the id of its feature."""

@@ -38,7 +38,7 @@ from ..runtime.records import record
 from ..runtime.sorting import classes, contains, least_by_group, positions
 from .grid import SEAM, Box, Grid, Tile
 from .interior import Interior
-from .stakes import Cells
+from .stakes import RowClusters
 from .store import Store
 from .survey import result_name
 from .view import NO_GROUP, VOTE, View, home_first, load_view
@@ -224,7 +224,7 @@ def preview_tile(store: Store, grid: Grid, settings: Settings, tile: Tile) -> No
     store.save(
         result_name("votes", tile), Votes.against(distinct_pairs(*scene.graph.conflict_edges.mapped(view.group)))
     )
-    store.save(result_name("stakes", tile), Cells.of(view, scene, settings).stakes.summed())
+    store.save(result_name("stakes", tile), RowClusters.of(view, scene, settings).stakes.summed())
     store.save(result_name("interior", tile), Interior.of(view, scene, grid, tile))
 
     view, polygons = view.take(view.is_home), scene.graph.subgraph(view.is_home)

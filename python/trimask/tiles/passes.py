@@ -3,7 +3,7 @@
 Each pass is a set of independent tasks, which hand their results on through the store. A pass that runs a second time,
 as without stitches or with other masks for the rails, does so on a *branch* of the store.
 
-The names that go to `Runner.run`, such as "drafts" for the previews, are public: they are keys of the report's
+The names of the stages, such as "drafts" for the previews and the floors, are public: they are keys of the report's
 `seconds`.
 """
 
@@ -57,7 +57,7 @@ STAGES = {
     DENSITY: ("density", 0.8, 0.9),
     BALANCE: ("balance", 0.9, 0.92),
 }
-"""For each kind of step, the first fields of its `Stage`."""
+"""For each kind of step, the name of its `Stage`, and the shares of the run at which that begins and ends."""
 
 
 @record
@@ -97,8 +97,8 @@ class Chip(Colorer[ChipColoring]):
         self.bins, self.windows = bins, windows
         self.store, self.groups = runner.store, Groups(summaries)
         self._previews: dict[Tile, Preview] = {}
-        self._floors = 0
-        """The tiles whose floors are in `floor`."""
+        self._tiles_with_floor = 0
+        """How many have their floors added to `floor`."""
         self._stopgaps: dict[Settings, ChipColoring] = {}
 
     def preview_tiles(self) -> None:
@@ -199,15 +199,15 @@ class Chip(Colorer[ChipColoring]):
         return replace(quick, bound=ChipBound(0, 0))
 
     def has_floor_of(self, cost: int) -> bool:
-        """The fullest tiles go first, and then as many more as those suggest."""
+        """Finds floors until they reach the cost: first of the fullest tiles, then of as many as those suggest."""
         tiles = sorted(self.summaries, key=lambda tile: -self.summaries[tile].owned)
-        while self.floor < cost and self._floors < len(tiles):
-            needed = math.ceil(self._floors * cost / max(self.floor, 1))
-            some = tiles[self._floors : max(needed, self._floors + current().workers)]
+        while self.floor < cost and self._tiles_with_floor < len(tiles):
+            done = self._tiles_with_floor
+            some = tiles[done : max(math.ceil(done * cost / max(self.floor, 1)), done + current().workers)]
             tasks = [self._task(self.store, tile, ["floor"], find_floor, self.settings) for tile in some]
             self.runner.run(Stage("drafts", 0.92, 0.92, tasks))
             self.floor += sum(self.store.load(result_name("floor", tile), int) for tile in some)
-            self._floors += len(some)
+            self._tiles_with_floor += len(some)
         return cost <= self.floor
 
     def cost(self, result: ChipColoring) -> int:
@@ -221,16 +221,42 @@ class Chip(Colorer[ChipColoring]):
 
     def _elect_solve_and_tally(self, store: Store, settings: Settings, anchors: MasksById = NO_MASKS) -> ChipColoring:
         self.grid = replace(self.grid, later_kinds=(REVISIT,) if settings.is_thorough else ())
-        looks = self._elect(store, settings, anchors)
-        # Balance for the bins alone is right only for tiles that lie alike among them.
+        masks = self._elect(store, settings, anchors)
+        # Where balance works on fixed bins, a copy has to lie a whole number of bins from its model.
         bin_pitch = 1 if settings.for_the_limit.in_windows else self.bins.step
-        models = find_models(self.grid, self.grid.steps(), looks, math.lcm(settings.lengths.grid, bin_pitch))
+        pitch = math.lcm(settings.lengths.grid, bin_pitch)
+        models = find_models(self.grid, self.grid.steps(), partial(self._look, masks), pitch)
         return self._solve_and_tally(store, settings, models=models)
 
-    def _elect(self, store: Store, settings: Settings, anchors: MasksById) -> dict[Tile, Hashable]:
-        """Returns how each tile looks with its masks, for `equal_steps.py`."""
+    def _look(self, masks: Mapping[Tile, str], tiles: Sequence[Tile]) -> Hashable:
+        """For `equal_steps.py`. `masks` has digests of what was elected."""
+
+        def of_tile(tile: Tile) -> Hashable:
+            if tile in self.summaries:
+                return self.summaries[tile].look, masks[tile], tile in self.grid.preset
+            return tile if tile in self.grid.barring else None
+
+        return *map(of_tile, tiles), self.groups.long_features.joined_in(tiles)
+
+    def _elect(self, store: Store, settings: Settings, anchors: MasksById) -> dict[Tile, str]:
+        """Returns a digest of the masks that each tile begins with."""
         groups = self.groups
         voters = [tile for tile, each in self.summaries.items() if each.fragments or each.same_mask or each.separators]
+        votes = self._try_rails(store, settings, voters)
+
+        def presets_of(tile: Tile) -> MasksById:
+            return store.trunk.load(result_name("presets", tile), MasksById) if tile in self.grid.preset else NO_MASKS
+
+        def count_votes() -> None:
+            presets = MasksById.join([presets_of(tile).among(groups.member) for tile in voters])
+            store.save("elected", groups.elect(votes, presets, anchors, settings.masks))
+
+        self.runner.run_here(Task(count_votes, store, ("elected",)))
+        elected = store.load("elected", np.ndarray)
+        return groups.publish(store, elected, 0, anchors, lambda tile, ids: presets_of(tile).of(ids))
+
+    def _try_rails(self, store: Store, settings: Settings, voters: Sequence[Tile]) -> Votes:
+        """The trials also decide whether the grid `holds_rails`."""
         flawless_lattices = {tile for tile in self.grid.preset if not self._previews[tile].has_conflicts}
         stakes = {
             tile: store.trunk.load(result_name("stakes", tile), Stakes)
@@ -244,20 +270,7 @@ class Chip(Colorer[ChipColoring]):
         too_close = Votes.join([store.trunk.load(result_name("votes", tile), Votes) for tile in voters])
         of_chip = Stakes.join([*stakes.values()])
         self.grid = replace(self.grid, holds_rails=rails_may_be_held(trials, of_chip, too_close))
-
-        def presets_of(tile: Tile) -> MasksById:
-            return store.trunk.load(result_name("presets", tile), MasksById) if tile in self.grid.preset else NO_MASKS
-
-        def count_votes() -> None:
-            votes = Votes.join([too_close, votes_from(trials, of_chip, sample.pooled)])
-            presets = MasksById.join([presets_of(tile).among(groups.member) for tile in voters])
-            store.save("elected", groups.elect(votes, presets, anchors, settings.masks))
-
-        for task in self.runner.due([Task(count_votes, store, ("elected",))]):
-            task.work()
-        elected = store.load("elected", np.ndarray)
-        masks = groups.publish(store, elected, 0, anchors, lambda tile, ids: presets_of(tile).of(ids))
-        return {tile: (summary.look, masks[tile], tile in self.grid.preset) for tile, summary in self.summaries.items()}
+        return Votes.join([too_close, votes_from(trials, of_chip, sample.pooled)])
 
     def _solve_and_tally(
         self, store: Store, settings: Settings, first_kind: int = TILE, models: Mapping[Step, Step] | None = None

@@ -1,11 +1,12 @@
 """The cheapest masks for a tile's first step, in which each cell is solved about once.
 
     ===1===:===1===:===1===:===1===:===1===      The rails have their elected masks, so the rows fall apart into
-     [ quiet ]   [ conflict ]   [ quiet ]        small clusters (`graph/clusters.py`), of which many are equal.
+     [ quiet ]   [ conflict ]   [ quiet ]        *clusters*: what stays connected without the rails. Many are equal.
     ===1===:===1===:===1===:===1===:===1===
 
 As in a flat run, a coloring without stitches comes first, and only the clusters with a conflict get candidates. Where
-the votes agree, those on the rails' spines are spare. They then come back only around conflicts that may be avoidable.
+the sample has shown that stitches in the rails save next to nothing, the candidates on their straight stretches are
+set aside as spare. They then come back only around conflicts that may be avoidable.
 """
 
 from __future__ import annotations

@@ -6,7 +6,7 @@ import queue
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from graphlib import TopologicalSorter
 from typing import Callable, NamedTuple
 
@@ -18,6 +18,7 @@ from .executors import in_worker, versions
 from .store import Store
 
 CHECKPOINT_SECONDS = 0.2
+BEGUN = "begun"
 
 
 @record
@@ -47,9 +48,20 @@ class Runner:
     """None for this process."""
     resuming: bool = True
     """Results of an earlier run count until one is missing. What may rest on that one is made anew."""
+    begun: list[str] = field(default_factory=list)
+    """The batches of tasks so far, by their first results.
 
-    def due(self, tasks: Sequence[Task]) -> list[Task]:
+    The store has this list too, as it was when results were last made anew. Those of any other batch are older.
+    """
+
+    def _due(self, tasks: Sequence[Task]) -> list[Task]:
         """Those that have to run. Their old results go."""
+        if not tasks:
+            return []
+        self.begun.append(tasks[0].store.branch + tasks[0].results[0])
+        self.resuming = (
+            self.resuming and self.store.has(BEGUN) and self.begun[-1] in self.store.load(BEGUN, str).split()
+        )
         due: list[Task] = []
         to_come: set[str] = set()
         for task in tasks:
@@ -58,12 +70,19 @@ class Runner:
                 to_come.update(task.results)
                 for name in task.results:
                     task.store.discard(name)
-        self.resuming = self.resuming and not due
+        if due:
+            self.resuming = False
+            self.store.save(BEGUN, " ".join(self.begun))
         return due
+
+    def run_here(self, task: Task) -> None:
+        """In this process, whatever the executor."""
+        if self._due([task]):
+            task.work()
 
     def run(self, *stages: Stage) -> None:
         """A stage lasts until its last task is done. By then, idle workers have begun with those of the next."""
-        due = self.due([task for each in stages for task in each.tasks])
+        due = self._due([task for each in stages for task in each.tasks])
         finished = _in_turn(due) if self.executor is None else _side_by_side(due, self.executor)
         unfinished = set(due)
         for name, begin, end, tasks in stages:

@@ -6,7 +6,8 @@
         +-------+   +--+-----+--+
                 +---+
 
-Neighbors overlap by two halos. So one of them sees a small cluster whole, and most costs near a border are none.
+Neighbors overlap by two halos. So one of them sees a small cluster whole, and most of what costs near a border
+is no border cost.
 """
 
 from __future__ import annotations
@@ -36,10 +37,10 @@ def around_border_costs(store: Store, grid: Grid, step: Step) -> list[Box]:
     if len(border_costs) > FEW_BORDER_COSTS:
         return arms
     # Only a polygon that lies within the area can change.
-    reach = AROUND * grid.reach + max(patch.longest for patch in patches)
+    margin = AROUND * grid.reach + max(patch.longest for patch in patches)
     area = []
     for arm in arms:
-        surroundings = border_costs.take(arm.meets(border_costs)).grown(reach)
+        surroundings = border_costs.take(arm.meets(border_costs)).grown(margin)
         area += [Box(*corners) for corners in arm.clip(surroundings).corners()]
     return area
 

@@ -17,7 +17,7 @@ import numpy as np
 from ..layout.binding import pya
 from ..layout.hierarchy.sites import MANY_PLACEMENTS
 from ..layout.hierarchy.tree import TOP, Tree
-from ..layout.regions import placements_below
+from ..layout.regions import placements_below, span
 from ..layout.source import Source
 from ..runtime.arrays import Coords
 from ..runtime.sorting import classes, sort_order
@@ -27,7 +27,7 @@ SHAPES_IN_A_TILE = 50_000
 WINDOWS = 16, 64
 """Each way. The larger number is for a layer on which the smaller one has missed most shapes."""
 SHAPES_IN_A_WINDOW = 200
-"""On average. None is counted beyond MOST_CROWDED times that."""
+"""On average. Counting stops at MOST_CROWDED times that."""
 MOST_CROWDED = 500
 DENSE = 0.75
 """The share of the shapes that lie in places no denser than the one which the size is chosen for."""
@@ -48,7 +48,8 @@ class Sides(NamedTuple):
 
 def choose_sides(source: Source, least: int) -> Sides:
     """Neither is shorter than `least`."""
-    side = max(round(math.sqrt(SHAPES_IN_A_TILE / _density(source))), least)
+    whole_layer = span(source.extent()) + least  # No tile need be larger.
+    side = max(min(round(math.sqrt(SHAPES_IN_A_TILE / _density(source))), whole_layer), least)
     is_known = placements_below(source.cell) <= MANY_PLACEMENTS
     along_x, along_y = _pitches(source.cells.tree) if is_known else (None, None)
     return Sides(fitted(side, along_x, least), fitted(side, along_y, least))
@@ -115,4 +116,5 @@ def _usual_step(place: Coords, line: Coords) -> int | None:
         return None
     length, first = classes(steps)
     count = np.bincount(length)
-    return int(steps[first[count.argmax()]]) or None if count.max() >= REGULAR * len(steps) else None
+    usual, is_regular = int(steps[first[count.argmax()]]), count.max() >= REGULAR * len(steps)
+    return usual if is_regular and usual else None

@@ -44,14 +44,14 @@ def solve_step(store: Store, grid: Grid, settings: Settings, bins: Bins, step: S
         patch = None
     elif step.kind in (DENSITY, BALANCE):
         # It sees as far as it can without meeting a bin that another step of its phase changes.
-        work = Workspace(store, grid, settings, step, for_bins=(grid.size - 2 * grid.halo) // 2)
+        work = Workspace(store, grid, settings, step, widest_margin=(grid.size - 2 * grid.halo) // 2)
         patch = (_with_even_density if step.kind == DENSITY else _balanced_within_limit)(work, bins, settings)
     elif grid.keeps_masks:
-        work = Workspace(store, grid, settings, step, for_bins=0)
+        work = Workspace(store, grid, settings, step, widest_margin=0)
         patch = _with_fewest_changes(work, _traces(store, grid, step), bins, settings)
     else:
         until = None if seconds is None else time.time() + seconds
-        work = Workspace(store, grid, settings, step, for_bins=grid.halo * settings.balance, area=area)
+        work = Workspace(store, grid, settings, step, widest_margin=grid.halo if settings.balance else 0, area=area)
         patch = _cheapest(work, grid, bins, settings.at_normal_effort.for_the_limit, until)
     store.save(step.name, patch or Patch.none())
 

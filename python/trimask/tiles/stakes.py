@@ -4,8 +4,8 @@
           [a]-[b]         [c]-[d]          Two *clusters* of features that do not peel lie between these rails.
         ========== rail 1 ==========       So the pair (0, 1) has a *stake* of 4.
 
-Pairs of rails that are equally far apart are of one *kind*, as the rows of one library are. A kind with a large stake
-is tried on a sample (`votes.py`), and the sample's price for each feature then holds for all its pairs.
+Two rails frame a row, and rows of one *height* are alike, as those of one library are. A height with a large stake is
+*pooled*: it is tried on a sample (`votes.py`), whose price for each feature then holds for all its rows.
 """
 
 from __future__ import annotations
@@ -30,9 +30,9 @@ from .grid import Tile
 from .view import NO_GROUP, View
 
 SAMPLE = 4000
-"""Features that are tried for each kind. So many take up to a second, and a few hundred would mostly do."""
+"""Features that are tried for each height. So many take up to a second, and a few hundred would mostly do."""
 RARE = 0.01
-"""In a chip with more than one sample, a kind with a smaller share of the stakes is not tried at all."""
+"""In a chip with more than one sample, a height with a smaller share of the stakes is not tried at all."""
 SAMPLED_TILES = 4
 """At least. They run side by side, and one alone might be unlike the rest."""
 
@@ -43,7 +43,8 @@ class Stakes:
 
     u: Index
     v: Index
-    kind: Keys
+    height: Keys
+    """Twice the way from the middle of one rail to that of the other."""
     size: Counts
     """The features of the clusters between them."""
 
@@ -58,7 +59,7 @@ class Stakes:
     def summed(self) -> Stakes:
         """With one row for each pair, in ascending order."""
         pair, first = classes(self.u, self.v)
-        return Stakes(self.u[first], self.v[first], self.kind[first], totals(pair, self.size, len(first)))
+        return Stakes(self.u[first], self.v[first], self.height[first], totals(pair, self.size, len(first)))
 
 
 class Between(NamedTuple):
@@ -68,50 +69,51 @@ class Between(NamedTuple):
     groups: Pairs
 
     @classmethod
-    def of(cls, graph: Graph, clusters: Components, is_cell: Bools, group: Index) -> Between:
+    def of(cls, graph: Graph, clusters: Components, in_cluster: Bools, group: Index) -> Between:
         """`group` is NO_GROUP for all but the rails."""
-        cell, rail = graph.conflict_edges.both_ways()
-        is_beside = is_cell[cell] & (group[rail] != NO_GROUP)
-        cluster, beside = unpack(distinct(pack(clusters.label[cell[is_beside]], group[rail[is_beside]])))
+        inner, rail = graph.conflict_edges.both_ways()
+        is_beside = in_cluster[inner] & (group[rail] != NO_GROUP)
+        cluster, beside = unpack(distinct(pack(clusters.label[inner[is_beside]], group[rail[is_beside]])))
         first, second = pairs_within_runs(np.bincount(cluster))
         return cls(cluster[first], Pairs(beside[first], beside[second]))
 
 
-class Cells(NamedTuple):
+class RowClusters(NamedTuple):
     """Of a view. The arrays run over its polygons."""
 
     is_rail: Bools
-    is_cell: Bools
+    """Whether it is in a group that is long enough to be voted on."""
+    in_cluster: Bools
     """Whether it stays when the rails are held, and all else is peeled."""
     clusters: Components
-    cluster: Index
+    cluster_of_stake: Index
     stakes: Stakes
-    """With a row for each cluster and each two rails beside it. `cluster` runs over those rows."""
+    """With an entry for each cluster and each two rails beside it."""
 
     @classmethod
-    def of(cls, view: View, scene: Scene, settings: Settings) -> Cells:
+    def of(cls, view: View, scene: Scene, settings: Settings) -> RowClusters:
         is_rail, graph = are_long_groups(view, SPINE * settings.lengths.reach), scene.graph
         if is_rail.sum() < 2:
-            is_cell = np.zeros_like(is_rail)
-            return cls(is_rail, is_cell, graph.components_among(is_cell), nothing(), Stakes.none())
+            in_cluster = np.zeros_like(is_rail)
+            return cls(is_rail, in_cluster, graph.components_among(in_cluster), nothing(), Stakes.none())
         rails_held = graph.with_fixed(np.where(is_rail, 0, FREE).astype(np.int8))
-        is_cell = Peeling(Problem.of(rails_held, settings.masks)).stays & ~is_rail
-        clusters = graph.components_among(is_cell)
-        cluster, (u, v) = Between.of(graph, clusters, is_cell, np.where(is_rail, view.group, NO_GROUP))
+        in_cluster = Peeling(Problem.of(rails_held, settings.masks)).stays & ~is_rail
+        clusters = graph.components_among(in_cluster)
+        cluster, (u, v) = Between.of(graph, clusters, in_cluster, np.where(is_rail, view.group, NO_GROUP))
         place = _places_across(view, is_rail)
         stakes = Stakes(u, v, np.abs(place[u] - place[v]), clusters.totals(view.is_home)[cluster])
-        return cls(is_rail, is_cell, clusters, cluster, stakes)
+        return cls(is_rail, in_cluster, clusters, cluster, stakes)
 
-    def drawn(self, shares: Mapping[int, float]) -> Bools:
-        """For each cluster, whether it is in a sample with so large a share of each kind. That takes whole rows."""
-        stakes, drawn = self.stakes, []
+    def sampled(self, shares: Mapping[int, float]) -> Bools:
+        """For each cluster, whether it is in a sample with so large a share of each height. That takes whole rows."""
+        stakes, chosen = self.stakes, []
         row_at_random = scramble(pack(stakes.u, stakes.v))
-        for kind, share in shares.items():
-            own = np.flatnonzero(stakes.kind == kind)
-            own = own[sort_order(row_at_random[own], self.cluster[own])]
+        for height, share in shares.items():
+            own = np.flatnonzero(stakes.height == height)
+            own = own[sort_order(row_at_random[own], self.cluster_of_stake[own])]
             before = offsets(stakes.size[own])
-            drawn.append(self.cluster[own[before[:-1] <= share * before[-1]]])
-        return marked(self.clusters.number, *drawn)
+            chosen.append(self.cluster_of_stake[own[before[:-1] <= share * before[-1]]])
+        return marked(self.clusters.number, *chosen)
 
 
 def are_long_groups(view: View, least: int) -> Bools:
@@ -134,27 +136,27 @@ def _places_across(view: View, is_rail: Bools) -> Keys:
 
 class Sample(NamedTuple):
     shares: dict[Tile, dict[int, float]]
-    """For the tiles that try anything: the share of each kind's clusters."""
+    """For the tiles that try anything: the share of each height's clusters."""
     pooled: Keys
-    """The kinds of which only a part is tried, in ascending order."""
+    """The heights of which only a part is tried, in ascending order."""
 
 
 def choose_sample(stakes: Mapping[Tile, Stakes]) -> Sample:
-    """Each kind is tried in the tiles that have the most of it.
+    """Each height is tried in the tiles that have the most of it.
 
-    >>> row = Stakes(u=np.array([0]), v=np.array([1]), kind=np.array([7]), size=np.array([SAMPLE]))
+    >>> row = Stakes(u=np.array([0]), v=np.array([1]), height=np.array([7]), size=np.array([SAMPLE]))
     >>> sample = choose_sample({(column, 0): row for column in range(9)})
     >>> len(sample.shares), sample.shares[0, 0], sample.pooled.tolist()
     (4, {7: 0.25}, [7])
     """
-    by_kind: dict[int, list[tuple[int, Tile]]] = {}
+    by_height: dict[int, list[tuple[int, Tile]]] = {}
     for tile, own in stakes.items():
-        kind, first = classes(own.kind)
-        for key, size in zip(own.kind[first].tolist(), totals(kind, own.size, len(first)).tolist()):
-            by_kind.setdefault(key, []).append((size, tile))
+        height, first = classes(own.height)
+        for key, size in zip(own.height[first].tolist(), totals(height, own.size, len(first)).tolist()):
+            by_height.setdefault(key, []).append((size, tile))
     shares: dict[Tile, dict[int, float]] = {}
     pooled, total = [], sum(int(own.size.sum()) for own in stakes.values())
-    for key, found in sorted(by_kind.items()):
+    for key, found in sorted(by_height.items()):
         sizes, tiles = zip(*sorted(found, key=lambda each: -each[0]))
         up_to = np.cumsum(sizes)
         if total > SAMPLE and up_to[-1] < RARE * total:

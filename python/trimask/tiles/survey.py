@@ -95,8 +95,10 @@ class TileSummary:
     """The one box around the polygons, if there are any."""
     checksum: Checksum
     """Of the tile's share of the input. Those of all tiles add up to the chip's."""
+    has_barred: bool
+    """Whether it has keep-outs or precolors."""
     look: str
-    """The same for tiles whose polygons are shifted copies of each other's, and that have nothing else."""
+    """Equal only for tiles that are shifted copies of each other."""
 
     @property
     def fragments(self) -> int:
@@ -112,12 +114,12 @@ class TilePrevious:
     """Its long features as far as it read them, and unclipped."""
 
 
-def result_name(kind: str, tile: Tile) -> str:
-    return f"{kind}-{tile[0]}-{tile[1]}"
+def result_name(result: str, tile: Tile) -> str:
+    return f"{result}-{tile[0]}-{tile[1]}"
 
 
-def result_names(tile: Tile, *kinds: str) -> tuple[str, ...]:
-    return tuple(result_name(kind, tile) for kind in kinds)
+def result_names(tile: Tile, *results: str) -> tuple[str, ...]:
+    return tuple(result_name(result, tile) for result in results)
 
 
 class SurveyOptions(NamedTuple):
@@ -183,17 +185,23 @@ def survey_tile(source: Source, store: Store, grid: Grid, tile: Tile, survey_opt
         narrowest=min(filter(None, widths), default=0),
         extent=polygons.bounds().hull() if len(polygons) else Boxes.none(),
         checksum=share,
+        has_barred=bool(len(drawing.barred())),
         look=_look(shapes, box),
     )
     store.save(result_name("summary", tile), summary)
 
 
 def _look(shapes: TileShapes, box: Box) -> str:
+    """A digest of the polygons. A tile with any other shapes goes by its place, and so equals no other.
+
+    Facings need not count. They follow from the polygons around, and equal steps have equal neighbors.
+    """
     drawing, copies, originals = shapes.drawing, shapes.features, shapes.features.originals
     if drawing.has_marks or len(drawing.barred()) or len(drawing.stitches):
         return repr(box)
     x, y = copies.x.astype(np.int64) - box.x0, copies.y.astype(np.int64) - box.y0
-    return digest(originals.x, originals.y, originals.size, originals.owner, copies.original, x[: shapes.owned], x, y)
+    patterns = originals.x, originals.y, originals.size, originals.owner
+    return digest(*patterns, copies.original, x, y, np.array([shapes.owned]))
 
 
 def with_marks_meeting(area: list[Box], drawing: Drawing) -> Drawing:

@@ -87,6 +87,10 @@ class TileIds:
     color: Colors
     """For each polygon: its group's mask, its anchor, its preset, or else FREE."""
 
+    @classmethod
+    def none(cls) -> TileIds:
+        return cls(0, nothing(), np.zeros(0, bool), nothing(), uncolored(0), uncolored(0))
+
 
 @record
 class Patch:
@@ -187,17 +191,19 @@ def load_view(store: Store, grid: Grid, tiles: list[Tile], area: list[Box], phas
     of_steps = [(step.tiles(), store.load(step.name, Patch)) for step in grid.steps_seen_in(tiles, phase)]
     views: list[View] = []
     for tile in tiles:
+        if tile not in grid.drawn and tile not in grid.barring:
+            continue
+        shapes, tile_ids, patches = store.trunk.load(result_name("shapes", tile), TileShapes), TileIds.none(), []
         if tile in grid.drawn:
-            shapes = store.trunk.load(result_name("shapes", tile), TileShapes)
             tile_ids = (store.trunk if phase == VOTE else store).load(ids_name(tile, phase), TileIds)
             patches = [patch for changed, patch in of_steps if tile in changed]
             if grid.keeps_masks and phase != VOTE:
                 patches.insert(0, store.load(result_name(KEPT, tile), Patch))
-            shapes = replace(shapes, drawing=with_marks_meeting(area, shapes.drawing))
-            seen = _meeting(area, shapes.features, grid.halo)
-            if len(seen) or not views:
-                view = _patched(shapes, tile_ids, patches, seen, is_home=tile == tiles[0])
-                views.append(_without_far_boxes(view, hull_of(area)))
+        shapes = replace(shapes, drawing=with_marks_meeting(area, shapes.drawing))
+        seen = _meeting(area, shapes.features, grid.halo)
+        if len(seen) or tile in grid.barring or not views:
+            view = _patched(shapes, tile_ids, patches, seen, is_home=tile == tiles[0])
+            views.append(_without_far_boxes(view, hull_of(area)))
     return View.join(views)
 
 

@@ -49,7 +49,7 @@ from ..solver.neighborhood_search import Neighborhood, Progress, search_windows
 from ..solver.solve import solve_by_clusters
 from .grid import Grid, Tile
 from .interior import known_in
-from .stakes import Between, Cells, Stakes
+from .stakes import Between, RowClusters, Stakes
 from .store import Store
 from .survey import result_name
 from .view import NO_GROUP, VOTE, View, home_first, load_view
@@ -123,31 +123,32 @@ class Trial:
     prices: Votes
     cost: int = 0
     saving: int = 0
-    """What the clusters cost at least, and what stitches in the rails might save of that. Both count as votes do."""
+    """What the clusters cost in the cheaper of their two trials, and what stitches in the rails might save of that.
+    Both count as votes do."""
 
 
 def try_rails(store: Store, grid: Grid, settings: Settings, shares: Mapping[int, float], tile: Tile) -> None:
-    """Saves the tile's trial. It takes so large a share of each kind's clusters, at random."""
+    """Saves the tile's trial. It takes so large a share of each height's clusters, at random."""
     settings, trial = settings.by_default_method, Trial(Stakes.none(), Votes.none())
     if not out_of_time():
         view = load_view(store, grid, home_first(tile), [grid.box(tile).grown(grid.halo)], VOTE)
         view = replace(view, drawing=replace(view.drawing, precolors=Precolors.none()))
         scene = view.scene(settings, known_in(view, store, grid, tile))
-        cells = Cells.of(view, scene, settings)
-        is_tried = cells.drawn(shares)
-        tried = is_tried[cells.clusters.label]
-        is_needed = scene.graph.grown(tried)  # A feature's candidates depend on all its neighbors.
+        rows = RowClusters.of(view, scene, settings)
+        cluster_is_tried = rows.sampled(shares)
+        polygon_is_tried = cluster_is_tried[rows.clusters.label]
+        is_needed = scene.graph.grown(polygon_is_tried)  # A feature's candidates depend on all its neighbors.
         view = view.take(is_needed)
-        stakes = replace(cells.stakes, size=cells.stakes.size * is_tried[cells.cluster]).summed()
-        goal = _RailPrices(view, cells.is_rail[is_needed], tried[is_needed], stakes, settings)
+        stakes = replace(rows.stakes, size=rows.stakes.size * cluster_is_tried[rows.cluster_of_stake]).summed()
+        goal = _RailPrices(view, rows.is_rail[is_needed], polygon_is_tried[is_needed], stakes, settings)
         trial = recolor(FreePart(view.scene(settings)), goal).result
     store.save(result_name("trial", tile), trial)
 
 
 def votes_from(trials: Sequence[Trial], stakes: Stakes, pooled: Keys) -> Votes:
-    """For the chip's stakes. A pair of a `pooled` kind votes with that kind's mean price, and any other with its own.
+    """For the chip's stakes. A row of a `pooled` height votes with that height's mean price, any other with its own.
 
-    A kind that was not tried has the mean price of all.
+    A height that was not tried has the mean price of all.
 
     >>> def rows(*sizes):
     ...     return Stakes(np.arange(len(sizes)), np.arange(len(sizes)) + 1, np.full(len(sizes), 7), np.array(sizes))
@@ -157,17 +158,17 @@ def votes_from(trials: Sequence[Trial], stakes: Stakes, pooled: Keys) -> Votes:
     """
     stakes, tried = stakes.summed(), Stakes.join([trial.stakes for trial in trials])
     prices = Votes.join([trial.prices for trial in trials])
-    pool_of_stake, pool_of_tried = positions(pooled, stakes.kind), positions(pooled, tried.kind)
+    pool_of_stake, pool_of_tried = positions(pooled, stakes.height), positions(pooled, tried.height)
     pool_of_price = lookup(pool_of_stake, positions(pack(stakes.u, stakes.v), pack(prices.u, prices.v)), dropped=-1)
 
     def by_pool(pool: Index, values: Costs) -> Costs:
         return totals(pool[pool >= 0], values[pool >= 0], len(pooled))
 
     mean_price = by_pool(pool_of_price, prices.weight) / np.maximum(by_pool(pool_of_tried, tried.size), 1)
-    overall = np.where(
-        contains(np.sort(tried.kind[tried.size > 0]), stakes.kind), 0, prices.weight.sum() / max(tried.size.sum(), 1)
-    )
-    expected = np.where(pool_of_stake >= 0, lookup(mean_price, pool_of_stake, dropped=0), overall) * stakes.size
+    was_tried = contains(np.sort(tried.height[tried.size > 0]), stakes.height)
+    mean_of_all = prices.weight.sum() / max(tried.size.sum(), 1)
+    unpooled_price = np.where(was_tried, 0, mean_of_all)  # Those that were tried vote with their own prices, below.
+    expected = np.where(pool_of_stake >= 0, lookup(mean_price, pool_of_stake, dropped=0), unpooled_price) * stakes.size
     weight = np.copysign(np.ceil(np.abs(expected)), expected).astype(np.int64)  # A small stake still has its say.
     return Votes.join([Votes(stakes.u, stakes.v, weight).take(weight != 0), prices.take(pool_of_price < 0)])
 
@@ -209,12 +210,12 @@ class _RailPrices(Goal[Trial]):
 
     view: View
     is_rail: Bools
-    is_cell: Bools
+    in_cluster: Bools
     stakes: Stakes
     settings: Settings
 
     def candidates(self, part: FreePart) -> Candidates:
-        return part.offer(Selection.of(self.is_cell), self.settings)
+        return part.offer(Selection.of(self.in_cluster), self.settings)
 
     def solve(self, subproblem: Subproblem) -> Trial:
         view, is_rail, settings = self.view, self.is_rail, self.settings
@@ -222,9 +223,9 @@ class _RailPrices(Goal[Trial]):
         graph = segments.graph
         group = np.full(len(graph), NO_GROUP)
         group[segments.of_feature[is_rail]] = view.group[is_rail]
-        is_cell = marked(len(graph), segments.of_feature[self.is_cell], segments.of_part) & (group == NO_GROUP)
-        clusters = graph.components_among(is_cell)
-        cluster, pairs = Between.of(graph, clusters, is_cell, group)
+        in_cluster = marked(len(graph), segments.of_feature[self.in_cluster], segments.of_part) & (group == NO_GROUP)
+        clusters = graph.components_among(in_cluster)
+        cluster, pairs = Between.of(graph, clusters, in_cluster, group)
         if not len(cluster):
             return Trial(self.stakes, Votes.none())
         groups = distinct(np.concatenate(pairs))
@@ -236,7 +237,7 @@ class _RailPrices(Goal[Trial]):
             core = reduce_graph(segments.with_fixed(fixed.astype(np.int8)).problem)
             found = solve_by_clusters(core.problem, settings.weights, None, TRIAL_BUDGET)
             colors = core.invert(core.graph.keeping_ties(found.colors))
-            return _cost_of_clusters(graph, colors, clusters, is_cell, settings.weights)
+            return _cost_of_clusters(graph, colors, clusters, in_cluster, settings.weights)
 
         at_home = clusters.totals(marked(len(graph), segments.of_feature[view.is_home]))
         in_view = clusters.totals(marked(len(graph), segments.of_feature))
@@ -256,10 +257,10 @@ class _RailPrices(Goal[Trial]):
         return Trial(self.stakes, prices, int(np.minimum(on_one_mask, on_two).sum()), saving)
 
 
-def _cost_of_clusters(graph: Graph, colors: Colors, clusters: Components, is_cell: Bools, weights: Weights) -> Costs:
-    """A conflict with a rail counts for its cell."""
+def _cost_of_clusters(graph: Graph, colors: Colors, clusters: Components, in_cluster: Bools, weights: Weights) -> Costs:
+    """A conflict with a rail counts for the cluster beside it."""
     u, v = graph.conflicts(colors)
-    in_conflict = np.where(is_cell[u], u, v)
+    in_conflict = np.where(in_cluster[u], u, v)
     conflicts = np.bincount(clusters.label[in_conflict], minlength=clusters.number)
     stitches = np.bincount(clusters.label[graph.stitch_edges.u[graph.stitches(colors)]], minlength=clusters.number)
     return weights.conflict * conflicts + weights.stitch * stitches

@@ -46,14 +46,20 @@ class Workspace(FreePart):
     is_whole_layer = False
 
     def __init__(
-        self, store: Store, grid: Grid, settings: Settings, step: Step, for_bins: int, area: list[Box] | None = None
+        self,
+        store: Store,
+        grid: Grid,
+        settings: Settings,
+        step: Step,
+        widest_margin: int,
+        area: list[Box] | None = None,
     ) -> None:
         """It sees the step's area or a part of it, and what has a mask already within a margin.
 
-        `for_bins` is the length to which that margin may widen, so that it has whole bins for their density.
+        That margin widens up to `widest_margin`, so that the step has whole bins for their density.
         """
         self.step, self.area, self._settings, self._halo = step, area or grid.area(step), settings, grid.halo
-        margin = max(grid.sight, min(settings.bin_size, for_bins))
+        margin = max(grid.sight, min(settings.bin_size, widest_margin))
         self.seen = [box.grown(margin) for box in self.area]
         self.clear_of_seams = grid.clear_of_seams(step.tile)
         tiles = step.tiles() if step.is_seam else home_first(step.tile)

@@ -24,7 +24,7 @@ from ...geometry.bins import SPARSE, Bins
 from ...geometry.boxes import Boxes
 from ...graph.density import Density
 from ...runtime.arrays import Colors, Coords, Counts, Index, Reals, batches, changes, offsets, spread, totals
-from ...runtime.resources import MANY_QUICK_ONES, in_threads, make_room_for
+from ...runtime.resources import LEAST_QUICK_ITEMS, in_threads, make_room_for
 from ...runtime.sorting import classes, sort_order
 
 GRIDS = 7
@@ -164,7 +164,7 @@ def in_windows(boxes: Boxes, pieces: int, size: int, grids: int = GRIDS) -> Foot
         of_box = np.bincount(found.owner, minlength=len(x0)).reshape(-1, grids).sum(axis=1)
         return of_box, window if is_sparse else window.astype(np.int32), found.area.astype(np.float32)
 
-    parts = list(zip(*in_threads(of_batch, batches(counts, ENTRIES_AT_A_TIME), MANY_QUICK_ONES)))
+    parts = list(zip(*in_threads(of_batch, batches(counts, ENTRIES_AT_A_TIME), LEAST_QUICK_ITEMS)))
     area, window, of_box = (np.concatenate(parts.pop()) for _ in range(3))  # Each lets go of its parts.
     make_room_for(window.nbytes + area.nbytes)
     if is_sparse:
