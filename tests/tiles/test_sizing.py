@@ -22,7 +22,8 @@ def dots(side, pitch):
 
 @pytest.fixture
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(sizing, "SHAPES_IN_A_TILE", 900)
+    for module in ("tiles.sizing", "run.layers"):
+        monkeypatch.setattr(f"trimask.{module}.SHAPES_IN_A_TILE", 900)
 
 
 @pytest.mark.parametrize("pitch", [50, 4000])
@@ -52,12 +53,12 @@ def test_the_chosen_tiles_are_named_and_do_not_depend_on_the_workers(small_tiles
     assert one.report["notes"][0].startswith("The layer was worked on in 22 tiles of 38.4 um by 38.4 um")
 
 
-def test_auto_stands_in_a_rules_file_and_in_the_report(tmp_path):
+def test_auto_in_a_rules_file_gives_a_small_layer_no_tiles(tmp_path):
     (tmp_path / "my.rules").write_text("tile-size = auto\n")
     flags = "--rules", tmp_path / "my.rules", "--report", tmp_path / "r.json"
     done = cli("decompose", SAMPLES / "clique.gds", tmp_path / "out.gds", *RULES, *flags)
-    assert "in 1 tile of" in done.stdout
-    assert json.loads((tmp_path / "r.json").read_text())["options"]["tile_size"] == "auto"
+    assert "The layer is small, so it was colored without tiles." in done.stdout
+    assert json.loads((tmp_path / "r.json").read_text())["options"]["tile_size"] is None
 
 
 def test_a_size_that_is_neither_a_length_nor_auto_is_refused():
@@ -67,7 +68,8 @@ def test_a_size_that_is_neither_a_length_nor_auto_is_refused():
 
 @pytest.mark.parametrize("hierarchical", [False, True])
 def test_a_layer_that_is_too_large_goes_into_tiles_with_a_note(hierarchical, tmp_path, monkeypatch):
-    monkeypatch.setattr("trimask.run.layers.MAX_SHAPES", 100)
+    for limit in ("MAX_SHAPES", "SHAPES_IN_A_TILE"):
+        monkeypatch.setattr(f"trimask.run.layers.{limit}", 100)
     layout = pya.Layout()
     part, top = layout.create_cell("PART"), layout.create_cell("TOP")
     part.shapes(layout.layer(1, 0)).insert(sample("clique"))

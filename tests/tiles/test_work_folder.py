@@ -7,6 +7,7 @@ import subprocess
 from functools import partial
 
 import numpy as np
+import psutil
 import pytest
 import trimask
 from support import (
@@ -48,6 +49,18 @@ def test_a_killed_run_resumes_and_refuses_changes(workers, tmp_path, reference):
     assert "Resumed" in report["notes"][0]
     assert same(masks_in(output), reference)
     assert not work.exists()
+
+
+@pytest.mark.slow
+def test_a_worker_that_is_killed_gives_one_message_and_the_run_resumes(tmp_path, reference):
+    command = [*TRIMASK, "decompose", SAMPLES / "rows.gds", tmp_path / "out.gds", *TILED, "--workers", "2"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        wait_for(lambda: list(tmp_path.glob("out.gds.tiles/tile-*.trimask")))
+        psutil.Process(process.pid).children()[-1].kill()
+        [message] = process.communicate(timeout=120)[1].splitlines()
+    assert (process.returncode, "A worker ended suddenly" in message) == (2, True)
+    assert "Resumed" in tiled(tmp_path)["notes"][0]
+    assert same(masks_in(tmp_path / "out.gds"), reference)
 
 
 def test_results_that_are_older_than_one_made_anew_never_count_again(tmp_path):

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 MAX_SHAPES = 20_000_000
 """Flattened shapes in one run or one tile, which would take about 15 GiB."""
+SHAPES_IN_A_TILE = 50_000
+"""For `tile-size auto`. Dense cells then take a worker up to 400 MiB. Smaller tiles spend more time on margins."""
 
 
 def require_flat(

@@ -18,7 +18,7 @@ from ..layout.binding import pya
 from ..layout.layers import find_cells, layer_index, output_layers, require_independent
 from ..layout.names import name_of
 from ..layout.reading import InputFile
-from ..layout.source import MAX_SHAPES, Intake, Source, require_layer
+from ..layout.source import MAX_SHAPES, SHAPES_IN_A_TILE, Intake, Source, require_layer
 from ..layout.writing import Decomposed
 from ..runtime.files import OutputFiles
 from ..runtime.progress import ending_at, turn
@@ -124,17 +124,22 @@ def with_previous(jobs: Sequence[LayerJob]) -> list[LayerJob]:
     return found
 
 
-def in_tiles_if_too_large(each: LayerJob) -> LayerJob:
-    if each.options.tile_size is not None or each.read is not None:
+def with_tiles_as_needed(each: LayerJob) -> LayerJob:
+    """A layer that is too large for a flat run gets tiles. One that would be a single tile gets none from `auto`."""
+    options = each.options
+    if options.tile_size not in (None, AUTO) or each.read is not None:
         return each
     count = max(source.flat_count() for source in each.sources)
-    if count <= MAX_SHAPES:
-        return each
-    said = (
-        f"Flattened, the layer has {count:,} shapes, and a run without tiles takes up to {MAX_SHAPES:,}. "
-        f"So tile-size was set to {AUTO}."
-    )
-    return replace(each, options=replace(each.options, tile_size=AUTO), notes=[*each.notes, said])
+    if options.tile_size is None and count > MAX_SHAPES:
+        said = (
+            f"Flattened, the layer has {count:,} shapes, and a run without tiles takes up to {MAX_SHAPES:,}. "
+            f"So tile-size was set to {AUTO}."
+        )
+        return replace(each, options=replace(options, tile_size=AUTO), notes=[*each.notes, said])
+    if options.tile_size == AUTO and count <= SHAPES_IN_A_TILE:
+        flat = replace(options, tile_size=None, work_dir=None, scheduler=None)
+        return replace(each, options=flat, notes=[*each.notes, "The layer is small, so it was colored without tiles."])
+    return each
 
 
 @contextmanager
@@ -142,7 +147,7 @@ def decomposed(jobs: Sequence[LayerJob], files: OutputFiles) -> Iterator[list[Do
     """The masks can be read while the context lasts. When it ends well, the files are published."""
     with ExitStack() as stack:
         done = []
-        for number, each in enumerate(map(in_tiles_if_too_large, jobs)):
+        for number, each in enumerate(map(with_tiles_as_needed, jobs)):
             options, sources = each.options, each.filled()
             end_of_turn = job.end_of_turn(options, len(jobs) - number) if len(jobs) > 1 else None
             with turn(number, len(jobs)) as seconds, job.about_section(options), ending_at(end_of_turn):

@@ -15,7 +15,7 @@ from ..engine.stacking import MAX_FEATURES, decompose_stack, stacks_of
 from ..errors import TrimaskError
 from ..layout.names import name_of
 from ..layout.outlines import Outline
-from ..layout.source import Source
+from ..layout.source import SHAPES_IN_A_TILE, Source
 from ..runtime.progress import ending_at, stage, unstaged
 from . import job
 
@@ -76,8 +76,6 @@ def _needs_tiles(source: Source, options: Options) -> bool:
     if options.tile_size is None:
         return False
     if isinstance(options.tile_size, str):
-        from ..tiles.sizing import SHAPES_IN_A_TILE
-
         return source.flat_count() > SHAPES_IN_A_TILE
     extent = source.extent()
     return bool(max(extent.width(), extent.height()) > to_units(options.tile_size, source.layout.dbu))

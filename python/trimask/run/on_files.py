@@ -61,7 +61,7 @@ def _prepare(opened: Opened, output: str, files: OutputFiles) -> _Prepared:
     with files.writing(output) as temporary:
         notes += target.prepare(temporary)
     files.discard()  # That only tried the format. If the work is killed, it leaves nothing.
-    return _Prepared([_with_work_folder(layers.in_tiles_if_too_large(each), output) for each in jobs], target, notes)
+    return _Prepared([_with_work_folder(layers.with_tiles_as_needed(each), output) for each in jobs], target, notes)
 
 
 def _with_work_folder(each: LayerJob, output: str) -> LayerJob:

@@ -13,7 +13,7 @@ import sys
 import threading
 import types
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
@@ -35,6 +35,10 @@ CONNECT_SECONDS = 8
 MAX_ON_WINDOWS = 61
 """Processes in one pool. Python allows no more there."""
 _CLIENT_LOGS = ("distributed.client", "distributed.batched", "tornado.application")
+WORKER_ENDED = (
+    "A worker ended suddenly, most likely for lack of memory. Run again with fewer workers, which keeps the tiles that "
+    "are finished, or with a smaller tile-size."
+)
 STARTED = "started"
 """A result that is there before any task, and shows a worker that it shares the folder."""
 
@@ -70,9 +74,11 @@ def _local(workers: int) -> Iterator[Executor]:
     with _Processes(workers, multiprocessing.get_context("fork" if may_fork() else "spawn"), _start_worker) as pool:
         try:
             yield pool
-        except BaseException:
+        except BaseException as error:
             for worker in set(multiprocessing.active_children()) - others:
                 worker.kill()
+            if isinstance(error, BrokenExecutor):
+                raise TrimaskError(WORKER_ENDED) from None
             raise
 
 

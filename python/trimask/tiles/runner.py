@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import queue
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
 from dataclasses import dataclass, field
 from graphlib import TopologicalSorter
@@ -133,7 +133,7 @@ def _require_success(future: Future[None], task: Task) -> None:
     try:
         future.result()
     except Exception as error:
-        if isinstance(error, (TrimaskError, OSError, CancelledError)) or is_out_of_memory(error):
+        if isinstance(error, (TrimaskError, OSError, CancelledError, BrokenExecutor)) or is_out_of_memory(error):
             raise
         raise TrimaskError(
             f"A worker failed ({type(error).__name__}: {reason(error)}). Check that every worker has this version "

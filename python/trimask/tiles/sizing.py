@@ -18,12 +18,10 @@ from ..layout.binding import pya
 from ..layout.hierarchy.sites import MANY_PLACEMENTS
 from ..layout.hierarchy.tree import TOP, Tree
 from ..layout.regions import placements_below, span
-from ..layout.source import Source
+from ..layout.source import SHAPES_IN_A_TILE, Source
 from ..runtime.arrays import Coords
 from ..runtime.sorting import classes, sort_order
 
-SHAPES_IN_A_TILE = 50_000
-"""A worker takes up to 400 MiB for so many in dense cells. Smaller tiles spend more of their time on their margins."""
 WINDOWS = 16, 64
 """Each way. The larger number is for a layer on which the smaller one has missed most shapes."""
 SHAPES_IN_A_WINDOW = 200
