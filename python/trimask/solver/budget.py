@@ -72,7 +72,7 @@ NORMAL = Budget(
     relaxed_table=3**10,
     restored_radius=3,
     restored_passes=0,
-    restored_extra=6_000_000,
+    restored_extra=5_000_000,
 )
 THOROUGH = Budget(
     table=3**10,

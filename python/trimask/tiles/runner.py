@@ -93,6 +93,7 @@ class Runner:
                     unfinished.remove(task)
                     own.discard(task)
                     current().done = end - (end - begin) * len(own) / len(tasks)
+        next(finished, None)  # A generator that is left early raises, and KLayout's debugger stops there.
 
 
 def _in_turn(tasks: Sequence[Task]) -> Iterator[Task]:
