@@ -19,7 +19,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -192,12 +191,20 @@ def _summed_in_a_table(cells: Entries, block: _Block, colors: Colors, masks: int
     place = (cells.row - first_row) * columns + (cells.column - first_column)
     cell = colors.take(cells.owner).astype(np.int64) * (rows * columns) + place
     table: Array = np.bincount(cell, cells.area, masks * rows * columns).reshape(masks, rows, columns)
-    table = reduce(np.add, [table[:, :, step : columns - (STEPS - 1) + step] for step in range(STEPS)])
-    table = reduce(np.add, [table[:, step : rows - (STEPS - 1) + step] for step in range(STEPS)])
+    table = _added([table[:, step : rows - (STEPS - 1) + step] for step in range(STEPS)])
+    table = _added([table[:, :, step : columns - (STEPS - 1) + step] for step in range(STEPS)])
     keys = pack(np.arange(block.first_row, block.end_row)[:, None], np.arange(block.first_column, block.end_column))
     found = WindowAreas(keys.ravel(), table.reshape(masks, -1).astype(float, copy=False))
     holding = np.flatnonzero(found.areas.any(axis=0))
     return found if len(holding) == len(found.keys) else found.take(holding)
+
+
+def _added(tables: Sequence[Array]) -> Array:
+    """In place, which takes half the time of `sum`."""
+    total: Array = tables[0] + tables[1]
+    for table in tables[2:]:
+        total += table
+    return total
 
 
 def _summed(cells: Measured, colors: Colors, masks: int) -> WindowAreas:

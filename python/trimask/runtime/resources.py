@@ -18,7 +18,9 @@ LEAST_QUICK_ITEMS = 12
 """Threads pay from so many items of a few milliseconds each."""
 LARGE_BLOCK = 2**25
 """Bytes from which glibc takes a block from the system, however much freed memory it has at hand."""
-
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_MALLOC_SETTINGS = {_M_TRIM_THRESHOLD: 2**30, _M_MMAP_THRESHOLD: LARGE_BLOCK, _M_ARENA_MAX: 1}
+"""Freed memory is kept, and all threads use it. With a heap for each thread, a run's peak was up to a third higher."""
 
 _is_own_process = False
 
@@ -27,6 +29,8 @@ def own_the_process() -> None:
     """For the command line. Nothing but trimask runs in its process."""
     global _is_own_process
     _is_own_process = True
+    for setting in _MALLOC_SETTINGS.items():
+        _call_glibc("mallopt", *setting)
 
 
 def may_fork() -> bool:
@@ -64,7 +68,11 @@ def in_threads(function: Callable[[Item], Answer], items: Iterable[Item], least:
 
 def make_room_for(size: int) -> None:
     """Give freed memory back to the system before a block of this size would come on top of it."""
-    if size >= LARGE_BLOCK and sys.platform == "linux":
-        trim = getattr(ctypes.CDLL(None), "malloc_trim", None)  # Other C libraries lack it.
-        if trim is not None:
-            trim(0)
+    if size >= LARGE_BLOCK:
+        _call_glibc("malloc_trim", 0)
+
+
+def _call_glibc(name: str, *arguments: int) -> None:
+    """Other C libraries lack the function, and can do without."""
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)) is not None:
+        function(*arguments)

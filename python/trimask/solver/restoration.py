@@ -35,7 +35,7 @@ from .solve import solve
 RESTORED_SEGMENTS = 2000
 RESTORED_SHARE = 0.05
 """The segments to solve again: so many, and this share of all. More would lower the cost a little, and take longer."""
-FEW_CENTERS = 20
+FEW_CENTERS = 100
 """Segments in conflict, up to which each of them is worth large tables."""
 CLASH_ROUNDS = 4
 """A window that still has a clash after so many solutions keeps its present colors."""
