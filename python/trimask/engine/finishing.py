@@ -174,11 +174,12 @@ def measure_conflicts(
     return Conflicts.of(worst, colors[worst.u])
 
 
-def with_proofs(conflicts: Conflicts, pieces: Pieces, settings: Settings) -> Conflicts:
+def with_proofs(conflicts: Conflicts, scene: Scene, pieces: Pieces, settings: Settings) -> Conflicts:
     """The same conflicts, with a proof for those that are native."""
     if not len(conflicts):
         return conflicts
     with stage("bound", 0.9):
         ends = Pairs(conflicts.found.u, conflicts.found.v)
-        proofs = find_proofs(pieces.all_polygons(), pieces.feature(), ends, settings.distance, settings.masks)
+        polygons, boxes = pieces.all_polygons(), pieces.boxes(scene.boxes)
+        proofs = find_proofs(polygons, pieces.feature(), ends, settings.distance, settings.masks, boxes)
         return conflicts.proven_by(proofs, settings.masks)

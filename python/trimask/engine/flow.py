@@ -71,7 +71,7 @@ class Run:
             features=drawing.count_features(),
             drawn=self.layer.checksum,
             masks=lambda: ((mask, masks.pieces.polygons(masks.colors == mask)) for mask in range(settings.masks)),
-            conflicts=with_proofs(masks.conflicts, masks.pieces, settings),
+            conflicts=with_proofs(masks.conflicts, self.scene, masks.pieces, settings),
             stitches=Boxes.join([masks.pieces.stitches.placed(), drawing.stitches]),
             bound=int(self.bound.sum()),
             conflicts_bound=int(self.conflicts_bound.sum()),
