@@ -25,9 +25,9 @@ from ..layout.outlines import NoOutline
 from ..layout.output_layers import stray_locks, unused_locks
 from ..layout.regions import wide_edges_as_arrays
 from ..layout.source import Intake, Previous, Source, require_flat
-from ..runtime.arrays import reuse_freed_memory
 from ..runtime.files import reason, size_limit_as_error
 from ..runtime.progress import Listener, Watch, out_of_time, seconds_to_spend, stage, watching
+from ..runtime.resources import reuse_freed_memory
 
 
 @contextmanager

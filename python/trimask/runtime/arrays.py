@@ -41,11 +41,6 @@ else:
     Index = Counts = Coords = Costs = Keys = Colors = Bools = Reals = Array = np.ndarray
 
 
-def reuse_freed_memory() -> None:
-    """Freeing one large block makes glibc keep later ones, which saves most page faults on temporary arrays."""
-    np.empty(30 << 20, np.uint8)
-
-
 def nothing() -> Index:
     return np.zeros(0, np.int64)
 

@@ -19,8 +19,6 @@ LEAST_QUICK_ITEMS = 12
 LARGE_BLOCK = 2**25
 """Bytes from which glibc takes a block from the system, however much freed memory it has at hand."""
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-_MALLOC_SETTINGS = {_M_TRIM_THRESHOLD: 2**30, _M_MMAP_THRESHOLD: LARGE_BLOCK, _M_ARENA_MAX: 1}
-"""Freed memory is kept, and all threads use it. With a heap for each thread, a run's peak was up to a third higher."""
 
 _is_own_process = False
 
@@ -29,8 +27,18 @@ def own_the_process() -> None:
     """For the command line. Nothing but trimask runs in its process."""
     global _is_own_process
     _is_own_process = True
-    for setting in _MALLOC_SETTINGS.items():
-        _call_glibc("mallopt", *setting)
+    _call_glibc("mallopt", _M_ARENA_MAX, 1)  # With a heap for each thread, a run's peak is up to a third higher.
+    reuse_freed_memory()
+
+
+def reuse_freed_memory() -> None:
+    """Have glibc keep freed memory, which saves most page faults on temporary arrays.
+
+    In another program's process, it keeps no more than it would come to by itself. Dask's workers start with that
+    turned off, and then take almost twice as long.
+    """
+    _call_glibc("mallopt", _M_MMAP_THRESHOLD, LARGE_BLOCK)
+    _call_glibc("mallopt", _M_TRIM_THRESHOLD, 2**30 if _is_own_process else 2 * LARGE_BLOCK)
 
 
 def may_fork() -> bool:

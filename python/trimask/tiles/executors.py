@@ -24,11 +24,10 @@ import pya
 
 from .. import __version__
 from ..errors import TrimaskError
-from ..runtime.arrays import reuse_freed_memory
 from ..runtime.dependencies import in_application, missing, source_folder
 from ..runtime.files import reason
 from ..runtime.progress import Watch, watching
-from ..runtime.resources import may_fork
+from ..runtime.resources import may_fork, reuse_freed_memory
 from .store import Store
 
 CONNECT_SECONDS = 8
