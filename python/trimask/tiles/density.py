@@ -64,11 +64,8 @@ def chip_bins(store: Store, grid: Grid, bins: Bins, prefix: str) -> Iterator[Win
 
 def chip_uniformities(store: Store, grid: Grid, windows: Windows, prefix: str) -> Uniformities:
     """They can be read for as long as the work folder is there."""
-    on_rims = [found.uniformities() for found in _added_up(store, grid, f"{prefix}rim", windows.boxes)]
-
-    def portions() -> Iterator[Reals]:
-        yield from on_rims
-        for tile in grid.drawn:
-            yield store.load(result_name(f"{prefix}windows", tile), np.ndarray)
-
-    return portions
+    names = [result_name(f"{prefix}windows", tile) for tile in grid.drawn]
+    for row, on_rims in enumerate(_added_up(store, grid, f"{prefix}rim", windows.boxes)):
+        names.append(f"{prefix}rims-{row}")
+        store.save(names[-1], on_rims.uniformities())
+    return lambda: (store.load(name, np.ndarray) for name in names)
