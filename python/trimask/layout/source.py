@@ -211,7 +211,9 @@ class Source:
         """Now, and not when the first tile needs them."""
         return self._shapes_by_cells
 
+    @cached_property
     def flat_count(self) -> int:
+        """The shapes on all layers that are read, when this was first asked for."""
         return flat_count(self.cell, self.inputs)
 
     def has_polygons(self) -> bool:

@@ -67,7 +67,7 @@ def about_section(options: Options) -> Iterator[None]:
 def read_flat(source: Source, options: Options, read: Callable[[], Intake] | None = None) -> FlatLayer:
     with stage("merge", 0.05):
         if read is None:
-            require_flat(source.flat_count())
+            require_flat(source.flat_count)
         drawing, checksum = (read or source.read)()
         if not len(drawing.features):
             raise source.empty()

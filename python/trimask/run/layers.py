@@ -129,7 +129,7 @@ def with_tiles_as_needed(each: LayerJob) -> LayerJob:
     options = each.options
     if options.tile_size not in (None, AUTO) or each.read is not None:
         return each
-    count = max(source.flat_count() for source in each.sources)
+    count = max(source.flat_count for source in each.sources)
     if options.tile_size is None and count > MAX_SHAPES:
         said = (
             f"Flattened, the layer has {count:,} shapes, and a run without tiles takes up to {MAX_SHAPES:,}. "

@@ -76,7 +76,7 @@ def _needs_tiles(source: Source, options: Options) -> bool:
     if options.tile_size is None:
         return False
     if isinstance(options.tile_size, str):
-        return source.flat_count() > SHAPES_IN_A_TILE
+        return source.flat_count > SHAPES_IN_A_TILE
     extent = source.extent()
     return bool(max(extent.width(), extent.height()) > to_units(options.tile_size, source.layout.dbu))
 
@@ -85,7 +85,7 @@ def _small_layers(sources: Sequence[Source], options: Options) -> dict[int, Flat
     """By the sources' numbers."""
     layers = {}
     for number, source in enumerate(sources):
-        is_small = source.flat_count() <= SHAPES_IN_A_FEATURE * MAX_FEATURES and not _needs_tiles(source, options)
+        is_small = source.flat_count <= SHAPES_IN_A_FEATURE * MAX_FEATURES and not _needs_tiles(source, options)
         if is_small and source.previous is None:
             with job.about(source.cell):
                 layers[number] = job.read_flat(source, options)

@@ -101,7 +101,7 @@ class RoutedLayer:
         from ..layout.lefdef.tracks import TrackMasks, on_tracks
 
         tracks = TrackMasks.of(self._geometry.design, self._layer, self._options.masks)
-        require_flat(source.flat_count(), "Leave tracks out.")
+        require_flat(source.flat_count, "Leave tracks out.")
         found = on_tracks(self._shapes, source.read().drawing, tracks, self._geometry.unit)
         layers = self._new_layers(self._options.masks)
         self._add(layers, self._shapes.polygons, found.colors)
@@ -151,7 +151,7 @@ class RoutedLayer:
     def _with_turns(self, source: Source, shapes: Shapes, links: Pairs) -> tuple[Source, int]:
         from ..engine.turns import choose_turns
 
-        require_flat(source.flat_count(), "Leave def-out out.")
+        require_flat(source.flat_count, "Leave def-out out.")
         drawing, _, settings = job.read_flat(source, replace(self._options, min_piece=self._options.distance))
         drawing = drawing.with_facings(settings.lengths.edge_rules, settings.distance)
         graph = find_neighbors(drawing, settings).graph

@@ -86,7 +86,7 @@ def _grid(source: Source, options: Options, settings: Settings) -> Grid:
     extent, dbu, lengths = source.extent(), source.layout.dbu, settings.lengths
     if extent.empty():
         raise source.empty()
-    count = source.flat_count()
+    count = source.flat_count
     if count > MAX_TILED_SHAPES:
         raise TrimaskError(
             f"The input has {count:,} shapes when flat, and tiles allow {MAX_TILED_SHAPES:,}. Choose a smaller cell."
@@ -155,7 +155,7 @@ def _settings(source: Source, options: Options, narrowest: int | None = None) ->
 def _run(source: Source, options: Options, grid: Grid, given: Input, runner: Runner) -> Outcome:
     as_given, measures_width = _settings(source, options), None in (options.overlap, options.min_piece)
     lengths = as_given.lengths
-    survey_options = SurveyOptions(as_given, measures_width, source.flat_count() > MAX_SHAPES)
+    survey_options = SurveyOptions(as_given, measures_width, source.flat_count > MAX_SHAPES)
     surveyed = _survey(source, survey_options, grid, given, runner)
     summaries = {tile: summary for tile, summary in surveyed.items() if len(summary.extent)}
     if not summaries:

@@ -68,7 +68,7 @@ def fitted(side: int, pitch: int | None, least: int) -> Fraction:
 
 def _density(source: Source) -> float:
     """Shapes for each square database unit."""
-    extent, count = source.extent(), source.flat_count()
+    extent, count = source.extent(), source.flat_count
     width, height = extent.right - extent.left + 1, extent.top - extent.bottom + 1
     share = min(math.sqrt(SHAPES_IN_A_WINDOW / max(count, 1)), 1)  # of the layer's sides
     dx, dy = math.ceil(share * width / 2), math.ceil(share * height / 2)

@@ -41,7 +41,7 @@ class Area:
 
     @classmethod
     def of(cls, source: Source, view: pya.Box, layers: Sequence[Layer], spacing: int) -> Area:
-        if source.flat_count() > MAX_SHAPES:
+        if source.flat_count > MAX_SHAPES:
             require_flat(source.count_within(view, MAX_SHAPES), "Zoom in, or work in tiles on the whole cell.")
         indexes = [layer_index(source.layout, layer) for layer in layers]
         earlier = [pya.Region() if index is None else unmerged(source.cell.shapes(index)) for index in indexes]

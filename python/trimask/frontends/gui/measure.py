@@ -39,7 +39,7 @@ def _as_field(units: int, dbu: float) -> str:
 
 def _sample(source: Source) -> pya.Box | None:
     """None for all of the cell."""
-    count, extent = source.flat_count(), source.extent()
+    count, extent = source.flat_count, source.extent()
     if count <= SAMPLE:
         return None
     half = int(math.sqrt(extent.width() * extent.height() * SAMPLE / count) / 2)
