@@ -65,7 +65,7 @@ SHORTCUTS = {
     ),
     "a sample of the rows": Shortcut("tiles.stakes.SAMPLE", 10**9, (_TILED_CELLS,)),
     "rails held": Shortcut("tiles.votes.NEGLIGIBLE", 0, ("c10_total --tile-size=25um --workers=1",)),
-    "seams around costs": Shortcut("tiles.seams.FEW_BORDER_COSTS", 0, (_TILED_ARRAY,)),
+    "seams around costs": Shortcut("tiles.seams.FEW_BORDER_COSTS", 0, ("aes45 --tile-size=150um --workers=1",)),
 }
 
 
