@@ -122,6 +122,11 @@ def test_tiles_find_the_native_conflicts_of_a_flat_run(name, tile, native, share
     assert scored(name, tmp_path, tile_size=tile)[0]["native_conflicts"] == pytest.approx(native, rel=0.01)
 
 
+def test_small_tiles_see_that_stitches_in_the_rails_pay(shared, tmp_path):
+    # With its rails held, it costs 1.7% more. Its fullest tiles have few conflicts, and do not show that.
+    assert scored("aes45", tmp_path, tile_size="50um")[1]["cost"] <= 1.005 * float(PINNED["aes45"]["cost"])
+
+
 def test_a_cell_library(shared, tmp_path):
     source, output = shared / "layouts" / "library_nangate45.gds.gz", tmp_path / "out.gds"
     rules = {"layer": "11/0", "distance": "200nm", "overlap": "10nm", "min_piece": "70nm"}

@@ -142,22 +142,23 @@ class Sample(NamedTuple):
 
 
 def choose_sample(stakes: Mapping[Tile, Stakes]) -> Sample:
-    """Each height is tried in the tiles that have the most of it.
+    """Each height is tried in tiles that are drawn at random. Those with the largest stakes are seldom typical.
 
     >>> row = Stakes(u=np.array([0]), v=np.array([1]), height=np.array([7]), size=np.array([SAMPLE]))
     >>> sample = choose_sample({(column, 0): row for column in range(9)})
-    >>> len(sample.shares), sample.shares[0, 0], sample.pooled.tolist()
-    (4, {7: 0.25}, [7])
+    >>> list(sample.shares.values()), sample.pooled.tolist()
+    ([{7: 0.25}, {7: 0.25}, {7: 0.25}, {7: 0.25}], [7])
     """
     by_height: dict[int, list[tuple[int, Tile]]] = {}
-    for tile, own in stakes.items():
+    for tile in _shuffled(sorted(stakes)):
+        own = stakes[tile]
         height, first = classes(own.height)
         for key, size in zip(own.height[first].tolist(), totals(height, own.size, len(first)).tolist()):
             by_height.setdefault(key, []).append((size, tile))
     shares: dict[Tile, dict[int, float]] = {}
     pooled, total = [], sum(int(own.size.sum()) for own in stakes.values())
     for key, found in sorted(by_height.items()):
-        sizes, tiles = zip(*sorted(found, key=lambda each: -each[0]))
+        sizes, tiles = zip(*found)
         up_to = np.cumsum(sizes)
         if total > SAMPLE and up_to[-1] < RARE * total:
             continue
@@ -167,3 +168,9 @@ def choose_sample(stakes: Mapping[Tile, Stakes]) -> Sample:
         if up_to[-1] > SAMPLE:
             pooled.append(key)
     return Sample(shares, np.array(pooled, np.int64))
+
+
+def _shuffled(tiles: Sequence[Tile]) -> list[Tile]:
+    """In an order that looks random, and depends on their places alone."""
+    column, row = np.array(tiles, np.int64).reshape(-1, 2).T
+    return [tiles[each] for each in np.argsort(scramble(pack(column, row)), kind="stable")]

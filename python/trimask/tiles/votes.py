@@ -190,12 +190,13 @@ def _saving_by_stitches(prices: Votes, place: Coords, stitch: float) -> int:
     >>> row = Votes(u=np.zeros(7, int), v=np.ones(7, int), weight=np.array([-5, 1, -5, 1, 1, 1, -5]))
     >>> _saving_by_stitches(row, place=np.arange(7), stitch=1)
     1
+
+    All rows are held against the tile's majority. A short stretch of one row would seldom outvote itself.
     """
     row = classes(prices.u, prices.v).label
     order = sort_order(row, place)
     row, weight = row[order], prices.weight[order]
-    elected = np.where(np.bincount(row, weight) > 0, 1, -1)
-    regret = -weight * elected[row]
+    regret = -weight if weight.sum() > 0 else weight
     run = np.cumsum(changes(row) | (regret < 0))
     return int(np.maximum(np.bincount(run, np.maximum(regret, 0)) - 2 * stitch, 0).sum())
 
